@@ -1,0 +1,1 @@
+"""Sanworks Pulse Pal 2 and 3, in front of an analog isolator."""

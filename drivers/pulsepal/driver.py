@@ -1,0 +1,140 @@
+"""The conversation with a Pulse Pal."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from drivers.clock import Clock
+from drivers.errors import DeviceError, InputError
+from drivers.links import LinkOpener
+from drivers.pulsepal import codec
+from drivers.pulsepal.codec import Channel, Op
+from drivers.pulsepal.program import compile_stimulus, sync_for
+from drivers.serial_stimulator import SerialSettings, SerialStimulator
+from drivers.stimuli import Stimulus
+
+_BOOT_S = 6.0  # a Pulse Pal 3 is silent for about 5 s after power-up
+_PROBE_S = 0.3
+_BETWEEN_STOPS_S = 0.005
+
+
+class PulsePalSettings(SerialSettings):
+    isolator_ua_per_v: float = Field(gt=0)
+    sync_output: int | None = Field(default=None, ge=1, le=4)
+    sync_width_us: float = Field(default=2000.0, ge=100, le=100_000)
+    hardware: Literal[2, 3] | None = None
+
+
+class PulsePal(SerialStimulator):
+    settings_model = PulsePalSettings
+    device_name = "Pulse Pal"
+
+    def __init__(self, settings: PulsePalSettings, clock: Clock, open_link: LinkOpener) -> None:
+        super().__init__(settings, clock, open_link)
+        self._settings = settings
+        self._hardware: int = settings.hardware or 3
+        self._firmware = 0
+        self._has_status = False
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        return tuple(channel for channel in codec.CHANNELS if channel != self._settings.sync_output)
+
+    def connect(self) -> str:
+        self._open()
+        self._identify()
+        self._send_stops()
+        for channel in codec.CHANNELS:
+            # Continuous mode survives both a stop and a new program.
+            self._set(codec.continuous_off(channel))
+        self._write_channels([Channel()] * 4)
+        self._has_status = self._firmware >= 22 and self._probe_status()
+        # On v21 a new resting voltage reaches the output only with a stop.
+        self._halt()
+        return f"Pulse Pal {self._hardware}, firmware {self._firmware}"
+
+    def realise(self, stimulus: Stimulus) -> Stimulus:
+        return compile_stimulus(stimulus, self._settings.isolator_ua_per_v, self._hardware)[1]
+
+    def _identify(self) -> None:
+        self._drain()
+        # Replies to an earlier run may still be queued before ours.
+        first = self._ask(codec.command(Op.HANDSHAKE), lambda data: data if len(data) >= 5 else None, _BOOT_S)
+        self._firmware = codec.decode_handshake((first + self._drain())[-5:]) or 0
+        if not 20 <= self._firmware <= 22:
+            raise InputError(
+                f"The Pulse Pal on {self._port} has firmware {self._firmware}. Only 20 to 22 are known, "
+                "on a Pulse Pal 2 or 3."
+            )
+        self._hardware = 2
+        if self._firmware == 22:
+            identity = self._ask(codec.command(Op.IDENTITY), codec.decode_identity)
+            if identity.hardware not in (2, 3) or identity.tick_us != codec.TICK_US:
+                raise self._fault(f"reports hardware {identity.hardware} and a {identity.tick_us} µs tick")
+            self._hardware = identity.hardware
+        if self._settings.hardware not in (None, self._hardware):
+            raise InputError(
+                f"The rig says stimulator.hardware = {self._settings.hardware}, but the device on "
+                f"{self._port} is a Pulse Pal {self._hardware}."
+            )
+
+    def _probe_status(self) -> bool:
+        """Only some builds of firmware 22 report what is playing."""
+        try:
+            self._ask(codec.command(Op.STATUS), codec.decode_status, _PROBE_S)
+        except DeviceError:
+            return False
+        return True
+
+    def _load(self, stimulus: Stimulus, output: int) -> None:
+        channel, _ = compile_stimulus(stimulus, self._settings.isolator_ua_per_v, self._hardware)
+        channels = [Channel()] * 4
+        channels[output - 1] = channel
+        if self._settings.sync_output:
+            channels[self._settings.sync_output - 1] = sync_for(channel, self._settings.sync_width_us)
+        # A new program changes a running train, and v21 remembers a start that finds one playing.
+        self._halt()
+        self._write_channels(channels)
+
+    def _write_channels(self, channels: list[Channel]) -> None:
+        self._set(codec.set_all(channels))
+        if self._firmware >= 22:
+            held, triggered = self._ask(codec.command(Op.READ_ALL), codec.decode_settings)
+            if triggered or list(held) != channels:
+                raise self._fault("holds other settings than were sent")
+
+    def _fire(self, output: int) -> None:
+        sync = self._settings.sync_output
+        self._send(codec.start([output, sync] if sync else [output]))
+        if not self._has_status:
+            self._handshake()
+            return
+        self._clock.sleep(0.001)  # a start counts from the next tick
+        if self._status().starts[output - 1] != 1:
+            raise self._fault("did not confirm one start")
+
+    def _halt(self) -> None:
+        self._send_stops()
+        self._drain()
+        if not self._has_status:
+            self._handshake()
+        elif self._status().playing:
+            raise self._fault("is still playing after a stop")
+
+    def _send_stops(self) -> None:
+        # On v21 one stop is lost just after a start, or sets off a remembered one.
+        self._send(codec.command(Op.STOP))
+        self._clock.sleep(_BETWEEN_STOPS_S)
+        self._send(codec.command(Op.STOP))
+
+    def _handshake(self) -> None:
+        """Proves only that the commands before it were read."""
+        if self._ask(codec.command(Op.HANDSHAKE), codec.decode_handshake) != self._firmware:
+            raise self._fault("gave a garbled reply")
+
+    def _status(self) -> codec.Status:
+        return self._ask(codec.command(Op.STATUS), codec.decode_status)
+
+    def _set(self, command: bytes) -> None:
+        if not self._ask(command, codec.decode_ack):
+            raise self._fault("refused a setting")
