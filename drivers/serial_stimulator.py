@@ -102,7 +102,11 @@ class SerialStimulator(Stimulator):
                 return reply
             if late:
                 break
-        raise self._fault(f"gave an incomplete reply ({data[:40]!r})" if data else "does not answer")
+        raise self._fault(f"gave an incomplete reply ({self._quote(data)})" if data else "does not answer")
+
+    def _quote(self, data: bytes) -> str:
+        """How an error message shows what the device sent."""
+        return repr(data[:40])
 
     def _fault(self, what: str) -> DeviceError:
         return DeviceError(

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from drivers.clock import VirtualClock
 from drivers.errors import DeviceError
 from drivers.registry import stimulator_class
+from simulator_backend.emulators.am4100 import Am4100Emulator
 from simulator_backend.emulators.pulsepal import PulsePalEmulator
+from simulator_backend.emulators.stimjim import StimJimEmulator
 from simulator_backend.memory_link import MemoryLink
 
 
@@ -28,6 +30,12 @@ MODELS = {
     "pulsepal2-v21": _pulsepal(firmware=21, hardware=2),
     "pulsepal2-v22-early": _pulsepal(firmware=22, hardware=2, early_build=True),
     "pulsepal3-v22": _pulsepal(firmware=22, hardware=3),
+    "stimjim": Model(
+        {"driver": "stimjim", "port": "test", "sync_output": 2},
+        lambda: StimJimEmulator(sync_output=2),
+        does_dc=False,
+    ),
+    "am4100": Model({"driver": "am4100", "port": "test"}, Am4100Emulator),
 }
 
 

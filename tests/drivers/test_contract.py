@@ -80,6 +80,13 @@ def test_stop_ends_a_train(bench, after_s):
     assert len(bench.record.phases(1)) <= 18
 
 
+def test_a_stop_is_confirmed_within_50_ms(bench):
+    bench.play(TRAIN)
+    began_s = bench.clock.now()
+    bench.driver.stop()
+    assert bench.clock.now() - began_s < 0.05
+
+
 def test_a_start_is_never_repeated(bench):
     bench.play(TRAIN)
     with pytest.raises(StimulusRefused):

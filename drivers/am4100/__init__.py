@@ -1,0 +1,1 @@
+"""The A-M Systems Model 4100 isolated stimulator."""

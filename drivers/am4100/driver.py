@@ -1,0 +1,142 @@
+"""The conversation with an A-M Systems 4100.
+
+The output relay is closed only from a start to the next stop. An armed unit obeys its trigger input and
+its front panel, and a level left by another program may outlast a stop.
+"""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from drivers.am4100 import codec
+from drivers.am4100.codec import Condition, Item
+from drivers.am4100.program import AMPLITUDES, compile_stimulus
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.links import LinkOpener
+from drivers.serial_stimulator import REPLY_TIMEOUT_S, SerialSettings, SerialStimulator
+from drivers.stimuli import Stimulus
+
+_HASTY_S = 0.1
+_WAKE_S = 1.0  # what the vendor's programs wait after opening the port
+_RELAY_SETTLE_S = 0.01
+
+
+def _is_off(condition: Condition) -> bool:
+    return condition.relay_open and not (condition.armed or condition.generating)
+
+
+class Am4100Settings(SerialSettings):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    parity: Literal["odd", "none"] = "odd"
+    pin: int = Field(default=1001, ge=0, le=99_999, repr=False)
+
+
+class Am4100(SerialStimulator):
+    settings_model = Am4100Settings
+    device_name = "A-M Systems 4100"
+
+    def __init__(self, settings: Am4100Settings, clock: Clock, open_link: LinkOpener) -> None:
+        super().__init__(settings, clock, open_link)
+        self._settings = settings
+        self._menus: dict[Item, int] = {}
+        self._panel_changed = False
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        return (1,)
+
+    def connect(self) -> str:
+        self._open(odd_parity=self._settings.parity == "odd")
+        self._halt(_WAKE_S)
+        self._order(codec.NO_FREE_RUN)
+        return f"A-M Systems 4100, firmware {self._ask(codec.GET_REVISION, codec.decode_revision)}"
+
+    def realise(self, stimulus: Stimulus) -> Stimulus:
+        return compile_stimulus(stimulus)[1]
+
+    def _load(self, stimulus: Stimulus, output: int) -> None:
+        self._menus, _ = compile_stimulus(stimulus)
+        self._halt()
+        self._order(codec.NO_FREE_RUN)
+        for item, value in [*((item, 0) for item in AMPLITUDES), *self._menus.items()]:
+            self._order(codec.set_menu(*item.value, value))
+        self._read_back()
+        self._require_usable(self._condition())
+        try:
+            self._order(codec.RUN)
+            self._require_waiting(self._await(lambda now: now.armed, "did not arm"))
+        except DeviceError:
+            # It may be showing a high-voltage warning, and waiting for an OK.
+            with contextlib.suppress(DeviceError):
+                self._halt()
+            raise
+
+    def _fire(self, output: int) -> None:
+        self._require_waiting(self._condition())
+        self._order(codec.CLOSE_RELAY)
+        self._clock.sleep(_RELAY_SETTLE_S)
+        self._require_waiting(self._await(lambda now: not now.relay_open, "did not close its relay"))
+        self._order(codec.TRIGGER)
+
+    def _halt(self, first_timeout_s: float = _HASTY_S) -> None:
+        with contextlib.suppress(DeviceError):
+            self._switch_off(first_timeout_s)
+            if _is_off(self._condition(first_timeout_s)):
+                return
+        # A cut line swallows the first stop. It is not ended with a bare CR, which would run it.
+        self._switch_off(REPLY_TIMEOUT_S)
+        self._await(_is_off, "is still live after a stop")
+
+    def _switch_off(self, timeout_s: float) -> None:
+        try:
+            self._order(codec.STOP, timeout_s)
+        finally:
+            self._order(codec.OPEN_RELAY, timeout_s)
+
+    def _read_back(self) -> None:
+        self._panel_changed = False
+        for item, value in self._menus.items():
+            command = codec.get_menu(*item.value)
+            if (held := self._ask(command, partial(codec.decode_number, command))) != value:
+                raise self._fault(f"holds other settings than were sent ({item.name}: {held}, not {value})")
+
+    def _require_usable(self, condition: Condition) -> None:
+        if not condition.enabled:
+            raise DeviceError(f"The output of the {self.device_name} is disabled. Press its enable button.")
+        if condition.free_run:
+            raise DeviceError(f"The {self.device_name} is on free run. Switch that off on its front panel.")
+        # What clears this flag is not documented, so it is the settings themselves that decide.
+        if self._panel_changed:
+            self._read_back()
+
+    def _require_waiting(self, condition: Condition) -> None:
+        self._require_usable(condition)
+        if condition.generating or not condition.armed:
+            raise DeviceError(
+                f"The {self.device_name} was {'started' if condition.generating else 'disarmed'} by "
+                "something else. Unplug its trigger input, and leave its front panel alone."
+            )
+
+    def _await(self, reached: Callable[[Condition], bool], otherwise: str) -> Condition:
+        deadline_s = self._clock.now() + REPLY_TIMEOUT_S
+        while not reached(condition := self._condition()):
+            if self._clock.now() > deadline_s:
+                raise self._fault(otherwise)
+        return condition
+
+    def _condition(self, timeout_s: float = REPLY_TIMEOUT_S) -> Condition:
+        condition = self._ask(codec.GET_CONDITION, codec.decode_condition, timeout_s)
+        self._panel_changed |= condition.panel_changed
+        return condition
+
+    def _order(self, order: str, timeout_s: float = REPLY_TIMEOUT_S) -> None:
+        command = codec.with_pin(self._settings.pin, order)
+        self._ask(command, partial(codec.decode_ack, command), timeout_s)
+
+    def _quote(self, data: bytes) -> str:
+        return f"{len(data)} bytes"  # they may hold the PIN

@@ -1,0 +1,1 @@
+"""The StimJim, with its stimjimPulser firmware."""

@@ -1,0 +1,66 @@
+"""The conversation with a StimJim."""
+
+from pydantic import Field
+
+from drivers.clock import Clock
+from drivers.errors import InputError
+from drivers.links import LinkOpener
+from drivers.serial_stimulator import SerialSettings, SerialStimulator
+from drivers.stimjim import codec
+from drivers.stimjim.codec import Slot
+from drivers.stimjim.program import SLOT, compile_stimulus, slot_for
+from drivers.stimuli import Stimulus
+
+_BOOT_S = 6.0  # it reads no command for a few seconds after power-up
+
+
+class StimJimSettings(SerialSettings):
+    sync_output: int | None = Field(default=None, ge=1, le=2)
+    sync_width_us: float = Field(default=2000.0, ge=100, le=20_000)
+
+
+class StimJim(SerialStimulator):
+    settings_model = StimJimSettings
+    device_name = "StimJim"
+
+    def __init__(self, settings: StimJimSettings, clock: Clock, open_link: LinkOpener) -> None:
+        super().__init__(settings, clock, open_link)
+        self._settings = settings
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        return tuple(output for output in (1, 2) if output != self._settings.sync_output)
+
+    def connect(self) -> str:
+        self._open()
+        # There is no identity command. The reply to a stop serves as one.
+        if not self._ask(codec.STOP, codec.decode_stop, _BOOT_S):
+            raise InputError(
+                f"The StimJim on {self._port} has firmware with no stop command, so a train could not be "
+                "aborted. Install firmware from after October 2020."
+            )
+        self._ask(codec.DISARM_TRIGGERS, codec.decode_disarm)
+        self._halt()  # a trigger may have come in between
+        self._define(Slot(0))
+        return "StimJim"
+
+    def realise(self, stimulus: Stimulus) -> Stimulus:
+        return compile_stimulus(stimulus)[1]
+
+    def _load(self, stimulus: Stimulus, output: int) -> None:
+        train, _ = compile_stimulus(stimulus)
+        sync_width_us = self._settings.sync_width_us if self._settings.sync_output else None
+        self._halt()  # a new definition would change a running train
+        self._define(slot_for(train, output, sync_width_us))
+
+    def _define(self, slot: Slot) -> None:
+        if self._ask(codec.define(slot), codec.decode_slot) != slot:
+            raise self._fault("holds other settings than were sent")
+
+    def _fire(self, output: int) -> None:
+        if self._ask(codec.start(SLOT), codec.decode_start) != SLOT:
+            raise self._fault("started another train than was asked for")
+
+    def _halt(self) -> None:
+        if not self._ask(codec.STOP, codec.decode_stop):
+            raise self._fault("has firmware with no stop command")
