@@ -8,6 +8,7 @@ from drivers.stimulator import Stimulator
 _GROUP = "stimloop.stimulators"
 _BUILT_IN = {
     "am4100": "drivers.am4100.driver:Am4100",
+    "manual": "drivers.manual:Manual",
     "pulsepal": "drivers.pulsepal.driver:PulsePal",
     "stimjim": "drivers.stimjim.driver:StimJim",
 }

@@ -87,9 +87,7 @@ class SerialStimulator(Stimulator):
                 data, heard_s = data + more, self._clock.now()
         return data
 
-    def _ask(
-        self, command: bytes, parse: Callable[[bytes], Reply | None], timeout_s: float = REPLY_TIMEOUT_S
-    ) -> Reply:
+    def _ask(self, command: bytes, parse: Callable[[bytes], Reply | None], timeout_s: float = REPLY_TIMEOUT_S) -> Reply:
         """Send, then read until ``parse`` finds a whole reply. It returns None while bytes are missing."""
         self._send(command)
         data = b""
@@ -110,6 +108,5 @@ class SerialStimulator(Stimulator):
 
     def _fault(self, what: str) -> DeviceError:
         return DeviceError(
-            f"The {self.device_name} on {self._port} {what}. Check that it is this device, and its cable "
-            "and power."
+            f"The {self.device_name} on {self._port} {what}. Check that it is this device, and its cable and power."
         )

@@ -76,9 +76,7 @@ def sync_for(channel: Channel, width_us: float) -> Channel:
 def _phase_ticks(length_us: float) -> int:
     ticks = round(length_us / TICK_US)
     if ticks < _MIN_PHASE_TICKS:
-        raise StimulusRefused(
-            f"The Pulse Pal cannot make a phase of {length_us:g} µs: its shortest is 100 µs."
-        )
+        raise StimulusRefused(f"The Pulse Pal cannot make a phase of {length_us:g} µs: its shortest is 100 µs.")
     return ticks
 
 

@@ -47,9 +47,7 @@ def compile_stimulus(stimulus: Stimulus) -> tuple[Train, PulseTrain]:
     second_ua = first_ua + round(stimulus.trim_ua)
     if min(first_ua, second_ua) < 1:
         raise StimulusRefused(f"The StimJim cannot make {stimulus}: a phase rounds to 0 µA. {_REMEDY}")
-    train = Train(
-        first_ua, second_ua, round(stimulus.phase_us), round(1e6 / stimulus.frequency_hz), stimulus.pulses
-    )
+    train = Train(first_ua, second_ua, round(stimulus.phase_us), round(1e6 / stimulus.frequency_hz), stimulus.pulses)
     first, second = int(first_ua / UA_PER_CODE), int(second_ua / UA_PER_CODE)
     real = PulseTrain(
         first * UA_PER_CODE,

@@ -101,9 +101,7 @@ def steps(menus: Menus) -> Iterator[Step]:
 
 def _event(menus: Menus) -> list[tuple[int, int, int]]:
     """(length in µs, amplitude, part)"""
-    kind, first_us, first, gap_us, second_us, second = (
-        menus[9 + menus[LIBRARY], item] for item in (2, 6, 7, 8, 9, 10)
-    )
+    kind, first_us, first, gap_us, second_us, second = (menus[9 + menus[LIBRARY], item] for item in (2, 6, 7, 8, 9, 10))
     if kind == _MIRRORED:
         second_us, second = first_us, -first
     elif kind != _ASYMMETRIC:

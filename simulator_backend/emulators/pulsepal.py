@@ -9,9 +9,7 @@ from simulator_backend.emulators.pulsepal_output import NEVER, Output
 
 _TICK_S = 50e-6
 _WIDTHS = (
-    dict.fromkeys((1, 12, 13, 14, 15, 16, 18, 128), 1)
-    | dict.fromkeys((2, 3, 17), 2)
-    | dict.fromkeys(range(4, 12), 4)
+    dict.fromkeys((1, 12, 13, 14, 15, 16, 18, 128), 1) | dict.fromkeys((2, 3, 17), 2) | dict.fromkeys(range(4, 12), 4)
 )
 _BLOCK_GROUPS = (range(4, 12), (2, 3, 17), (1, 14, 15, 16), (12,), (13,))
 _LIVE_ORDER = (*range(4, 12), 2, 3, 17, 1, 14, 15, 16, 12, 13)
@@ -216,9 +214,7 @@ class PulsePalEmulator(Emulator):
     def _report(self, op: int) -> None:
         fields: list[tuple[int, int]] = []
         if op == 93:
-            fields = [
-                (output.values[code], _WIDTHS[code]) for code in _LIVE_ORDER for output in self._outputs
-            ]
+            fields = [(output.values[code], _WIDTHS[code]) for code in _LIVE_ORDER for output in self._outputs]
             fields += [(mode, 1) for mode in self._trigger_modes]
         elif op == 94:
             trains, pulses = (4, 10000) if self._hardware == 3 else (2, 5000)

@@ -29,9 +29,7 @@ class StimJimEmulator(Emulator):
     What follows a write past the end of a buffer is unknown. Here the device goes ``deaf``, and plays on.
     """
 
-    def __init__(
-        self, *, sync_output: int | None = None, current_offset: int = 0, has_stop: bool = True
-    ) -> None:
+    def __init__(self, *, sync_output: int | None = None, current_offset: int = 0, has_stop: bool = True) -> None:
         super().__init__()
         self.deaf = False
         self._current_offset, self._has_stop = current_offset, has_stop

@@ -73,9 +73,7 @@ def test_the_driver_gives_the_golden_orders(bench, bytes_per_read):
     # Beyond the transcript: the relay is open until the unit is armed, and the level is written twice.
     expected = [stop, abort[1], *middle, b"1001 s m 7 6 0\r", sync, output, run, close, trigger]
     assert orders_of(lambda: bench.play(TRAIN)) == expected
-    assert {host for host, _ in golden.DIRECT_CURRENT} <= set(
-        orders_of(lambda: bench.play(DirectCurrent(-1.0, 50.0)))
-    )
+    assert {host for host, _ in golden.DIRECT_CURRENT} <= set(orders_of(lambda: bench.play(DirectCurrent(-1.0, 50.0))))
     assert orders_of(bench.driver.stop) == abort
 
 
@@ -92,9 +90,7 @@ def test_an_order_that_is_not_plainly_accepted_is_an_error(reply):
         codec.decode_ack(b"1001 s a run\r", b"1001 s a run\r" + reply)
 
 
-@given(
-    st.floats(10, 99_000), st.floats(0.1, 200), st.integers(1, 30), st.integers(1, 1200), st.integers(-9, 9)
-)
+@given(st.floats(10, 99_000), st.floats(0.1, 200), st.integers(1, 30), st.integers(1, 1200), st.integers(-9, 9))
 def test_any_train_is_what_the_driver_said(intensity_ua, frequency_hz, pulses, phase_us, trim_ua):
     bench = DriverBench(MODEL)
     bench.driver.connect()
@@ -150,9 +146,7 @@ def test_nothing_left_by_an_earlier_run_reaches_the_output(left_behind):
     assert bench.is_silent_from_now()
 
 
-@pytest.mark.parametrize(
-    "line", [b"1001 s t one", b"1001 s t free", b"1001 s a run", b"1001 s m 10 7 5", b"g c"]
-)
+@pytest.mark.parametrize("line", [b"1001 s t one", b"1001 s t free", b"1001 s a run", b"1001 s m 10 7 5", b"g c"])
 def test_no_waiting_fragment_is_set_off_or_swallows_the_stop(line):
     for size in range(1, len(line) + 1):
         bench = DriverBench(MODEL)

@@ -44,9 +44,7 @@ def test_the_driver_speaks_the_golden_transcripts(bytes_per_read):
     bench.driver.connect()
     handshake = (bytes.fromhex("d548"), golden.IDENTIFY_V21[0][1])
     stop = [(golden.STOP, b""), (golden.STOP, b""), handshake]
-    left = script(
-        bench, [*stop, *golden.SET_EVERYTHING, (golden.START, b""), handshake, *stop], bytes_per_read
-    )
+    left = script(bench, [*stop, *golden.SET_EVERYTHING, (golden.START, b""), handshake, *stop], bytes_per_read)
     bench.play(PulseTrain(1.4, 10.0, 3))
     bench.driver.stop()
     assert left == []

@@ -20,8 +20,7 @@ GOLDEN_SLOT = Slot(0, CURRENT_ON_0, 100_000, 250_000, (Stage((100, 0), 100), Sta
 STARTED, _SUMMARY = golden.PLAY[0][1].split(b"Train complete")
 SUMMARY = b"Train complete" + _SUMMARY
 STOPPED = (
-    b"Forcing T train to stop\r\nForcing U train to stop\r\n"
-    b"Set channel 0 to mode 3\r\nSet channel 1 to mode 3\r\n"
+    b"Forcing T train to stop\r\nForcing U train to stop\r\nSet channel 0 to mode 3\r\nSet channel 1 to mode 3\r\n"
 )
 MARKER = golden.ERRORS_AND_MARKER[3][1]
 REPLIES = [
@@ -112,9 +111,7 @@ def test_any_train_is_what_the_driver_said(intensity_ua, frequency_hz, pulses, p
     bench.play(train, output)
     bench.wait(1000)
     phases = bench.record.phases(output)
-    assert [phase.level for phase in phases] == pytest.approx(
-        [real.intensity_ua, -real.intensity_ua] * pulses
-    )
+    assert [phase.level for phase in phases] == pytest.approx([real.intensity_ua, -real.intensity_ua] * pulses)
     assert [phase.end_s - phase.start_s for phase in phases] == pytest.approx([phase_us * 1e-6] * 2 * pulses)
     assert phases[-2].start_s - phases[0].start_s == pytest.approx((pulses - 1) / real.frequency_hz)
     assert len(bench.record.phases(SYNC)) == pulses

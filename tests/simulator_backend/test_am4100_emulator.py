@@ -55,9 +55,7 @@ def test_golden_train_and_direct_current(device):
     [
         pytest.param("s a run | s t one", [0.5, -0.5], id="5 mV"),
         pytest.param("s m 0 0 1 | s a run | s t one", [5000, -5000], id="5 mV becomes 5 mA"),
-        pytest.param(
-            "s m 0 0 1 | s m 10 2 2 | s a run | s t one", [5000, -100_000], id="an old second phase"
-        ),
+        pytest.param("s m 0 0 1 | s m 10 2 2 | s a run | s t one", [5000, -100_000], id="an old second phase"),
         pytest.param("s a run | s m 0 0 1 | s t one", [0.5, -0.5], id="a value waits for run"),
         pytest.param("s t free | s a run", [0.5, -0.5] * 3, id="run starts a free run"),
         pytest.param("s m 7 4 2 | s a run | s t one", [0.5, -0.5] * 2, id="two trains"),
@@ -93,9 +91,7 @@ def test_a_dangerous_voltage_brings_a_warning_and_does_not_arm():
     assert b"A@" in device.send(b"g c\r")
 
 
-@given(
-    st.lists(st.from_regex(rb"1001 s [mart] [-0-9a-z ]{0,12}\r", fullmatch=True) | st.binary(), max_size=6)
-)
+@given(st.lists(st.from_regex(rb"1001 s [mart] [-0-9a-z ]{0,12}\r", fullmatch=True) | st.binary(), max_size=6))
 def test_any_bytes_leave_it_answering(lines):
     device = Device()
     device.send(b"".join(lines) + b"\r")

@@ -154,9 +154,7 @@ def test_a_cut_program(build, reply, volts):
     assert device.emulator.record.level(1) == volts
 
 
-@given(
-    st.sampled_from([21, 22]), st.lists(st.tuples(st.integers(70, 104), st.binary(max_size=12)), max_size=6)
-)
+@given(st.sampled_from([21, 22]), st.lists(st.tuples(st.integers(70, 104), st.binary(max_size=12)), max_size=6))
 def test_any_bytes_keep_the_output_within_ten_volts(firmware, commands):
     device = Device(firmware=firmware)
     for op, data in commands:

@@ -1,0 +1,76 @@
+"""Tables and results on the terminal. Users' text is never read as markup."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from acquisition import tables
+from acquisition.tables import TextTable
+from protocols.history import Row
+from protocols.limits import LIMITS
+from protocols.survey import Survey
+
+_WIDTH_IN_A_FILE = 160
+
+
+def console(*, stderr: bool = False) -> Console:
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    if not made.is_terminal:
+        made.width = _WIDTH_IN_A_FILE
+    return made
+
+
+def print_table(out: Console, text: TextTable) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for head in text.heads:
+        table.add_column(head, overflow="fold")
+    for row in text.rows:
+        table.add_row(*row)
+    out.print(f"\n{text.title}", style="bold")
+    out.print(table, soft_wrap=False)
+
+
+def print_results(out: Console, results: Row) -> None:
+    for table in tables.summary_tables(results):
+        print_table(out, table)
+    out.print()
+    if results["simulated"]:
+        out.print("SIMULATED: these results come from a model.", style="bold blue")
+    for name, text in tables.headline(results):
+        out.print(f"{name:<10} {text}", style="bold" if name != "Dose" else None)
+    print_warnings(out, results["warnings"] + tables.train_warnings(results["trains"]))
+
+
+def print_warnings(out: Console, warnings: list[str]) -> None:
+    for text in warnings:
+        out.print(f"Warning: {text}", style="yellow")
+
+
+def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:
+    timeline = [
+        [
+            tables.duration(part.start_s),
+            tables.duration(part.duration_s),
+            part.label,
+            f"{part.stimuli} × up to {part.strongest}" if part.stimuli else "",
+        ]
+        for part in survey.timeline
+    ]
+    print_table(out, TextTable("Timeline, at worst", ["Start", "Length", "Stage", "Stimuli"], timeline))
+    if every_limit and survey.margins:
+        rows = [
+            [
+                margin.site,
+                margin.key,
+                f"{margin.value:.4g}",
+                f"{margin.limit:.4g}",
+                LIMITS[margin.key][1],
+                f"{100 * margin.share:.3g} %" + " PASSED" * margin.is_passed,
+            ]
+            for margin in survey.margins
+        ]
+        print_table(out, TextTable("Limits", ["Site", "Limit", "At worst", "Bound", "Unit", "Used"], rows))
+    out.print(f"\nLength, at worst: {tables.duration(survey.duration_s)}")
+    out.print(f"Dose, at worst: {tables.dose_text(vars(survey.dose))}")
+    if binding := survey.binding:
+        out.print(f"The limit that binds: {binding}")

@@ -1,0 +1,50 @@
+"""``simulate``."""
+
+import contextlib
+import os
+import signal
+from pathlib import Path
+
+import tomli_w
+
+from acquisition.experiment import choose_seed
+from acquisition.rig import SIMULATOR_TABLES, Rig, load_rig
+from acquisition.settings_files import FILE_VERSION, overrides_for, parse_assignment
+from acquisition.simulation import build_bench
+from acquisition.storage.files import replace_text, writing
+from drivers.errors import InputError
+from simulator_backend.endpoints import NativeEndpoint, SocketEndpoint
+from simulator_backend.virtual_bench import VirtualBench
+
+_FIRST_LINE = "# Written by 'stimloop simulate', and good for as long as that runs.\n"
+
+
+def simulate(name: str, rig_out: Path, seed: int | None, sets: list[str], *, tcp: bool) -> None:
+    rig = load_rig(name, overrides_for("rig", dict(map(parse_assignment, sets))))
+    bench = build_bench(rig, choose_seed(seed))
+    if rig.stimulator.driver == "manual" or len({site.output for site in rig.sites}) < len(rig.sites):
+        raise InputError("The virtual bench has no operator to fire pulses or move leads. Rehearse that with 'run'.")
+    with writing(rig_out):
+        if rig_out.exists() and rig_out.stat().st_size and not rig_out.read_bytes().startswith(_FIRST_LINE.encode()):
+            raise InputError(f"{rig_out} exists, and was not written by this command. Choose another --rig-out.")
+        rig_out.parent.mkdir(parents=True, exist_ok=True)
+
+    ended: list[object] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: ended.append(number))
+    with contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint:
+        stream = f"{rig.amplifier.stream}-{os.getpid()}"
+        virtual = VirtualBench(bench, endpoint, stream)
+        replace_text(rig_out, _FIRST_LINE + _pointing_at(rig, endpoint.port, stream))
+        print(f"The virtual bench is on {endpoint.port} and the LSL stream {stream}. Ctrl-C ends it.")
+        print(f"In another terminal: stimloop run nnei --rig {rig_out}", flush=True)
+        virtual.serve(until=lambda _: bool(ended))
+
+
+def _pointing_at(rig: Rig, port: str, stream: str) -> str:
+    table = {key: value for key, value in rig.as_table().items() if key not in SIMULATOR_TABLES}
+    table["stimulator"]["port"] = port
+    if "parity" in table["stimulator"]:
+        table["stimulator"]["parity"] = "none"  # a pty has none
+    table["amplifier"] |= {"driver": "lsl", "stream": stream, "loopback": True}
+    return tomli_w.dumps({"version": FILE_VERSION} | table)

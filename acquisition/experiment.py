@@ -1,0 +1,112 @@
+"""A protocol on a rig, resolved and ready to run."""
+
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from pydantic import Field
+
+from acquisition.rig import Rig, load_rig
+from acquisition.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
+from drivers.errors import InputError, listing
+from drivers.stimulator import Stimulator
+from protocols.history import History, Row
+from protocols.plans import KINDS
+from protocols.plans.base import Protocol, WorstCase
+from protocols.plans.probing import measured_rows, nnei_of
+from protocols.sites import Site
+from protocols.steps import Context, Plan
+from protocols.survey import Survey, survey
+
+PlanFunction = Callable[[Context], Plan]
+OWN_PLAN = "own-plan"
+
+
+class OwnPlan(Protocol):
+    """A user's generator. It cannot be surveyed, so only the gate holds it to the limits."""
+
+    can_continue: ClassVar[bool] = False
+
+    name: str
+    function: PlanFunction | None = Field(default=None, exclude=True)
+
+    def as_table(self) -> Table:
+        return {"kind": self.kind, "name": self.name}
+
+    def plan(self, context: Context) -> Plan:
+        if self.function is None:
+            raise InputError(f"The plan {self.name} was a Python function, which the session does not hold.")
+        return self.function(context)
+
+    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
+        return iter(())
+
+    def summary(self, history: History) -> Row:
+        rows = measured_rows(history.trains())
+        alike = len({(row["site"], row["intensity_ua"], row["frequency_hz"]) for row in rows}) == 1
+        return {"nnei": nnei_of(rows)} if alike else {}
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The interrupted session that this one carries on."""
+
+    folder: Path
+    history: History
+    started_unix_s: float
+
+
+@dataclass(frozen=True)
+class Experiment:
+    protocol: Protocol
+    rig: Rig
+    seed: int
+    earlier: Earlier | None = None
+
+    def survey(self, stimulator: Stimulator) -> Survey:
+        for site in self.rig.sites:
+            if site.output not in stimulator.outputs:
+                raise InputError(
+                    f"Site {site.name} is on output {site.output}, which the stimulator lacks or uses for sync. "
+                    f"Outputs found: {listing(stimulator.outputs)}."
+                )
+        return survey(self.protocol.worst_case(self.rig.sites), stimulator, self.rig.site_limits())
+
+
+def load_experiment(
+    protocol: str | Path | PlanFunction,
+    rig: str | Path,
+    overrides: Mapping[str, object],
+    seed: int | None = None,
+) -> Experiment:
+    changes = overrides_for("protocol", overrides)
+    if callable(protocol):
+        if changes:
+            raise InputError(f"A plan of your own has no settings to override: {listing(changes)}.")
+        loaded: Protocol = OwnPlan(kind=OWN_PLAN, name=getattr(protocol, "__name__", "plan"), function=protocol)
+    else:
+        table = read_table(locate("protocol", protocol))
+        for key, value in changes.items():
+            assign(table, key, value)
+        loaded = protocol_from_table(table, f"protocol {protocol}")
+    return Experiment(loaded, load_rig(rig, overrides_for("rig", overrides)), choose_seed(seed))
+
+
+def choose_seed(seed: int | None) -> int:
+    if seed is not None and seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")
+    return secrets.randbelow(2**31) if seed is None else seed
+
+
+def protocol_from_table(table: Table, source: str) -> Protocol:
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        problem = (
+            f"kind is {kind!r}.{nearest(str(kind), KINDS)}"
+            if kind
+            else f"kind is missing (keys found: {listing(table)})."
+        )
+        raise InputError(f"In {source}: {problem} Kinds: {listing(KINDS)}.")
+    return validate(KINDS[kind], table, source)

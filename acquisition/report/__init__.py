@@ -1,0 +1,15 @@
+"""``results.json`` and ``report.html``, which can always be made again from the rest of a session."""
+
+from acquisition.results import build_results
+from acquisition.storage.files import REPORT, RESULTS, replace_text, strict_json
+from acquisition.storage.folder import StoredSession
+from protocols.history import Row
+
+
+def write_outputs(session: StoredSession) -> Row:
+    from acquisition.report.page import render
+
+    results = build_results(session)
+    replace_text(session.folder / RESULTS, strict_json(results) + "\n")
+    replace_text(session.folder / REPORT, render(session, results))
+    return results

@@ -1,0 +1,65 @@
+"""``results.json``, made from the manifest and the journal alone."""
+
+from dataclasses import asdict
+
+from acquisition.storage.folder import StoredSession
+from protocols import events
+from protocols.history import History, Row
+from protocols.plans.probing import measured_rows, nnei_of
+
+INTERRUPTED = "The session ended without warning, as after a crash or a power cut."
+
+
+def build_results(session: StoredSession) -> Row:
+    history, manifest = session.history, session.manifest
+    finished = history.finished or events.Finished("failed", INTERRUPTED)
+    trains, ledger = history.trains(), history.ledger()
+    own = {
+        "format_version": manifest.format_version,
+        "status": finished.status,
+        "reason": finished.reason,
+        "simulated": manifest.simulated,
+        "protocol": manifest.protocol["kind"],
+        "seed": manifest.seed,
+        "trains": trains,
+        "stimuli": [
+            {
+                "number": number,
+                "start_s": given.start_s,
+                "site": given.intended.site,
+                "stage": given.intended.stage,
+                "outcome": given.outcome,
+                "counted": given.counted and asdict(given.counted),
+            }
+            for number, given in history.stimuli.items()
+        ],
+        "dose": asdict(ledger.total) | {"sites": {site: asdict(dose) for site, dose in ledger.sites.items()}},
+        "marks": history.marks(),
+        "gaps": [asdict(gap) for gap in session.gaps],
+        "warnings": _warnings(session, history, trains),
+    }
+    found = (
+        {"calibration": {"intensity_ua": None}, "nnei": nnei_of([])}
+        | history.reports
+        | session.protocol.summary(history)
+    )
+    # A plan's report can add keys, but cannot stand in for the status or the dose.
+    return dict.fromkeys(["status", "reason", *found]) | found | own
+
+
+def _warnings(session: StoredSession, history: History, trains: list[Row]) -> list[str]:
+    warnings = [entry.event.text for entry in history.entries if isinstance(entry.event, events.Warned)]
+    measured = measured_rows(trains)
+    if measured and not any(row["responds"] for row in trains):
+        warnings.append("No train drew a response. A high NNEI may then be a broken lead as well as excitable tissue.")
+    if left_out := sum(row["stage"] == "measure" for row in trains) - len(measured):
+        warnings.append(f"{left_out} measuring trains could not be judged, and are left out of the means.")
+    if session.gaps:
+        lost_s = sum(max(0.0, gap.missing_s) for gap in session.gaps)
+        warnings.append(f"The recording has {len(session.gaps)} breaks, with {lost_s:.3g} s lost in all.")
+    outcomes = [given.outcome for given in history.stimuli.values()]
+    if unknown := outcomes.count("unknown"):
+        warnings.append(f"The outcome of {unknown} stimuli is unknown. The dose counts them in full.")
+    if "declared" in outcomes:
+        warnings.append("The stimulator was worked by hand, so the dose is as declared, not as commanded.")
+    return list(dict.fromkeys(warnings))

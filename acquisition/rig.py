@@ -1,0 +1,146 @@
+"""A rig: the stimulator, the amplifier, the sites, the subject and the limits."""
+
+import copy
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from acquisition.settings_files import Table, assign, locate, read_table, validate
+from drivers.errors import InputError, listing
+from drivers.registry import stimulator_class
+from drivers.settings import Settings
+from drivers.stimulator import StimulatorSettings
+from protocols.limits import LimitSettings, SiteLimits, default_limits, loosened
+from protocols.sites import Site
+from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
+
+SIMULATED = "simulated"
+SIMULATOR_TABLES = ("brain", "simulation", "faults")
+
+
+class AmplifierSettings(Settings):
+    driver: Literal["lsl", "simulated"]
+    stream: str = Field(min_length=1)
+    source_id: str | None = None
+    sync_channel: str | None = None
+    counter_channel: str | None = None
+    mains_hz: float | None = Field(default=None, ge=16, le=400)
+    loopback: bool = False
+
+
+class Subject(Settings):
+    id: str = ""
+    species: str = ""
+    strain: str = ""
+    sex: Literal["", "M", "F", "O", "U"] = ""
+    age: str = ""
+    notes: str = ""
+
+    @property
+    def may_be_human(self) -> bool:
+        return not self.species.strip() or bool(re.search(r"human|homo|sapiens|patient|person", self.species, re.I))
+
+
+class Rig(Settings):
+    stimulator: StimulatorSettings
+    amplifier: AmplifierSettings
+    sites: list[Site] = Field(min_length=1, max_length=256)
+    subject: Subject = Subject()
+    limits: LimitSettings = LimitSettings()
+    brain: BrainSettings | None = None
+    simulation: SimulationSettings | None = None
+    faults: Faults | None = None
+
+    @property
+    def is_dry_run(self) -> bool:
+        return self.amplifier.driver == SIMULATED
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        names = [site.name for site in self.sites]
+        if len(set(names)) < len(names):
+            raise ValueError(f"two sites have one name: {listing(names)}")
+        if self.amplifier.sync_channel in {site.record for site in self.sites}:
+            raise ValueError(f"{self.amplifier.sync_channel} is both a site's channel and the sync channel")
+        for name in self.brain.site_excitability if self.brain else ():
+            if name not in names:
+                raise ValueError(f"brain.site_excitability names {name!r}, but the sites are: {listing(names)}")
+        return self
+
+    @model_validator(mode="after")
+    def _all_real_or_all_simulated(self) -> Self:
+        if self.is_dry_run and getattr(self.stimulator, "port", SIMULATED) != SIMULATED:
+            raise ValueError(
+                'the amplifier is simulated, so stimulator.port must be "simulated" too. For real hardware, '
+                'set amplifier.driver = "lsl"'
+            )
+        if not self.is_dry_run and (tables := [name for name in SIMULATOR_TABLES if getattr(self, name)]):
+            raise ValueError(f"this rig is not simulated, so remove its tables: {listing(tables)}")
+        return self
+
+    @model_validator(mode="after")
+    def _raised_with_a_reason(self) -> Self:
+        if self.raised_limits() and not self.limits.reason.strip():
+            raise ValueError(f'[limits] loosens {listing(self.raised_limits())}, so it needs a reason = "..."')
+        return self
+
+    def site_limits(self) -> dict[str, SiteLimits]:
+        return {
+            site.name: SiteLimits(site.name, site.electrode, self.limits, self.subject.may_be_human)
+            for site in self.sites
+        }
+
+    def raised_limits(self) -> list[str]:
+        sites = self.site_limits().values()
+        return list(
+            dict.fromkeys(key for site in sites for key in loosened(site.values, default_limits(site.electrode)))
+        )
+
+
+def load_rig(name: str | Path, overrides: Mapping[str, object] | None = None) -> Rig:
+    path = locate("rig", name)
+    table = read_table(path)
+    brain = table.get("brain")
+    if isinstance(brain, dict) and isinstance(brain.get("background"), str):
+        brain["background"] = str(path.parent / brain["background"])
+    return rig_from_table(table, overrides or {}, f"rig {name}")
+
+
+def rig_from_table(original: Table, overrides: Mapping[str, object], source: str) -> Rig:
+    table = copy.deepcopy(original)
+    if isinstance(driver := overrides.get("stimulator.driver"), str) and isinstance(table.get("stimulator"), dict):
+        # Trying another driver on a preset must not trip over the keys of the old one.
+        known = stimulator_class(driver).settings_model.model_fields
+        table["stimulator"] = {key: value for key, value in table["stimulator"].items() if key in known}
+    for key, value in overrides.items():
+        assign(table, key, value)
+    if _what_sets_limits(table) != _what_sets_limits(original):
+        raise InputError(
+            "--set cannot change the limits, nor an electrode or species that they follow from. Edit the rig "
+            "file, where a raised limit needs a reason. 'stimloop init DIR' writes copies of the presets."
+        )
+
+    stimulator = table.get("stimulator")
+    if isinstance(stimulator, dict) and isinstance(stimulator.get("driver"), str):
+        model = stimulator_class(stimulator["driver"]).settings_model
+        table["stimulator"] = validate(model, stimulator, source, "stimulator")
+    elif isinstance(stimulator, dict):
+        raise InputError(
+            f'In {source}: [stimulator] needs a driver, such as driver = "pulsepal". Keys found: {listing(stimulator)}.'
+        )
+    if isinstance(table.get("amplifier"), dict) and table["amplifier"].get("driver") == SIMULATED:
+        table = {name: {} for name in SIMULATOR_TABLES} | table
+    return validate(Rig, table, source)
+
+
+def _what_sets_limits(table: Table) -> object:
+    def entry(node: object, key: str) -> object:
+        return node.get(key) if isinstance(node, dict) else None
+
+    sites = table.get("sites")
+    electrodes = [entry(site, "electrode") for site in sites] if isinstance(sites, list) else None
+    species = entry(table.get("subject"), "species") if entry(table.get("limits"), "allow_dc") else None
+    return table.get("limits"), electrodes, species

@@ -1,0 +1,199 @@
+"""Run an experiment: connect and check, record, follow the plan, and close in a safe order."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from acquisition.acquirer import Acquirer
+from acquisition.continuing import carried_entries, claim
+from acquisition.devices import Devices, connect, make_devices, make_stimulator
+from acquisition.experiment import Experiment, PlanFunction, load_experiment
+from acquisition.relay import Relay
+from acquisition.report import write_outputs
+from acquisition.storage.files import JOURNAL, RECORDING, RESERVE_BYTES, free_bytes, writing
+from acquisition.storage.folder import (
+    Continues,
+    Manifest,
+    StoredSession,
+    fresh_folder,
+    require_unused,
+    versions,
+)
+from acquisition.storage.journal import Journal
+from acquisition.storage.recorder import Recorder, bytes_per_s
+from acquisition.terminal import TerminalOperator
+from drivers.clock import VirtualClock
+from drivers.errors import InputError
+from protocols.continuation import continued
+from protocols.control import Control
+from protocols.engine import Engine, Setup
+from protocols.events import Finished, Subscriber
+from protocols.history import History, Row
+from protocols.limits import require_within
+from protocols.measuring import Listening
+from protocols.steps import Context
+from protocols.survey import Survey
+
+_SECRET_KEYS = {"pin"}
+
+
+def check(experiment: Experiment) -> Survey:
+    """Survey the protocol without touching a device."""
+    return experiment.survey(make_stimulator(experiment.rig, VirtualClock()))
+
+
+class Session:
+    """Entering connects and checks; nothing is delivered or written until ``run``."""
+
+    def __init__(self, experiment: Experiment, folder: Path | None = None, devices: Devices | None = None) -> None:
+        self.experiment = experiment
+        self.folder = folder or fresh_folder(experiment.protocol.kind)
+        self.control = Control()
+        self.error: BaseException | None = None
+        require_unused(self.folder)
+        require_within(check(experiment).margins)
+        # A continued rehearsal must not play the same noise again.
+        done = len(experiment.earlier.history.entries) if experiment.earlier else 0
+        self.devices = devices or make_devices(experiment.rig, experiment.seed + (done << 32))
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            self.connection = connect(self.devices, self.experiment.rig, stack)
+            # Again, now that the device's own steps are known.
+            self.survey = self.experiment.survey(self.devices.stimulator)
+            require_within(self.survey.margins)
+            self._require_space()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def _require_space(self) -> None:
+        needed = 1.1 * self.survey.duration_s * bytes_per_s(self.connection.stream) + RESERVE_BYTES
+        if (free := free_bytes(self.folder)) < needed:
+            raise InputError(
+                f"The session may need {needed / 1e6:,.0f} MB, and the disk of {self.folder} has {free / 1e6:,.0f} MB "
+                "free. Free some space, or choose another --out."
+            )
+
+    def run(self, subscribers: Sequence[Subscriber] = ()) -> Finished:
+        """An error in here, after the first pulse, comes back as a status of ``failed``."""
+        experiment, devices, real_time = self.experiment, self.devices, self.devices.bench is None
+        # The plan's chance and the simulator's must be independent, though they share a seed.
+        plan = experiment.protocol.plan(
+            Context(tuple(experiment.rig.sites), np.random.default_rng([experiment.seed, 1]))
+        )
+        started = datetime.now().astimezone()
+        past = History(carried_entries(experiment.earlier, started))
+        manifest = self._manifest(started, len(past.entries))
+        with _signals_abort(self.control), contextlib.ExitStack() as stack:
+            require_unused(self.folder)
+            with writing(self.folder):
+                self.folder.mkdir(parents=True, exist_ok=True)
+            journal = stack.enter_context(contextlib.closing(Journal(self.folder / JOURNAL, durable=real_time)))
+            for entry in past.entries:
+                journal(entry)
+            recorder = Recorder(
+                self.folder / RECORDING, self.connection.stream, devices.amplifier.now_s, durable=real_time
+            )
+            stack.callback(recorder.close)
+            manifest.write(self.folder)
+            if experiment.earlier:
+                claim(experiment.earlier, self.folder)
+                plan = continued(plan, past)
+            feed = Acquirer(
+                devices.amplifier,
+                self.connection.stream,
+                self.connection.wiring,
+                recorder,
+                devices.clock,
+                threaded=real_time,
+            )
+            stack.callback(feed.close)
+            feed.start()
+            listeners: list[Subscriber] = [journal, recorder.add_marker, *subscribers, *self._simulated_operator()]
+            engine = Engine(devices.stimulator, feed, self._setup(past), self.control, listeners)
+            finished = engine.run(plan)
+            self.error = engine.error
+            try:
+                stack.close()
+                manifest.model_copy(update={"status": finished.status}).write(self.folder)
+            except Exception as error:
+                return Finished("failed", f"{finished.reason} {error}" if str(error) != finished.reason else str(error))
+        return finished
+
+    def _setup(self, past: History) -> Setup:
+        rig = self.experiment.rig
+        listening = Listening(rig.amplifier.sync_channel, rig.amplifier.mains_hz)
+        return Setup(rig.sites, rig.site_limits(), listening, past.ledger(until_s=0.0), len(past.stimuli) + 1)
+
+    def _simulated_operator(self) -> list[Subscriber]:
+        if self.devices.bench is None:
+            return []
+        from acquisition.simulation import SimulatedOperator
+
+        return [SimulatedOperator(self.devices.bench, self.experiment.rig, self.control, self.experiment.seed)]
+
+    def _manifest(self, started: datetime, carried: int) -> Manifest:
+        experiment, rig, earlier = self.experiment, self.experiment.rig, self.experiment.earlier
+        table = rig.as_table()
+        table["stimulator"] = {key: value for key, value in table["stimulator"].items() if key not in _SECRET_KEYS}
+        return Manifest(
+            simulated=self.connection.stream.simulated,
+            started=started,
+            seed=experiment.seed,
+            subject=rig.subject,
+            versions=versions(),
+            stimulator=self.connection.stimulator_name,
+            protocol=experiment.protocol.as_table(),
+            rig=table,
+            limits={name: limits.values for name, limits in rig.site_limits().items()},
+            raised_limits=rig.raised_limits(),
+            continues=Continues(folder=str(earlier.folder), entries=carried) if earlier else None,
+        )
+
+
+@contextlib.contextmanager
+def _signals_abort(control: Control) -> Iterator[None]:
+    """Ctrl-C must not break into a write to the stimulator: half a command can mean -10 V."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+                number = getattr(signal, name, None)
+                if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+                    stack.callback(signal.signal, number, signal.signal(number, lambda *_: control.abort()))
+        yield
+
+
+def run(
+    protocol: str | Path | PlanFunction,
+    rig: str | Path,
+    out: str | Path,
+    *,
+    seed: int | None = None,
+    overrides: Mapping[str, object] | None = None,
+    control: Control | None = None,
+) -> Row:
+    """Run a session into the folder ``out``, without asking first, and return its results.
+
+    ``protocol`` is a preset, a file, or a generator function that takes a ``protocols.Context``.
+    ``overrides`` has the keys of ``--set``. Bad input raises ``drivers.StimloopError``, with nothing delivered.
+    An exception in a plan is raised again once the output is off and the session is saved.
+    """
+    session = Session(load_experiment(protocol, rig, overrides or {}, seed), Path(out))
+    session.control = control or session.control
+    operator = TerminalOperator(session.control, attended=not session.experiment.rig.is_dry_run)
+    with session, Relay([operator]) as relay:
+        session.run([relay])
+    results = write_outputs(StoredSession(session.folder))
+    if session.error is not None:
+        raise session.error
+    return results

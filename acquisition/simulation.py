@@ -1,0 +1,111 @@
+"""Build the simulated bench that a rig describes, and stand in for its operator."""
+
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.readers import open_recording
+from acquisition.rig import Rig
+from drivers.am4100.driver import Am4100Settings
+from drivers.errors import InputError
+from drivers.manual import ManualSettings
+from drivers.pulsepal.driver import PulsePalSettings
+from drivers.stimjim.driver import StimJimSettings
+from drivers.stimuli import DirectCurrent
+from protocols import events
+from protocols.control import Control
+from protocols.plans.self_test import ISOLATOR_ON
+from simulator_backend.bench import Bench, BenchDesign, BenchSite
+from simulator_backend.emulators.am4100 import Am4100Emulator
+from simulator_backend.emulators.base import Emulator
+from simulator_backend.emulators.manual import ManualEmulator
+from simulator_backend.emulators.pulsepal import PulsePalEmulator
+from simulator_backend.emulators.stimjim import StimJimEmulator
+from simulator_backend.settings import BrainSettings, SimulationSettings
+from simulator_backend.tissue import Background
+
+_LONGEST_BACKGROUND_S = 1800.0
+
+
+def build_bench(rig: Rig, seed: int) -> Bench:
+    if rig.brain is None or rig.simulation is None or rig.faults is None:
+        raise InputError(
+            'This rig is real hardware. A simulated one has amplifier.driver = "simulated", like sim-mouse.'
+        )
+    if len({site.record for site in rig.sites}) < len(rig.sites):
+        raise InputError("Each simulated site needs a channel of its own. Change a site's record.")
+    design = BenchDesign(
+        tuple(BenchSite(site.name, site.output, site.record) for site in rig.sites),
+        rig.amplifier.sync_channel,
+        rig.brain,
+        rig.simulation,
+        rig.faults,
+        _background(rig.brain),
+    )
+    return Bench(design, _emulator(rig, rig.simulation), seed)
+
+
+def _emulator(rig: Rig, simulation: SimulationSettings) -> Emulator:
+    match settings := rig.stimulator:
+        case PulsePalSettings():
+            return PulsePalEmulator(
+                firmware=simulation.firmware,
+                hardware=2 if simulation.firmware == 21 else settings.hardware or 3,
+                ua_per_v=settings.isolator_ua_per_v,
+                sync_output=settings.sync_output,
+            )
+        case StimJimSettings():
+            return StimJimEmulator(sync_output=settings.sync_output)
+        case Am4100Settings():
+            return Am4100Emulator(pin=settings.pin)
+        case ManualSettings():
+            return ManualEmulator()
+    raise InputError(f"There is no emulator for the driver {settings.driver!r}. Rehearse with a built-in driver.")
+
+
+def _background(brain: BrainSettings) -> Background | None:
+    if brain.background is None:
+        return None
+    trace = open_recording(Path(brain.background), brain.background_rate_hz).signal(brain.background_channel)
+    samples = trace.read(0, min(trace.count, round(_LONGEST_BACKGROUND_S * trace.rate_hz)))
+    if len(samples) < 10 * trace.rate_hz or not np.isfinite(samples).all() or np.ptp(samples) == 0:
+        raise InputError(f"The background {brain.background} must hold 10 s of signal or more, with no value missing.")
+    return Background(samples, trace.rate_hz)
+
+
+class SimulatedOperator:
+    """A subscriber that does at once what the prompts of a dry run ask."""
+
+    def __init__(self, bench: Bench, rig: Rig, control: Control, seed: int) -> None:
+        self._bench, self._rig, self._control = bench, rig, control
+        self._rng = np.random.default_rng(seed)
+        bench.isolator_on = False  # which only a self-test's resistor shows
+        self._dialled: events.StimulusIntended | None = None
+
+    def __call__(self, entry: events.Entry) -> None:
+        emulator, brain = self._bench.emulator, self._rig.brain
+        match event := entry.event:
+            case events.Prompted():
+                if event.leads_to:
+                    self._bench.move_leads(event.leads_to)
+                self._control.answer()
+            case events.Marked() if brain and event.text == brain.ptz_at_mark:
+                self._bench.inject_ptz()
+            case events.Marked() if event.text == ISOLATOR_ON:
+                self._bench.isolator_on = True
+            case events.StimulusIntended():
+                self._dialled = event
+            case events.StimulusStarted() if isinstance(emulator, ManualEmulator) and self._dialled:
+                self._fire(emulator, self._dialled)
+            case events.StimulusEnded() if isinstance(emulator, ManualEmulator):
+                emulator.switch_off()
+
+    def _fire(self, emulator: ManualEmulator, dialled: events.StimulusIntended) -> None:
+        output = next(site.output for site in self._rig.sites if site.name == dialled.site)
+        stimulus, delay_s = dialled.stimulus, self._rng.uniform(0.3, 0.9)
+        if isinstance(stimulus, DirectCurrent):
+            emulator.fire(output, delay_s, 0, 1, [(stimulus.current_ua, stimulus.duration_s)])
+        else:
+            phase_s = stimulus.phase_us * 1e-6
+            phases = [(stimulus.intensity_ua, phase_s), (-stimulus.second_phase_ua, phase_s)]
+            emulator.fire(output, delay_s, 1 / stimulus.frequency_hz, stimulus.pulses, phases)

@@ -1,0 +1,138 @@
+"""A session folder: make one, and open one."""
+
+import json
+import platform
+from datetime import datetime
+from functools import cached_property, partial
+from importlib import metadata
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from acquisition.experiment import OWN_PLAN, OwnPlan, protocol_from_table
+from acquisition.rig import Subject
+from acquisition.settings_files import Table, validate
+from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, strict_json
+from acquisition.storage.journal import read_journal
+from acquisition.storage.stored_signal import StoredSignal
+from drivers.amplifier import channel_index
+from drivers.errors import InputError
+from drivers.gaps import Gap
+from protocols import events
+from protocols.feed import Trace
+from protocols.history import History
+from protocols.plans.base import Protocol
+from protocols.sites import Site
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("stimloop", "numpy", "scipy", "numba", "pylsl", "pyserial")
+
+
+class Continues(BaseModel):
+    """The journal begins with ``entries`` lines of the earlier session, at times before zero."""
+
+    folder: str
+    entries: int
+
+
+class Manifest(BaseModel):
+    """``rig`` stays a table, so that a session opens where its stimulator's driver is not installed."""
+
+    format_version: int = FORMAT_VERSION
+    status: str = "running"
+    simulated: bool
+    started: datetime
+    seed: int
+    subject: Subject
+    versions: dict[str, str]
+    stimulator: str
+    protocol: Table
+    rig: Table
+    limits: dict[str, dict[str, float]]
+    raised_limits: list[str]
+    continues: Continues | None = None
+
+    def write(self, folder: Path) -> None:
+        replace_text(folder / MANIFEST, strict_json(self.model_dump(mode="json")) + "\n")
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "not installed"
+    return found
+
+
+def require_unused(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists, and a session is never overwritten. Choose another --out.")
+
+
+def fresh_folder(kind: str) -> Path:
+    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{kind}"
+    candidates = (Path("sessions") / (stem + (f"_{count}" if count > 1 else "")) for count in range(1, 10_000))
+    return next(folder for folder in candidates if not folder.exists())
+
+
+class StoredSession:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = _read_manifest(folder)
+        self.history = History(read_journal(folder / JOURNAL))
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        table, source = self.manifest.protocol, str(self.folder / MANIFEST)
+        return validate(OwnPlan, table, source) if table.get("kind") == OWN_PLAN else protocol_from_table(table, source)
+
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        sites = (validate(Site, site, str(self.folder / MANIFEST)) for site in self.manifest.rig.get("sites", []))
+        return {site.name: site for site in sites}
+
+    @cached_property
+    def signal(self) -> StoredSignal:
+        return StoredSignal(self.folder / RECORDING)
+
+    @cached_property
+    def own_entries(self) -> list[events.Entry]:
+        """Those that belong to this folder's recording, not to a session that it continues."""
+        return self.history.entries[self.manifest.continues.entries if self.manifest.continues else 0 :]
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        found = (entry.event for entry in self.own_entries)
+        return [Gap(gap.at_sample, gap.missing_s) for gap in found if isinstance(gap, events.GapFound)]
+
+    def own_trains(self) -> list[events.TrainMeasured]:
+        return [entry.event for entry in self.own_entries if isinstance(entry.event, events.TrainMeasured)]
+
+    def traces(self) -> list[Trace]:
+        signal, stream = self.signal, self.signal.stream
+        if stream is None:
+            raise InputError(f"{signal.path} holds no signal.")
+        return [
+            Trace(name, stream.rate_hz, unit, signal.count, self.gaps, partial(signal.read, column))
+            for column, (name, unit) in enumerate(zip(stream.channels, stream.units, strict=True))
+        ]
+
+    def trace(self, channel: str) -> Trace:
+        traces = self.traces()
+        return traces[channel_index(tuple(trace.name for trace in traces), channel, str(self.folder))]
+
+
+def _read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(f"{folder} is no session folder: it has no {MANIFEST}.")
+    try:
+        fields = json.loads(path.read_bytes())
+        if fields["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} has format version {fields['format_version']}, from a newer stimloop. Upgrade.")
+        return Manifest.model_validate(fields)
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        cause = f"its {error.errors()[0]['loc'][0]} is wrong" if isinstance(error, ValidationError) else error
+        raise InputError(f"{path} is damaged ({cause}). Restore it from a copy.") from error

@@ -1,0 +1,112 @@
+"""XDF 1.0, chunk by chunk. pyxdf reads a whole file; this writes one, and finds its way about in one."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, BinaryIO
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAGIC = b"XDF:"
+SIGNAL_ID, MARKER_ID = 1, 2
+_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+COUNT_BYTES = 5  # our sample counts are always written four bytes wide
+
+
+class Tag(IntEnum):
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    BOUNDARY = 5
+    FOOTER = 6
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """``start`` and ``end`` enclose the content, after any stream id."""
+
+    tag: int
+    stream: int | None
+    start: int
+    end: int
+
+
+def _count(value: int) -> bytes:
+    return struct.pack("<BI", 4, value)
+
+
+def _chunk(tag: Tag, stream: int | None, content: bytes) -> bytes:
+    head = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream))
+    return b"".join([_count(len(head) + len(content)), head, content])
+
+
+def sample_layout(dtype: np.dtype[Any], channels: int) -> np.dtype[Any]:
+    return np.dtype([("stamp_bytes", "u1"), ("stamp_s", "<f8"), ("values", dtype, (channels,))])
+
+
+def file_header() -> bytes:
+    return MAGIC + _chunk(Tag.FILE_HEADER, None, b'<?xml version="1.0"?><info><version>1.0</version></info>')
+
+
+def stream_header(stream: int, xml: str) -> bytes:
+    """Says that samples may be lost. Otherwise pyxdf smooths a gap away, and moves every stamp near it."""
+    root = node = ElementTree.fromstring(xml)
+    for tag in ("desc", "synchronization", "can_drop_samples"):
+        found = node.find(tag)
+        node = ElementTree.SubElement(node, tag) if found is None else found
+    node.text = "true"
+    return _chunk(Tag.STREAM_HEADER, stream, ElementTree.tostring(root, encoding="unicode").encode())
+
+
+def samples(layout: np.dtype[Any], values: NDArray[Any], stamps_s: NDArray[np.float64]) -> bytes:
+    rows = np.empty(len(values), layout)
+    rows["stamp_bytes"], rows["stamp_s"], rows["values"] = 8, stamps_s, values
+    return _chunk(Tag.SAMPLES, SIGNAL_ID, _count(len(rows)) + rows.tobytes())
+
+
+def marker(text: str, stamp_s: float) -> bytes:
+    data = text.encode()
+    return _chunk(Tag.SAMPLES, MARKER_ID, _count(1) + struct.pack("<Bd", 8, stamp_s) + _count(len(data)) + data)
+
+
+def clock_offset(stream: int, source_time_s: float, offset_s: float) -> bytes:
+    return _chunk(Tag.CLOCK_OFFSET, stream, struct.pack("<dd", source_time_s, offset_s))
+
+
+def boundary() -> bytes:
+    return _chunk(Tag.BOUNDARY, None, _BOUNDARY)
+
+
+def footer(stream: int, first_s: float, last_s: float, count: int) -> bytes:
+    xml = (
+        f"<info><first_timestamp>{float(first_s)!r}</first_timestamp><last_timestamp>{float(last_s)!r}</last_timestamp>"
+        f"<sample_count>{count}</sample_count></info>"
+    )
+    return _chunk(Tag.FOOTER, stream, xml.encode())
+
+
+def walk(file: BinaryIO) -> Iterator[Chunk]:
+    """The whole chunks of any XDF file, up to the first that is torn. The caller may move about in between."""
+    size = file.seek(0, 2)
+    file.seek(0)
+    if file.read(len(MAGIC)) != MAGIC:
+        return
+    position = len(MAGIC)
+    while True:
+        file.seek(position)
+        head = file.read(15)
+        if not head or head[0] not in (1, 4, 8):
+            return
+        width = 1 + head[0]
+        end = position + width + int.from_bytes(head[1:width], "little")
+        tag = int.from_bytes(head[width : width + 2], "little")
+        has_stream = tag in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER)
+        start = position + width + (6 if has_stream else 2)
+        if not start <= end <= size:
+            return
+        yield Chunk(tag, int.from_bytes(head[width + 2 : width + 6], "little") if has_stream else None, start, end)
+        position = end

@@ -1,0 +1,140 @@
+"""Results as lines and tables of plain text, worded once for the terminal and the report."""
+
+from dataclasses import dataclass
+
+from protocols.history import Row
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    heads: list[str]
+    rows: list[list[str]]
+
+
+def number(value: float | None, style: str = ".2f") -> str:
+    return "–" if value is None else format(value, style)
+
+
+def p_text(p_value: float | None) -> str:
+    return "<0.0001" if p_value is not None and p_value < 1e-4 else number(p_value, ".2g")
+
+
+def duration(seconds: float) -> str:
+    hours, rest = divmod(round(seconds), 3600)
+    return f"{hours}:{rest // 60:02}:{rest % 60:02}"
+
+
+def with_interval(value: float | None, interval: list[float] | None) -> str:
+    return number(value) + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else "")
+
+
+def verdict(row: Row) -> str:
+    return "not judged" if not row["judged"] else "responds" if row["responds"] else "no response"
+
+
+def dose_text(dose: Row) -> str:
+    parts = [f"{dose['pulses']} pulses in {dose['trains']} trains"] if dose["trains"] else []
+    parts += [f"{dose['dc_s']:.4g} s of direct current in {dose['dc_epochs']} epochs"] if dose["dc_epochs"] else []
+    if not parts:
+        return "none"
+    return f"{' and '.join(parts)}, up to {dose['max_current_ua']:.4g} µA, {dose['charge_uc']:.4g} µC in all"
+
+
+def headline(results: Row) -> list[tuple[str, str]]:
+    lines = [("Status", results["status"] + (f". {results['reason']}" if results["reason"] else ""))]
+    calibration, nnei = results["calibration"], results["nnei"]
+    if calibration.get("intensity_ua") is not None:
+        how = (
+            f"calibrated at {calibration['site']}, w = {calibration['w']:.2f}" if "site" in calibration else "as given"
+        )
+        lines.append(("Intensity", f"{calibration['intensity_ua']:.4g} µA ({how})"))
+    if nnei.get("trains"):
+        value = with_interval(nnei["mean"], nnei["ci95"])
+        lines.append(
+            (
+                "NNEI",
+                f"{value} over {nnei['trains']} trains; no response would give {number(nnei['ceiling'])}",
+            )
+        )
+    if trim := results.get("trim"):
+        lines.append(("Trim", f"trim_ua = {trim['trim_ua']:.4g} (standard error {trim['error_ua']:.1g} µA)"))
+    if test := results.get("self_test"):
+        figures = ", ".join(f"{key} {value:.3g}" for key, value in test.items() if key != "passed")
+        lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
+    return [*lines, ("Dose", dose_text(results["dose"]))]
+
+
+def train_cells(row: Row) -> dict[str, str]:
+    session = {"Site": row["site"], "Stage": row["stage"], "µA": f"{row['intensity_ua']:.4g}"} if "site" in row else {}
+    return (
+        {"Start s": f"{row['start_s']:.1f}"}
+        | session
+        | {
+            "Pulses": str(row["pulses"]),
+            "Hz": number(row["frequency_hz"], ".3g"),
+            "w": number(row["w"]),
+            "Raw w": number(row["w_raw"]),
+            "p": p_text(row["p_value"]),
+            "NNEI (95 %)": with_interval(row["nnei"], row["nnei_ci95"]),
+            "Verdict": verdict(row),
+        }
+    )
+
+
+def trains_table(rows: list[Row]) -> TextTable:
+    cells = [{"#": str(place)} | train_cells(row) for place, row in enumerate(rows, 1)]
+    return TextTable("Trains", list(cells[0]) if cells else [], [list(each.values()) for each in cells])
+
+
+def train_warnings(rows: list[Row]) -> list[str]:
+    """Each once, with the trains that it concerns."""
+    places: dict[str, list[str]] = {}
+    for place, row in enumerate(rows, 1):
+        for text in row["warnings"]:
+            places.setdefault(text, []).append(str(place))
+    return [
+        f"{'Train ' + ', '.join(found) if len(found) <= 8 else f'{len(found)} trains'}: {text}"
+        for text, found in places.items()
+    ]
+
+
+def summary_tables(results: Row) -> list[TextTable]:
+    def nnei_cells(group: Row) -> list[str]:
+        return [with_interval(group["mean"], group["ci95"]), str(group["trains"]), str(group["responding"])]
+
+    heads = ["NNEI (95 %)", "Trains", "Responding"]
+    tables = [
+        TextTable(
+            "Sites, the most excitable first",
+            ["Rank", "Site", *heads],
+            [[str(site["rank"]), site["site"], *nnei_cells(site)] for site in results.get("sites", [])],
+        ),
+        TextTable(
+            f"Around the mark {results.get('compared_mark', {}).get('text')!r}",
+            ["Period", *heads],
+            [[name, *nnei_cells(period)] for name, period in results.get("periods", {}).items()],
+        ),
+        TextTable(
+            "Mann-Whitney tests, with Holm's correction",
+            ["First", "Second", "Effect", "p"],
+            [
+                [test["first"], test["second"], f"{test['effect']:+.2f}", p_text(test["p_value"])]
+                for test in results.get("comparisons", [])
+            ],
+        ),
+        TextTable(
+            "Curve",
+            ["Hz", "µA", "w", *heads],
+            [
+                [
+                    f"{point['frequency_hz']:g}",
+                    f"{point['intensity_ua']:.4g}",
+                    number(point["w"]),
+                    *nnei_cells(point),
+                ]
+                for point in results.get("curve", [])
+            ],
+        ),
+    ]
+    return [table for table in tables if table.rows]

@@ -1,0 +1,81 @@
+"""The operator at a terminal: prompts and alarms go out, and keys come in."""
+
+import sys
+import threading
+from collections.abc import Callable
+
+from protocols import events
+from protocols.control import Control
+
+KEYS = "Type p, r or s and Enter to pause, resume or stop. Other text is a mark. Ctrl-C aborts."
+
+
+def read_line() -> str | None:
+    """None at the end of input. Unbuffered, since a thread left waiting on a buffer blocks the exit."""
+    try:
+        raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
+        line = raw.readline().decode(sys.stdin.encoding, "replace") if raw else sys.stdin.readline()
+    except (OSError, ValueError, AttributeError):
+        return None
+    return line.strip() if line else None
+
+
+def _say_plainly(text: str, urgent: bool) -> None:
+    print("\a" * urgent + text, file=sys.stderr, flush=True)
+
+
+class TerminalOperator:
+    """A subscriber. Unless it is ``attended`` it only speaks: in a dry run, prompts are answered elsewhere."""
+
+    def __init__(self, control: Control, *, attended: bool, say: Callable[[str, bool], None] = _say_plainly) -> None:
+        self._control, self._attended, self._say = control, attended, say
+        self._listening = False
+
+    def listen(self) -> None:
+        """Take keys at any time, if there is a keyboard."""
+        if self._attended and sys.stdin is not None and sys.stdin.isatty():
+            self._listening = True
+            self._say(KEYS, False)
+            threading.Thread(target=self._take_keys, daemon=True).start()
+
+    def __call__(self, entry: events.Entry) -> None:
+        match event := entry.event:
+            case events.Prompted() if self._attended:
+                if not self._listening:
+                    threading.Thread(target=self._take_keys, args=(True,), daemon=True).start()
+                self._say(f"{event.text} [Enter]", True)
+            case events.Prompted():
+                self._say(f"{event.text} (done by the simulated operator)", False)
+            case events.StimulusStarted(by_hand=True) if self._attended:
+                self._say("FIRE NOW.", True)
+            case events.Warned():
+                self._say(("ALARM: " if event.alarm else "Warning: ") + event.text, event.alarm)
+            case events.GapFound():
+                what = (
+                    f"{1000 * event.missing_s:.0f} ms of signal were lost"
+                    if event.missing_s > 0
+                    else "its clock jumped"
+                )
+                self._say(f"Warning: the stream broke at sample {event.at_sample}: {what}.", False)
+            case events.Marked():
+                self._say(f"Marked: {event.text}", False)
+            case events.Paused():
+                self._say("Paused, with the output off. The recording goes on.", False)
+            case events.Resumed():
+                self._say("Resumed.", False)
+
+    def _take_keys(self, until_answered: bool = False) -> None:
+        control = self._control
+        actions = {"": control.answer, "p": control.pause, "r": control.resume, "s": control.stop}
+        actions |= {action.__name__: action for action in (control.pause, control.resume, control.stop, control.abort)}
+        while (line := read_line()) is not None:
+            if line.lower() in actions:
+                actions[line.lower()]()
+            else:
+                control.mark(line)
+            if until_answered and not line:
+                return
+        self._listening = False
+        if until_answered:
+            self._say("There is no input to confirm this, so the session stops.", False)
+            control.stop()

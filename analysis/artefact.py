@@ -1,0 +1,107 @@
+"""Measure the stimulus artefact from the data, and draw a line across it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
+
+_LEAD_MS = 1.0  # bridged even where nothing shows
+_LENGTH_MS = 2.0
+_SEARCH_MS = 5.0  # how far a marker may lie from its artefact
+_MAX_FAST_MS = 15.0
+_MAX_MS = 50.0
+_MAX_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Samples from each onset: ``start`` is negative, and ``stop`` is the first that is kept."""
+
+    start: int
+    stop: int
+    outlasts: bool = False
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The step that a pulse leaves behind, in the signal's unit. Unbalanced charge makes it."""
+
+    size: float
+    error: float
+
+
+def widest_extent(rate_hz: float, epoch_samples: int) -> Extent:
+    """The most that is ever bridged."""
+    lead = min(to_samples(_SEARCH_MS, rate_hz), max(1, epoch_samples // 10))
+    return Extent(-lead, max(1, min(to_samples(_MAX_MS, rate_hz), int(_MAX_SHARE * epoch_samples))))
+
+
+def bridge(signal: Floats, rate_hz: float, onsets: Indices, extent: Extent) -> Floats:
+    # An anchor of one sample would stretch that sample's noise over the whole bridge.
+    anchor = to_samples(0.5, rate_hz)
+    left = cut(signal, onsets, extent.start - anchor, extent.start).mean(axis=1, keepdims=True)
+    right = cut(signal, onsets, extent.stop, extent.stop + anchor).mean(axis=1, keepdims=True)
+    left = np.where(onsets[:, None] + extent.start > 0, left, right)
+    length = extent.stop - extent.start
+    lines = left + (right - left) * (np.arange(length) + (anchor + 1) / 2) / (length + anchor)
+    where = onsets[:, None] + np.arange(extent.start, extent.stop)
+    inside = (where >= 0) & (where < len(signal))
+    result = signal.copy()
+    result[where[inside]] = lines[inside]
+    return result
+
+
+def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_samples: int) -> Extent:
+    """The sharp part of the artefact, then its tail for as long as that only decays."""
+    widest = widest_extent(rate_hz, epoch_samples)
+    scale = robust_sd(centred(cut(signal, onsets, widest.stop, epoch_samples)))
+    start, stop = _sharp_part(signal, rate_hz, onsets, widest, scale)
+
+    width = to_samples(2, rate_hz)
+    level = cut(signal, onsets, start - width, start).mean(axis=1, keepdims=True)
+    after = cut(signal, onsets, stop, widest.stop + width) - level
+    steps = after[:, : to_samples(1, rate_hz)].mean(axis=1)
+    if abs(steps.mean()) <= 3 * steps.std() / math.sqrt(len(steps)):
+        return Extent(start, stop)
+
+    course = np.sign(steps.mean()) * np.convolve(after.mean(axis=0), np.ones(width) / width, "valid")
+    # A response grows from nothing, where a tail is largest at once.
+    turned = course > np.minimum.accumulate(course) + 0.25 * min(scale, abs(course[0]))
+    ended = np.flatnonzero(turned | (course < 0.1 * scale))
+    length = int(np.argmin(course[: ended[0] + 1] if len(ended) else course))
+    outlasts = not len(ended) and bool(course[-1] > 0.5 * scale)
+    # Background hides the last of a tail, so go on for half as long again.
+    return Extent(start, min(widest.stop, stop + round(1.5 * length)), outlasts)
+
+
+def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent, scale: float) -> tuple[int, int]:
+    start = max(widest.start, -to_samples(_LEAD_MS, rate_hz))
+    stop = min(widest.stop, max(2, to_samples(_LENGTH_MS, rate_hz)))
+    lag, last = to_samples(1, rate_hz), min(widest.stop, to_samples(_MAX_FAST_MS, rate_hz))
+
+    def bend(first: int, end: int) -> Floats:
+        rows = cut(signal, onsets, first - lag, end + lag)
+        result: Floats = np.abs(rows[:, : -2 * lag] - 2 * rows[:, lag:-lag] + rows[:, 2 * lag :]).mean(axis=0)
+        return result
+
+    usual = float(np.median(bend(widest.stop, 2 * widest.stop)))
+    limit = usual + max(0.5 * scale, 4 * usual / math.sqrt(len(onsets)))
+    sharp = np.flatnonzero(bend(widest.start, last) > limit) + widest.start
+    runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > 2 * lag) + 1)
+    for run in runs:
+        if len(run) and run[0] <= -widest.start:
+            # A bend shows one lag before its cause, and one lag after.
+            start, stop = min(start, int(run[0])), max(stop, int(run[-1]) + 1 - lag // 2)
+    return start, stop
+
+
+def measure_tail(signal: Floats, rate_hz: float, onsets: Indices) -> Tail:
+    """Follow the signal from 2 to 6 ms back to the pulse. A response starts from zero, and adds little."""
+    first = max(2, to_samples(2, rate_hz))
+    end = max(first + 3, to_samples(6, rate_hz))
+    lead = to_samples(_LEAD_MS, rate_hz)
+    level = cut(signal, onsets, -lead - (end - first), -lead).mean(axis=1)
+    steps = np.polyfit(np.arange(first, end), cut(signal, onsets, first, end).T, 1)[1] - level
+    return Tail(float(steps.mean()), float(steps.std() / math.sqrt(max(1, len(steps) - 1))))

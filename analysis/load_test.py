@@ -1,0 +1,43 @@
+"""Read a stimulator's output from the voltage that it makes across a resistor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
+
+_STEP_WINDOW_MS = 100.0  # whole cycles of both 50 and 60 Hz
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """Heights are signed, and in the signal's unit."""
+
+    onsets: Indices
+    first_height: float
+    second_height: float
+    phase_samples: float
+
+
+def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
+    """Biphasic pulses with phases of several samples; None if none stands clear of the noise."""
+    signal = signal - np.median(signal)
+    peak = float(np.sort(np.abs(signal))[-round(phase_samples)])
+    if not peak > 8 * robust_sd(signal):
+        return None
+    high = np.flatnonzero(np.abs(signal) > peak / 2)
+    onsets = high[np.diff(high, prepend=-np.inf) > phase_samples]
+    length = round(phase_samples)
+    shape = np.median(cut(signal, onsets, 0, 5 * length), axis=0)
+    shape -= np.median(cut(signal, onsets, -3 * length, -length))
+    first, second = (shape[np.sign(shape[0]) * sign * shape > peak / 2] for sign in (1, -1))
+    heights = [float(np.median(part)) if len(part) else 0.0 for part in (first, second)]
+    return Pulses(onsets, heights[0], heights[1], float(len(first)))
+
+
+def largest_step(signal: Floats, rate_hz: float) -> float:
+    """A step shows through an amplifier's high-pass, which a standing level does not."""
+    width = to_samples(_STEP_WINDOW_MS, rate_hz)
+    means = np.convolve(signal, np.ones(width) / width, "valid")
+    steps = means[width:] - means[:-width]
+    return float(steps[np.argmax(np.abs(steps))])

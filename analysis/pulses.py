@@ -1,0 +1,160 @@
+"""Put pulses on sample indices, and sort them into trains."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
+
+_NONE: Indices = np.zeros(0, dtype=np.int64)
+_ARTEFACT_SDS = 7.0
+_DEAD_TIME_MS = 15.0
+_LONG_GAP = 3.5  # periods; so up to two missing pulses in a row do not split a train
+
+
+def sync_onsets(sync: Floats) -> Indices:
+    """Where a trigger channel leaves its idle level, in whichever direction it does."""
+    finite = np.isfinite(sync)
+    if not finite.any():
+        return _NONE
+    away = np.abs(np.where(finite, sync - np.median(sync[finite]), 0))
+    noise = 1.4826 * float(np.median(away))
+    if away.max() <= 10 * noise:
+        return _NONE
+    # Some amplifiers put each marker's number in the channel, so the early ones are small.
+    numbered = noise == 0 and np.all(np.diff(away[away > 0]) >= 0)
+    high = away > (0 if numbered else away.max() / 2)
+    return np.flatnonzero(np.diff(high.astype(np.int8), prepend=0) == 1)
+
+
+def _sharpness(signal: Floats, rate_hz: float) -> Floats:
+    """Distance from the running median, in SDs of itself. Steps and slow waves score nothing."""
+    signal = np.where(np.isfinite(signal), signal, 0.0)
+    residue = signal - ndimage.median_filter(signal, size=2 * max(2, to_samples(5, rate_hz)) + 1, mode="nearest")
+    scale = max(robust_sd(residue), robust_sd(np.diff(signal)) / math.sqrt(2))
+    result: Floats = np.abs(residue) / (scale or 1.0)
+    return result
+
+
+def artefact_onsets(signal: Floats, rate_hz: float) -> Indices:
+    """Artefacts with nothing known beforehand.
+
+    Only those that keep a steady beat count. Epochs cut at spontaneous spikes would look like a response.
+    """
+    sharpness = _sharpness(signal, rate_hz)
+    dead = to_samples(_DEAD_TIME_MS, rate_hz)
+    above = np.flatnonzero(sharpness > _ARTEFACT_SDS)
+    firsts = above[np.diff(above, prepend=-dead - 1) > dead]
+    if len(firsts) < 4:
+        return _NONE
+    # The artefact starts where it first reaches a good part of its size, not in the ringing before it.
+    rows = cut(sharpness, firsts, 0, to_samples(5, rate_hz))
+    found = firsts + np.argmax(rows >= 0.3 * rows.max(axis=1, keepdims=True), axis=1)
+
+    slack = max(2, to_samples(2.5, rate_hz))
+    sizes = rows.max(axis=1)
+    kept: list[int] = []
+    first = 0
+    while first + 3 < len(found):
+        beats = [_follow_beat(found, sizes, first, second, slack) for second in range(first + 1, first + 4)]
+        beat = max(beats, key=len)
+        # Among many spikes, a few are evenly spaced by chance.
+        if len(beat) >= 5 and len(beat) >= 0.5 * (beat[-1] - first + 1):
+            kept += beat
+            first = beat[-1]
+        first += 1
+    return np.array(found[kept], dtype=np.int64)
+
+
+def _follow_beat(found: Indices, sizes: Floats, first: int, second: int, slack: int) -> list[int]:
+    def alike(index: int) -> bool:
+        return bool(0.25 < sizes[index] / sizes[first] < 4)
+
+    if not alike(second):
+        return []
+    beat, periods, skipped = [first, second], 1, 0
+    while skipped < 3:
+        period = (found[beat[-1]] - found[first]) / periods
+        due = found[beat[-1]] + (skipped + 1) * period
+        index = int(np.searchsorted(found, due - slack))
+        if index < len(found) and found[index] <= due + slack and alike(index):
+            beat.append(index)
+            periods, skipped = periods + skipped + 1, 0
+        elif len(beat) < 3:
+            break
+        else:
+            skipped += 1
+    return beat
+
+
+def expected_onsets(first: int, pulses: int, period: float) -> Indices:
+    return np.array(first + np.rint(np.arange(pulses) * period), dtype=np.int64)
+
+
+def guided_artefact_onsets(signal: Floats, rate_hz: float, pulses: int, period: float) -> Indices:
+    """The artefacts of one known train that lies somewhere in ``signal``; none if they do not show.
+
+    All pulses are sought together, so artefacts too small to be seen one by one are still found.
+    """
+    comb = expected_onsets(0, pulses, period)
+    places = len(signal) - int(comb[-1])
+    if places < 1:
+        return _NONE
+    sharpness = _sharpness(signal, rate_hz)
+    slack = max(1, to_samples(0.5, rate_hz), round(1e-4 * comb[-1]))  # the two clocks may differ by 100 ppm
+    nearby = ndimage.maximum_filter1d(sharpness, 2 * slack + 1)
+    # On a log scale, one huge spike cannot outvote a row of artefacts.
+    votes = np.log1p(nearby)
+    total = sum((votes[offset : offset + places] for offset in comb), np.zeros(places))
+    onsets = comb + int(np.argmax(total))
+    usual, spread = float(np.median(votes)), robust_sd(votes)
+    if np.median(votes[onsets]) <= usual + spread * max(2, 8 / math.sqrt(pulses)):
+        return _NONE
+
+    reach = slack + to_samples(3, rate_hz)
+    shape = np.median(cut(sharpness, onsets, -reach, reach + 1), axis=0)
+    sizes = nearby[onsets]
+    onsets = onsets - reach + int(np.argmax(shape - shape.min() >= 0.3 * np.ptp(shape)))
+    if np.median(sizes) < 2 * _ARTEFACT_SDS:
+        return onsets
+    # Large artefacts can be counted, so a missing pulse shows, and so does a train that ran on.
+    beyond = np.rint(np.array([onsets[0] - period, onsets[-1] + period])).astype(np.int64)
+    beyond = beyond[(beyond >= 0) & (beyond < len(signal))]
+    extra = beyond[nearby[beyond] > 0.7 * np.median(sizes)]
+    return np.sort(np.concatenate([onsets[sizes > min(_ARTEFACT_SDS / 2, 0.1 * np.median(sizes))], extra]))
+
+
+def split_trains(onsets: Indices) -> list[Indices]:
+    """A long gap starts a new train, and so does a change from one steady period to another."""
+    gaps = np.diff(onsets).astype(float)
+    starts = [0]
+    for index, gap in enumerate(gaps):
+        before, after = gaps[max(starts[-1], index - 5) : index], gaps[index + 1 : index + 6]
+        usual = [float(np.median(side)) for side in (before, after) if len(side)]
+        if not usual:
+            continue
+        steady = len(before) >= 3 and len(after) >= 3 and max(np.ptp(before), np.ptp(after[:3])) <= 2
+        whole = abs(gap - usual[0] * round(gap / usual[0])) <= 3 + 0.01 * gap
+        changed = (
+            steady and abs(gap - usual[0]) > 3 and (abs(after[0] - usual[0]) > 3 or (gap > usual[0] and not whole))
+        )
+        if gap > _LONG_GAP * usual[0] or changed:
+            starts.append(index + 1)
+    return np.split(onsets, starts[1:]) if len(onsets) else []
+
+
+def frequency_of(onsets: Indices, rate_hz: float) -> tuple[float, bool]:
+    """The train's frequency, and whether it is periodic, allowing for missing and extra pulses."""
+    gaps = np.diff(onsets)
+    usual = float(np.median(gaps))
+    if np.mean(np.abs(gaps - usual) <= 1.5 + 0.02 * usual) < 0.7:
+        return rate_hz / usual, False
+    typical = float(gaps[np.abs(gaps - usual) <= 1.5 + 0.02 * usual].mean())
+    span = int(onsets[-1] - onsets[0])
+    frequency_hz = rate_hz * round(span / typical) / span
+    # Each end is known to a sample. Take the roundest figure that fits, since floor(rate / f) is touchy.
+    for digits in range(8):
+        if abs(round(frequency_hz, digits) - frequency_hz) <= frequency_hz * 1.01 / span:
+            return round(frequency_hz, digits), True
+    return frequency_hz, True

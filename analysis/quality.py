@@ -1,0 +1,109 @@
+"""What can spoil a train. Each finding names its cause and its remedy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
+
+_SPIKE_SDS = 8.0
+_SPOILT_SHARE = 0.1
+_RHYTHM_PROMINENCE = 4.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    """``fatal`` means that the train's numbers would mislead, so it has none."""
+
+    text: str
+    fatal: bool = False
+
+
+def check_channel(before: Floats, epochs: Floats) -> Finding | None:
+    """``epochs`` are as recorded, less their artefacts."""
+    remedy = "Check the recording lead, the headstage and the choice of channel."
+    flat = np.ptp(epochs, axis=1) == 0
+    if flat.all():
+        return Finding(f"The channel is flat. {remedy}", fatal=True)
+    collapsed = len(before) > epochs.shape[1] and robust_sd(np.diff(epochs)) < 0.02 * robust_sd(np.diff(before))
+    if collapsed or len(np.unique(epochs[:8])) <= 3:
+        return Finding(f"The channel is dead: it barely moves. {remedy}", fatal=True)
+    if flat.any():
+        text = f"{flat.sum()} of {len(flat)} epochs are flat. {remedy}"
+        return Finding(text, fatal=bool(flat.mean() > _SPOILT_SHARE))
+    return None
+
+
+def check_saturation(epochs: Floats, rate_hz: float) -> Finding | None:
+    """The rails are unknown, so look for runs at the highest or the lowest value."""
+    run = max(4, to_samples(2, rate_hz))
+    if epochs.shape[1] < run or np.ptp(epochs) == 0:
+        return None
+    railed = np.zeros(len(epochs), dtype=bool)
+    for rail in (epochs.min(), epochs.max()):
+        at_rail = epochs == rail
+        rows = at_rail.sum(axis=1) >= run
+        railed[rows] |= sliding_window_view(at_rail[rows], run, axis=1).min(axis=2).max(axis=1)
+        # Clipped noise touches the rail often, but briefly.
+        railed |= at_rail.mean(axis=1) > 0.1
+    if not railed.any():
+        return None
+    return Finding(
+        f"The amplifier saturates in {railed.sum()} of {len(epochs)} epochs. Widen its range, or remove "
+        "the electrode's offset.",
+        fatal=bool(railed.mean() > _SPOILT_SHARE),
+    )
+
+
+def check_pulses(onsets: Indices, period: float | None, expected: int | None) -> Finding | None:
+    """``period`` is in samples, for a train that should be periodic."""
+    remedy = "Check the stimulator and the sync lead, or the table of pulses."
+    if expected is not None and len(onsets) != expected:
+        kind = "missing" if len(onsets) < expected else "extra"
+        text = f"{len(onsets)} pulses were found where {expected} were due: some are {kind}. {remedy}"
+        return Finding(text, fatal=True)
+    if period is None:
+        return None
+    steps = np.diff(onsets) / period
+    if np.any(steps < 0.8):
+        return Finding(f"There are extra pulses between those of the train. {remedy}", fatal=True)
+    if missing := int(np.sum(np.rint(steps) - 1)):
+        return Finding(f"{missing} pulses are missing from the train. {remedy}", fatal=expected is not None)
+    return None
+
+
+def check_spikes(epochs: Floats) -> Finding | None:
+    residue = centred(epochs - np.median(epochs, axis=0))
+    spiking = int(np.sum(np.abs(residue).max(axis=1) > _SPIKE_SDS * max(robust_sd(residue), 0.1 * robust_sd(epochs))))
+    if not spiking:
+        return None
+    return Finding(
+        f"Large spontaneous spikes or movement in {spiking} of {len(epochs)} epochs raise NNEI. "
+        "Measure again when the signal is quiet."
+    )
+
+
+def check_rhythm(stretches: list[Floats], rate_hz: float, frequency_hz: float) -> Finding | None:
+    """A spectral peak within a fifth of the stimulation frequency, in signal that holds no response."""
+    length = round(8 * rate_hz / frequency_hz)  # so that bin 8 is the stimulation frequency
+    for stretch in stretches:
+        if len(stretch) < 3 * length:
+            continue
+        pieces = centred(cut(stretch, np.arange(0, len(stretch) - length + 1, length // 2), 0, length))
+        power = np.mean(np.abs(np.fft.rfft(pieces * np.hanning(length))[:, :15]) ** 2, axis=0)
+        peak = 5 + int(np.argmax(power[5:12]))
+        flank = max(power[peak - 3 : peak - 1].min(), power[peak + 2 : peak + 4].min())
+        if 6 < peak < 10 and power[peak] > _RHYTHM_PROMINENCE * flank:
+            return rhythm_at(peak * frequency_hz / 8, frequency_hz)
+    return None
+
+
+def rhythm_at(rhythm_hz: float, frequency_hz: float) -> Finding:
+    others_hz = [hz for hz in (5, 10, 7, 3) if hz != round(frequency_hz)]
+    # The one whose multiples stay farthest from the rhythm.
+    other_hz = max(others_hz, key=lambda hz: min(2.0, abs(rhythm_hz - hz * max(1, round(rhythm_hz / hz)))))
+    return Finding(
+        f"A spontaneous rhythm near {rhythm_hz:.3g} Hz is close to the stimulation frequency or a multiple of "
+        f"it, and moves w and NNEI by itself. Use another frequency, such as {other_hz} Hz."
+    )

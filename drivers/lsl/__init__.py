@@ -1,0 +1,1 @@
+"""Amplifiers that publish over Lab Streaming Layer."""

@@ -1,0 +1,190 @@
+"""Follow a plan, step by step, and leave the output off however it ends."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import AnalysisError
+from analysis.evoked import TrainResult
+from drivers.errors import StimloopError
+from drivers.stimulator import Stimulator
+from drivers.stimuli import PulseTrain
+from protocols import events, steps
+from protocols.control import Control
+from protocols.dose import Ledger
+from protocols.events import COMPLETE, Finished, Subscriber
+from protocols.feed import MEMORY_S, Feed
+from protocols.gate import Gate, Played
+from protocols.limits import SiteLimits
+from protocols.measuring import LATENCY_S, Listening, last_sample_needed, measure
+from protocols.sites import Site
+from protocols.steps import NoResponse, Plan, PlanFailed
+from protocols.timeline import Interrupted, Timeline
+
+
+@dataclass(frozen=True)
+class Setup:
+    """``ledger`` and ``first_number`` carry on from an interrupted session."""
+
+    sites: Sequence[Site]
+    limits: Mapping[str, SiteLimits]
+    listening: Listening
+    ledger: Ledger = field(default_factory=Ledger)
+    first_number: int = 1
+
+
+class Engine:
+    """The only caller of the stimulator. It runs one plan, once. The journal is the first subscriber."""
+
+    def __init__(
+        self,
+        stimulator: Stimulator,
+        feed: Feed,
+        setup: Setup,
+        control: Control,
+        subscribers: Sequence[Subscriber],
+    ) -> None:
+        self._feed, self._setup, self._control = feed, setup, control
+        self._sites = {site.name: site for site in setup.sites}
+        self._timeline = Timeline(feed, control, subscribers)
+        self._gate = Gate(stimulator, self._sites, setup.limits, setup.ledger, self._timeline)
+        self._number = setup.first_number
+        self._leads: dict[int, str] = {}
+        self._unmeasured: Played | None = None
+        self._quiet_from = self._quiet_before_last = 0
+        self.error: BaseException | None = None
+
+    def run(self, plan: Plan) -> Finished:
+        """An error that is not one of ours is kept in ``error``, with its traceback."""
+        finished = Finished("completed", "")
+        try:
+            self._follow(plan)
+        except BaseException as error:
+            finished = self._ending(error)
+        # Off first. Nothing that follows may keep the rest from happening.
+        closing: list[Callable[[], None]] = [self._gate.switch_off, plan.close, self._timeline.catch_up]
+        for action in closing:
+            try:
+                action()
+            except BaseException as error:
+                if finished.status != "failed":
+                    finished = self._ending(error)
+        with contextlib.suppress(Exception):
+            self._timeline.emit(finished)
+        return finished
+
+    def _ending(self, error: BaseException) -> Finished:
+        if isinstance(error, Interrupted | KeyboardInterrupt | SystemExit):
+            status = error.status if isinstance(error, Interrupted) else "aborted"
+            return Finished(status, f"The operator {status} the session.")
+        if isinstance(error, StimloopError | AnalysisError):
+            return Finished("no_response" if isinstance(error, NoResponse) else "failed", str(error))
+        self.error = error
+        return Finished("failed", f"{type(error).__name__}: {error}")
+
+    def _follow(self, plan: Plan) -> None:
+        reply: object = None
+        while True:
+            try:
+                step = plan.send(reply)
+            except StopIteration:
+                return
+            reply = self._take(step)
+
+    def _take(self, step: object) -> object:
+        match step:
+            case steps.Deliver():
+                return self._deliver(step)
+            case steps.Measure():
+                return self._measure(step)
+            case steps.Wait():
+                self._wait(step)
+            case steps.Observe():
+                return self._observe(step)
+            case steps.Ask():
+                asked_s = self._feed.now_s()
+                self._ask(events.Prompted(step.text))
+                if step.mark is not None:
+                    self._timeline.emit(events.Marked(step.mark, planned=True))
+                return self._feed.now_s() - asked_s
+            case steps.Report():
+                self._timeline.emit(events.Reported(step.name, dict(step.values)))
+            case steps.Warn():
+                self._timeline.emit(events.Warned(step.text, step.alarm))
+            case _:
+                raise PlanFailed(f"The plan yielded {step!r}, which is no step. Is a 'yield from' missing?")
+        return None
+
+    def _idle(self, duration_s: float = math.inf, until: Callable[[], bool] = lambda: False) -> None:
+        """Pass time with the output off. A pause does not hold the clock, only the next stimulus."""
+        timeline, end_s = self._timeline, self._feed.now_s() + duration_s
+        while timeline.wait(end_s - self._feed.now_s(), lambda: timeline.pause_changed() or until()):
+            if not timeline.pause_changed():
+                return
+            if self._control.paused:
+                self._gate.switch_off()
+            timeline.tell_pause()
+
+    def _wait(self, step: steps.Wait) -> None:
+        if not (math.isfinite(step.duration_s) and step.duration_s >= 0):
+            raise PlanFailed(f"The plan asked to wait for {step.duration_s} s.")
+        self._timeline.emit(events.WaitStarted(step.label, step.duration_s))
+        self._idle(step.duration_s)
+
+    def _ask(self, prompt: events.Prompted) -> None:
+        self._timeline.check()
+        self._control.answered = False  # an answer given before the question is no answer
+        self._timeline.emit(prompt)
+        self._idle(until=lambda: self._control.answered)
+        self._timeline.emit(events.Answered())
+
+    def _deliver(self, step: steps.Deliver) -> steps.Delivery:
+        self._idle(until=lambda: not self._control.paused)
+        self._gate.vet(step)  # before the operator is asked to prepare it
+        site = self._sites[step.site]
+        shared = sum(other.output == site.output for other in self._setup.sites) > 1
+        if shared and self._leads.get(site.output) != site.name:
+            self._ask(events.Prompted(f"Put the leads of output {site.output} on {site.name}.", site.name))
+            self._leads[site.output] = site.name
+        if instruction := self._gate.instruction(step):
+            self._ask(events.Prompted(instruction))
+        self._idle(until=lambda: not self._control.paused and self._feed.is_flowing())
+
+        self._number += 1
+        played = self._unmeasured = self._gate.deliver(step, self._number - 1)
+        self._quiet_before_last = self._quiet_from
+        self._quiet_from = self._feed.sample_now() + round(LATENCY_S * self._feed.rate_hz)
+        duration_s = (self._feed.sample_now() - played.first) / self._feed.rate_hz
+        return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s)
+
+    def _observe(self, step: steps.Observe) -> steps.Observation:
+        if step.site not in self._sites or not 0 < step.duration_s <= MEMORY_S:
+            raise PlanFailed(
+                f"The plan asked to observe {step.duration_s} s of the site {step.site!r}, which cannot be."
+            )
+        stop = self._feed.sample_now()
+        self._timeline.wait(until=lambda: self._feed.count >= stop)
+        trace, sync_channel = (
+            self._feed.trace(self._sites[step.site].record),
+            self._setup.listening.sync_channel,
+        )
+        start = max(0, stop - round(step.duration_s * trace.rate_hz))
+        samples = trace.read(start, stop)
+        sync = None if sync_channel is None else self._feed.trace(sync_channel).read(start, stop)
+        is_whole = bool(np.isfinite(samples).all()) and not any(start < gap.sample < stop for gap in trace.gaps)
+        return steps.Observation(samples, sync, trace.rate_hz, trace.unit, is_whole)
+
+    def _measure(self, step: steps.Measure) -> TrainResult:
+        played, self._unmeasured = self._unmeasured, None
+        if played is None or not isinstance(played.stimulus, PulseTrain):
+            raise PlanFailed("The plan asked to measure, but no train has been delivered since it last did.")
+        if played.outcome in COMPLETE:
+            needed = last_sample_needed(played, self._feed.rate_hz)
+            self._timeline.wait(until=lambda: self._feed.count >= needed, may_stop=False)
+        measured = measure(self._feed, played, self._setup.listening, self._quiet_before_last, step.window_ms)
+        self._timeline.catch_up()
+        self._timeline.emit(measured)
+        return measured.result

@@ -1,0 +1,64 @@
+"""The recording, as the engine sees it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from analysis.arrays import Floats
+from drivers.gaps import Gap
+
+LONGEST_TRAIN_S = 600.0
+MEMORY_S = LONGEST_TRAIN_S + 60
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One channel, live or stored. Samples are counted as they were recorded, so a gap has none."""
+
+    name: str
+    rate_hz: float
+    unit: str
+    count: int
+    gaps: Sequence[Gap]
+    read: Callable[[int, int], Floats]
+
+    def seconds_at(self, sample: int) -> float:
+        """From the first sample, with lost time counted."""
+        return sample / self.rate_hz + sum(max(0.0, gap.missing_s) for gap in self.gaps if gap.sample <= sample)
+
+    def sample_at(self, time_s: float) -> int:
+        """The nearest sample. A time within a gap gives the first sample after it."""
+        for gap in self.gaps:
+            if time_s * self.rate_hz < gap.sample - 0.5:
+                break
+            time_s = max(gap.sample / self.rate_hz, time_s - max(0.0, gap.missing_s))
+        return round(time_s * self.rate_hz)
+
+
+class Feed(Protocol):
+    """The live signal."""
+
+    @property
+    def rate_hz(self) -> float: ...
+
+    @property
+    def gaps(self) -> Sequence[Gap]: ...
+
+    @property
+    def count(self) -> int:
+        """The samples that can be read. Every gap among them is known."""
+
+    def trace(self, channel: str) -> Trace:
+        """The channel so far, of which the last ``MEMORY_S`` can be read."""
+
+    def now_s(self) -> float:
+        """Seconds since the recording began."""
+
+    def sample_now(self) -> int:
+        """The sample that is being taken at this moment. It has yet to arrive."""
+
+    def wait(self, longest_s: float) -> None:
+        """Let a little time pass. Raises if the recording has failed."""
+
+    def is_flowing(self) -> bool:
+        """Whether usable samples arrived just now."""

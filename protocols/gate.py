@@ -1,0 +1,156 @@
+"""The one way to the stimulator: check, journal, program, start, confirm, switch off, journal."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from drivers.errors import DeviceError, StimulusRefused, listing
+from drivers.manual import Manual
+from drivers.stimulator import Stimulator
+from drivers.stimuli import DirectCurrent, PulseTrain, Stimulus
+from protocols import events
+from protocols.dose import Ledger, at_most
+from protocols.events import Outcome
+from protocols.feed import LONGEST_TRAIN_S
+from protocols.limits import Margin, SiteLimits, require_within
+from protocols.sites import Site
+from protocols.steps import Deliver
+from protocols.timeline import Timeline
+
+_END_MARGIN_S = 0.005
+_CLOCK_ERROR = 2e-4
+
+
+@dataclass(frozen=True)
+class Played:
+    """A stimulus that is over. It began between the samples ``first`` and ``last``."""
+
+    number: int
+    site: Site
+    stimulus: Stimulus
+    outcome: Outcome
+    first: int
+    last: int
+
+
+def vet(
+    step: Deliver, stimulator: Stimulator, limits: Mapping[str, SiteLimits], ledger: Ledger, now_s: float
+) -> tuple[Stimulus, list[Margin]]:
+    """What would really flow, and how that stands against each limit."""
+    if step.site not in limits:
+        raise StimulusRefused(f"The rig has no site {step.site!r}. Sites found: {listing(limits)}.")
+    if isinstance(step.stimulus, PulseTrain) and step.stimulus.duration_s > LONGEST_TRAIN_S:
+        raise StimulusRefused(f"A train may last {LONGEST_TRAIN_S:g} s at most. Give it fewer pulses.")
+    past = ledger.past(step.site, now_s)
+    try:
+        stimulus = stimulator.realise(step.stimulus)
+    except StimulusRefused:
+        # "Too much for the tissue" matters more than "too much for the device", whose remedy is more gain.
+        require_within(limits[step.site].margins(step.stimulus, past))
+        raise
+    return stimulus, limits[step.site].margins(stimulus, past)
+
+
+class Gate:
+    def __init__(
+        self,
+        stimulator: Stimulator,
+        sites: Mapping[str, Site],
+        limits: Mapping[str, SiteLimits],
+        ledger: Ledger,
+        timeline: Timeline,
+    ) -> None:
+        self._stimulator, self._sites, self._limits = stimulator, sites, limits
+        self._ledger, self._timeline = ledger, timeline
+        self._manual = stimulator.settings if isinstance(stimulator, Manual) else None
+        self._alarmed = False
+
+    def vet(self, step: Deliver) -> Stimulus:
+        stimulus, margins = vet(step, self._stimulator, self._limits, self._ledger, self._timeline.feed.now_s())
+        require_within(margins)
+        return stimulus
+
+    def instruction(self, step: Deliver) -> str | None:
+        """What the operator must dial, if the stimulator is worked by hand."""
+        if self._manual is None:
+            return None
+        return (
+            f"Set the {self._manual.name} to {step.stimulus}, on output {self._sites[step.site].output} "
+            f"({step.site}). Confirm, and then fire it once, within {self._manual.fire_within_s:g} s."
+        )
+
+    def deliver(self, step: Deliver, number: int) -> Played:
+        timeline, feed, site = self._timeline, self._timeline.feed, self._sites[step.site]
+        stimulus = self.vet(step)
+        outcome: Outcome = "not_started"
+        began_s, first = feed.now_s(), feed.sample_now()
+        last = first
+        try:
+            timeline.emit(events.StimulusIntended(number, site.name, step.stage, step.stimulus, stimulus))
+            self._stimulator.program(step.stimulus, site.output)
+            timeline.wait(until=lambda: timeline.control.paused or feed.is_flowing())
+            if not timeline.control.paused:
+                began_s, first = feed.now_s(), feed.sample_now()
+                outcome = "unknown"
+                self._stimulator.start()
+                outcome = "cut"
+                slack_s = self._manual.fire_within_s if self._manual else _END_MARGIN_S
+                last = feed.sample_now() + round(slack_s * feed.rate_hz)
+                end_s = feed.now_s() + stimulus.duration_s * (1 + _CLOCK_ERROR) + slack_s
+                timeline.emit(events.StimulusStarted(number, self._manual is not None))
+                # A stop lets a train finish, so that it can be judged. Direct current has no such use.
+                paused = timeline.wait(
+                    end_s - feed.now_s(),
+                    lambda: timeline.control.paused,
+                    may_stop=isinstance(stimulus, DirectCurrent),
+                )
+                if not paused:
+                    outcome = "declared" if self._manual else "delivered"
+        finally:
+            self._close(number, site, stimulus, outcome, began_s)
+        return Played(number, site, stimulus, outcome, first, last)
+
+    def _close(self, number: int, site: Site, stimulus: Stimulus, outcome: Outcome, began_s: float) -> None:
+        failure = self._try_stop()
+        now_s = self._timeline.feed.now_s()
+        alarm = None
+        if outcome == "cut" and self._manual:
+            alarm = f"SWITCH THE {self._manual.name.upper()} OFF BY HAND NOW. Software cannot stop it."
+        if outcome == "cut" and (failure or self._manual):
+            outcome = "unknown"
+        counted = {"not_started": None, "cut": at_most(stimulus, now_s - began_s)}.get(outcome, stimulus)
+        if counted is not None:
+            self._ledger.add(site.name, counted, now_s)
+        try:
+            if failure or alarm:
+                self._alarm(alarm or _unconfirmed(failure))
+        finally:
+            self._timeline.emit(events.StimulusEnded(number, outcome, counted))
+        if failure:
+            raise DeviceError(f"The stop could not be confirmed. {failure}")
+
+    def switch_off(self) -> None:
+        """Alarms the operator, and raises, unless the device confirms."""
+        if failure := self._try_stop():
+            if not self._alarmed:
+                self._alarm(_unconfirmed(failure))
+            raise DeviceError(f"The stop could not be confirmed. {failure}")
+
+    def _try_stop(self) -> Exception | None:
+        # A stop, unlike a stimulus, is safe to send again.
+        with contextlib.suppress(Exception):
+            self._stimulator.stop()
+            return None
+        try:
+            self._stimulator.stop()
+        except Exception as error:
+            return error
+        return None
+
+    def _alarm(self, text: str) -> None:
+        self._alarmed = True
+        self._timeline.emit(events.Warned(text, alarm=True))
+
+
+def _unconfirmed(failure: Exception | None) -> str:
+    return f"THE OUTPUT MAY STILL BE ON. Switch the isolator off by hand now. {failure}"

@@ -1,0 +1,96 @@
+"""A session's events, sorted into what was delivered, measured and noted."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from analysis.evoked import TrainResult
+from drivers.stimuli import PulseTrain, Stimulus
+from protocols import events
+from protocols.dose import Ledger
+from protocols.events import Entry, Outcome
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Given:
+    """One stimulus. Until its end is known it counts in full."""
+
+    intended: events.StimulusIntended
+    start_s: float
+    end_s: float
+    counted: Stimulus | None
+    outcome: Outcome = "unknown"
+    measured: events.TrainMeasured | None = None
+
+
+class History:
+    """Also a subscriber, so it can follow a live session."""
+
+    def __init__(self, entries: Iterable[Entry] = ()) -> None:
+        self.entries: list[Entry] = []
+        self.stimuli: dict[int, Given] = {}
+        self.reports: dict[str, Row] = {}
+        self.finished: events.Finished | None = None
+        for entry in entries:
+            self(entry)
+
+    def __call__(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        match event := entry.event:
+            case events.StimulusIntended():
+                end_s = entry.time_s + event.stimulus.duration_s
+                self.stimuli[event.number] = Given(event, entry.time_s, end_s, event.stimulus)
+            case events.StimulusStarted():
+                given = self.stimuli[event.number]
+                given.start_s, given.end_s = entry.time_s, entry.time_s + given.intended.stimulus.duration_s
+            case events.StimulusEnded():
+                given = self.stimuli[event.number]
+                given.outcome, given.counted = event.outcome, event.counted
+                given.end_s = max(entry.time_s, given.end_s) if event.outcome == "unknown" else entry.time_s
+            case events.TrainMeasured():
+                self.stimuli[event.number].measured = event
+            case events.Reported():
+                self.reports[event.name] = event.values
+            case events.Finished():
+                self.finished = event
+
+    def ledger(self, until_s: float = math.inf) -> Ledger:
+        """``until_s`` is a time at which the output is known to have been off."""
+        ledger = Ledger()
+        for given in self.stimuli.values():
+            if given.counted is not None:
+                ledger.add(given.intended.site, given.counted, min(given.end_s, until_s))
+        return ledger
+
+    def marks(self) -> list[Row]:
+        return [
+            {"time_s": entry.time_s, "text": entry.event.text, "planned": entry.event.planned}
+            for entry in self.entries
+            if isinstance(entry.event, events.Marked)
+        ]
+
+    def trains(self) -> list[Row]:
+        return [session_row(given, given.measured.result) for given in self.stimuli.values() if given.measured]
+
+
+def train_row(start_s: float, result: TrainResult) -> Row:
+    row = {"start_s": start_s} | asdict(result)
+    del row["waveform"]
+    return row | {"warnings": list(result.warnings), "nnei_ci95": result.nnei_ci95 and list(result.nnei_ci95)}
+
+
+def session_row(given: Given, result: TrainResult) -> Row:
+    train, measured = given.intended.stimulus, given.measured
+    assert isinstance(train, PulseTrain) and measured is not None
+    return train_row(measured.start_s, result) | {
+        "warnings": [*result.warnings, *measured.notes],
+        "number": measured.number,
+        "site": given.intended.site,
+        "stage": given.intended.stage,
+        "intensity_ua": train.intensity_ua,
+        "trim_ua": train.trim_ua,
+        "placed_by": measured.placed_by,
+    }

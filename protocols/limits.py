@@ -1,0 +1,171 @@
+"""The dose limits. docs/safety.md gives the source of each figure."""
+
+import math
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from drivers.errors import StimulusRefused
+from drivers.settings import Settings
+from drivers.stimuli import DirectCurrent, Stimulus
+from protocols.sites import Electrode
+
+_MICROELECTRODE_MM2 = 0.07
+_MICROELECTRODE_NC = 2.0
+_DENSITY_UC_PER_CM2 = {"steel": 20.0, "platinum": 18.0, "platinum-iridium": 18.0}
+_PHASES_IN_TOTAL = 100_000
+_DC_A_PER_M2 = 100.0
+_ROUNDING = 1 + 1e-9
+
+# Key in the rig's [limits] table: what it is, and its unit.
+LIMITS = {
+    "current_ua": ("current", "µA"),
+    "phase_charge_nc": ("charge per phase", "nC"),
+    "charge_density_uc_per_cm2": ("charge density per phase", "µC/cm²"),
+    "shannon_k": ("Shannon k", ""),
+    "imbalance_percent": ("imbalance", "%"),
+    "duty_percent": ("duty", "%"),
+    "rest_s": ("rest between stimuli", "s"),
+    "total_charge_uc": ("total charge of pulses", "µC"),
+    "dc_current_ua": ("direct current", "µA"),
+    "dc_duration_s": ("length of a DC epoch", "s"),
+    "dc_rest_ratio": ("rest between DC epochs", "× the last epoch"),
+    "dc_total_charge_uc": ("total DC charge", "µC"),
+}
+_FLOORS = {"rest_s", "dc_rest_ratio"}
+
+
+class LimitSettings(Settings):
+    """The rig's ``[limits]`` table. The bounds here are the ceilings that no reason can lift."""
+
+    reason: str = ""
+    allow_dc: bool = False
+    current_ua: float | None = Field(default=None, gt=0, le=20_000)
+    phase_charge_nc: float | None = Field(default=None, gt=0, le=20_000)
+    charge_density_uc_per_cm2: float | None = Field(default=None, gt=0, le=5000)
+    shannon_k: float | None = Field(default=None, le=2.5)
+    imbalance_percent: float | None = Field(default=None, gt=0, le=50)
+    duty_percent: float | None = Field(default=None, gt=0, le=50)
+    rest_s: float | None = Field(default=None, ge=0.1)
+    total_charge_uc: float | None = Field(default=None, gt=0)
+    dc_current_ua: float | None = Field(default=None, gt=0, le=1000)
+    dc_duration_s: float | None = Field(default=None, gt=0, le=3600)
+    dc_rest_ratio: float | None = Field(default=None, ge=0)
+    dc_total_charge_uc: float | None = Field(default=None, gt=0)
+
+
+def default_limits(electrode: Electrode) -> dict[str, float]:
+    density = _DENSITY_UC_PER_CM2[electrode.material]
+    phase_nc = _MICROELECTRODE_NC if electrode.area_mm2 < _MICROELECTRODE_MM2 else 10 * density * electrode.area_mm2
+    dc_ua = min(2.0, _DC_A_PER_M2 * electrode.area_mm2)
+    return {
+        "current_ua": 1000.0,
+        "phase_charge_nc": phase_nc,
+        "charge_density_uc_per_cm2": density,
+        "shannon_k": 1.5,
+        "imbalance_percent": 10.0,
+        "duty_percent": 5.0,
+        "rest_s": 1.0,
+        "total_charge_uc": _PHASES_IN_TOTAL * phase_nc / 1000,
+        "dc_current_ua": dc_ua,
+        "dc_duration_s": 60.0,
+        "dc_rest_ratio": 4.0,
+        "dc_total_charge_uc": 500 * dc_ua,
+    }
+
+
+def loosened(limits: dict[str, float], than: dict[str, float]) -> list[str]:
+    return [key for key in LIMITS if (limits[key] < than[key] if key in _FLOORS else limits[key] > than[key])]
+
+
+@dataclass(frozen=True)
+class Margin:
+    key: str
+    site: str
+    value: float
+    limit: float
+
+    @property
+    def share(self) -> float:
+        """How much of the limit is used: above 1 it is passed."""
+        if self.key == "shannon_k":
+            return float(10 ** ((self.value - self.limit) / 2))  # k is twice the logarithm of the charge
+        if self.key in _FLOORS:
+            return self.limit / max(self.value, 1e-6)
+        return self.value / self.limit
+
+    @property
+    def is_passed(self) -> bool:
+        return not self.share <= _ROUNDING
+
+    def __str__(self) -> str:
+        name, unit = LIMITS[self.key]
+        bound = "at least" if self.key in _FLOORS else "at most"
+        return f"{name} at {self.site} is {self.value:.4g} {unit}".strip() + f" ({bound} {self.limit:.4g})"
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a site has had. ``rest_s`` counts from the last stimulus at any site."""
+
+    pulse_charge_uc: float = 0.0
+    dc_charge_uc: float = 0.0
+    rest_s: float | None = None
+    dc_rest_ratio: float | None = None
+
+
+@dataclass(frozen=True)
+class SiteLimits:
+    site: str
+    electrode: Electrode
+    settings: LimitSettings
+    is_human: bool
+
+    @property
+    def values(self) -> dict[str, float]:
+        return default_limits(self.electrode) | self.settings.model_dump(include=set(LIMITS), exclude_none=True)
+
+    def margins(self, stimulus: Stimulus, past: Past) -> list[Margin]:
+        if isinstance(stimulus, DirectCurrent):
+            self._require_dc_allowed()
+            measures = {
+                "dc_current_ua": stimulus.peak_ua,
+                "dc_duration_s": stimulus.duration_s,
+                "dc_rest_ratio": past.dc_rest_ratio,
+                "dc_total_charge_uc": past.dc_charge_uc + stimulus.charge_uc,
+            }
+        else:
+            phase_uc = stimulus.peak_ua * stimulus.phase_us * 1e-6
+            density = phase_uc / (self.electrode.area_mm2 / 100)
+            measures = {
+                "phase_charge_nc": 1000 * phase_uc,
+                "charge_density_uc_per_cm2": density,
+                "shannon_k": math.log10(phase_uc) + math.log10(density),
+                "imbalance_percent": 100 * abs(stimulus.trim_ua) / stimulus.intensity_ua,
+                "duty_percent": 100 * stimulus.duty,
+                "total_charge_uc": past.pulse_charge_uc + stimulus.charge_uc,
+            }
+        measures |= {"current_ua": stimulus.peak_ua, "rest_s": past.rest_s}
+        limits = self.values
+        return [Margin(key, self.site, value, limits[key]) for key, value in measures.items() if value is not None]
+
+    def _require_dc_allowed(self) -> None:
+        if self.is_human:
+            raise StimulusRefused(
+                "Direct current is never delivered to a human subject, and a subject counts as human until "
+                "the rig file gives another subject.species."
+            )
+        if not self.settings.allow_dc:
+            raise StimulusRefused(
+                "This rig does not allow direct current, which damages tissue and electrodes. "
+                "To allow it, put allow_dc = true in the rig file's [limits] table."
+            )
+
+
+def require_within(margins: list[Margin]) -> None:
+    if passed := sorted((margin for margin in margins if margin.is_passed), key=lambda margin: -margin.share):
+        keys = ", ".join(dict.fromkeys(margin.key for margin in passed))
+        raise StimulusRefused(
+            f"Refused: {'; '.join(map(str, passed))}. Lower the dose, or change {keys} in the rig file's "
+            "[limits] table, with a reason."
+        )

@@ -1,0 +1,20 @@
+"""The built-in protocols, by the ``kind`` that a protocol file gives."""
+
+from protocols.plans.base import Protocol, Record
+from protocols.plans.curve import Curve
+from protocols.plans.monitor import Monitor
+from protocols.plans.nnei import Calibrate, Nnei
+from protocols.plans.self_test import SelfTest
+from protocols.plans.site_map import SiteMap
+from protocols.plans.trim import Trim
+
+KINDS: dict[str, type[Protocol]] = {
+    "record": Record,
+    "calibrate": Calibrate,
+    "self-test": SelfTest,
+    "trim": Trim,
+    "nnei": Nnei,
+    "nnei-monitor": Monitor,
+    "nnei-map": SiteMap,
+    "nnei-curve": Curve,
+}

@@ -1,0 +1,105 @@
+"""Raise the current until a response shows twice, and no further."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from analysis.evoked import same_waveform
+from analysis.indices import W_THRESHOLD
+from drivers.settings import Settings
+from protocols.plans.base import WorstCase
+from protocols.plans.probing import Probe, Probing, Tally
+from protocols.steps import Deliver, NoResponse, Report, Steps, Wait, Warn
+
+_MOST_STEPS = 1000
+_SPARE_TRAINS = 6
+_SHIFT_S = 0.5
+_FAR_BELOW = 0.6 * W_THRESHOLD
+_W_NOISE = 0.1
+_STEEPEST = 5.0  # w is taken to grow as this power of the current at most; the model's is near 4
+
+
+class Ramp(Settings):
+    start_ua: float = Field(default=1.0, gt=0)
+    step_ua: float = Field(default=0.1, gt=0)
+    max_ua: float = Field(default=3.0, gt=0)
+    search: Literal["ramp", "adaptive"] = "ramp"
+    max_factor: float = Field(default=2.0, gt=1, le=2)
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if self.max_ua < self.start_ua:
+            raise ValueError(f"max_ua ({self.max_ua:g}) is below start_ua ({self.start_ua:g})")
+        if (self.max_ua - self.start_ua) / self.step_ua >= _MOST_STEPS:
+            raise ValueError(f"a ramp may have {_MOST_STEPS} steps at most; raise step_ua")
+        return self
+
+    def intensities_ua(self) -> list[float]:
+        count = math.floor((self.max_ua - self.start_ua) / self.step_ua + 1e-9) + 1
+        return [round(self.start_ua + step * self.step_ua, 9) for step in range(count)]
+
+    def after(self, intensity_ua: float, w: float) -> float | None:
+        """The next intensity, or None at the ceiling. An adaptive search skips only what cannot respond."""
+        higher = [each for each in self.intensities_ua() if each > intensity_ua]
+        if not higher:
+            return None
+        if self.search == "ramp" or w >= _FAR_BELOW:
+            return higher[0]
+        factor = min(self.max_factor, (W_THRESHOLD / (max(w, 0) + _W_NOISE)) ** (1 / _STEEPEST))
+        # The first step that might respond, if the limit on a jump allows it.
+        allowed = [each for each in higher if each <= self.max_factor * intensity_ua * (1 + 1e-9)] or higher[:1]
+        return next((each for each in allowed if each >= factor * intensity_ua), allowed[-1])
+
+
+def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], rng: np.random.Generator) -> Steps[float]:
+    """The lowest intensity at which any of ``sites`` responds."""
+    tally = Tally(_SPARE_TRAINS)
+
+    def judged(site: str, intensity_ua: float, stage: str) -> Steps[Probe]:
+        while True:
+            probe = yield from protocol.probe(Deliver(protocol.train(intensity_ua), site, stage))
+            tally.count(probe.result.judged, probe.result)
+            if probe.result.judged:
+                return probe
+
+    intensity_ua: float | None = ramp.start_ua
+    while intensity_ua is not None:
+        highest_w = -math.inf
+        for site in sites:
+            first = yield from judged(site, intensity_ua, "ramp")
+            highest_w = max(highest_w, first.result.w or 0.0)
+            if not first.result.responds:
+                continue
+            # At a random phase, a rhythm that happened to line up will not do so again.
+            yield Wait(rng.uniform(0, _SHIFT_S))
+            second = yield from judged(site, intensity_ua, "confirm")
+            if second.result.responds and same_waveform(first.result, second.result):
+                yield from _keep(ramp, site, intensity_ua, second)
+                return intensity_ua
+        intensity_ua = ramp.after(intensity_ua, highest_w)
+    raise NoResponse(
+        f"Nothing responded up to the ramp's ceiling of {ramp.max_ua:g} µA. Check the leads, the isolator and "
+        "the electrode's place before you raise ramp.max_ua."
+    )
+
+
+def _keep(ramp: Ramp, site: str, intensity_ua: float, probe: Probe) -> Steps[None]:
+    w = probe.result.w or 0.0
+    yield Report("calibration", {"intensity_ua": probe.train.intensity_ua, "method": ramp.search, "site": site, "w": w})
+    risk = "Too much current hides differences in NNEI."
+    if intensity_ua == ramp.start_ua:
+        yield Warn(f"The first step already responds, so the threshold may be lower. {risk} Lower ramp.start_ua.")
+    elif w > 2 * W_THRESHOLD:
+        yield Warn(f"w is {w:.1f} at the kept intensity, far above {W_THRESHOLD}. {risk} Use a smaller ramp.step_ua.")
+
+
+def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str]) -> WorstCase:
+    """Every step seems to respond and is not confirmed, and every spare train is used at the top."""
+    intensities_ua = ramp.intensities_ua()
+    for intensity_ua in intensities_ua:
+        for site in sites:
+            count = 2 + _SPARE_TRAINS * (intensity_ua == intensities_ua[-1])
+            yield from protocol.probes(Deliver(protocol.train(intensity_ua), site, "ramp"), count)

@@ -1,0 +1,49 @@
+"""Compare several sites at one intensity, in alternation, so that a change of state touches all alike."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from drivers.errors import InputError
+from protocols.history import History, Row
+from protocols.plans.base import WorstCase, site_named
+from protocols.plans.nnei import HeldIntensity
+from protocols.plans.probing import Tally, compare_groups, measured_rows, nnei_of
+from protocols.sites import Site
+from protocols.steps import Context, Deliver, Plan
+
+
+class SiteMap(HeldIntensity):
+    sites: list[str] | None = None
+    trains: int = Field(default=6, ge=1, le=1000)
+
+    def _names(self, sites: Sequence[Site]) -> list[str]:
+        names = [site_named(name, sites).name for name in self.sites] if self.sites else [site.name for site in sites]
+        if len(set(names)) < max(2, len(names)):
+            raise InputError("A map compares two sites or more, each named once. Add [[sites]] to the rig.")
+        return names
+
+    def plan(self, context: Context) -> Plan:
+        names = self._names(context.sites)
+        tallies = {name: Tally() for name in names}
+        intensity_ua = yield from self.prepare(names, context)
+        for _ in range(self.trains):
+            for name in names:
+                probe = yield from self.probe(Deliver(self.train(intensity_ua), name))
+                tallies[name].count(probe.result.judged, probe.result)
+
+    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
+        names = self._names(sites)
+        yield from self.worst_preparation(names)
+        for name in names * self.trains:
+            yield from self.probes(Deliver(self.train(self.highest_ua), name))
+
+    def summary(self, history: History) -> Row:
+        groups: dict[str, list[Row]] = {}
+        for row in measured_rows(history.trains()):
+            groups.setdefault(row["site"], []).append(row)
+        ranked = sorted(groups, key=lambda name: -nnei_of(groups[name])["mean"])
+        return super().summary(history) | {
+            "sites": [{"site": name, "rank": rank} | nnei_of(groups[name]) for rank, name in enumerate(ranked, 1)],
+            "comparisons": compare_groups({name: groups[name] for name in ranked}),
+        }

@@ -1,0 +1,109 @@
+"""What a plan can ask of the engine, and what it gets back."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from analysis.arrays import Floats
+from drivers.errors import StimloopError
+from drivers.stimuli import Stimulus
+from protocols.sites import Site
+
+
+@dataclass(frozen=True)
+class Deliver:
+    """Deliver once, and wait for the end. The reply is a ``Delivery``. ``stage`` labels it in the results."""
+
+    stimulus: Stimulus
+    site: str
+    stage: str = "measure"
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """``stimulus`` is what the device really makes. It is not ``complete`` if a pause cut it short."""
+
+    number: int
+    stimulus: Stimulus
+    complete: bool
+    duration_s: float = 0.0  # from the command until the output was off
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Judge the train that was delivered last. The reply is an ``analysis.TrainResult``."""
+
+    window_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class Observe:
+    """Look at the last ``duration_s`` of a site's channel, ten minutes at most. The reply is an ``Observation``."""
+
+    site: str
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Observation:
+    """``unit`` is as the amplifier spells it. It is not ``is_whole`` if samples were lost."""
+
+    samples: Floats
+    sync: Floats | None
+    rate_hz: float
+    unit: str
+    is_whole: bool
+
+
+@dataclass(frozen=True)
+class Wait:
+    duration_s: float
+    label: str = "rest"
+
+
+@dataclass(frozen=True)
+class Ask:
+    """Wait until the operator confirms, then note ``mark`` in the journal. The reply is the seconds it took."""
+
+    text: str
+    mark: str | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    """Put ``values`` in the results, under ``name``."""
+
+    name: str
+    values: Mapping[str, float | str | bool | None]
+
+
+@dataclass(frozen=True)
+class Warn:
+    """An ``alarm`` wants the operator's attention now."""
+
+    text: str
+    alarm: bool = False
+
+
+class NoResponse(StimloopError):
+    """Raised by a plan: ends the session as ``no_response``."""
+
+
+class PlanFailed(StimloopError):
+    """Raised by a plan: ends the session as ``failed``."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a plan is given. Chance comes from ``rng`` alone, so that a session can be continued."""
+
+    sites: tuple[Site, ...]
+    rng: np.random.Generator
+
+
+Step = Deliver | Measure | Observe | Wait | Ask | Report | Warn
+Result = TypeVar("Result")
+Steps = Generator[Step, Any, Result]
+Plan = Steps[None]

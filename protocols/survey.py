@@ -1,0 +1,64 @@
+"""Check a whole protocol before it starts, by passing its worst case through the gate's own test."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from drivers.manual import Manual
+from drivers.stimulator import Stimulator
+from drivers.stimuli import Stimulus
+from protocols.dose import Dose, Ledger
+from protocols.gate import vet
+from protocols.limits import Margin, SiteLimits
+from protocols.steps import Deliver, Wait
+
+
+@dataclass
+class Stretch:
+    """A run of stimuli of one stage, with their rests; or a wait that is no rest."""
+
+    label: str
+    start_s: float
+    duration_s: float = 0.0
+    stimuli: int = 0
+    strongest: Stimulus | None = None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """``margins`` has the worst value of each limit at each site, the tightest first."""
+
+    timeline: list[Stretch]
+    duration_s: float
+    dose: Dose
+    site_doses: dict[str, Dose]
+    margins: list[Margin]
+
+    @property
+    def binding(self) -> Margin | None:
+        return self.margins[0] if self.margins else None
+
+
+def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]) -> Survey:
+    """Raises for what the device cannot make. A limit that is passed shows in the margins."""
+    ledger, now_s = Ledger(), 0.0
+    timeline: list[Stretch] = []
+    worst: dict[tuple[str, str], Margin] = {}
+    for step in worst_case:
+        label = step.stage if isinstance(step, Deliver) else step.label
+        if not timeline or label not in (timeline[-1].label, "rest"):
+            timeline.append(Stretch(label, now_s))
+        stretch = timeline[-1]
+        if isinstance(step, Wait):
+            now_s += step.duration_s
+        else:
+            stimulus, margins = vet(step, stimulator, limits, ledger, now_s)
+            for margin in margins:
+                worst[margin.site, margin.key] = max(
+                    worst.get((margin.site, margin.key), margin), margin, key=lambda each: each.share
+                )
+            now_s += stimulus.duration_s + (stimulator.settings.fire_within_s if isinstance(stimulator, Manual) else 0)
+            ledger.add(step.site, stimulus, now_s)
+            stretch.stimuli += 1
+            stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=lambda each: each.peak_ua)
+        stretch.duration_s = now_s - stretch.start_s
+    return Survey(timeline, now_s, ledger.total, ledger.sites, sorted(worst.values(), key=lambda each: -each.share))

@@ -1,0 +1,98 @@
+"""One channel of the amplifier: artefact, interference, noise, a 0.16 Hz high-pass and the rails."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from simulator_backend.current import Current, Floats
+from simulator_backend.settings import Faults, SimulationSettings
+
+_HIGH_PASS_HZ = 0.16
+_NOISE_RATE_HZ = 2048.0
+_PULSE_S = 200e-6
+_RINGING = np.array([1.0, -0.6, 0.15])
+_TAIL_S = 0.008
+_TAIL_GAIN = 10.0  # with the default artefact, 10 nA of imbalance leaves 20 µV
+_SPIKE_UV, _SPIKE_S = -600.0, 0.012
+_DRIFT_TURN_S = 60.0
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _electrode(state: Floats, net: Floats, gross: Floats, decay: float, ringing: Floats) -> Floats:
+    """The spike of each pulse, and the charge that it leaves on the electrode, which leaks between pulses."""
+    stored, last, before_last = state
+    output = np.empty(len(net))
+    for index in range(len(net)):
+        stored = stored * (1.0 if gross[index] + last > 1e-9 else decay) + net[index]
+        output[index] = stored + ringing[0] * gross[index] + ringing[1] * last + ringing[2] * before_last
+        last, before_last = gross[index], last
+    state[0], state[1], state[2] = stored, last, before_last
+    return output
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _low_pass(state: Floats, values: Floats, decay: float) -> Floats:
+    output = np.empty(len(values))
+    for index in range(len(values)):
+        state[0] = output[index] = decay * state[0] + (1 - decay) * values[index]
+    return output
+
+
+class FrontEnd:
+    def __init__(self, settings: SimulationSettings, rng: np.random.Generator) -> None:
+        self._settings = settings
+        self._rate_hz = settings.rate_hz
+        # A generator for each source, so that the signal does not depend on how it is cut into blocks.
+        self._noise_rng, self._rhythm_rng, self._spike_rng = rng.spawn(3)
+        self._electrode = np.zeros(3)
+        self._level: Floats | None = None
+        self._wander, self._spike_rise, self._spike_fall = np.zeros(1), np.zeros(1), np.zeros(1)
+        self._rhythm_phase = rng.uniform(0, 2 * np.pi)
+
+    def record(self, borders_s: Floats, lfp_uv: Floats, current: Current, faults: Faults) -> Floats:
+        noise = self._noise_rng.standard_normal(len(lfp_uv))
+        if self._level is None:
+            self._level = lfp_uv[:1].copy()
+        signal_uv = lfp_uv + self._artefact_uv(borders_s, current)
+        signal_uv -= _low_pass(self._level, signal_uv, self._decay(1 / (2 * np.pi * _HIGH_PASS_HZ)))
+        signal_uv += noise * (self._settings.noise_uv * math.sqrt(self._rate_hz / _NOISE_RATE_HZ))
+        signal_uv += self._interference_uv(borders_s[1:], faults)
+        if faults.channel != "sound":
+            return np.sign(noise) * (0.2 if faults.channel == "dead" else 0.0)
+        return np.clip(signal_uv, -self._settings.range_uv, self._settings.range_uv)
+
+    def _decay(self, time_constant_s: float) -> float:
+        return math.exp(-1 / (self._rate_hz * time_constant_s))
+
+    def _artefact_uv(self, borders_s: Floats, current: Current) -> Floats:
+        net = gross = np.zeros(len(borders_s) - 1)
+        if current.levels.any():
+            net = current.charges(borders_s) * (_TAIL_GAIN / _PULSE_S)
+            gross = current.charges(borders_s, absolute=True) / _PULSE_S
+        artefact: Floats = _electrode(self._electrode, net, gross, self._decay(_TAIL_S), _RINGING)
+        return self._settings.artefact_uv_per_ua * artefact
+
+    def _interference_uv(self, times_s: Floats, faults: Faults) -> Floats | float:
+        """Sizes are RMS."""
+        total_uv: Floats | float = faults.offset_uv
+        if faults.mains_uv:
+            angles = 2 * np.pi * faults.mains_hz * times_s
+            total_uv += faults.mains_uv * math.sqrt(2) * (np.sin(angles) + 0.3 * np.sin(3 * angles))
+        if faults.drift_uv_per_s:
+            # Back and forth, within the rails.
+            turn_s = min(_DRIFT_TURN_S, 1.6 * self._settings.range_uv / abs(faults.drift_uv_per_s))
+            total_uv += faults.drift_uv_per_s * (np.abs(times_s % (2 * turn_s) - turn_s) - turn_s / 2)
+        if faults.rhythm_uv:
+            decay = self._decay(1.0)
+            kicks = self._rhythm_rng.standard_normal(len(times_s)) * math.sqrt((1 + decay) / (1 - decay))
+            frequency_hz = faults.rhythm_hz + faults.rhythm_wander_hz * _low_pass(self._wander, kicks, decay)
+            phases = self._rhythm_phase + np.cumsum(frequency_hz) * (2 * np.pi / self._rate_hz)
+            self._rhythm_phase = phases[-1]
+            total_uv += faults.rhythm_uv * math.sqrt(2) * np.sin(phases)
+        if faults.spikes_per_min:
+            fired = self._spike_rng.random(len(times_s)) < faults.spikes_per_min / 60 / self._rate_hz
+            decay = self._decay(_SPIKE_S)
+            rising = _low_pass(self._spike_rise, fired * (_SPIKE_UV * math.e / (1 - decay)), decay)
+            total_uv += _low_pass(self._spike_fall, rising, decay)
+        return total_uv

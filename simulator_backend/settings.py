@@ -1,0 +1,72 @@
+"""The tables of a simulated rig."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from drivers.settings import Settings
+
+_LEVELS = {"low": 0.0, "medium": 0.5, "high": 1.0}
+
+
+def _named_or_number(value: object) -> object:
+    known = value in _LEVELS if isinstance(value, str) else isinstance(value, int | float) and 0 <= value <= 1.2
+    if not known:
+        raise ValueError("it must be low, medium or high, or a number from 0 (low) through 1 (high) to 1.2")
+    return value
+
+
+Excitability = Annotated[Literal["low", "medium", "high"] | float, BeforeValidator(_named_or_number)]
+
+
+def excitability_level(excitability: str | float) -> float:
+    return _LEVELS[excitability] if isinstance(excitability, str) else excitability
+
+
+class BrainSettings(Settings):
+    excitability: Excitability = "low"
+    site_excitability: dict[str, Excitability] = Field(default_factory=dict)
+    stimulated: Literal["both", "interneurons", "pyramidal"] = "both"
+    coupling_mv_per_ua: float = Field(default=3.05 / 1.4, ge=0)
+    ptz_at_s: float | None = Field(default=None, ge=0)
+    ptz_at_mark: str | None = None
+    background: str | None = None
+    background_channel: str | None = None
+    background_rate_hz: float | None = Field(default=None, gt=0)
+    background_sd_uv: float = Field(default=25.0, gt=0)
+
+
+class SimulationSettings(Settings):
+    """The simulated hardware, when it is sound."""
+
+    rate_hz: float = Field(default=2048.0, ge=200, le=50_000)
+    noise_uv: float = Field(default=20.0, ge=0)
+    range_uv: float = Field(default=5000.0, gt=0)
+    artefact_uv_per_ua: float = Field(default=400.0, ge=0)
+    imbalance_ua: float = 0.0
+    load_kohm: float | None = Field(default=None, gt=0)
+    firmware: Literal[21, 22] = 22
+
+
+class Faults(Settings):
+    """What is wrong with it. A time in seconds counts from the first sample."""
+
+    open_lead: bool = False
+    mains_uv: float = Field(default=0.0, ge=0)
+    mains_hz: float = Field(default=50.0, gt=0)
+    drift_uv_per_s: float = 0.0
+    rhythm_uv: float = Field(default=0.0, ge=0)
+    rhythm_hz: float = Field(default=8.0, gt=0)
+    rhythm_wander_hz: float = Field(default=0.1, ge=0)
+    spikes_per_min: float = Field(default=0.0, ge=0, le=6000)
+    offset_uv: float = 0.0
+    channel: Literal["sound", "flat", "dead"] = "sound"
+    missing_pulses: float = Field(default=0.0, ge=0, le=1)
+    extra_pulses: float = Field(default=0.0, ge=0, le=1)
+    gaps_at_s: list[float] = Field(default_factory=list)
+    gap_s: float = Field(default=0.05, gt=0)
+    nan_at_s: list[float] = Field(default_factory=list)
+    clock_jump_at_s: float | None = None
+    stall_at_s: float | None = None
+    isolator_gain_error: float = 1.0
+    standing_offset_ua: float = 0.0

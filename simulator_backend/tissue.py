@@ -1,0 +1,64 @@
+"""The LFP of one site: the model, or a real recording with the model's response added."""
+
+import copy
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from simulator_backend.current import Current, Floats
+from simulator_backend.jansen_rit import JansenRit
+from simulator_backend.settings import BrainSettings, excitability_level
+
+_UV_PER_MV = 1000.0
+# Fitted to the published course: NNEI near 0.8 within minutes, and above 0.4 for about ten.
+_PTZ_MINUTES, _PTZ_RISE = (0, 0.5, 2, 4, 7, 11, 16, 25), (0, 0.6, 1.2, 1.2, 0.85, 0.55, 0.2, 0)
+
+
+@dataclass(frozen=True)
+class Background:
+    samples: Floats
+    rate_hz: float
+
+
+class Tissue:
+    def __init__(
+        self,
+        brain: BrainSettings,
+        site: str,
+        rate_hz: float,
+        background: Background | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self.excitability = excitability_level(brain.site_excitability.get(site, brain.excitability))
+        self.ptz_at_s = brain.ptz_at_s
+        self._model = JansenRit(rate_hz, self.excitability, brain.stimulated, brain.coupling_mv_per_ua, rng)
+        self._loop: Floats | None = None
+        if background is not None:
+            self._loop = brain.background_sd_uv * _looped(background, rate_hz)
+            self._position = int(rng.integers(len(self._loop)))
+            # With the same noise and no current, so that the difference is the response alone.
+            self._twin = copy.deepcopy(self._model)
+
+    def run(self, borders_s: Floats, current: Current) -> Floats:
+        """Microvolts at the end of each interval."""
+        levels = np.full(len(borders_s) - 1, self.excitability)
+        if self.ptz_at_s is not None:
+            levels += np.interp((borders_s[1:] - self.ptz_at_s) / 60, _PTZ_MINUTES, _PTZ_RISE)
+        lfp_uv = _UV_PER_MV * self._model.run(borders_s[0], levels, current)
+        if self._loop is None:
+            return lfp_uv
+        lfp_uv -= _UV_PER_MV * self._twin.run(borders_s[0], levels, Current(0, []))
+        lfp_uv += self._loop.take(np.arange(self._position, self._position + len(levels)), mode="wrap")
+        self._position = (self._position + len(levels)) % len(self._loop)
+        return lfp_uv
+
+
+def _looped(background: Background, rate_hz: float) -> Floats:
+    """At our rate with an SD of 1, forward and then backward, so that it repeats without a step."""
+    from scipy.signal import resample_poly
+
+    ratio = Fraction(rate_hz / background.rate_hz).limit_denominator(2000)
+    samples = background.samples - background.samples.mean()
+    samples = resample_poly(samples / samples.std(), ratio.numerator, ratio.denominator, padtype="edge")
+    return np.concatenate([samples, samples[::-1]])

@@ -1,0 +1,46 @@
+"""Dry runs for tests and benchmarks, without the report, and with the bench's own truth to hand."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from acquisition.experiment import load_experiment
+from acquisition.results import build_results
+from acquisition.session import Session
+from acquisition.storage.folder import StoredSession
+
+
+@dataclass
+class Rehearsal:
+    session: Session
+    results: dict
+
+    @property
+    def record(self):
+        """The emulator's record of current, after the device has been left alone for a long time."""
+        emulator = self.session.devices.bench.emulator
+        emulator.advance(self.session.devices.clock.now() + 1000)
+        return emulator.record
+
+    def pulses(self, output=1):
+        return [phase for phase in self.record.phases(output) if phase.level > 0]
+
+    def rows(self, stage):
+        return [row for row in self.results["trains"] if row["stage"] == stage]
+
+
+def prepare(protocol, rig, folder, seed=0, **settings):
+    """``protocol__ramp__max_ua=2`` stands for ``--set protocol.ramp.max_ua=2``."""
+    overrides = {key.replace("__", "."): value for key, value in settings.items()}
+    return Session(load_experiment(protocol, rig, overrides, seed), Path(folder))
+
+
+def conduct(session, *subscribers):
+    with session:
+        session.run(subscribers)
+    return Rehearsal(session, build_results(StoredSession(session.folder)))
+
+
+def rehearse(protocol, rig, seed=0, **settings):
+    with tempfile.TemporaryDirectory() as folder:
+        return conduct(prepare(protocol, rig, folder, seed, **settings))

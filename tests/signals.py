@@ -1,0 +1,52 @@
+"""Made-up signals with known content, and the public recordings, for tests and benchmarks."""
+
+import gzip
+
+import numpy as np
+
+
+def onsets_of(rate_hz, frequency_hz=8.0, pulses=40, start_s=5.0):
+    return np.rint((start_s + np.arange(pulses) / frequency_hz) * rate_hz).astype(int)
+
+
+def add_at(signal, onsets, shape):
+    result = np.array(signal, dtype=float)
+    for onset in onsets:
+        part = result[onset : onset + len(shape)]
+        part += shape[: len(part)]
+    return result
+
+
+def alpha_wave(rate_hz, peak, tau_s=0.015):
+    t = np.arange(round(12 * tau_s * rate_hz)) / rate_hz / tau_s
+    return peak * t * np.exp(1 - t)
+
+
+def tail(rate_hz, size, tau_s):
+    return size * np.exp(-np.arange(round(10 * tau_s * rate_hz)) / rate_hz / tau_s)
+
+
+def sine(length, rate_hz, frequency_hz, sd, phase=0.0):
+    return sd * np.sqrt(2) * np.sin(2 * np.pi * frequency_hz * np.arange(length) / rate_hz + phase)
+
+
+def coloured_noise(rng, length, rate_hz, highest_hz=np.inf):
+    """SD 1, flat up to 10 Hz and falling above, as LFP does."""
+    frequencies_hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    gain = (frequencies_hz <= highest_hz) / np.sqrt(1 + (frequencies_hz / 10) ** 2)
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(length)) * gain, length)
+    return noise / noise.std()
+
+
+def rodent_lfp(recordings, everything=False):
+    """(name, samples, rate) of unstimulated recordings. ``everything`` adds a mouse with large transients."""
+    found = [
+        ("rat hippocampus", np.load(recordings / "neurodsp_lfp/sample_data_2.npy").astype(float), 1000.0),
+        ("CA1", np.load(recordings / "bycycle_lfp/ca1.npy"), 1250.0),
+        ("EC3", np.load(recordings / "bycycle_lfp/ec3.npy"), 1250.0),
+    ]
+    if everything:
+        with gzip.open(recordings / "neurodent_mouse/Cage_2_A10-0_RowMajor.npy.gz") as file:
+            mouse = np.load(file).astype(float)
+        found += [(f"mouse {column}", mouse[:, column], 1000.0) for column in range(mouse.shape[1])]
+    return found
