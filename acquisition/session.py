@@ -35,7 +35,6 @@ from protocols.control import Control
 from protocols.engine import Engine, Setup
 from protocols.events import Finished, Subscriber
 from protocols.history import History, Row
-from protocols.limits import require_within
 from protocols.measuring import Listening
 from protocols.steps import Context
 from protocols.survey import Survey
@@ -57,7 +56,7 @@ class Session:
         self.control = Control()
         self.error: BaseException | None = None
         require_unused(self.folder)
-        require_within(check(experiment).margins)
+        check(experiment).require_deliverable()
         # A continued rehearsal must not play the same noise again.
         done = len(experiment.earlier.history.entries) if experiment.earlier else 0
         self.devices = devices or make_devices(experiment.rig, experiment.seed + (done << 32))
@@ -68,7 +67,7 @@ class Session:
             self.connection = connect(self.devices, self.experiment.rig, stack)
             # Again, now that the device's own steps are known.
             self.survey = self.experiment.survey(self.devices.stimulator)
-            require_within(self.survey.margins)
+            self.survey.require_deliverable()
             self._require_space()
             self._stack = stack.pop_all()
         return self

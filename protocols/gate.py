@@ -33,22 +33,34 @@ class Played:
     last: int
 
 
+@dataclass(frozen=True)
+class Vetted:
+    """What would really flow, and how that stands against each limit. ``refusal`` is the device's."""
+
+    stimulus: Stimulus
+    margins: list[Margin]
+    refusal: str | None
+
+
 def vet(
     step: Deliver, stimulator: Stimulator, limits: Mapping[str, SiteLimits], ledger: Ledger, now_s: float
-) -> tuple[Stimulus, list[Margin]]:
-    """What would really flow, and how that stands against each limit."""
+) -> Vetted:
     if step.site not in limits:
         raise StimulusRefused(f"The rig has no site {step.site!r}. Sites found: {listing(limits)}.")
     if isinstance(step.stimulus, PulseTrain) and step.stimulus.duration_s > LONGEST_TRAIN_S:
         raise StimulusRefused(f"A train may last {LONGEST_TRAIN_S:g} s at most. Give it fewer pulses.")
-    past = ledger.past(step.site, now_s)
     try:
-        stimulus = stimulator.realise(step.stimulus)
-    except StimulusRefused:
-        # "Too much for the tissue" matters more than "too much for the device", whose remedy is more gain.
-        require_within(limits[step.site].margins(step.stimulus, past))
-        raise
-    return stimulus, limits[step.site].margins(stimulus, past)
+        stimulus, refusal = stimulator.realise(step.stimulus), None
+    except StimulusRefused as error:
+        stimulus, refusal = step.stimulus, str(error)
+    return Vetted(stimulus, limits[step.site].margins(stimulus, ledger.past(step.site, now_s)), refusal)
+
+
+def require_deliverable(margins: list[Margin], refusal: str | None) -> None:
+    # "Too much for the tissue" comes before "too much for the device", whose remedy is more gain.
+    require_within(margins)
+    if refusal:
+        raise StimulusRefused(refusal)
 
 
 class Gate:
@@ -66,9 +78,9 @@ class Gate:
         self._alarmed = False
 
     def vet(self, step: Deliver) -> Stimulus:
-        stimulus, margins = vet(step, self._stimulator, self._limits, self._ledger, self._timeline.feed.now_s())
-        require_within(margins)
-        return stimulus
+        vetted = vet(step, self._stimulator, self._limits, self._ledger, self._timeline.feed.now_s())
+        require_deliverable(vetted.margins, vetted.refusal)
+        return vetted.stimulus
 
     def instruction(self, step: Deliver) -> str | None:
         """What the operator must dial, if the stimulator is worked by hand."""

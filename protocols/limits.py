@@ -86,11 +86,15 @@ class Margin:
     limit: float
 
     @property
+    def is_floor(self) -> bool:
+        return self.key in _FLOORS
+
+    @property
     def share(self) -> float:
         """How much of the limit is used: above 1 it is passed."""
         if self.key == "shannon_k":
             return float(10 ** ((self.value - self.limit) / 2))  # k is twice the logarithm of the charge
-        if self.key in _FLOORS:
+        if self.is_floor:
             return self.limit / max(self.value, 1e-6)
         return self.value / self.limit
 
@@ -100,7 +104,7 @@ class Margin:
 
     def __str__(self) -> str:
         name, unit = LIMITS[self.key]
-        bound = "at least" if self.key in _FLOORS else "at most"
+        bound = "at least" if self.is_floor else "at most"
         return f"{name} at {self.site} is {self.value:.4g} {unit}".strip() + f" ({bound} {self.limit:.4g})"
 
 

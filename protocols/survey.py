@@ -7,7 +7,7 @@ from drivers.manual import Manual
 from drivers.stimulator import Stimulator
 from drivers.stimuli import Stimulus
 from protocols.dose import Dose, Ledger
-from protocols.gate import vet
+from protocols.gate import require_deliverable, vet
 from protocols.limits import Margin, SiteLimits
 from protocols.steps import Deliver, Wait
 
@@ -32,15 +32,21 @@ class Survey:
     dose: Dose
     site_doses: dict[str, Dose]
     margins: list[Margin]
+    refusal: str | None
+
+    def require_deliverable(self) -> None:
+        require_deliverable(self.margins, self.refusal)
 
     @property
     def binding(self) -> Margin | None:
-        return self.margins[0] if self.margins else None
+        """The limit that a larger dose would pass first."""
+        return next((margin for margin in self.margins if margin.is_passed or not margin.is_floor), None)
 
 
 def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]) -> Survey:
-    """Raises for what the device cannot make. A limit that is passed shows in the margins."""
+    """A limit that is passed, or a stimulus that the device cannot make, shows in the result."""
     ledger, now_s = Ledger(), 0.0
+    refusal: str | None = None
     timeline: list[Stretch] = []
     worst: dict[tuple[str, str], Margin] = {}
     for step in worst_case:
@@ -51,8 +57,9 @@ def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits:
         if isinstance(step, Wait):
             now_s += step.duration_s
         else:
-            stimulus, margins = vet(step, stimulator, limits, ledger, now_s)
-            for margin in margins:
+            vetted = vet(step, stimulator, limits, ledger, now_s)
+            stimulus, refusal = vetted.stimulus, refusal or vetted.refusal
+            for margin in vetted.margins:
                 worst[margin.site, margin.key] = max(
                     worst.get((margin.site, margin.key), margin), margin, key=lambda each: each.share
                 )
@@ -61,4 +68,5 @@ def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits:
             stretch.stimuli += 1
             stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=lambda each: each.peak_ua)
         stretch.duration_s = now_s - stretch.start_s
-    return Survey(timeline, now_s, ledger.total, ledger.sites, sorted(worst.values(), key=lambda each: -each.share))
+    margins = sorted(worst.values(), key=lambda each: -each.share)
+    return Survey(timeline, now_s, ledger.total, ledger.sites, margins, refusal)

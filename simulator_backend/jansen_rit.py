@@ -13,7 +13,7 @@ _C1, _C2, _C3, _C4 = 135.0, 108.0, 33.75, 33.75
 _V0_MV, _E0, _R_PER_MV = 6.0, 2.5, 0.56
 # Fitted, since the paper gives none. The input's SD is that of its mean over 1/2048 s.
 _INPUT_MEAN, _INPUT_SD, _INPUT_RATE_HZ = 70.0, 2.0, 2048.0
-_LEVELS, _EPSP_MV, _IPSP_MV = (0.0, 0.5, 1.0, 1.2), (3.0, 3.25, 3.5, 3.55), (50.0, 28.0, 20.0, 18.5)
+_LEVELS, _EPSP_MV, _IPSP_MV = (0.0, 0.5, 1.0, 1.2), (3.0, 3.25, 3.5, 3.55), (50.0, 28.0, 20.0, 17.3)
 _GAINS = {"both": (1.0, 1.0), "interneurons": (0.0, 1.0), "pyramidal": (1.0, 0.0)}
 _WARM_UP_S = 3.0
 

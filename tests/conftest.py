@@ -1,12 +1,27 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from drivers.lsl.library import LOOPBACK_CONFIG, load_pylsl
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Two test workers already fill two cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def pylsl(tmp_path_factory):
+    """Keep LSL on loopback, here and in every child process, and prove it before any test runs."""
+    config = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    config.write_text(LOOPBACK_CONFIG)
+    os.environ["LSLAPICFG"] = str(config)
+    return load_pylsl(loopback=True)
 
 
 @pytest.fixture(scope="session")

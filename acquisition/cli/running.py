@@ -21,7 +21,6 @@ from acquisition.storage.folder import StoredSession
 from acquisition.terminal import TerminalOperator, read_line
 from drivers.errors import InputError, StimloopError
 from protocols.events import Finished
-from protocols.limits import require_within
 
 _EXIT_CODES = {"completed": 0, "no_response": 1, "failed": 1, "stopped": 130, "aborted": 130}
 
@@ -48,7 +47,7 @@ def check(protocol: str, rig: str, sets: list[str], *, as_json: bool) -> None:
         print(strict_json(document | {"limits": margins, "binds": survey.binding and survey.binding.key}))
     else:
         print_survey(console(), survey, every_limit=True)
-    require_within(survey.margins)
+    survey.require_deliverable()
 
 
 def _conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
