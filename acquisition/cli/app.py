@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from acquisition.cli.commands import evoked, sessions
+from acquisition.cli.commands import discharges, evoked, exporting, inspecting, sessions, sweeping, synchrony, window
 
 app = typer.Typer(
     help="Closed-loop stimulation and excitability measurement. Research software, not a medical device.",
@@ -16,9 +16,11 @@ app = typer.Typer(
 )
 analyze = typer.Typer(help="Analyse a stored recording.", no_args_is_help=True, rich_markup_mode=None)
 
-app.add_typer(sessions.commands)
+for topic in (sessions, window, inspecting, exporting, sweeping):
+    app.add_typer(topic.commands)
 app.add_typer(analyze, name="analyze")
-analyze.add_typer(evoked.commands)
+for topic in (evoked, discharges, synchrony):
+    analyze.add_typer(topic.commands)
 
 
 def _print_version(wanted: bool) -> None:
