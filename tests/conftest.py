@@ -1,18 +1,16 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from drivers.lsl.library import LOOPBACK_CONFIG, load_pylsl
+from tests.signals import RECORDINGS
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # Two test workers already fill two cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
-
-RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,8 +1,11 @@
 """Made-up signals with known content, and the public recordings, for tests and benchmarks."""
 
 import gzip
+from pathlib import Path
 
 import numpy as np
+
+RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
 
 
 def onsets_of(rate_hz, frequency_hz=8.0, pulses=40, start_s=5.0):
