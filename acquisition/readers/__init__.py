@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from acquisition.readers.guard import checked, reading
 from acquisition.readers.recording import Recording
 from drivers.errors import InputError
 
@@ -22,6 +23,11 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
         from acquisition.readers.xdf import read_xdf
 
         recording = read_xdf(path)
+    elif suffix in (".abf", ".wcp"):
+        from acquisition.readers.neo_files import read_neo
+
+        with reading(path, suffix):
+            recording = checked(read_neo(path, "abf" if suffix == ".abf" else "winwcp"), suffix)
     elif suffix == ".npy":
         from acquisition.readers.arrays import read_npy
 

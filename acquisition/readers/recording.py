@@ -1,25 +1,44 @@
-"""A recording from any source."""
+"""A recording from any source: channels with their own rate and unit, events, and the breaks between sweeps."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from drivers.amplifier import channel_index
-from drivers.errors import InputError
+from analysis.arrays import Floats, Indices
+from drivers.errors import InputError, listing
 from drivers.gaps import Gap
+from drivers.units import MICROVOLTS
 from protocols.feed import Trace
 
-_TRIGGER = re.compile(r"(ttl|sync|trig(ger)?s?|stim|sti|status|markers?|mkidx|pulses?)([\W_\d].*)?", re.I)
+BLOCK_SAMPLES = 1 << 18
+_TRIGGER = re.compile(r"(.*/)?(ttl|sync|trig(ger)?s?|stim(ulus)?|sti|status|markers?|mkidx|pulses?)([\W_\d].*)?", re.I)
 _COUNTER = re.compile(r"(sample[\W_]?)?(counter|index|number)|samples?", re.I)
+_CONTACT = re.compile(r"(.*?)(\d+)(\D*)")
+
+
+@dataclass(frozen=True)
+class Event:
+    """An annotation or a marker. ``time_s`` counts from the recording's first sample, lost time included."""
+
+    time_s: float
+    label: str
+    duration_s: float = 0.0
 
 
 @dataclass(frozen=True)
 class Recording:
-    """``start_s`` is the time that the file gives its first sample. ``pulses_s`` count from that sample."""
+    """Samples stay in the file until a trace is read, where the format allows.
+
+    Every join between sweeps is one of a trace's ``gaps``, so nothing may be computed across one.
+    ``start_s`` is the time that the file's own time column gives its first sample. ``pulses_s`` are the
+    events that are known to be pulses, as in a session. ``warnings`` say what the reader had to assume.
+    """
 
     path: Path
     format: str
@@ -27,22 +46,154 @@ class Recording:
     start_s: float = 0.0
     default_channel: str | None = None
     pulses_s: Sequence[float] = ()
+    events: Sequence[Event] = ()
+    in_sweeps: bool = False
+    warnings: Sequence[str] = ()
+
+    @property
+    def duration_s(self) -> float:
+        """Of the samples, without the time between sweeps."""
+        return max(trace.count / trace.rate_hz for trace in self.traces)
 
     def channel(self, name: str) -> Trace:
-        return self.traces[channel_index(tuple(trace.name for trace in self.traces), name, str(self.path))]
+        """The channel of that name, or for ``A-B`` the difference of two."""
+        if found := self._named(name):
+            return found
+        for dash in re.finditer("-", name):
+            first, second = self._named(name[: dash.start()]), self._named(name[dash.end() :])
+            if first and second:
+                return difference(first, second)
+        raise InputError(f"{self.path} has no channel {name!r}. Channels found: {self._names()}.")
 
     def signal(self, name: str | None = None) -> Trace:
         """The named channel; else a session's site; else the first that is no trigger or counter."""
         if name := name or self.default_channel:
             return self.channel(name)
-        for trace in self.traces:
-            if not _TRIGGER.fullmatch(trace.name) and not _COUNTER.fullmatch(trace.name):
-                return trace
-        raise InputError(f"{self.path} seems to hold only trigger channels. Name one with --channel.")
+        return self.signals()[0]
+
+    def signals(self) -> list[Trace]:
+        """All channels but triggers and counters."""
+        found = [trace for trace in self.traces if not is_trigger(trace.name) and not _COUNTER.fullmatch(trace.name)]
+        if not found:
+            raise InputError(f"{self.path} seems to hold only trigger channels ({self._names()}). Use --channel.")
+        return found
 
     def triggers(self) -> list[Trace]:
-        return [trace for trace in self.traces if _TRIGGER.fullmatch(trace.name)]
+        return [trace for trace in self.traces if is_trigger(trace.name)]
+
+    def bipolar(self) -> list[Trace]:
+        """Each contact less the next one of its electrode: A1-A2, A2-A3 and so on."""
+        named = ((_CONTACT.fullmatch(trace.name), trace) for trace in self.signals())
+        contacts = {(match[1], int(match[2]), match[3]): trace for match, trace in named if match}
+        pairs = ((trace, contacts.get((stem, number + 1, end))) for (stem, number, end), trace in contacts.items())
+        found = [difference(first, second) for first, second in pairs if second and not _mismatch(first, second)]
+        if not found:
+            raise InputError(
+                f"{self.path} has no neighbouring contacts, such as A1 and A2, of one rate and kind. "
+                f"Name a pair as --channel A-B. Channels found: {self._names()}."
+            )
+        return found
+
+    def _named(self, name: str) -> Trace | None:
+        """Letter case and the spelling of µ count only where they tell two channels apart."""
+        matches = [trace for trace in self.traces if trace.name == name] or [
+            trace for trace in self.traces if _folded(trace.name) == _folded(name)
+        ]
+        if len(matches) > 1:
+            raise InputError(f"In {self.path}, {name!r} could be {listing(repr(trace.name) for trace in matches)}.")
+        return matches[0] if matches else None
+
+    def _names(self) -> str:
+        return listing(trace.name for trace in self.traces)
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split()).replace("μ", "u")
+
+
+def is_trigger(name: str) -> bool:
+    return bool(_TRIGGER.fullmatch(name))
+
+
+def _mismatch(first: Trace, second: Trace) -> str | None:
+    if (first.rate_hz, first.count, list(first.gaps)) != (second.rate_hz, second.count, list(second.gaps)):
+        return f"they were not sampled together ({first.rate_hz:g} and {second.rate_hz:g} Hz)"
+    if first.unit != second.unit and not {first.unit, second.unit} <= MICROVOLTS.keys():
+        return f"their units are {first.unit or 'unknown'} and {second.unit or 'unknown'}"
+    return None
+
+
+def difference(first: Trace, second: Trace) -> Trace:
+    """In the unit of the first."""
+    if reason := "they are one channel" if first is second else _mismatch(first, second):
+        raise InputError(f"Cannot subtract {second.name} from {first.name}: {reason}.")
+    scale = 1.0 if first.unit == second.unit else MICROVOLTS[second.unit] / MICROVOLTS[first.unit]
+
+    def read(start: int, stop: int) -> Floats:
+        return first.read(start, stop) - scale * second.read(start, stop)
+
+    return Trace(f"{first.name}-{second.name}", first.rate_hz, first.unit, first.count, first.gaps, read)
 
 
 def array_trace(name: str, rate_hz: float, unit: str, values: NDArray[Any], gaps: Sequence[Gap] = ()) -> Trace:
     return Trace(name, rate_hz, unit, len(values), gaps, lambda start, stop: values[max(0, start) : stop].astype(float))
+
+
+def swept_trace(
+    name: str,
+    rate_hz: float,
+    unit: str,
+    sweeps: Sequence[tuple[float, int]],
+    read_sweep: Callable[[int, int, int], NDArray[Any]],
+) -> Trace:
+    """``sweeps`` are pairs of start time and length. One that starts too early follows the last at once."""
+    firsts = np.cumsum([0, *(count for _, count in sweeps)]).tolist()
+    gaps, end_s = [], 0.0
+    for first, (start_s, count) in zip(firsts, sweeps, strict=False):
+        missing_s = start_s - end_s if start_s - end_s > 0.5 / rate_hz else 0.0
+        if first or missing_s:
+            gaps.append(Gap(first, missing_s))
+        end_s += missing_s + count / rate_hz
+
+    def read(start: int, stop: int) -> Floats:
+        parts, index = [np.zeros(0)], int(np.searchsorted(firsts, start, "right")) - 1
+        while start < stop:
+            end = min(stop, firsts[index + 1])
+            if end > start:
+                parts.append(read_sweep(index, start - firsts[index], end - firsts[index]))
+            start, index = end, index + 1
+        return np.concatenate(parts)
+
+    return Trace(name, rate_hz, unit, firsts[-1], gaps, read)
+
+
+def pieces(trace: Trace) -> list[tuple[int, int]]:
+    """The start and stop of each unbroken stretch: the sweeps, or the parts between losses."""
+    edges = sorted({0, trace.count, *(gap.sample for gap in trace.gaps if gap.sample < trace.count)})
+    return list(itertools.pairwise(edges))
+
+
+def blocks(start: int, stop: int, size: int = BLOCK_SAMPLES) -> Iterator[tuple[int, int]]:
+    return ((first, min(stop, first + size)) for first in range(start, stop, size))
+
+
+def _piece_starts(trace: Trace) -> tuple[Indices, Floats]:
+    firsts = np.array([0, *(gap.sample for gap in trace.gaps)], dtype=np.int64)
+    return firsts, firsts / trace.rate_hz + np.cumsum([0.0, *(max(0.0, gap.missing_s) for gap in trace.gaps)])
+
+
+def seconds_of(trace: Trace, samples: ArrayLike) -> Floats:
+    """``Trace.seconds_at``, for many samples at once."""
+    firsts, starts_s = _piece_starts(trace)
+    at = np.asarray(samples, dtype=np.int64)
+    piece = np.maximum(0, np.searchsorted(firsts, at, "right") - 1)
+    return starts_s[piece] + (at - firsts[piece]) / trace.rate_hz
+
+
+def samples_of(trace: Trace, times_s: ArrayLike) -> Indices:
+    """The nearest samples; -1 for a time that was not recorded."""
+    firsts, starts_s = _piece_starts(trace)
+    times = np.asarray(times_s, dtype=float)
+    piece = np.maximum(0, np.searchsorted(starts_s, times + 0.5 / trace.rate_hz, "right") - 1)
+    at = firsts[piece] + np.rint((times - starts_s[piece]) * trace.rate_hz)
+    return np.where((at >= 0) & (at < np.append(firsts[1:], trace.count)[piece]), at, -1).astype(np.int64)
