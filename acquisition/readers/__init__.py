@@ -8,10 +8,14 @@ from acquisition.readers.recording import Recording
 from drivers.errors import InputError
 
 
-def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
-    """``rate_hz`` serves a file that states no rate."""
+def require_rate(rate_hz: float | None) -> None:
     if rate_hz is not None and not (math.isfinite(rate_hz) and rate_hz > 0):
         raise InputError(f"--rate must be a number above 0, not {rate_hz}.")
+
+
+def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
+    """``rate_hz`` serves a file that states no rate."""
+    require_rate(rate_hz)
     if not path.exists():
         raise InputError(f"There is no file or folder {path}.")
     suffix = path.suffix.lower()

@@ -1,0 +1,173 @@
+"""One analysis over many files and channels, in which one bad file does not stop the rest."""
+
+import contextlib
+import glob
+import io
+import os
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from acquisition.readers import open_recording, require_rate
+from acquisition.readers.recording import Recording
+from acquisition.workers import Workers, run_jobs
+from analysis.arrays import AnalysisError
+from drivers.errors import InputError, StimloopError
+from protocols.feed import Trace
+from protocols.history import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHARED_BYTES = 20_000_000  # the channels of a smaller file are done before a second process has started
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Each function is one of a module, or a ``partial`` of one, so that it can be sent to a worker."""
+
+    analyse: Callable[[Recording, Sequence[Trace]], Row]
+    rows: Callable[[Row], Iterable[Row]]
+    draw: Callable[[Recording, Sequence[Trace], Row], "Figure"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Each of ``groups`` names the channels of one analysis: one as a rule, two for a correlation.
+
+    Without groups, ``all_channels`` and ``bipolar`` choose, and without those the file's default channel.
+    """
+
+    groups: Sequence[Sequence[str]] = ()
+    all_channels: bool = False
+    bipolar: bool = False
+    rate_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        require_rate(self.rate_hz)
+        if self.groups and (self.all_channels or self.bipolar):
+            raise InputError("Name channels, or give --all-channels or --bipolar, not both. A pair is written A-B.")
+
+    @property
+    def is_many(self) -> bool:
+        return len(self.groups) > 1 or self.all_channels or self.bipolar
+
+    def names(self, recording: Recording) -> Sequence[Sequence[str]]:
+        if self.bipolar or self.all_channels:
+            return [[trace.name] for trace in (recording.bipolar() if self.bipolar else recording.signals())]
+        return self.groups or [[recording.signal().name]]
+
+
+@dataclass(frozen=True)
+class Item:
+    """What became of one channel of one file, or of a file that did not open. ``place`` orders the items."""
+
+    place: tuple[int, int]
+    file: str
+    channels: Sequence[str] = ()
+    result: Row | None = None
+    figure: bytes | None = None
+    error: str | None = None
+
+    @property
+    def source(self) -> Row:
+        if len(self.channels) > 1:
+            return {"file": self.file, "channels": list(self.channels)}
+        return {"file": self.file, "channel": self.channels[0] if self.channels else None}
+
+    @property
+    def document(self) -> Row:
+        return self.source | ({"error": self.error} if self.result is None else self.result)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Every ``shares``-th channel of a file, from channel ``share`` on."""
+
+    number: int
+    file: str
+    path: Path
+    share: int = 0
+    shares: int = 1
+
+
+def expand(patterns: Sequence[Path]) -> list[Path]:
+    """Not every shell expands ``*``."""
+    files: list[Path] = []
+    for path in patterns:
+        found = [] if os.path.exists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH110, PTH207
+        files += map(Path, found or [str(path)])
+    return list(dict.fromkeys(files))
+
+
+def plan_jobs(files: Sequence[Path], selection: Selection, workers: Workers) -> list[Job]:
+    """A job for each file; several for a large file with many channels, if cores would stand idle."""
+    spare = max(1, (workers.count or os.cpu_count() or 1) // len(files)) if selection.is_many else 1
+    jobs = []
+    for number, path in enumerate(files):
+        shares = spare if _size(path) > _SHARED_BYTES else 1
+        # A cluster's workers have another current folder.
+        where = path.absolute() if workers.scheduler else path
+        jobs += [Job(number, str(path), where, share, shares) for share in range(shares)]
+    return jobs
+
+
+def _size(path: Path) -> int:
+    try:
+        return sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
+    except OSError:
+        return 0  # opening it will say why
+
+
+def run_batch(
+    analysis: Analysis, jobs: Sequence[Job], selection: Selection, workers: Workers, figure_format: str | None = None
+) -> Generator[list[Item], None, None]:
+    """The items of each job, as it finishes."""
+    work = partial(_run_job, analysis, selection, figure_format)
+    with contextlib.closing(run_jobs(work, jobs, workers)) as outcomes:
+        for outcome in outcomes:
+            job = jobs[outcome.index]
+            yield (
+                outcome.result
+                if outcome.result is not None
+                else [Item((job.number, -1), job.file, error=outcome.error)]
+            )
+
+
+def _run_job(analysis: Analysis, selection: Selection, figure_format: str | None, job: Job) -> list[Item]:
+    recording = open_recording(job.path, selection.rate_hz)
+    items = []
+    for place, names in list(enumerate(selection.names(recording)))[job.share :: job.shares]:
+        try:
+            traces = [recording.channel(name) for name in names]
+            result = analysis.analyse(recording, traces)
+            result = result | {"warnings": [*recording.warnings, *result.get("warnings", [])]}
+            figure = (
+                _render(partial(analysis.draw, recording, traces, result), figure_format) if figure_format else None
+            )
+            items.append(Item((job.number, place), job.file, [trace.name for trace in traces], result, figure))
+        except (StimloopError, AnalysisError) as error:
+            items.append(Item((job.number, place), job.file, names, error=str(error)))
+    return items
+
+
+def _render(draw: Callable[[], "Figure"], figure_format: str) -> bytes:
+    from acquisition.report.drawing import styled
+
+    buffer = io.BytesIO()
+    with styled():
+        draw().savefig(buffer, format=figure_format, dpi=150)
+    return buffer.getvalue()
+
+
+def tidy_rows(analysis: Analysis, items: Iterable[Item]) -> list[Row]:
+    """Every file and channel has a row at least, so that none drops out of a study unseen."""
+    rows = []
+    for item in items:
+        own = [] if item.result is None else analysis.rows(item.result)
+        rows += [item.source | row for row in own] or [item.source | {"error": item.error}]
+    # The errors go in the last column.
+    columns = [*dict.fromkeys(key for row in rows for key in row if key != "error"), "error"]
+    return [{key: row.get(key) for key in columns} for row in rows]

@@ -1,0 +1,138 @@
+"""What every ``analyze`` command does around its analysis: progress, output files, printing and the exit code."""
+
+import contextlib
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import typer
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from acquisition.batch import Analysis, Item, Selection, expand, plan_jobs, run_batch, tidy_rows
+from acquisition.cli.printing import console, print_warnings
+from acquisition.csv_table import write_csv
+from acquisition.storage.files import strict_json, writing
+from acquisition.workers import Workers
+from drivers.errors import InputError
+from protocols.history import Row
+
+Show = Callable[[Console, Row], None]
+_FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    table: Path | None = None
+    figure: Path | None = None
+    as_json: bool = False
+
+
+def analyze_files(
+    analysis: Analysis,
+    show: Show,
+    patterns: Sequence[Path],
+    selection: Selection,
+    outputs: Outputs,
+    workers: Workers,
+    *,
+    show_many: Callable[[Console, list[Row]], None] | None = None,
+) -> None:
+    """``show`` prints one result. ``show_many`` prints several more briefly than ``show`` would, one by one."""
+    files = expand(patterns)
+    many = selection.is_many or len(patterns) > 1 or files != list(patterns)
+    _prepare(outputs, many)
+    items = _collect(analysis, files, selection, outputs.figure, workers, many)
+    results = [item.document for item in items if item.result is not None]
+    failures = [item for item in items if item.result is None]
+    if failures and not many:
+        raise InputError(failures[0].error)
+    if outputs.table and results:
+        write_csv(outputs.table, tidy_rows(analysis, items))
+
+    out, notes = console(), console(stderr=True)
+    if outputs.as_json:
+        print(
+            strict_json({"results": results, "failures": [each.document for each in failures]} if many else results[0])
+        )
+    elif many and show_many and results:
+        show_many(out, results)
+    else:
+        for result in results:
+            show(out, result)
+    if not outputs.as_json:
+        print_warnings(out, _warnings(results, many))
+    for name, path in (("Table", outputs.table), ("Figure", outputs.figure)):
+        if path and results:
+            notes.print(f"{name}: {path.with_stem(path.stem + '_*') if many and name == 'Figure' else path}")
+    if failures:
+        _print_failures(notes, failures)
+        raise typer.Exit(1 if results else 2)
+
+
+def _prepare(outputs: Outputs, many: bool) -> None:
+    """Before the work, so that none is lost."""
+    for option, path, endings in (("--table", outputs.table, (".csv",)), ("--figure", outputs.figure, _FIGURE_ENDINGS)):
+        if path is None:
+            continue
+        if path.suffix.lower() not in endings:
+            raise InputError(f"{option} takes a file name that ends in {' or '.join(endings)}, not {path}.")
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            taken = [path] if path.exists() else []
+            if many and option == "--figure":
+                taken = [file for file in path.parent.glob(f"*{path.suffix}") if file.stem.startswith(f"{path.stem}_")]
+            if taken:
+                raise InputError(f"{taken[0]} already exists, and is never overwritten. Choose another {option}.")
+            path.with_name(path.name + ".partial").touch()
+            path.with_name(path.name + ".partial").unlink()
+
+
+def _collect(
+    analysis: Analysis, files: list[Path], selection: Selection, figure: Path | None, workers: Workers, many: bool
+) -> list[Item]:
+    jobs, items, terminal = plan_jobs(files, selection, workers), {}, console(stderr=True)
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=terminal,
+        transient=True,
+        disable=not terminal.is_terminal,
+    )
+    finished = run_batch(analysis, jobs, selection, workers, figure.suffix.lower()[1:] if figure else None)
+    with bar, contextlib.closing(finished):
+        task = bar.add_task("Analysing", total=len(jobs) if len(jobs) > 1 else None)
+        for done in finished:
+            for item in done:
+                if figure and item.figure:
+                    path = _figure_path(figure, item, files) if many else figure
+                    with writing(path), path.open("xb") as file:
+                        file.write(item.figure)
+                items[item.place] = replace(item, figure=None)
+            bar.advance(task)
+    return [items[place] for place in sorted(items)]
+
+
+def _figure_path(figure: Path, item: Item, files: list[Path]) -> Path:
+    """Files of one name, in different folders, are told apart by their place in the command."""
+    stem = Path(item.file).absolute().stem
+    twins = sum(file.absolute().stem.casefold() == stem.casefold() for file in files) > 1
+    parts = [figure.stem, *([str(item.place[0] + 1)] if twins else []), stem, *item.channels]
+    name = "_".join([parts[0], *(re.sub(r"[^\w.'-]+", "-", part)[:60] for part in parts[1:])])
+    names = (name + (f"_{count}" if count > 1 else "") + figure.suffix for count in range(1, 100_000))
+    return next(figure.with_name(each) for each in names if not figure.with_name(each).exists())
+
+
+def _warnings(results: list[Row], many: bool) -> list[str]:
+    texts = (f"{result['file']}: {text}" if many else text for result in results for text in result["warnings"])
+    return list(dict.fromkeys(texts))
+
+
+def _print_failures(notes: Console, failures: list[Item]) -> None:
+    channels: dict[tuple[str, str | None], list[str]] = {}
+    for item in failures:
+        channels.setdefault((item.file, item.error), []).extend(item.channels)
+    for (file, error), names in channels.items():
+        where = f" ({', '.join(names) if len(names) <= 4 else f'{len(names)} channels'})" if names else ""
+        notes.print(f"Error: {file}{where} was left out. {error}", style="red")
