@@ -18,7 +18,6 @@ SILENCE_S = 1.0
 _FRESH_S = 0.3
 _PULL_S = 0.02
 _ENGINE_POLL_S = 0.01
-_STEP_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class Acquirer:
 
     def wait(self, longest_s: float) -> None:
         if self._thread is None:
-            self._pull(min(longest_s, _STEP_S))
+            self._pull(longest_s)
             return
         self._news.wait(min(longest_s, _ENGINE_POLL_S))
         self._news.clear()

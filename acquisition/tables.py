@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from analysis.significance import P_THRESHOLD
 from protocols.history import Row
 
 
@@ -30,7 +31,12 @@ def with_interval(value: float | None, interval: list[float] | None) -> str:
 
 
 def verdict(row: Row) -> str:
-    return "not judged" if not row["judged"] else "responds" if row["responds"] else "no response"
+    if not row["judged"]:
+        return "not judged"
+    if row["responds"]:
+        return "responds"
+    # Measuring at the threshold, w falls on either side of it, though the response is plain to the test.
+    return "weak" if row["p_value"] is not None and row["p_value"] < P_THRESHOLD else "no response"
 
 
 def dose_text(dose: Row) -> str:

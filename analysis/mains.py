@@ -56,7 +56,8 @@ def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> Mains
         orders = [1] if grid_hz == given_hz and grid_hz < 0.49 * rate_hz else []
         for order in range(1, int(min(_HIGHEST_HZ, 0.49 * rate_hz) / grid_hz) + 1):
             core = band(order * true_hz, core_hz)
-            around = float(np.median(power[band(order * true_hz, 10 * core_hz)]))
+            nearby = power[band(order * true_hz, 10 * core_hz)]
+            around = float(np.partition(nearby, len(nearby) // 2)[len(nearby) // 2])  # a median, but quicker
             excess = float(power[core].mean()) - _PROMINENCE * around
             if excess <= 0:
                 continue

@@ -19,10 +19,10 @@ from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import MEMORY_S, Feed
 from protocols.gate import Gate, Played
 from protocols.limits import SiteLimits
-from protocols.measuring import LATENCY_S, Listening, last_sample_needed, measure
+from protocols.measuring import LATENCY_S, Listening, has_arrived, measure
 from protocols.sites import Site
 from protocols.steps import NoResponse, Plan, PlanFailed
-from protocols.timeline import Interrupted, Timeline
+from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
 
 
 @dataclass(frozen=True)
@@ -118,10 +118,15 @@ class Engine:
                 raise PlanFailed(f"The plan yielded {step!r}, which is no step. Is a 'yield from' missing?")
         return None
 
-    def _idle(self, duration_s: float = math.inf, until: Callable[[], bool] = lambda: False) -> None:
+    def _idle(self, duration_s: float = math.inf, until: Callable[[], bool] | None = None) -> None:
         """Pass time with the output off. A pause does not hold the clock, only the next stimulus."""
         timeline, end_s = self._timeline, self._feed.now_s() + duration_s
-        while timeline.wait(end_s - self._feed.now_s(), lambda: timeline.pause_changed() or until()):
+        stride_s = GLANCE_S if until else LONG_STRIDE_S
+
+        def woken() -> bool:
+            return timeline.pause_changed() or bool(until and until())
+
+        while timeline.wait(end_s - self._feed.now_s(), woken, stride_s=stride_s):
             if not timeline.pause_changed():
                 return
             if self._control.paused:
@@ -182,8 +187,7 @@ class Engine:
         if played is None or not isinstance(played.stimulus, PulseTrain):
             raise PlanFailed("The plan asked to measure, but no train has been delivered since it last did.")
         if played.outcome in COMPLETE:
-            needed = last_sample_needed(played, self._feed.rate_hz)
-            self._timeline.wait(until=lambda: self._feed.count >= needed, may_stop=False)
+            self._timeline.wait(until=lambda: has_arrived(self._feed, played, self._setup.listening), may_stop=False)
         measured = measure(self._feed, played, self._setup.listening, self._quiet_before_last, step.window_ms)
         self._timeline.catch_up()
         self._timeline.emit(measured)

@@ -15,7 +15,7 @@ from protocols.feed import LONGEST_TRAIN_S
 from protocols.limits import Margin, SiteLimits, require_within
 from protocols.sites import Site
 from protocols.steps import Deliver
-from protocols.timeline import Timeline
+from protocols.timeline import LONG_STRIDE_S, Timeline
 
 _END_MARGIN_S = 0.005
 _CLOCK_ERROR = 2e-4
@@ -115,6 +115,7 @@ class Gate:
                     end_s - feed.now_s(),
                     lambda: timeline.control.paused,
                     may_stop=isinstance(stimulus, DirectCurrent),
+                    stride_s=LONG_STRIDE_S,
                 )
                 if not paused:
                     outcome = "declared" if self._manual else "delivered"

@@ -13,6 +13,7 @@ from protocols.feed import Feed, Trace
 from protocols.gate import Played
 
 LATENCY_S = 0.4  # stamps leave out the delay in an amplifier's filters and its USB link
+_RUN_ON_S = 0.003
 _DIAL_TOLERANCE = 0.1
 
 
@@ -22,8 +23,22 @@ class Listening:
     mains_hz: float | None
 
 
-def last_sample_needed(played: Played, rate_hz: float) -> int:
+def _last_sample_needed(played: Played, rate_hz: float) -> int:
     return played.last + round((played.stimulus.duration_s + LATENCY_S) * rate_hz)
+
+
+def has_arrived(feed: Feed, played: Played, listening: Listening) -> bool:
+    """Whether all of a train can be read. A sync channel shows that, where otherwise time must be allowed."""
+    train, count, rate_hz = played.stimulus, feed.count, feed.rate_hz
+    assert isinstance(train, PulseTrain)
+    if count >= _last_sample_needed(played, rate_hz):
+        return True
+    if listening.sync_channel is None or count < played.first + train.duration_s * rate_hz:
+        return False
+    sync = feed.trace(listening.sync_channel).read(played.first, count)
+    onsets = pulses.sync_onsets(sync)
+    # A little past the last epoch, where one pulse too many would be.
+    return len(onsets) == train.pulses and len(sync) > onsets[-1] + (1 / train.frequency_hz + _RUN_ON_S) * rate_hz
 
 
 def judge_span(
@@ -58,7 +73,7 @@ def measure(
     train, trace, rate_hz = played.stimulus, feed.trace(played.site.record), feed.rate_hz
     assert isinstance(train, PulseTrain)
     start = max(min(quiet_from, played.first), played.first - round(LATENCY_S * rate_hz), 0)
-    stop = min(trace.count, last_sample_needed(played, rate_hz))
+    stop = min(trace.count, _last_sample_needed(played, rate_hz))
 
     def without_verdict(reason: str) -> TrainMeasured:
         result = unjudged(0, train.frequency_hz, reason)

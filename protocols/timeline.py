@@ -8,6 +8,9 @@ from protocols.control import Control
 from protocols.events import Entry, Event, Status, Subscriber
 from protocols.feed import Feed
 
+GLANCE_S = 0.25
+LONG_STRIDE_S = 10.0  # for waits that only the operator can cut short
+
 
 class Interrupted(Exception):
     def __init__(self, status: Status) -> None:
@@ -61,8 +64,9 @@ class Timeline:
         until: Callable[[], bool] = lambda: False,
         *,
         may_stop: bool = True,
+        stride_s: float = GLANCE_S,
     ) -> bool:
-        """Until the time is up (false) or ``until`` holds (true)."""
+        """Until the time is up (false) or ``until`` holds (true). A dry run looks once in each ``stride_s``."""
         end_s = self.feed.now_s() + duration_s
         while True:
             self.check(may_stop=may_stop)
@@ -71,4 +75,4 @@ class Timeline:
             self.catch_up()
             if (left_s := end_s - self.feed.now_s()) <= 0:
                 return False
-            self.feed.wait(max(left_s, 1e-6))
+            self.feed.wait(min(max(left_s, 1e-6), stride_s))

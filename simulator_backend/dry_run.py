@@ -1,11 +1,12 @@
 """The bench as an amplifier within this process, on an injected clock."""
 
 from drivers.amplifier import Block, StreamDescription
-from drivers.clock import Clock
+from drivers.clock import Clock, VirtualClock
 from drivers.lsl.header import describe, make_header
 from simulator_backend.bench import Bench
 
 _EPOCH_S = 1000.0  # LSL gives stamps of zero and below a meaning of their own
+_CHUNK_S = 0.25
 
 
 class SimulatedAmplifier:
@@ -18,7 +19,9 @@ class SimulatedAmplifier:
         return describe(make_header(self._name, "EEG", bench.rate_hz, "float32", bench.channels, simulated=True))
 
     def read(self, timeout_s: float) -> Block | None:
-        self._clock.sleep(timeout_s)
+        # A link that fails at some time must be seen to fail then, and a clock that is paced must not block.
+        may_stride = type(self._clock) is VirtualClock and not self._bench.faults.break_the_link
+        self._clock.sleep(timeout_s if may_stride else min(timeout_s, _CHUNK_S))
         samples, times_s = self._bench.run_until(self._clock.now())
         if not len(samples):
             return None

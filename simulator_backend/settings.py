@@ -28,6 +28,8 @@ class BrainSettings(Settings):
     site_excitability: dict[str, Excitability] = Field(default_factory=dict)
     stimulated: Literal["both", "interneurons", "pyramidal"] = "both"
     coupling_mv_per_ua: float = Field(default=3.05 / 1.4, ge=0)
+    shared_input: float = Field(default=0.0, ge=0, le=1)  # of the input's variance, common to all sites
+    shared_lag_ms: float = Field(default=0.0, ge=0, le=1000)  # each later site gets it this much later
     ptz_at_s: float | None = Field(default=None, ge=0)
     ptz_at_mark: str | None = None
     background: str | None = None
@@ -70,3 +72,7 @@ class Faults(Settings):
     stall_at_s: float | None = None
     isolator_gain_error: float = 1.0
     standing_offset_ua: float = 0.0
+
+    @property
+    def break_the_link(self) -> bool:
+        return bool(self.gaps_at_s or self.nan_at_s) or (self.stall_at_s, self.clock_jump_at_s) != (None, None)
