@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from simulator_backend.current import Current, Floats
 from simulator_backend.emulators.base import Emulator
 from simulator_backend.front_end import FrontEnd
+from simulator_backend.input_noise import SharedInput
 from simulator_backend.leads import Leads
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 from simulator_backend.tissue import Background, Tissue
@@ -44,9 +45,10 @@ class Bench:
         outputs = {site.name: site.output for site in design.sites}
         self._leads = Leads(emulator.record, outputs, design.simulation.imbalance_ua, seed)
         rng = np.random.default_rng(seed)
-        self.tissues = {
-            site: Tissue(design.brain, site, self.rate_hz, design.background, rng.spawn(1)[0]) for site in outputs
-        }
+        brain, self.tissues = design.brain, dict[str, Tissue]()
+        for place, site in enumerate(outputs, 1):
+            shared = SharedInput(brain.shared_input, (len(outputs) - place) * brain.shared_lag_ms / 1000, seed)
+            self.tissues[site] = Tissue(brain, site, self.rate_hz, design.background, rng.spawn(1)[0], shared)
         self._front_ends = {site: FrontEnd(design.simulation, rng.spawn(1)[0]) for site in outputs}
         self._load_kohm = design.simulation.load_kohm
         self.isolator_on = True

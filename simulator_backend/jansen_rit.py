@@ -6,13 +6,14 @@ import numpy as np
 from numba import njit
 
 from simulator_backend.current import Current, Floats
+from simulator_backend.input_noise import InputNoise
 
 # Standard values.
 _A_RATE, _B_RATE = 100.0, 50.0  # 1/s
 _C1, _C2, _C3, _C4 = 135.0, 108.0, 33.75, 33.75
 _V0_MV, _E0, _R_PER_MV = 6.0, 2.5, 0.56
 # Fitted, since the paper gives none. The input's SD is that of its mean over 1/2048 s.
-_INPUT_MEAN, _INPUT_SD, _INPUT_RATE_HZ = 70.0, 2.0, 2048.0
+_INPUT_MEAN, _INPUT_SD = 70.0, 2.0
 _LEVELS, _EPSP_MV, _IPSP_MV = (0.0, 0.5, 1.0, 1.2), (3.0, 3.25, 3.5, 3.55), (50.0, 28.0, 20.0, 17.3)
 _GAINS = {"both": (1.0, 1.0), "interneurons": (0.0, 1.0), "pyramidal": (1.0, 0.0)}
 _WARM_UP_S = 3.0
@@ -69,12 +70,10 @@ class JansenRit:
         excitability: float,
         stimulated: str,
         coupling_mv_per_ua: float,
-        rng: np.random.Generator,
+        noise: InputNoise,
     ) -> None:
-        self._substeps = math.ceil(_INPUT_RATE_HZ / rate_hz)
-        self._step_s = 1 / (rate_hz * self._substeps)
+        self._noise, self._substeps, self._step_s = noise, noise.substeps, noise.step_s
         self._gains = [gain * coupling_mv_per_ua for gain in _GAINS[stimulated]]
-        self._rng = rng
         self._state = np.zeros(6)
         # Ease into the resting state: from zero, an excitable mass can land on its limit cycle.
         self.run(0.0, np.linspace(0, excitability, round(_WARM_UP_S * rate_hz)), Current(0, []))
@@ -84,8 +83,7 @@ class JansenRit:
         """The potential in mV, for as many samples as ``excitability`` has."""
         psp_mv = np.column_stack([np.interp(excitability, _LEVELS, table) for table in (_EPSP_MV, _IPSP_MV)])
         psp_mv = psp_mv.repeat(self._substeps, axis=0)
-        # Scaled with the step, so that the noise's spectrum does not depend on it.
-        drive = self._rng.normal(_INPUT_MEAN, _INPUT_SD / math.sqrt(self._step_s * _INPUT_RATE_HZ), len(psp_mv))
+        drive = self._noise.draw(_INPUT_MEAN, _INPUT_SD, len(psp_mv))
         output: Floats = _integrate(
             self._state,
             drive,

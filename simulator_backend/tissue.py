@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from simulator_backend.current import Current, Floats
+from simulator_backend.input_noise import InputNoise, SharedInput
 from simulator_backend.jansen_rit import JansenRit
 from simulator_backend.settings import BrainSettings, excitability_level
 
@@ -29,10 +30,12 @@ class Tissue:
         rate_hz: float,
         background: Background | None,
         rng: np.random.Generator,
+        shared: SharedInput,
     ) -> None:
         self.excitability = excitability_level(brain.site_excitability.get(site, brain.excitability))
         self.ptz_at_s = brain.ptz_at_s
-        self._model = JansenRit(rate_hz, self.excitability, brain.stimulated, brain.coupling_mv_per_ua, rng)
+        noise = InputNoise(rate_hz, rng, shared)
+        self._model = JansenRit(rate_hz, self.excitability, brain.stimulated, brain.coupling_mv_per_ua, noise)
         self._loop: Floats | None = None
         if background is not None:
             self._loop = brain.background_sd_uv * _looped(background, rate_hz)
