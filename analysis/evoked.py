@@ -190,7 +190,9 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
     channel = quality.check_channel(train.signal[: train.onsets[0]], recorded[:, widest.stop : widest.start])
     cleaned = clean(train.signal, train.rate_hz, train.onsets, length, train.mains_hz)
     extent = cleaned.extent
-    findings += [quality.check_saturation(recorded[:, extent.stop : extent.start], train.rate_hz), channel]
+    findings.append(channel)
+    if not (channel and channel.fatal):  # a dead channel's few values look like rails
+        findings.append(quality.check_saturation(recorded[:, extent.stop : extent.start], train.rate_hz))
     if any(finding and finding.fatal for finding in findings):
         return result
     result = replace(

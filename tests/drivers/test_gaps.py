@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from drivers.gaps import CounterGaps, Gap, StampGaps
+from drivers.units import voltage_unit
+
+RATE_HZ = 1000.0
+
+
+def found(stamps_s, block=37):
+    finder = StampGaps(RATE_HZ)
+    gaps = [gap for at in range(0, len(stamps_s), block) for gap in finder.feed(stamps_s[at : at + block])]
+    return [(gap.sample, round(gap.missing_s * RATE_HZ)) for gap in gaps + finder.feed(stamps_s[:0], final=True)]
+
+
+def stamped_by_chunk(indices, jitter_s, seed=0):
+    """As liblsl stamps a chunk: the time of the push, counted back."""
+    delays_s = np.random.default_rng(seed).uniform(0, jitter_s, len(indices) // 20 + 1).repeat(20)
+    return 500 + indices / RATE_HZ + delays_s[: len(indices)]
+
+
+@given(st.integers(1, 5000), st.integers(1, 3000), st.integers(20, 900))
+def test_any_loss_is_found_at_its_sample_however_the_stream_is_cut(at, lost, block):
+    indices = np.delete(np.arange(9000), np.arange(at, at + lost))
+    assert found(500 + indices / RATE_HZ, block) == [(at, lost)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_jitter_is_no_gap_but_a_loss_within_it_is(seed):
+    assert found(stamped_by_chunk(np.arange(30_000), 0.008, seed)) == []
+    ((sample, lost),) = found(stamped_by_chunk(np.delete(np.arange(9000), np.arange(4000, 4040)), 0.008, seed))
+    assert sample == 4000 and lost == pytest.approx(40, abs=2)
+
+
+def test_a_clock_that_runs_fast_and_a_sender_that_catches_up_lose_nothing():
+    assert found(500 + np.arange(60_000) / RATE_HZ * 1.0005) == []
+    stamps_s = 500 + np.arange(9000) / RATE_HZ
+    stamps_s[3000:3400] = stamps_s[3400] - np.tile(np.arange(20, 0, -1), 20) / RATE_HZ
+    assert found(stamps_s) == []
+
+
+def test_a_clock_that_jumps_back_is_marked():
+    assert found(500 + np.arange(9000) / RATE_HZ - 5 * (np.arange(9000) >= 2000)) == [(2000, -5000)]
+
+
+def test_a_counter_shows_a_loss_between_blocks_and_may_wrap():
+    finder = CounterGaps(RATE_HZ)
+    assert finder.feed(np.array([253, 254, 255, 0, 1], dtype="i2")) == []
+    assert finder.feed(np.array([4, 5], dtype="i2")) == [Gap(5, 0.002)]
+
+
+def test_a_float32_counter_that_has_run_out_of_digits_is_no_loss():
+    assert CounterGaps(RATE_HZ).feed(np.arange(2**24 - 50, 2**24 + 50).astype("f4")) == []
+
+
+@pytest.mark.parametrize(
+    ("unit", "spellings"),
+    [
+        ("µV", ["microvolts", "uV", "µV", "μV", "µVolt", "uVolt", "microvolt", "-6", " UV "]),
+        ("mV", ["mV", "mv", "millivolts", "-3"]),
+        ("V", ["V", "volts"]),
+        (None, ["", "0", "Counts (decimal)", "16-bit mask", "pA", "kV"]),
+    ],
+)
+def test_units_as_amplifiers_spell_them(unit, spellings):
+    assert {voltage_unit(spelling) for spelling in spellings} == {unit}
