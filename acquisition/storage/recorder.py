@@ -45,6 +45,11 @@ class Recorder:
     def written(self) -> int:
         return self._totals[SIGNAL_ID][2]
 
+    @property
+    def synced(self) -> int:
+        """The samples that would survive a power cut."""
+        return self._synced
+
     def add_marker(self, entry: Entry) -> None:
         self._markers.append((encode(entry), self._now_s()))
 
@@ -91,3 +96,4 @@ class Recorder:
             stack.callback(self._file.close)
             self._write()
             self._file.append(b"".join(xdf.footer(stream, *totals) for stream, totals in self._totals.items()))
+        self._synced = self.written
