@@ -16,7 +16,8 @@ _BUILT_IN = {
 
 def stimulator_class(name: str) -> type[Stimulator]:
     # A built-in name cannot be taken over by another package.
-    known = {entry.name: entry.value for entry in entry_points(group=_GROUP)} | _BUILT_IN
+    added = {} if name in _BUILT_IN else {entry.name: entry.value for entry in entry_points(group=_GROUP)}
+    known = added | _BUILT_IN
     if name not in known:
         raise InputError(f"There is no stimulator driver {name!r}. Drivers found: {listing(sorted(known))}.")
     try:

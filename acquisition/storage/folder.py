@@ -3,7 +3,7 @@
 import json
 import platform
 from datetime import datetime
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from importlib import metadata
 from pathlib import Path
 
@@ -56,6 +56,7 @@ class Manifest(BaseModel):
         replace_text(folder / MANIFEST, strict_json(self.model_dump(mode="json")) + "\n")
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for name in _LIBRARIES:

@@ -19,7 +19,8 @@ _SPARE_TRAINS = 6
 _SHIFT_S = 0.5
 _FAR_BELOW = 0.6 * W_THRESHOLD
 _W_NOISE = 0.1
-_STEEPEST = 5.0  # w is taken to grow as this power of the current at most; the model's is near 4
+# A balanced pulse acts in second order, so the response grows as the current squared, and w as the square of that.
+_STEEPEST = 4.0
 
 
 class Ramp(Settings):
