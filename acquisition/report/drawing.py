@@ -1,7 +1,14 @@
 """What all figures share."""
 
 import base64
+import contextlib
 import io
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +28,13 @@ STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "stimloop",
     "font.family": "sans-serif",
+    "axes.titlesize": 9,
+    "axes.formatter.useoffset": False,
 }
+_LETTERS_PER_IN, _HANDLE_LETTERS = 14, 8
+_simulated = ContextVar("simulated", default=False)
+# XML cannot hold these, and one in a label would make the whole figure unreadable.
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]|\xef\xbf[\xbe\xbf]")
 
 
 @dataclass(frozen=True)
@@ -35,8 +48,22 @@ class Picture:
         return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
-def styled() -> Any:
-    return matplotlib.rc_context(STYLE)
+@contextlib.contextmanager
+def styled(*, simulated: bool = False) -> Iterator[None]:
+    """With ``simulated``, each picture says so itself, since it may be saved and shown alone."""
+    token = _simulated.set(simulated)
+    try:
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer draws the text, with its own fonts
+            yield
+    finally:
+        _simulated.reset(token)
+
+
+def short(text: str, most: int = 28) -> str:
+    """Users' text as a label: one line that cannot crowd the plot out."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def panels(columns: int, height_in: float = 3.0, **options: Any) -> tuple[Figure, list[Any]]:
@@ -45,11 +72,22 @@ def panels(columns: int, height_in: float = 3.0, **options: Any) -> tuple[Figure
 
 
 def picture(title: str, caption: str, figure: Figure) -> Picture:
+    if _simulated.get():
+        figure.suptitle(f"{figure.get_suptitle()} SIMULATED".strip(), x=0.995, ha="right", color=GREY, fontsize=7)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
-    return Picture(title, caption, buffer.getvalue())
+    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return Picture(title, caption, _NOT_XML.sub(b" ", buffer.getvalue()))
 
 
 def legend_below(figure: Figure, axes: Any) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(5, len(labels)))
+    legend_of(figure, *axes.get_legend_handles_labels())
+
+
+def legend_of(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """In as few rows as fit the figure's width."""
+    widths = sorted((len(label) + _HANDLE_LETTERS for label in labels), reverse=True)
+    fitting = sum(total <= _LETTERS_PER_IN * figure.get_figwidth() for total in itertools.accumulate(widths))
+    if labels:
+        rows = math.ceil(len(labels) / max(1, fitting))
+        columns = math.ceil(len(labels) / rows)
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.5, handletextpad=0.6)

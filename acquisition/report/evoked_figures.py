@@ -1,176 +1,154 @@
-"""The figures of a session with pulse trains."""
+"""w and NNEI of a session's trains."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from acquisition.report.drawing import BLUE, GREY, PALETTE, RED, Picture, legend_below, panels, picture
+from acquisition.report.drawing import BLUE, GREY, Picture, legend_below, legend_of, panels, picture, short
+from acquisition.report.response_figures import response_pictures
+from acquisition.report.session_figures import draw_marks, site_styles, time_axis, unit_of
 from acquisition.storage.folder import StoredSession
-from analysis import W_THRESHOLD, phase_clustering
-from analysis.arrays import centred, cut
-from analysis.cleaning import clean
-from drivers.units import voltage_unit
-from protocols.events import TrainMeasured
+from analysis import W_THRESHOLD
 from protocols.history import Row
 from protocols.plans.probing import measured_rows
 
-_MOST_EPOCHS = 40
-_MOST_POINTS = 1000
+_NNEI_RANGE = (-0.02, 1.02)
+_MOST_NAMED_SITES = 12
+_MOST_BARS = 1000
 
 
 def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
-    judged = [row for row in results["trains"] if row["judged"]]
-    colours = {name: PALETTE[place % len(PALETTE)] for place, name in enumerate(session.sites)}
+    judged = [row | {"place": place} for place, row in enumerate(results["trains"], 1) if row["judged"]]
+    styles = site_styles(session.sites)
+    measured = measured_rows(judged)
+    # A dial's frequency wanders from train to train, so group by what was set.
+    set_hz = {row["number"]: _set_frequency_hz(session, row) for row in judged}
     if results["protocol"] == "trim":
-        yield from _trim(results)
+        yield from _trim(session, results)
     elif judged:
-        by_frequency = len({point["frequency_hz"] for point in results.get("curve", [])}) > 1
-        at_first = [row for row in judged if round(row["frequency_hz"], 1) == round(judged[0]["frequency_hz"], 1)]
-        yield _against(at_first, "intensity_ua", "Intensity (µA)", colours, results["calibration"]["intensity_ua"])
-        if by_frequency:
-            yield _against(measured_rows(judged), "frequency_hz", "Frequency (Hz)", colours, None)
-    yield from _responses(session, judged)
-    if measured := measured_rows(judged):
-        yield _each_train(measured, results, colours)
+        if len({set_hz[row["number"]] for row in measured}) > 1:
+            yield _against(measured, "frequency_hz", styles, None)
+        commonest_hz = max(sorted(set(set_hz.values())), key=list(set_hz.values()).count)
+        alike = [row for row in judged if set_hz[row["number"]] == commonest_hz]
+        # Beside a ramp, the many trains at the held intensity would hide the two that it was kept for.
+        ramp = [row for row in alike if row["stage"] in ("ramp", "confirm")]
+        curve = len({row["intensity_ua"] for row in measured}) > 1
+        yield _against(
+            alike if curve else ramp or alike, "intensity_ua", styles, results["calibration"]["intensity_ua"]
+        )
+    yield from response_pictures(session, judged)
+    if measured:
+        yield _each_train(measured, results, styles)
 
 
-def _against(rows: list[Row], key: str, label: str, colours: dict[str, str], kept: float | None) -> Picture:
+def _set_frequency_hz(session: StoredSession, row: Row) -> float:
+    return getattr(session.history.stimuli[row["number"]].intended.stimulus, "frequency_hz", 0.0)
+
+
+def _against(rows: list[Row], key: str, styles: dict[str, Row], kept_ua: float | None) -> Picture:
+    name, unit = ("intensity", "µA") if key == "intensity_ua" else ("frequency", "Hz")
     figure, (left, right) = panels(2)
-    for site, colour in colours.items():
-        for responds in (True, False):
-            chosen = [row for row in rows if row["site"] == site and row["responds"] == responds]
-            if chosen:
-                style = {
-                    "ls": "",
-                    "marker": "o",
-                    "ms": 5,
-                    "color": colour,
-                    "mfc": colour if responds else "none",
-                }
-                x = [row[key] for row in chosen]
-                left.plot(
-                    x,
-                    [row["w"] for row in chosen],
-                    label=f" {site}: {'responds' if responds else 'no response'}",
-                    **style,
-                )
-                right.plot(x, [row["nnei"] for row in chosen], **style)
+    for site, style in styles.items():
+        chosen = [row for row in rows if row["site"] == site]
+        for axes, value in ((left, "w"), (right, "nnei")):
+            _points(axes, chosen, [row[key] for row in chosen], value, style)
+            _means(axes, chosen, key, value, style["color"])
     left.axhline(W_THRESHOLD, color=GREY, ls="--", lw=1, label=f"w = {W_THRESHOLD}")
     _ceiling(right, rows)
-    if kept is not None:
-        for axes in (left, right):
-            axes.axvline(kept, color=RED, lw=1, zorder=0, label="held intensity")
-    left.set(xlabel=label, ylabel="w")
-    right.set(xlabel=label, ylabel="NNEI", ylim=(-0.02, 1.02))
-    legend_below(figure, left)
-    caption = "A point for each train. The dotted line is the NNEI that no response at all would give."
-    return picture(f"w and NNEI against {label.split()[0].lower()}", caption, figure)
+    for axes in (left, right):
+        if kept_ua is not None:
+            axes.axvline(kept_ua, color="0.88", lw=9, zorder=0, label=f"held at {kept_ua:.4g} µA")
+        axes.set_xlabel(f"{name.capitalize()} ({unit})")
+    left.set(ylabel="w", ylim=(min(0, left.get_ylim()[0]), max(1.2 * W_THRESHOLD, left.get_ylim()[1])))
+    right.set(ylabel="NNEI", ylim=_NNEI_RANGE)
+    _legend(figure, rows, styles)
+    where = f" at {rows[0]['frequency_hz']:.3g} Hz" if key == "intensity_ua" else ""
+    which = "train" if any(row["stage"] not in ("ramp", "confirm") for row in rows) else "train of the calibration"
+    caption = f"A point for each {which}{where}, filled if it responds, and a line through the means."
+    return picture(f"w and NNEI against {name}", caption, figure)
+
+
+def _points(axes: Any, rows: list[Row], places: Sequence[float], value: str, style: Row) -> None:
+    for responds, face in ((False, "white"), (True, style["color"])):
+        points = [(x, row[value]) for x, row in zip(places, rows, strict=True) if row["responds"] == responds]
+        if points:
+            axes.plot(*zip(*points, strict=True), ls="", ms=4.5, mfc=face, rasterized=len(rows) > _MOST_BARS, **style)
+
+
+def _means(axes: Any, rows: list[Row], key: str, value: str, colour: str) -> None:
+    groups: dict[float, list[float]] = {}
+    for row in sorted(rows, key=lambda row: row[key]):
+        groups.setdefault(float(f"{row[key]:.4g}"), []).append(row[value])
+    axes.plot(list(groups), [np.mean(each) for each in groups.values()], color=colour, lw=1, alpha=0.6, zorder=1)
 
 
 def _ceiling(axes: Any, rows: list[Row]) -> None:
-    axes.axhline(rows[0]["nnei_ceiling"], color=GREY, ls=":", lw=1, label="no response")
+    for ceiling in {row["nnei_ceiling"] for row in rows if row["pulses"] == rows[0]["pulses"]}:
+        axes.axhline(ceiling, color=GREY, ls=":", lw=1, label="NNEI of no response")
 
 
-def _shown_trains(session: StoredSession, rows: list[Row]) -> list[tuple[Row, TrainMeasured]]:
-    """The weakest and the strongest; for several sites, the last train of each."""
-    on_disk = {train.number: train for train in session.own_trains() if train.span[1] <= session.signal.count}
-    rows = [row for row in rows if row["number"] in on_disk]
-    last_of_site = {row["site"]: row for row in rows}
-    if len(last_of_site) > 1:
-        chosen = list(last_of_site.values())[:4]
-    else:
-        by_intensity = sorted(rows, key=lambda row: row["intensity_ua"])
-        chosen = by_intensity[:1] + by_intensity[1:][-1:]
-    return [(row, on_disk[row["number"]]) for row in chosen]
+def _legend(figure: Figure, rows: list[Row], styles: dict[str, Row]) -> None:
+    sites = list(dict.fromkeys(row["site"] for row in rows))
+    entries = [(Line2D([], [], ls="", ms=4.5, **styles[site]), short(site, 22)) for site in sites]
+    entries = entries if len(sites) <= _MOST_NAMED_SITES else []
+    if not all(row["responds"] for row in rows):
+        entries.append((Line2D([], [], ls="", ms=4.5, marker="o", color=GREY, mfc="white"), "weak or no response"))
+    lines = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    entries += [(handle, label) for label, handle in lines.items()]
+    legend_of(figure, *zip(*entries, strict=True))
 
 
-def _responses(session: StoredSession, rows: list[Row]) -> Iterator[Picture]:
-    shown = _shown_trains(session, rows)
-    if not shown:
-        return
-    figure, all_axes = panels(len(shown) + 1)
-    *overlays, spectrum = all_axes
-    for place, (axes, (row, train)) in enumerate(zip(overlays, shown, strict=True)):
-        trace, colour = session.trace(session.sites[row["site"]].record), PALETTE[place]
-        length = int(trace.rate_hz * (train.window_ms / 1000 if train.window_ms else 1 / row["frequency_hz"]))
-        lead = min(length, train.onsets[0] - train.span[0])
-        onsets = np.array(train.onsets) - train.onsets[0] + lead
-        samples = trace.read(train.onsets[0] - lead, train.onsets[-1] + length)
-        samples = np.where(np.isfinite(samples), samples, samples[lead])  # what is lost lies before the train
-        epochs = centred(cut(clean(samples, trace.rate_hz, onsets, length, row["mains_hz"]).signal, onsets, 0, length))
-        stride = -(-length // _MOST_POINTS)
-        times_ms = np.arange(0, length, stride) * 1000 / trace.rate_hz
-        axes.plot(times_ms, epochs[:_MOST_EPOCHS, ::stride].T, color=GREY, lw=0.4, alpha=0.25, rasterized=True)
-        axes.plot(times_ms, epochs.mean(axis=0)[::stride], color=colour, lw=1.5)
-        axes.set(
-            xlabel="After the pulse (ms)",
-            title=f"{row['site']}\n{row['intensity_ua']:.4g} µA, train {row['number']}",
-        )
-        axes.title.set_fontsize(9)
-        if place:
-            axes.sharey(overlays[0])
-        else:
-            axes.set_ylabel(f"LFP ({voltage_unit(trace.unit) or trace.unit or 'unit unknown'})")
-        harmonics_hz = (
-            np.arange(1, min(length // 2, max(8, int(80 * length / trace.rate_hz))) + 1) * trace.rate_hz / length
-        )
-        spectrum.plot(
-            harmonics_hz,
-            phase_clustering(epochs, trace.rate_hz, harmonics_hz),
-            "o-",
-            ms=3,
-            lw=1,
-            color=colour,
-        )
-    spectrum.set(xlabel="Frequency (Hz)", ylabel="Phase clustering index", ylim=(0, 1.02))
-    caption = "Cleaned responses in grey, their mean in colour, and how well each frequency is locked."
-    yield picture("Responses", caption, figure)
-
-
-def _each_train(rows: list[Row], results: Row, colours: dict[str, str]) -> Picture:
-    figure, (axes,) = panels(1)
-    for site, colour in colours.items():
-        if chosen := [row for row in rows if row["site"] == site]:
-            minutes = [row["start_s"] / 60 for row in chosen]
-            axes.vlines(
-                minutes,
-                *zip(*(row["nnei_ci95"] or [row["nnei"]] * 2 for row in chosen), strict=True),
-                color=colour,
-                lw=1,
-                alpha=0.5,
-            )
-            axes.plot(minutes, [row["nnei"] for row in chosen], "o", ms=4, color=colour, label=f" {site}")
+def _each_train(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture:
+    groups = {site["site"]: site for site in results.get("sites", [])} or results.get("periods", {})
+    groups = dict([(name, group) for name, group in groups.items() if group["mean"] is not None][:_MOST_NAMED_SITES])
+    figure, (axes, *beside) = panels(1 + bool(groups), 3.3, width_ratios=[5, 2][: 1 + bool(groups)], sharey=True)
+    unit_s = time_axis(axes, rows[-1]["start_s"] - min(0, rows[0]["start_s"]))
+    for site, style in styles.items():
+        chosen = [row for row in rows if row["site"] == site]
+        times = [row["start_s"] / unit_s for row in chosen]
+        if 0 < len(chosen) <= _MOST_BARS:
+            bounds = zip(*(row["nnei_ci95"] or [row["nnei"]] * 2 for row in chosen), strict=True)
+            axes.vlines(times, *bounds, color=style["color"], lw=1, alpha=0.5)
+        _points(axes, chosen, times, "nnei", style)
     _ceiling(axes, rows)
-    for mark in results["marks"][:20]:
-        axes.axvline(mark["time_s"] / 60, color=RED, lw=1)
-        axes.text(mark["time_s"] / 60, 1.0, mark["text"][:30], color=RED, rotation=90, ha="right", va="top")
     if mark := results.get("compared_mark"):
-        axes.axvspan(
-            mark["time_s"] / 60,
-            (mark["time_s"] + mark["during_s"]) / 60,
-            color=RED,
-            alpha=0.07,
-            label="during",
-        )
-    axes.set(xlabel="Time (min)", ylabel="NNEI", ylim=(-0.02, 1.02))
-    legend_below(figure, axes)
-    return picture(
-        "NNEI of each measuring train",
-        "Bars are 95 % intervals. A higher NNEI means more excitable tissue.",
-        figure,
-    )
+        end_s = min(mark["time_s"] + mark["during_s"], max(mark["time_s"], rows[-1]["start_s"]))
+        axes.axvspan(mark["time_s"] / unit_s, end_s / unit_s, color="0.93", zorder=0, label="during")
+    draw_marks(axes, results["marks"], unit_s)
+    axes.set(ylabel="NNEI", ylim=_NNEI_RANGE)
+    if groups:
+        _group_means(beside[0], groups, styles if results.get("sites") else {})
+    _legend(figure, rows, styles)
+    caption = "Bars are 95 % intervals. A higher NNEI means more excitable tissue, provided that the lead is sound."
+    return picture("NNEI of each measuring train", caption, figure)
 
 
-def _trim(results: Row) -> Iterator[Picture]:
+def _group_means(axes: Any, groups: dict[str, Row], styles: dict[str, Row]) -> None:
+    for place, (name, group) in enumerate(groups.items()):
+        style = styles.get(name, {"color": "black", "marker": "o"})
+        axes.vlines(place, *(group["ci95"] or [group["mean"]] * 2), color=style["color"], lw=1.5)
+        axes.plot(place, group["mean"], ms=6, **style)
+    # The legend has the sites' names, for which there is no room here.
+    axes.set_xticks(range(len(groups)), [str(group.get("rank", name)) for name, group in groups.items()])
+    axes.set(xlim=(-0.6, len(groups) - 0.4), xlabel="Mean of each site, by rank" if styles else "Mean of each period")
+
+
+def _trim(session: StoredSession, results: Row) -> Iterator[Picture]:
     rows = [row for row in results["trains"] if row["tail"] is not None]
     if not rows:
         return
     figure, (axes,) = panels(1)
     trims_na, tails, errors = np.array([[1000 * row["trim_ua"], row["tail"], 2 * row["tail_error"]] for row in rows]).T
-    axes.errorbar(trims_na, tails, errors, fmt="o", color=BLUE)
-    axes.axhline(0, color=GREY, lw=1)
+    axes.errorbar(trims_na, tails, errors, fmt="o", ms=4.5, color=BLUE, label="a train, with two standard errors")
+    axes.axhline(0, color=GREY, lw=1, zorder=1)
     if "trim" in results:
-        axes.axvline(1000 * results["trim"]["trim_ua"], color=RED, lw=1)
-    axes.set(xlabel="Trim (nA)", ylabel="Tail (the channel's unit)")
+        found_na = 1000 * results["trim"]["trim_ua"]
+        axes.axvline(found_na, color="0.88", lw=9, zorder=0, label=f"balanced at {found_na:+.1f} nA")
+    axes.set(xlabel="Trim (nA)", ylabel=f"Tail ({unit_of(session, rows[0]['site'])})")
+    legend_below(figure, axes)
     yield picture("The artefact's tail against the trim", "The pulse is balanced where the tail is zero.", figure)

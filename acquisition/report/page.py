@@ -1,74 +1,61 @@
 """One HTML page that needs no other file."""
 
-import warnings
+import re
 
 import jinja2
 
 from acquisition import tables
+from acquisition.report.dose_tables import dose_tables
 from acquisition.report.drawing import styled
 from acquisition.report.evoked_figures import evoked_pictures
+from acquisition.report.methods import methods
+from acquisition.report.session_figures import session_pictures
 from acquisition.settings_files import Table
 from acquisition.storage.folder import StoredSession
 from acquisition.tables import TextTable
 from protocols.history import Row
 from protocols.limits import LIMITS
 
+_MOST_ROWS = 500
+_MOST_WARNINGS = 20
+_NUMERIC = re.compile(r"([-+<]?\d[\d.e+-]*( %| \(.*\))?|–|)")
+
 
 def render(session: StoredSession, results: Row) -> str:
     manifest = session.manifest
-    with styled(), warnings.catch_warnings():
-        # The browser draws the text, with its own fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        pictures = list(evoked_pictures(session, results))
+    with styled(simulated=manifest.simulated):
+        pictures = [*evoked_pictures(session, results), *session_pictures(session, results)]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    details = [
-        tables.trains_table(results["trains"]),
-        _marks(results),
-        _dose(results),
-        _limits(session),
-        _settings(session),
-    ]
+    details = [*dose_tables(session, results), tables.trains_table(results["trains"]), _marks(results)]
     return environment.get_template("report.html").render(
         manifest=manifest,
         kind=results["protocol"],
+        status=results["status"],
         headline=tables.headline(results),
         warnings=results["warnings"] + tables.train_warnings(results["trains"]),
         raised=[LIMITS[key][0] for key in manifest.raised_limits],
         summaries=tables.summary_tables(results),
         pictures=pictures,
+        methods=methods(session, results),
         details=[table for table in details if table.rows],
+        settings=_settings(session),
+        most_rows=_MOST_ROWS,
+        most_warnings=_MOST_WARNINGS,
+        numeric=_numeric_columns,
+        file_name=lambda title: re.sub(r"\W+", "-", title.lower()).strip("-") + ".svg",
     )
+
+
+def _numeric_columns(table: TextTable) -> list[bool]:
+    return [all(map(_NUMERIC.fullmatch, column)) for column in zip(*table.rows[:_MOST_ROWS], strict=True)]
 
 
 def _marks(results: Row) -> TextTable:
     return TextTable(
         "Marks", ["Time s", "Text"], [[f"{mark['time_s']:.1f}", mark["text"]] for mark in results["marks"]]
     )
-
-
-def _dose(results: Row) -> TextTable:
-    rows = [
-        [site, tables.dose_text(dose), f"{dose['net_charge_uc']:.3g}"]
-        for site, dose in results["dose"]["sites"].items()
-    ]
-    return TextTable("Dose", ["Site", "Delivered, at most", "Net charge µC"], rows)
-
-
-def _limits(session: StoredSession) -> TextTable:
-    manifest = session.manifest
-    allows_dc = manifest.rig["limits"]["allow_dc"]
-    rows = [
-        [
-            name + (f" ({unit})" if unit else ""),
-            *(f"{limits[key]:.4g}" for limits in manifest.limits.values()),
-            "raised" * (key in manifest.raised_limits),
-        ]
-        for key, (name, unit) in LIMITS.items()
-        if allows_dc or not key.startswith("dc_")
-    ]
-    return TextTable("Limits in force", ["Limit", *manifest.limits, ""], rows)
 
 
 def _settings(session: StoredSession) -> TextTable:
@@ -106,4 +93,6 @@ def _flat(value: object) -> str:
         )
     if isinstance(value, list):
         return "; ".join(map(_flat, value))
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,68 @@
+"""What each site was given, and how near that came to each limit."""
+
+from dataclasses import replace
+
+from acquisition import tables
+from acquisition.storage.folder import StoredSession
+from acquisition.tables import TextTable
+from protocols.dose import Ledger
+from protocols.history import Row
+from protocols.limits import LIMITS, LimitSettings, Margin, SiteLimits
+
+
+def dose_tables(session: StoredSession, results: Row) -> list[TextTable]:
+    sites = [
+        [site, tables.dose_text(dose), f"{dose['net_charge_uc']:.3g}"]
+        for site, dose in results["dose"]["sites"].items()
+    ]
+    return [
+        TextTable("Dose", ["Site", "Delivered, at most", "Net charge µC"], sites),
+        _limits(session),
+        _without_analysis(session),
+    ]
+
+
+def _limits(session: StoredSession) -> TextTable:
+    raised = session.manifest.raised_limits
+    rows = [
+        [
+            margin.site,
+            f"{name} ({unit})" if unit else name,
+            f"{margin.value:.4g}",
+            f"{margin.limit:.4g}",
+            f"{100 * margin.share:.2g} %" if margin.share < 0.1 else f"{100 * margin.share:.0f} %",
+            ", ".join(["a minimum"] * margin.is_floor + ["raised"] * (margin.key in raised)),
+        ]
+        for margin in _nearest_margins(session)
+        for name, unit in [LIMITS[margin.key]]
+    ]
+    return TextTable("Limits", ["Site", "Limit", "Reached", "Bound", "Used", "Note"], rows)
+
+
+def _nearest_margins(session: StoredSession) -> list[Margin]:
+    """The journal is played again, against the bounds that the manifest holds."""
+    ledger, nearest = Ledger(), dict[tuple[str, str], Margin]()
+    limits = {
+        name: SiteLimits(name, site.electrode, LimitSettings(allow_dc=True), is_human=False)
+        for name, site in session.sites.items()
+    }
+    for given in session.history.stimuli.values():
+        if given.counted is None:
+            continue
+        site = given.intended.site
+        for each in limits[site].margins(given.counted, ledger.past(site, given.start_s)):
+            margin = replace(each, limit=session.manifest.limits[site][each.key])
+            nearest[site, each.key] = max(nearest.get((site, each.key), margin), margin, key=lambda it: it.share)
+        # An unknown outcome may be counted past the end of its session, but the output was off when the next began.
+        ledger.add(site, given.counted, min(given.end_s, 0.0) if given.start_s < 0 else given.end_s)
+    return [nearest[site, key] for site in session.sites for key in LIMITS if (site, key) in nearest]
+
+
+def _without_analysis(session: StoredSession) -> TextTable:
+    rows = [
+        [f"{given.start_s:.1f}", given.intended.site, given.intended.stage, str(given.counted), given.outcome]
+        for given in session.history.stimuli.values()
+        if given.counted and not given.measured
+    ]
+    title = "Other stimuli" if session.history.trains() else "Stimuli"
+    return TextTable(title, ["Start s", "Site", "Stage", "Delivered, at most", "Outcome"], rows)

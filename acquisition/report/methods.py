@@ -1,0 +1,206 @@
+"""A methods paragraph. It tells what the journal shows to have happened, not what the protocol had in mind."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from statistics import median
+
+from acquisition.storage.folder import StoredSession
+from analysis import W_THRESHOLD
+from analysis.cleaning import PAPER_RATE_HZ
+from analysis.evoked import _SLOW_HZ
+from analysis.significance import P_THRESHOLD
+from drivers.stimuli import DirectCurrent, PulseTrain
+from protocols.history import Given, Row
+from protocols.limits import LIMITS
+from protocols.plans.probing import measured_rows
+
+_SEXES = {"M": "male", "F": "female"}
+_AGE_UNITS = {"D": "day", "W": "week", "M": "month", "Y": "year"}
+_PLACES = {"sync": "a sync channel", "artefacts": "their artefacts", "command": "the time of the command"}
+
+
+def methods(session: StoredSession, results: Row) -> str:
+    parts = (_setting, _stimulation, _calibration, _course, _analysis, _ending)
+    return " ".join(sentence for part in parts for sentence in part(session, results))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def joined(words: Iterable[str]) -> str:
+    *others, last = dict.fromkeys(words)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def spread(values: Iterable[float]) -> str:
+    """The one value, the few, or the range of many."""
+    texts = list(dict.fromkeys(f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in sorted(values)))
+    return joined(texts) if len(texts) <= 2 else f"{texts[0]} to {texts[-1]}"
+
+
+def _age(text: str) -> str:
+    match = re.fullmatch(r"P(\d+)([DWMY])", text)
+    return counted(int(match[1]), _AGE_UNITS[match[2]]) if match else text
+
+
+def _flowed(session: StoredSession) -> list[Given]:
+    return [given for given in session.history.stimuli.values() if given.counted]
+
+
+def _setting(session: StoredSession, results: Row) -> Iterator[str]:
+    manifest, signal, subject = session.manifest, session.signal, session.manifest.subject
+    if manifest.simulated:
+        yield f"This session was simulated (seed {manifest.seed}): a model stood in for the subject and the hardware."
+    traits = [subject.species, subject.strain, _SEXES.get(subject.sex), subject.age and f"aged {_age(subject.age)}"]
+    if known := ", ".join(trait for trait in traits if trait):
+        yield f"The subject was {subject.id} ({known})." if subject.id else f"Subject: {known}."
+    elif subject.id:
+        yield f"The subject was {subject.id}."
+    if signal.stream and signal.count:
+        sites = dict.fromkeys(given.intended.site for given in _flowed(session)) or session.sites
+        yield (
+            f"The signal at {joined(f'{name} (channel {session.sites[name].record})' for name in sites)} was recorded "
+            f"at {signal.stream.rate_hz:.10g} Hz for {signal.count / signal.stream.rate_hz:.0f} s with stimloop "
+            f"{manifest.versions.get('stimloop', '')}."
+        )
+
+
+def _stimulation(session: StoredSession, results: Row) -> Iterator[str]:
+    flowed = _flowed(session)
+    if not flowed:
+        yield "No stimulus was delivered."
+        return
+    electrodes = (session.sites[given.intended.site].electrode for given in flowed)
+    contacts = joined(
+        f"{each.material} contacts of {each.area_mm2:.3g} mm²"
+        + (f", {each.spacing_um:g} µm apart" if each.spacing_um else "")
+        for each in dict.fromkeys(electrodes)
+    )
+    by_hand = any(given.outcome == "declared" for given in flowed)
+    how = "was set by hand (the values here are as declared)" if by_hand else "was controlled by stimloop"
+    yield f"Current passed between {contacts}; the stimulator ({session.manifest.stimulator}) {how}."
+    if trains := [given.intended.stimulus for given in flowed if isinstance(given.intended.stimulus, PulseTrain)]:
+        trims_ua = [train.trim_ua for train in trains]
+        trim = f", the second trimmed by {spread(trims_ua)} µA" if any(trims_ua) else ""
+        pulses, phase_us, frequency_hz, intensity_ua = (
+            spread(getattr(train, key) for train in trains)
+            for key in ("pulses", "phase_us", "frequency_hz", "intensity_ua")
+        )
+        yield (
+            f"We gave {counted(len(trains), 'train')} of {pulses} biphasic pulses (positive phase first, {phase_us} µs "
+            f"per phase{trim}) at {frequency_hz} Hz and {intensity_ua} µA."
+        )
+    if epochs := [given.counted for given in flowed if isinstance(given.counted, DirectCurrent)]:
+        yield (
+            f"We gave {counted(len(epochs), 'epoch')} of direct current of {spread(each.peak_ua for each in epochs)} "
+            f"µA for {spread(each.duration_s for each in epochs)} s."
+        )
+    rests_s = [later.start_s - earlier.end_s for earlier, later in itertools.pairwise(flowed)]
+    if rests_s:
+        yield f"The median rest between stimuli was {median(rests_s):.1f} s."
+
+
+def _calibration(session: StoredSession, results: Row) -> Iterator[str]:
+    found, rows = results["calibration"], [row for row in results["trains"] if row["stage"] in ("ramp", "confirm")]
+    if found.get("method") == "given":
+        yield f"The intensity, {found['intensity_ua']:.4g} µA, was given and not calibrated in this session."
+    if not rows:
+        return
+    ramp = session.manifest.protocol.get("ramp")
+    steps = f" in steps of {ramp['step_ua']:g} µA" if ramp else ""
+    skips = ", skipping steps far below the threshold," if ramp and ramp["search"] == "adaptive" else ""
+    start = f"The intensity was raised from {rows[0]['intensity_ua']:.4g} µA{steps}{skips}"
+    if "site" in found:
+        yield (
+            f"{start} until two trains in a row drew the same response, at {found['intensity_ua']:.4g} µA "
+            f"({found['site']}, w = {found['w']:.2f})."
+        )
+    else:
+        yield f"{start} to {max(row['intensity_ua'] for row in rows):.4g} µA, and no response was confirmed."
+
+
+def _course(session: StoredSession, results: Row) -> Iterator[str]:
+    rows, protocol = measured_rows(results["trains"]), session.manifest.protocol
+    if results.get("curve"):
+        yield (
+            f"NNEI was then measured in {counted(len(rows), 'train')}, over "
+            f"{counted(len(results['curve']), 'combination')} of intensity and frequency, shuffled in each round."
+        )
+    elif sites := results.get("sites"):
+        yield (
+            f"{counted(len(sites), 'site').capitalize()} were probed in turn at this one intensity, with "
+            f"{spread(site['trains'] for site in sites)} judged trains each, and ranked by mean NNEI."
+        )
+    elif rows:
+        pace = f", one every {protocol['interval_s']:g} s" if "interval_s" in protocol else ""
+        at_ua = spread(row["intensity_ua"] for row in rows)
+        yield f"NNEI was measured in {counted(len(rows), 'train')} at {at_ua} µA{pace}."
+    if mark := results.get("compared_mark"):
+        yield f"Trains were grouped as before, during ({mark['during_s']:g} s) and after the mark “{mark['text']}”."
+    if trim := results.get("trim"):
+        yield (
+            "The trim that balances the pulse was taken as the zero of a weighted straight line through the "
+            f"artefact's tail against the trim: {trim['trim_ua']:.4g} µA (standard error {trim['error_ua']:.1g} µA)."
+        )
+    if (test := results.get("self_test")) and "load_kohm" in protocol:
+        yield (
+            f"This was a test of the rig across a {protocol['load_kohm']:g} kΩ resistor, not of tissue, and it "
+            f"{'passed' if test['passed'] else 'failed'}."
+        )
+    if "name" in protocol:
+        yield f"The stimuli followed the laboratory's own plan, {protocol['name']}."
+
+
+def _analysis(session: StoredSession, results: Row) -> Iterator[str]:
+    rows = [row for row in results["trains"] if row["judged"]]
+    if not rows:
+        return
+    trains = [session.history.stimuli[row["number"]].measured for row in rows]
+    epochs_ms = [
+        train.window_ms or 1000 / row["frequency_hz"] for train, row in zip(trains, rows, strict=True) if train
+    ]
+    grids_hz = [row["mains_hz"] for row in rows if row["mains_hz"]]
+    yield (
+        f"Pulses were placed from {joined(_PLACES[row['placed_by']] for row in rows)}. The artefact (until "
+        f"{spread(round(row['artefact_ms'], 1) for row in rows)} ms after each pulse) was bridged, drift and any mains "
+        f"interference{f' ({spread(grids_hz)} Hz)' if grids_hz else ''} were removed, and the signal was cut into "
+        f"epochs of {spread(epochs_ms)} ms."
+    )
+    tests = joined(
+        "a sign-flip test over epochs" if row["frequency_hz"] < _SLOW_HZ else "F tests at the train's harmonics"
+        for row in rows
+    )
+    yield (
+        f"A train counted as responding if w, the scaled mean Fisher z of the correlations between epochs at "
+        f"{PAPER_RATE_HZ:g} Hz, exceeded {W_THRESHOLD} (Wendling et al. 2016) and {tests} gave p < {P_THRESHOLD}."
+    )
+    fundamental = "the inverse of the epoch's length" if any(t and t.window_ms for t in trains) else "the pulse rate"
+    yield (
+        f"The neural network excitability index (NNEI) is 1 less the phase clustering index at {fundamental}; its "
+        "95 % intervals are by the jackknife for a train, and from Student's t for a mean over trains."
+    )
+    if results.get("comparisons") and (results.get("sites") or results.get("periods")):
+        yield "Groups were compared by two-sided Mann-Whitney tests over trains, with Holm's correction."
+    if left_out := len(results["trains"]) - len(rows):
+        yield f"{counted(left_out, 'train')} could not be judged and went unused."
+
+
+def _ending(session: StoredSession, results: Row) -> Iterator[str]:
+    manifest = session.manifest
+    outcomes = Counter(given.outcome for given in _flowed(session))
+    if outcomes["cut"]:
+        yield f"Of the stimuli, {outcomes['cut']} ended early."
+    if outcomes["unknown"]:
+        yield f"For {outcomes['unknown']} of the stimuli the outcome is unknown, and the full dose is counted."
+    if dose_uc := results["dose"]["charge_uc"]:
+        yield f"The total charge, of either sign, was at most {dose_uc:.4g} µC."
+    if manifest.raised_limits:
+        names = joined(LIMITS[key][0] for key in manifest.raised_limits)
+        yield f"The default limit on {names} was loosened (reason given: “{manifest.rig['limits']['reason']}”)."
+    if manifest.continues:
+        yield "The session was interrupted and continued: the stimuli are those of all parts, the signal of the last."
+    if results["status"] not in ("completed", "no_response"):
+        yield f"The session did not run to its end (status: {results['status']})."
