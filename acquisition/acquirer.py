@@ -1,6 +1,7 @@
 """The one reader of the amplifier. It hands each block to the recorder, then to the ring."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,20 +31,24 @@ class Wiring:
 
 
 class Acquirer:
-    """A ``Feed``. With ``threaded`` it reads on a thread of its own; without, whenever the engine waits."""
+    """A ``Feed``. With ``threaded`` it reads on a thread of its own; without, whenever the engine waits.
+
+    A preview has no ``recorder``. ``tap`` is shown each block last, and must be as quick as a ring.
+    """
 
     def __init__(
         self,
         amplifier: Amplifier,
         stream: StreamDescription,
         wiring: Wiring,
-        recorder: Recorder,
+        recorder: Recorder | None,
         clock: Clock,
         *,
         threaded: bool,
+        tap: Callable[[Block], None] | None = None,
     ) -> None:
         self._amplifier, self._stream, self._wiring = amplifier, stream, wiring
-        self._recorder, self._clock = recorder, clock
+        self._recorder, self._clock, self._tap = recorder, clock, tap
         self.rate_hz = stream.rate_hz
         self.gaps: list[Gap] = []
         self._ring = Ring(sorted(set(wiring.columns.values())), round(MEMORY_S * self.rate_hz), stream.dtype)
@@ -120,7 +125,8 @@ class Acquirer:
 
     def _keep(self, block: Block, now_s: float) -> None:
         offset_s = self._amplifier.clock_offset_s()
-        self._recorder.add_samples(block, offset_s)
+        if self._recorder:
+            self._recorder.add_samples(block, offset_s)
         self._ring.write(block.samples)
         if isinstance(self._finder, CounterGaps):
             self.gaps += self._finder.feed(block.samples[:, self._wiring.counter])
@@ -133,3 +139,5 @@ class Acquirer:
         age_s = self._amplifier.now_s() - (block.stamps_s[-1] + offset_s)
         self._anchor = (self._ring.count, now_s - (age_s if -0.1 < age_s < SILENCE_S else 0))
         self._news.set()
+        if self._tap:
+            self._tap(block)

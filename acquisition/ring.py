@@ -32,6 +32,18 @@ class Ring:
         """Samples that are gone, or have not come, are NaN."""
         count, capacity = self.count, len(self._data)
         values = self._data[np.arange(start, stop) % capacity, self._columns.index(column)].astype(float)
-        values[: max(0, max(0, self._claimed - capacity) - start)] = np.nan
+        return self._blanked(values, start, count)
+
+    def rows(self, columns: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+        """Several columns at once, to draw."""
+        count, places = self.count, [self._columns.index(column) for column in columns]
+        at = np.arange(start, stop) % len(self._data)
+        is_all = places == list(range(len(self._columns)))
+        rows = self._data.take(at, axis=0) if is_all else self._data[np.ix_(at, places)]
+        return self._blanked(rows.astype(np.float32, copy=False), start, count)
+
+    def _blanked(self, values: NDArray[Any], start: int, count: int) -> NDArray[Any]:
+        """``count`` is from before the values were copied."""
+        values[: max(0, max(0, self._claimed - len(self._data)) - start)] = np.nan
         values[max(0, count - start) :] = np.nan
         return values

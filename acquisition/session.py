@@ -3,7 +3,8 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -12,7 +13,7 @@ import numpy as np
 
 from acquisition.acquirer import Acquirer
 from acquisition.continuing import carried_entries, claim
-from acquisition.devices import Devices, connect, make_devices, make_stimulator
+from acquisition.devices import Connection, Devices, connect, make_devices, make_stimulator
 from acquisition.experiment import Experiment, PlanFunction, load_experiment
 from acquisition.relay import Relay
 from acquisition.report import write_outputs
@@ -28,15 +29,17 @@ from acquisition.storage.folder import (
 from acquisition.storage.journal import Journal
 from acquisition.storage.recorder import Recorder, bytes_per_s
 from acquisition.terminal import TerminalOperator
+from drivers.amplifier import Block
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
 from protocols.continuation import continued
 from protocols.control import Control
+from protocols.dose import Ledger
 from protocols.engine import Engine, Setup
 from protocols.events import Finished, Subscriber
 from protocols.history import History, Row
 from protocols.measuring import Listening
-from protocols.steps import Context
+from protocols.steps import Context, Plan, Warn
 from protocols.survey import Survey
 
 _SECRET_KEYS = {"pin"}
@@ -47,11 +50,32 @@ def check(experiment: Experiment) -> Survey:
     return experiment.survey(make_stimulator(experiment.rig, VirtualClock()))
 
 
+@dataclass(frozen=True)
+class Sitting:
+    """What the operator's window brings to a session, on devices that it keeps connected from one to the next.
+
+    ``dose_before`` gives what the subject has had, at times before zero. ``remarks`` open the journal as warnings.
+    """
+
+    connection: Connection
+    tap: Callable[[Block], None]
+    dose_before: Callable[[], Ledger]
+    remarks: Callable[[], list[str]]
+    answers_prompts: bool
+
+
 class Session:
     """Entering connects and checks; nothing is delivered or written until ``run``."""
 
-    def __init__(self, experiment: Experiment, folder: Path | None = None, devices: Devices | None = None) -> None:
-        self.experiment = experiment
+    def __init__(
+        self,
+        experiment: Experiment,
+        folder: Path | None = None,
+        devices: Devices | None = None,
+        sitting: Sitting | None = None,
+    ) -> None:
+        self.experiment, self._sitting = experiment, sitting
+        self.recording: tuple[Acquirer, Recorder] | None = None
         self.folder = folder or fresh_folder(experiment.protocol.kind)
         self.control = Control()
         self.error: BaseException | None = None
@@ -64,7 +88,8 @@ class Session:
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
-            self.connection = connect(self.devices, self.experiment.rig, stack)
+            sitting = self._sitting
+            self.connection = sitting.connection if sitting else connect(self.devices, self.experiment.rig, stack)
             # Again, now that the device's own steps are known.
             self.survey = self.experiment.survey(self.devices.stimulator)
             self.survey.require_deliverable()
@@ -108,6 +133,8 @@ class Session:
             if experiment.earlier:
                 claim(experiment.earlier, self.folder)
                 plan = continued(plan, past)
+            if self._sitting:
+                plan = _prefaced(plan, self._sitting.remarks())
             feed = Acquirer(
                 devices.amplifier,
                 self.connection.stream,
@@ -115,7 +142,9 @@ class Session:
                 recorder,
                 devices.clock,
                 threaded=real_time,
+                tap=self._sitting.tap if self._sitting else None,
             )
+            self.recording = (feed, recorder)
             stack.callback(feed.close)
             feed.start()
             listeners: list[Subscriber] = [journal, recorder.add_marker, *subscribers, *self._simulated_operator()]
@@ -132,14 +161,17 @@ class Session:
     def _setup(self, past: History) -> Setup:
         rig = self.experiment.rig
         listening = Listening(rig.amplifier.sync_channel, rig.amplifier.mains_hz)
-        return Setup(rig.sites, rig.site_limits(), listening, past.ledger(until_s=0.0), len(past.stimuli) + 1)
+        ledger = self._sitting.dose_before() if self._sitting else past.ledger(until_s=0.0)
+        return Setup(rig.sites, rig.site_limits(), listening, ledger, len(past.stimuli) + 1)
 
     def _simulated_operator(self) -> list[Subscriber]:
         if self.devices.bench is None:
             return []
         from acquisition.simulation import SimulatedOperator
 
-        return [SimulatedOperator(self.devices.bench, self.experiment.rig, self.control, self.experiment.seed)]
+        # It still moves the leads and fires the pulses when someone else answers the prompts.
+        control = Control() if self._sitting and self._sitting.answers_prompts else self.control
+        return [SimulatedOperator(self.devices.bench, self.experiment.rig, control, self.experiment.seed)]
 
     def _manifest(self, started: datetime, carried: int) -> Manifest:
         experiment, rig, earlier = self.experiment, self.experiment.rig, self.experiment.earlier
@@ -158,6 +190,12 @@ class Session:
             raised_limits=rig.raised_limits(),
             continues=Continues(folder=str(earlier.folder), entries=carried) if earlier else None,
         )
+
+
+def _prefaced(plan: Plan, remarks: list[str]) -> Plan:
+    for text in remarks:
+        yield Warn(text)
+    yield from plan
 
 
 @contextlib.contextmanager
