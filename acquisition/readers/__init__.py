@@ -3,49 +3,71 @@
 import math
 from pathlib import Path
 
+from acquisition.readers.formats import TITLES, format_of
 from acquisition.readers.guard import checked, reading
 from acquisition.readers.recording import Recording
 from drivers.errors import InputError
 
 
 def require_rate(rate_hz: float | None) -> None:
-    if rate_hz is not None and not (math.isfinite(rate_hz) and rate_hz > 0):
-        raise InputError(f"--rate must be a number above 0, not {rate_hz}.")
+    if rate_hz is not None and not (math.isfinite(rate_hz) and 0 < rate_hz <= 1e9):
+        raise InputError(f"--rate must be a number of samples a second, above 0, not {rate_hz}.")
 
 
 def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
-    """``rate_hz`` serves a file that states no rate."""
+    """``rate_hz`` serves a file that states no rate. Every failure, now or in a later read, is an ``InputError``."""
     require_rate(rate_hz)
-    if not path.exists():
-        raise InputError(f"There is no file or folder {path}.")
-    suffix = path.suffix.lower()
-    if path.is_dir():
-        from acquisition.readers.session_folder import read_session
-
-        recording = read_session(path)
-    elif suffix == ".xdf":
-        from acquisition.readers.xdf import read_xdf
-
-        recording = read_xdf(path)
-    elif suffix in (".abf", ".wcp"):
-        from acquisition.readers.neo_files import read_neo
-
-        with reading(path, suffix):
-            recording = checked(read_neo(path, "abf" if suffix == ".abf" else "winwcp"), suffix)
-    elif suffix == ".npy":
-        from acquisition.readers.arrays import read_npy
-
-        recording = read_npy(path, rate_hz)
-    elif suffix in (".csv", ".tsv", ".txt"):
-        from acquisition.readers.text_recording import read_text_recording
-
-        recording = read_text_recording(path, rate_hz)
-    else:
-        raise InputError(f"Cannot read {path}: the known formats are CSV, TSV, XDF, NumPy (.npy) and session folders.")
-    if rate_hz is not None and not any(
-        math.isclose(trace.rate_hz, rate_hz, rel_tol=1e-3) for trace in recording.traces
-    ):
+    with reading(path, "a recording"):
+        format = format_of(path)
+    with reading(path, TITLES[format]):
+        recording = checked(_read(path, format, rate_hz), TITLES[format])
+    if rate_hz and not any(math.isclose(trace.rate_hz, rate_hz, rel_tol=1e-3) for trace in recording.traces):
         raise InputError(
             f"--rate is {rate_hz:g} Hz, but {path} itself has {recording.traces[0].rate_hz:g} Hz. Leave --rate out."
         )
     return recording
+
+
+def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
+    # Each module imports its library only when it reads.
+    from acquisition.readers import arrays, edf, mne_files, neo_files, session_folder, text_recording, xdf
+
+    match format:
+        case "session":
+            return session_folder.read_session(path)
+        case "xdf":
+            return xdf.read_xdf(path)
+        case "edf":
+            return edf.read_edf(path)
+        case "brainvision":
+            return mne_files.read_brainvision(path)
+        case "abf" | "winwcp" | "micromed":
+            return neo_files.read_neo(path, format)
+        case "csv":
+            return text_recording.read_text_recording(path, rate_hz)
+        case "numpy":
+            return arrays.read_numpy(path, rate_hz)
+    return _read_other(path)
+
+
+def _read_other(path: Path) -> Recording:
+    from acquisition.readers import mne_files, neo_files
+
+    causes = []
+    attempts = [mne_files.read_mne, *neo_files.neo_readers(path)]
+    for attempt in attempts:
+        try:
+            with reading(path, f"a {path.suffix or 'data'} file"):
+                if recording := attempt(path):
+                    return recording
+        except InputError as error:
+            causes.append(error)
+    if causes:
+        raise next((cause for cause in causes if isinstance(cause.__cause__, ImportError)), causes[0])
+    if path.is_dir():
+        raise InputError(
+            f"{path} is no session folder (it has no manifest.json), nor a folder that MNE or Neo opens. "
+            f"For the recordings in it, name them, as in {path / '*.edf'}."
+        )
+    known = ", ".join(title for format, title in TITLES.items() if format not in ("other", "session"))
+    raise InputError(f"The ending of {path} is that of no known format. Known are {known}, and those of MNE and Neo.")

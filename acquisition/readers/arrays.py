@@ -8,7 +8,7 @@ from acquisition.readers.recording import Recording, array_trace
 from drivers.errors import InputError
 
 
-def read_npy(path: Path, rate_hz: float | None) -> Recording:
+def read_numpy(path: Path, rate_hz: float | None) -> Recording:
     """Time runs along the longer axis."""
     try:
         values = np.load(path, mmap_mode="r", allow_pickle=False)

@@ -1,7 +1,7 @@
 """Axon, WinWCP, Micromed and whatever else Neo opens, through its lazy readers."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,14 +25,14 @@ def read_neo(path: Path, format: str) -> Recording:
     return _recording(path, format, getattr(rawio, _READERS[format])(str(path)))
 
 
-def neo_candidates(path: Path) -> list[Any]:
+def neo_readers(path: Path) -> list[Callable[[Path], Recording]]:
     """Neo's readers for this file's ending, or for those of the files in this folder."""
     from neo import rawio
 
     files = itertools.islice(path.rglob("*"), 1000) if path.is_dir() else [path]
     endings = {file.suffix.lower()[1:] for file in files} - {"", "txt", "xml", "npy", "json"}
     return [
-        reader
+        partial(_read_with, reader)
         for reader in rawio.rawiolist
         if reader.__name__ not in _GUESSERS
         and endings & set(reader.extensions)
@@ -40,7 +40,7 @@ def neo_candidates(path: Path) -> list[Any]:
     ]
 
 
-def read_with(reader: Any, path: Path) -> Recording:
+def _read_with(reader: Any, path: Path) -> Recording:
     source = path.parent if reader.rawmode == "one-dir" and path.is_file() else path
     return _recording(path, reader.__name__.removesuffix("RawIO").lower(), reader(str(source)))
 

@@ -24,11 +24,15 @@ _CONTACT = re.compile(r"(.*?)(\d+)(\D*)")
 
 @dataclass(frozen=True)
 class Event:
-    """An annotation or a marker. ``time_s`` counts from the recording's first sample, lost time included."""
+    """An annotation or a marker. ``time_s`` counts from the recording's first sample, lost time included.
+
+    Pulses of different ``group``, such as a site and a current, never share a train.
+    """
 
     time_s: float
     label: str
     duration_s: float = 0.0
+    group: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,13 @@
 """A session folder as a recording."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
-from acquisition.readers.recording import Recording
+from acquisition.readers.recording import Event, Recording, seconds_of
 from acquisition.storage.folder import StoredSession
+from drivers.stimuli import PulseTrain
+from protocols import events
+from protocols.feed import Trace
 
 
 def read_session(folder: Path) -> Recording:
@@ -11,5 +15,44 @@ def read_session(folder: Path) -> Recording:
     traces = session.traces()
     stimulated = [given.intended.site for given in session.history.stimuli.values()]
     site = session.sites[next(iter([*stimulated, *session.sites]))]
-    pulses_s = [traces[0].seconds_at(onset) for train in session.own_trains() for onset in train.onsets]
-    return Recording(folder, "session", traces, default_channel=site.record, pulses_s=pulses_s)
+    found = journal_events(session.own_entries, traces[0])
+    warnings = ["These signals are simulated."] if session.manifest.simulated else []
+    if session.history.finished is None:
+        warnings.append(f"The session has no end. Unless it is still running, use: stimloop recover {folder}")
+    return Recording(
+        folder,
+        "session",
+        traces,
+        default_channel=site.record,
+        pulses_s=[event.time_s for event in found if event.label == "pulse"],
+        events=found,
+        warnings=warnings,
+    )
+
+
+def journal_events(entries: Iterable[events.Entry], trace: Trace) -> list[Event]:
+    """A ``pulse`` for each that was placed in the recording, each epoch of direct current, and the operator's marks."""
+    found: list[Event] = []
+    intended: dict[int, events.StimulusIntended] = {}
+    started_s: dict[int, float] = {}
+    for entry in entries:
+        match event := entry.event:
+            case events.StimulusIntended():
+                intended[event.number] = event
+            case events.StimulusStarted():
+                started_s[event.number] = trace.seconds_at(entry.sample)
+            case events.StimulusEnded(number=number, counted=counted) if counted and number in started_s:
+                if not isinstance(counted, PulseTrain):
+                    found.append(
+                        Event(started_s[number], "direct current", counted.duration_s, _group(intended[number]))
+                    )
+            case events.TrainMeasured():
+                times_s = seconds_of(trace, [onset for onset in event.onsets if onset < trace.count])
+                found += [Event(time_s, "pulse", group=_group(intended[event.number])) for time_s in times_s.tolist()]
+            case events.Marked():
+                found.append(Event(trace.seconds_at(entry.sample), f"mark: {event.text}"))
+    return found
+
+
+def _group(intended: events.StimulusIntended) -> str:
+    return f"{intended.site}, {intended.stage}, stimulus {intended.number}"

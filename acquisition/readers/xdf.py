@@ -1,65 +1,183 @@
-"""Any XDF file, through pyxdf."""
+"""Any XDF file. pyxdf reads the markers and aligns the clocks, from a copy without the bulk of the samples."""
 
+import contextlib
 import io
+import logging
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from acquisition.readers.recording import Recording, array_trace
+from acquisition.readers.matrix import Spool, opened, unpacked
+from acquisition.readers.recording import Event, Recording, pieces, seconds_of
+from acquisition.readers.session_folder import journal_events
+from acquisition.readers.xdf_streams import Stream
 from acquisition.storage.journal import decode
 from acquisition.storage.recorder import MARKER_STREAM
-from acquisition.storage.xdf_chunks import Tag, walk
-from drivers.errors import InputError
-from drivers.gaps import StampGaps
-from drivers.lsl.header import describe
-from protocols.events import TrainMeasured
+from acquisition.storage.xdf_chunks import MAGIC, Tag, walk
+from analysis.arrays import Floats
+from drivers.errors import InputError, listing
+from drivers.gaps import Gap
+from drivers.lsl.header import describe, make_header
+from protocols.events import GapFound
 from protocols.feed import Trace
 
 
+@dataclass(frozen=True)
+class _Clock:
+    """For each unbroken piece of a stream: when it starts on the recorder's clock, and its true period."""
+
+    trace: Trace
+    starts_s: Floats
+    periods_s: Floats
+
+    def seconds(self, stamps_s: Floats) -> Floats:
+        """From the recorder's clock to the trace's own, which runs at the nominal rate."""
+        piece = np.maximum(0, np.searchsorted(np.maximum.accumulate(self.starts_s), stamps_s, "right") - 1)
+        firsts_s = seconds_of(self.trace, [start for start, _ in pieces(self.trace)])
+        return firsts_s[piece] + (stamps_s - self.starts_s[piece]) / self.periods_s[piece] / self.trace.rate_hz
+
+
 def read_xdf(path: Path) -> Recording:
-    streams, headers = _load(path)
-    signals = [
-        stream
-        for stream in streams
-        if isinstance(stream["time_series"], np.ndarray)
-        and len(stream["time_stamps"])
-        and float(stream["info"]["nominal_srate"][0]) > 0
-    ]
-    if not signals:
-        raise InputError(f"{path} holds no regularly sampled signal.")
-    signals.sort(key=lambda stream: -float(stream["info"]["nominal_srate"][0]))
-    traces: list[Trace] = []
-    for stream in signals:
-        header = describe(headers[stream["info"]["stream_id"]])
-        gaps = StampGaps(header.rate_hz).feed(stream["time_stamps"], final=True)
-        prefix = f"{header.name}/" if traces else ""
-        for name, unit, values in zip(header.channels, header.units, stream["time_series"].T, strict=True):
-            traces.append(array_trace(prefix + name, header.rate_hz, unit, values, gaps))
+    source = unpacked(path)
+    with opened(source) as file:
+        streams, outline, warnings = _index(cast(BinaryIO, file))
+    loaded = {stream["info"]["stream_id"]: stream for stream in _load(outline)}
+    order = sorted((key for key in streams if streams[key].count), key=lambda key: -streams[key].header.rate_hz)
+    if not order:
+        names = listing(stream["info"]["name"][0] for stream in loaded.values())
+        raise InputError(f"{path} holds no regularly sampled signal. Streams found: {names}.")
+    others = [stream for key, stream in loaded.items() if key not in streams]
+    lines = [row[0] for stream in others if stream["info"]["name"] == [MARKER_STREAM] for row in stream["time_series"]]
+    journal = list(filter(None, map(decode, lines)))
+    if journal and len(loaded) == 2:  # a session's own file, whose journal counts the same samples
+        found = (entry.event for entry in journal)
+        streams[order[0]].gaps = [Gap(gap.at_sample, gap.missing_s) for gap in found if isinstance(gap, GapFound)]
+        others = []
 
-    lines = [row[0] for stream in streams if stream["info"]["name"] == [MARKER_STREAM] for row in stream["time_series"]]
-    trains = [entry.event for entry in filter(None, map(decode, lines)) if isinstance(entry.event, TrainMeasured)]
-    return Recording(
-        path, "xdf", traces, pulses_s=[traces[0].seconds_at(at) for train in trains for at in train.onsets]
-    )
+    traces = _traces(source, streams[order[0]], "")
+    clock = _clock(traces[0], streams[order[0]], loaded[order[0]]["time_stamps"])
+    warnings += _rate_warnings(streams[order[0]], clock)
+    for key in order[1:]:
+        more = _traces(source, streams[key], f"{streams[key].header.name}/")
+        rate_hz, gaps = _aligned(_clock(more[0], streams[key], loaded[key]["time_stamps"]), clock)
+        traces += [_shifted(trace, rate_hz, gaps) for trace in more]
+    own = journal_events(journal, traces[0]) if len(loaded) == 2 else []
+    events = own + [event for stream in others for event in _markers(stream, clock)]
+    pulses_s = [event.time_s for event in own if event.label == "pulse"]
+    return Recording(path, "xdf", traces, pulses_s=pulses_s, events=events, warnings=warnings)
 
 
-def _load(path: Path) -> tuple[list[Any], dict[int | None, str]]:
+def _chunk(tag: int, stream: int | None, content: bytes) -> bytes:
+    body = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream)) + content
+    return struct.pack("<BQ", 8, len(body)) + body
+
+
+def _index(file: BinaryIO) -> tuple[dict[int, Stream], bytes, list[str]]:
+    """The regular streams, and an outline of the file in which each has one channel and only its anchors."""
+    streams: dict[int, Stream] = {}
+    outline, end = bytearray(MAGIC), 0
+    for chunk in walk(file):
+        file.seek(chunk.start)
+        content, key = file.read(chunk.end - chunk.start), chunk.stream or 0
+        if chunk.tag == Tag.STREAM_HEADER:
+            with contextlib.suppress(InputError):  # markers, or irregular values
+                streams[key] = Stream(header := describe(content.decode(errors="replace")))
+                content = make_header(header.name, "", header.rate_hz, "int8", [("", "")]).encode()
+        if chunk.tag == Tag.SAMPLES and key in streams:
+            try:
+                streams[key].add(content, chunk.start)
+            except (ValueError, IndexError, struct.error):
+                break
+        elif chunk.tag in (Tag.FILE_HEADER, Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
+            outline += _chunk(chunk.tag, chunk.stream, content)
+        end = chunk.end
+    if not end:
+        raise ValueError("it does not begin as one")
+    for key, stream in streams.items():
+        stream.find_gaps(final=True)
+        rows = np.zeros(len(stream.anchors), [("stamp_bytes", "u1"), ("stamp_s", "<f8"), ("value", "i1")])
+        rows["stamp_bytes"], rows["stamp_s"] = 8, stream.anchor_stamps_s
+        outline += _chunk(Tag.SAMPLES, key, struct.pack("<BI", 4, len(rows)) + rows.tobytes())
+    size = file.seek(0, 2)
+    torn = f"The file is damaged or cut short: the last {size - end} of its {size} bytes were left out."
+    return streams, bytes(outline), [torn] if end < size else []
+
+
+def _load(outline: bytes) -> list[Any]:
     import pyxdf
 
-    try:
-        file = io.BytesIO(path.read_bytes())
-        chunks = list(walk(file))
-        if not chunks:
-            raise ValueError("it does not begin as one")
-        headers = {}
-        for chunk in chunks:
-            if chunk.tag == Tag.STREAM_HEADER:
-                file.seek(chunk.start)
-                headers[chunk.stream] = file.read(chunk.end - chunk.start).decode(errors="replace")
-        # pyxdf would read a torn last sample as wrong values, and smooth gaps away.
-        file.truncate(chunks[-1].end)
-        file.seek(0)
-        return pyxdf.load_xdf(file, synchronize_clocks=False, dejitter_timestamps=False)[0], headers
-    except Exception as error:  # pyxdf raises whatever its parsers do
-        raise InputError(f"{path} cannot be read as an XDF file ({error}).") from error
+    logger = logging.getLogger("pyxdf")
+    with contextlib.ExitStack() as stack:
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        return pyxdf.load_xdf(io.BytesIO(outline), dejitter_timestamps=False)[0]  # which would smooth gaps away
+
+
+def _traces(source: Path | Spool, stream: Stream, prefix: str) -> list[Trace]:
+    def read(column: int, start: int, stop: int) -> Floats:
+        with opened(source) as file:
+            return stream.read(file, column, start, stop)
+
+    header = stream.header
+    return [
+        Trace(prefix + name, header.rate_hz, unit, stream.count, stream.gaps, partial(read, column))
+        for column, (name, unit) in enumerate(zip(header.channels, header.units, strict=True))
+    ]
+
+
+def _clock(trace: Trace, stream: Stream, stamps_s: Floats) -> _Clock:
+    """A line through the anchors of each piece, which takes out the jitter of the stamps."""
+    anchors, lines = np.array(stream.anchors), []
+    for start, stop in pieces(trace):
+        first, end = np.searchsorted(anchors, [start, stop])
+        samples, times_s = anchors[first : max(end, first + 1)] - start, stamps_s[first : max(end, first + 1)]
+        period_s = 1 / trace.rate_hz
+        if np.ptp(samples) * period_s > 5 and np.ptp(times_s):  # over less time, jitter outweighs drift
+            period_s = float(np.polyfit(samples, times_s - times_s[0], 1)[0])
+        lines.append((float(np.mean(times_s - samples * period_s)), period_s))
+    return _Clock(trace, *np.array(lines).T)
+
+
+def _rate_warnings(stream: Stream, clock: _Clock) -> list[str]:
+    longest = int(np.argmax([stop - start for start, stop in pieces(clock.trace)]))
+    true_hz, header = 1 / clock.periods_s[longest], stream.header
+    if abs(true_hz / header.rate_hz - 1) < 0.01:
+        return []
+    return [f"{header.name} states {header.rate_hz:g} Hz, which is used, but its stamps give {true_hz:.4g} Hz."]
+
+
+def _aligned(own: _Clock, main: _Clock) -> tuple[float, list[Gap]]:
+    """The rate and gaps that put a further stream on the first one's clock, to within a sample."""
+    starts, stops = np.array(pieces(own.trace)).T
+    starts_s, ends_s = (main.seconds(own.starts_s + samples * own.periods_s) for samples in (0, stops - starts))
+    rate_hz, longest = own.trace.rate_hz, int(np.argmax(stops - starts))
+    length, length_s = stops[longest] - starts[longest], ends_s[longest] - starts_s[longest]
+    if length_s > 0 and abs(length - length_s * rate_hz) > 1:
+        rate_hz = float(length / length_s)
+    missing_s = np.diff(starts_s - starts / rate_hz, prepend=0.0)
+    return rate_hz, [Gap(int(at), float(each)) for at, each in zip(starts, missing_s, strict=True)]
+
+
+def _shifted(trace: Trace, rate_hz: float, gaps: list[Gap]) -> Trace:
+    """Time counts from the first stream's first sample, so what another recorded before that is left out."""
+    early = min(trace.count, max(0, round(-gaps[0].missing_s * rate_hz)))
+    kept = [
+        Gap(max(0, gap.sample - early), gap.missing_s) for gap in gaps if gap.sample or gap.missing_s * rate_hz > 0.5
+    ]
+
+    def read(start: int, stop: int) -> Floats:
+        return trace.read(start + early, stop + early)
+
+    return replace(trace, rate_hz=rate_hz, count=trace.count - early, gaps=kept, read=read)
+
+
+def _markers(stream: Any, clock: _Clock) -> Iterator[Event]:
+    times_s = clock.seconds(np.asarray(stream["time_stamps"])).tolist()
+    for time_s, row in zip(times_s, stream["time_series"], strict=True):
+        label = " ".join(cell if isinstance(cell, str) else f"{cell:g}" for cell in row)
+        yield Event(time_s, label)

@@ -1,0 +1,69 @@
+"""What a file's markers mean: pulses, joins, or codes in a trigger channel."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from acquisition.readers.recording import Event, blocks, samples_of, seconds_of
+from drivers.errors import InputError, listing
+from drivers.gaps import Gap
+from protocols.feed import Trace
+
+CODED_CHANNEL = re.compile(r"Status|STI ?\d+")
+_PULSE = re.compile(r"stim|pulse|ttl|trig|sync|shock|\bspes\b|^\W*(status )?\d+(\.0)?\W*$", re.I)
+_NO_PULSE = re.compile(
+    r"(?<![a-z])(off|end|stop(ped)?|no|sham|dc|direct|falling|state0|note|mark|syncstatus)(?![a-z])|^\W*0(\.0)?\W*$",
+    re.I,
+)
+_JOIN = re.compile(r"new segment\b.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
+_MOST_EVENTS = 1_000_000
+
+
+def coded_events(trace: Trace) -> Iterator[Event]:
+    """Each change of a digital channel to a code other than its usual one."""
+    idle, found = np.median(trace.read(0, min(trace.count, 1 << 16))) if trace.count else 0, 0
+    for start, stop in blocks(0, trace.count):
+        codes = trace.read(max(0, start - 1), stop)
+        changes = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != idle) & (codes[1:] != 0)) + 1
+        found += len(changes)
+        if found > _MOST_EVENTS:
+            return
+        for time_s, code in zip(seconds_of(trace, changes + max(0, start - 1)), codes[changes], strict=True):
+            yield Event(float(time_s), f"{trace.name} {code:g}")
+
+
+def with_breaks(trace: Trace, times_s: Sequence[float]) -> Trace:
+    """The trace with a break at each of these times, where samples were joined or filled in."""
+    new = {int(at) for at in samples_of(trace, times_s) if at > 0} - {gap.sample for gap in trace.gaps}
+    return replace(trace, gaps=sorted([*trace.gaps, *(Gap(at, 0.0) for at in new)], key=lambda gap: gap.sample))
+
+
+def join_times(events: Sequence[Event]) -> list[float]:
+    joins = [event for event in events if _JOIN.fullmatch(event.label)]
+    return [time_s for event in joins for time_s in (event.time_s, event.time_s + event.duration_s)]
+
+
+def labels_text(events: Sequence[Event]) -> str:
+    labels = list(dict.fromkeys(event.label for event in events))
+    return listing([*map(repr, labels[:12]), *([f"and {len(labels) - 12} more"] if labels[12:] else [])])
+
+
+def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object) -> list[Event]:
+    """Those of the wanted labels, where ``*`` stands for any text; else those whose label speaks of a pulse.
+
+    No other label is taken unasked: epochs cut at a reader's marks on spikes would look like a response.
+    """
+    labels = {event.label for event in events}
+    if not wanted:
+        chosen = {label for label in labels if _PULSE.search(label) and not _NO_PULSE.search(label)}
+        return [event for event in events if event.label in chosen]
+    chosen = set()
+    for pattern in wanted:
+        rule = re.compile(".*".join(map(re.escape, " ".join(pattern.split()).split("*"))), re.I)
+        matching = {label for label in labels if rule.fullmatch(" ".join(label.split()))}
+        if not matching:
+            raise InputError(f"{source} has no event {pattern!r}. Events found: {labels_text(events)}.")
+        chosen |= matching
+    return [event for event in events if event.label in chosen]
