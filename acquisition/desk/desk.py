@@ -1,0 +1,250 @@
+"""What the operator can do, and what the operator must be told. Used from the window's thread alone."""
+
+import queue
+import tempfile
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import partial
+from pathlib import Path
+
+from acquisition import tables
+from acquisition.desk.account import Account
+from acquisition.desk.drafts import next_folder, simulated_twin
+from acquisition.desk.errand import sentence
+from acquisition.desk.pacing import FASTEST
+from acquisition.desk.station import Began, Broke, Ended, News, Order, Refused, Station
+from acquisition.desk.story import Story, gap_line, train_line
+from acquisition.experiment import Experiment, choose_seed
+from acquisition.report import write_outputs
+from acquisition.rig import Rig
+from acquisition.storage.folder import StoredSession
+from protocols import events
+from protocols.history import Row
+from protocols.plans.base import Protocol
+
+_MOST_NEWS_AT_ONCE = 200
+
+
+class State(Enum):
+    OFFLINE = auto()
+    CONNECTING = auto()
+    PREVIEW = auto()
+    ARMING = auto()
+    ARMED = auto()
+    RUNNING = auto()
+    CLOSING = auto()
+
+
+@dataclass(frozen=True)
+class Notice:
+    """``folder`` is that of a session whose report has been written."""
+
+    text: str
+    is_problem: bool = False
+    folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """The session that is running, or that ran last on this connection."""
+
+    order: Order
+    origin: int
+    story: Story
+
+
+class Desk:
+    def __init__(self, out: Path | None = None, speed: float = 1.0, seed: int | None = None) -> None:
+        self.out, self.speed, self._seed = out, speed, seed
+        self.station: Station | None = None
+        self.run: Run | None = None
+        self.alarms: list[str] = []
+        self.notice: Notice | None = None
+        self.lines: deque[tuple[float | None, str]] = deque(maxlen=1000)  # for the log to take
+        self.output_unknown = False
+        self._accounts = {True: Account(), False: Account()}
+        self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
+        self._reporter = ThreadPoolExecutor(1, "report")
+        self._reports: deque[tuple[Ended, Future[Row]]] = deque()
+        self._rehearsals: tempfile.TemporaryDirectory[str] | None = None
+
+    @property
+    def state(self) -> State:
+        station = self.station
+        if station is None or station.is_closed:
+            return State.OFFLINE
+        if station.is_leaving:
+            return State.CLOSING
+        if station.link is None:
+            return State.CONNECTING
+        order = station.order
+        if order is None or order.is_over or (order.control.ending and not order.go):
+            return State.PREVIEW
+        if order.session is None:
+            return State.ARMING
+        return State.RUNNING if order.go else State.ARMED
+
+    @property
+    def order(self) -> Order | None:
+        """The one that is armed or running, or on its way there."""
+        station = self.station
+        return (
+            station.order if station and not station.is_closed and station.order and not station.order.is_over else None
+        )
+
+    @property
+    def is_started(self) -> bool:
+        return bool(self.order and self.order.go)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the devices are let go, and every session is on disk with its report."""
+        return self.state is State.OFFLINE and self._news.empty() and not self._reports
+
+    def account(self, rig: Rig) -> Account:
+        return self._accounts[rig.is_dry_run]
+
+    def connect(self, rig: Rig) -> None:
+        self._open(rig, self.account(rig), self.speed, attended=True)
+
+    def _open(self, rig: Rig, account: Account, speed: float, *, attended: bool) -> Station:
+        self.disconnect()
+        earlier, self.run, self.notice = self.station, None, None
+        self.station = Station(rig, choose_seed(self._seed), account, self._news, speed=speed, attended=attended)
+        self.station.open(earlier)
+        return self.station
+
+    def disconnect(self) -> None:
+        if self.station:
+            self.station.leave()
+
+    def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, go: bool = False) -> None:
+        """``rig`` differs from the connected one in its subject at most."""
+        if self.station and not self.is_started:
+            self.disarm()
+            folder = partial(next_folder, self.out, name or protocol.kind)
+            self.station.order, self.notice = Order(Experiment(protocol, rig, self.station.seed), folder, go), None
+
+    def disarm(self) -> None:
+        if self.order and not self.order.go:
+            self.order.control.abort()
+
+    def start(self) -> None:
+        if self.order and self.state is State.ARMED:
+            self.order.go = True
+
+    def rehearse(self, protocol: Protocol, rig: Rig) -> None:
+        """At full speed, into a folder that goes when the window does. Its dose is nobody's."""
+        if self.is_started:
+            return
+        twin = simulated_twin(Experiment(protocol, rig, 0))
+        self._rehearsals = self._rehearsals or tempfile.TemporaryDirectory(prefix="stimloop-rehearsal-")
+        station = self._open(twin, Account(), FASTEST, attended=False)
+        folder = partial(next_folder, Path(self._rehearsals.name, "rehearsal"), protocol.kind)
+        station.order = Order(Experiment(protocol, twin, station.seed), folder, go=True)
+
+    def switch_off(self) -> None:
+        """Returns at once: it only leaves word for the station's thread."""
+        if self.station:
+            self.station.switch_off()
+
+    def note(self, text: str) -> None:
+        if self.order and self.is_started:
+            self.order.control.mark(text)
+        else:
+            self.lines.append((None, text))
+
+    def set_speed(self, speed: float) -> None:
+        if self.station and self.station.clock:
+            self.station.clock.speed = speed
+        if self.station is None or self.station.attended:
+            self.speed = speed
+
+    def alarm(self, text: str) -> None:
+        if not any(text in other for other in self.alarms):
+            self.alarms.append(text)
+            self.lines.append((None, f"ALARM: {text}"))
+
+    def acknowledge(self) -> None:
+        """The oldest alarm."""
+        del self.alarms[:1]
+
+    def poll(self) -> None:
+        for _ in range(min(self._news.qsize(), _MOST_NEWS_AT_ONCE)):
+            self._hear(self._news.get())
+        while self._reports and self._reports[0][1].done():
+            self._conclude(*self._reports.popleft())
+        if self.state in (State.PREVIEW, State.ARMED) and not self.alarms and self._news.empty():
+            self.output_unknown = False  # the device has confirmed a stop, and the operator has seen the alarm
+        if self.station and not self.station.attended and self.state is State.PREVIEW:
+            self.disconnect()
+
+    def _hear(self, news: News) -> None:
+        match news:
+            case Began():
+                rig, session = news.order.experiment.rig, news.order.session
+                assert session is not None
+                story = Story(rig.sites, rig.site_limits(), session.connection.stream.rate_hz, news.before)
+                self.run = Run(news.order, news.origin, story)
+                self.lines.append((0.0, f"Recording to {session.folder}"))
+            case events.Entry() if self.run:
+                self.run.story(news)
+                self._tell(news, self.run.story)
+            case Ended():
+                if news.finished.status == "failed":
+                    self.alarm(f"The session failed. {news.finished.reason}")
+                self._reports.append((news, self._reporter.submit(_write_report, news.folder)))
+            case Refused():
+                self.notice = Notice(news.text, is_problem=True)
+            case Broke():
+                self.output_unknown |= news.output_unknown
+                self.alarm(news.text)
+
+    def _tell(self, entry: events.Entry, story: Story) -> None:
+        lines = []
+        match event := entry.event:
+            case events.TrainMeasured():
+                lines = [train_line(story.rows[-1]), *story.rows[-1]["warnings"]]
+            case events.StimulusEnded():
+                self.output_unknown |= event.outcome == "unknown"
+                lines = [f"Stimulus {event.number}: {event.outcome.replace('_', ' ')}"] * (event.outcome != "delivered")
+            case events.Warned(alarm=True):
+                self.alarm(event.text)
+            case events.GapFound():
+                self.alarm(f"{gap_line(story.gaps[-1])}. Check the amplifier's link.")
+            case events.Warned() | events.Prompted():
+                lines = [event.text]
+            case events.Marked():
+                lines = [f"Note: {event.text}"]
+            case events.Paused() | events.Resumed():
+                lines = [type(event).__name__]
+            case events.Finished():
+                lines = [f"Session {event.status.replace('_', ' ')}"]
+        self.lines.extend((entry.time_s, line) for line in lines)
+
+    def _conclude(self, ended: Ended, report: Future[Row]) -> None:
+        if (error := report.exception()) is not None:
+            self.alarm(f"The report of {ended.folder} was not written. {sentence(error)}")
+            return
+        headline = tables.headline(report.result() | {"status": ended.finished.status, "reason": ended.finished.reason})
+        notice = Notice("   ·   ".join(f"{name}: {text}" for name, text in headline), folder=ended.folder)
+        self.lines.append((None, notice.text))
+        if not self.is_started and not (self.notice and self.notice.is_problem):
+            self.notice = replace(notice, is_problem=ended.finished.status == "no_response")
+
+    def close(self) -> None:
+        """Waits until the output is off and everything is on disk."""
+        self.disconnect()
+        if self.station:
+            self.station.join()
+        while not self._news.empty():
+            self.poll()
+        self._reporter.shutdown()
+        if self._rehearsals:
+            self._rehearsals.cleanup()
+
+
+def _write_report(folder: Path) -> Row:
+    return write_outputs(StoredSession(folder))

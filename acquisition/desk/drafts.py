@@ -1,0 +1,79 @@
+"""Rigs and protocols as the window holds them: changed, saved, rehearsed, and given a folder."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from acquisition.experiment import Experiment
+from acquisition.rig import SIMULATED, Rig, load_rig, rig_from_table
+from acquisition.settings_files import FILE_VERSION, PRESETS, Table
+from acquisition.storage.files import replace_text
+from acquisition.storage.folder import fresh_folder
+from drivers.errors import InputError
+from drivers.settings import Settings
+from drivers.stimuli import DirectCurrent
+from protocols.plans.base import Protocol
+from protocols.plans.nnei import Nnei
+from protocols.steps import Deliver
+
+TEST_TRAIN = "test-train"
+# One train of the protocol nnei, so that it is checked, delivered, judged and stored like any other.
+TEST_TRAIN_FIXED = {"kind": "nnei", "trains": 1, "baseline_s": 1.0, "rest_s": 0.0}
+TEST_TRAIN_KEYS = ("site", "intensity_ua", "frequency_hz", "pulses", "phase_us", "trim_ua")
+
+
+def suggested_test_train(protocol: Protocol | None, rig: Rig) -> Table:
+    """The protocol's first train, which is its weakest. With none to go by, the operator must give the current."""
+    table = Nnei(kind="nnei").as_table() | {"site": rig.sites[0].name}
+    for step in itertools.islice(protocol.worst_case(rig.sites), 100) if protocol else ():
+        if isinstance(step, Deliver) and not isinstance(step.stimulus, DirectCurrent):
+            return table | vars(step.stimulus) | {"site": step.site}
+    return table
+
+
+def with_subject(rig: Rig, subject: Mapping[str, Any]) -> Rig:
+    if rig.limits.allow_dc and subject["species"] != rig.subject.species:
+        raise InputError("This rig allows direct current for its own species only. Change that in the rig's file.")
+    return rig_from_table(rig.as_table() | {"subject": dict(subject)}, {}, "the subject")
+
+
+def simulated_twin(experiment: Experiment) -> Rig:
+    """The same driver, sites and limits, with a model in place of the amplifier and the animal."""
+    rig = experiment.rig
+    if rig.is_dry_run:
+        return rig
+    steps = experiment.protocol.worst_case(rig.sites)
+    has_dc = any(isinstance(step, Deliver) and isinstance(step.stimulus, DirectCurrent) for step in steps)
+    model = load_rig("sim-kainate" if has_dc else "sim-mouse")
+    assert model.brain and model.simulation
+    # The same current density has the same effect.
+    share = model.sites[0].electrode.area_mm2 / rig.sites[0].electrode.area_mm2
+    table = rig.as_table()
+    table["brain"] = model.brain.as_table() | {"coupling_mv_per_ua": share * model.brain.coupling_mv_per_ua}
+    table["simulation"] = model.simulation.as_table()
+    table["simulation"]["artefact_uv_per_ua"] *= share
+    table["amplifier"] |= {"driver": SIMULATED, "counter_channel": None}
+    table["stimulator"] |= {"port": SIMULATED} if "port" in table["stimulator"] else {}
+    return rig_from_table(table, {}, "the simulated copy of the rig")
+
+
+def save(settings: Settings, path: Path) -> None:
+    if PRESETS.resolve() in path.resolve().parents:
+        raise InputError("The presets are part of the program. Save your copy in another folder.")
+    table = settings.as_table()
+    if background := table.get("brain", {}).get("background"):
+        table["brain"]["background"] = str(Path(background).absolute())  # else it is looked for beside the copy
+    replace_text(path, tomli_w.dumps({"version": FILE_VERSION} | table))
+
+
+def next_folder(out: Path | None, kind: str) -> Path:
+    """``out`` is for the first protocol. Test trains and later runs go beside it."""
+    if out is None:
+        return fresh_folder(kind)
+    out = out.resolve()
+    stem = f"{out.name}_{kind}" if kind == TEST_TRAIN else out.name
+    folders = (out.with_name(stem + (f"_{count}" if count > 1 else "")) for count in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())))

@@ -1,0 +1,165 @@
+"""A session's events, sorted into what the window shows. The same for a live session and a stored one."""
+
+import bisect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from acquisition import tables
+from acquisition.desk.account import keep_worst
+from drivers.gaps import Gap
+from drivers.stimuli import DirectCurrent, Stimulus
+from protocols import events
+from protocols.dose import Ledger
+from protocols.history import History, Row, session_row
+from protocols.limits import Margin, SiteLimits
+from protocols.sites import Site
+
+SpanKind = Literal["train", "dc", "discharge", "note"]
+
+
+@dataclass
+class Span:
+    """Something to mark on the traces, in samples. ``number`` is that of a stimulus."""
+
+    kind: SpanKind
+    first: int
+    last: int
+    text: str
+    onsets: Sequence[int] | np.ndarray = ()
+    number: int | None = None
+
+
+@dataclass
+class Spans:
+    """In order of their starts, so that a frame of a session of days looks at only a few."""
+
+    all: list[Span] = field(default_factory=list)
+    _longest: int = 0
+
+    def add(self, span: Span) -> None:
+        bisect.insort(self.all, span, key=lambda each: each.first)
+        self._longest = max(self._longest, span.last - span.first)
+
+    def replace(self, old: Span, new: Span) -> None:
+        place = bisect.bisect_left(self.all, old.first, key=lambda each: each.first)
+        del self.all[next(at for at in range(place, len(self.all)) if self.all[at] is old)]
+        self.add(new)
+
+    def within(self, start: int, stop: int) -> list[Span]:
+        low, high = (
+            bisect.bisect(self.all, at, key=lambda each: each.first) for at in (start - self._longest - 1, stop)
+        )
+        return [span for span in self.all[low:high] if span.last >= start]
+
+
+@dataclass(frozen=True)
+class Step:
+    text: str
+    start_s: float
+    duration_s: float = 0.0
+
+
+class Story:
+    """A subscriber. ``before`` is the dose that earlier sessions of the sitting gave, and is added to."""
+
+    def __init__(
+        self, sites: Sequence[Site], limits: Mapping[str, SiteLimits], rate_hz: float, before: Ledger | None = None
+    ) -> None:
+        self.sites = {site.name: site for site in sites}
+        self.history, self.spans, self.ledger = History(), Spans(), before or Ledger()
+        self.gaps: list[Gap] = []
+        self.rows: list[Row] = []
+        self.notes: list[tuple[float, str]] = []
+        self.step = Step("Starting", 0.0)
+        self.planned_s = 0.0  # of the steps before this one
+        self.prompt: str | None = None
+        self.loaded: events.StimulusIntended | None = None  # from before it can flow until it is off
+        self.started: events.StimulusStarted | None = None
+        self._limits, self._rate_hz = limits, rate_hz
+        self._worst: dict[tuple[str, str], Margin] = {}
+        self._span: Span | None = None
+
+    def __call__(self, entry: events.Entry) -> None:
+        self.history(entry)
+        match event := entry.event:
+            case events.WaitStarted():
+                self._begin(Step(event.label[:1].upper() + event.label[1:], entry.time_s, event.duration_s))
+            case events.StimulusIntended():
+                self.loaded, self._span = event, None
+            case events.StimulusStarted():
+                self._start(entry, event)
+            case events.StimulusEnded():
+                self._end(entry, event)
+            case events.TrainMeasured():
+                self._measure(event)
+            case events.Prompted():
+                self.prompt = event.text
+                self._begin(Step("Waiting for you", entry.time_s))
+            case events.Answered() | events.Finished():
+                self.prompt = None
+            case events.Marked():
+                self.notes.append((entry.time_s, event.text))
+                self.spans.add(Span("note", entry.sample, entry.sample, event.text))
+            case events.GapFound():
+                self.gaps.append(Gap(event.at_sample, event.missing_s))
+
+    def _begin(self, step: Step) -> None:
+        self.planned_s += self.step.duration_s
+        self.step = step
+
+    def _start(self, entry: events.Entry, event: events.StimulusStarted) -> None:
+        intended = self.history.stimuli[event.number].intended
+        stimulus, self.started = intended.stimulus, event
+        self._begin(Step(f"Stimulus {event.number} ({intended.stage})", entry.time_s, stimulus.duration_s))
+        last = entry.sample + round(stimulus.duration_s * self._rate_hz)
+        if isinstance(stimulus, DirectCurrent):
+            span = Span("dc", entry.sample, last, f"{intended.site} {stimulus.current_ua:+.4g} µA DC")
+        else:
+            due = (
+                entry.sample
+                + np.arange(0 if event.by_hand else stimulus.pulses) * self._rate_hz / stimulus.frequency_hz
+            )
+            span = Span("train", entry.sample, last, f"{intended.site} {stimulus.intensity_ua:.4g} µA", due)
+        span.number, self._span = event.number, span
+        self.spans.add(span)
+
+    def _end(self, entry: events.Entry, event: events.StimulusEnded) -> None:
+        given = self.history.stimuli[event.number]
+        if event.counted is not None:
+            for margin in self._margins(given.intended.site, event.counted, given.start_s):
+                keep_worst(self._worst, margin)
+            self.ledger.add(given.intended.site, event.counted, given.end_s)
+        if self._span and event.outcome == "cut":
+            self._span.last, self._span.text = entry.sample, f"{self._span.text}, cut short"
+            self._span.onsets = [onset for onset in self._span.onsets if onset <= entry.sample]
+        self.loaded = self.started = None
+
+    def _measure(self, event: events.TrainMeasured) -> None:
+        self.rows.append(session_row(self.history.stimuli[event.number], event.result))
+        if (span := self._span) and event.onsets:
+            last = event.onsets[0] + span.last - span.first
+            self.spans.replace(span, Span("train", event.onsets[0], last, span.text, event.onsets, event.number))
+
+    def _margins(self, site: str, stimulus: Stimulus, start_s: float) -> list[Margin]:
+        return self._limits[site].margins(stimulus, self.ledger.past(site, start_s))
+
+    def margins(self) -> list[Margin]:
+        """The most that has been used of each limit. A stimulus that is flowing counts in full."""
+        worst = dict(self._worst)
+        if self.started:
+            given = self.history.stimuli[self.started.number]
+            for margin in self._margins(given.intended.site, given.intended.stimulus, given.start_s):
+                keep_worst(worst, margin)
+        return list(worst.values())
+
+
+def train_line(row: Row) -> str:
+    figures = f", w {row['w']:.2f}, NNEI {row['nnei']:.2f}" if row["judged"] else ""
+    return f"Train {row['number']}, {row['site']} {row['intensity_ua']:.4g} µA: {tables.verdict(row)}{figures}"
+
+
+def gap_line(gap: Gap) -> str:
+    return f"{1000 * gap.missing_s:,.0f} ms of signal were lost" if gap.missing_s > 0 else "The source's clock jumped"
