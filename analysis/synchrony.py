@@ -1,0 +1,140 @@
+"""Correlation window after window, and the level that its significant sum reaches by chance."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.arrays import AnalysisError, Floats
+from analysis.correlation import Correlation, Transformed, of_counts, of_voltage, peak_of
+
+Mode = Literal["voltage", "spikes"]
+
+WINDOW_S = 1.0
+BIN_S = 0.01
+FEWEST_STEPS = 10
+_FARTHEST_PARTNER = 4  # near enough in time to be in the same state
+_FEWEST_PAIRS = 12  # which five windows give
+
+
+@dataclass(frozen=True)
+class SynchronyWindow:
+    """It has no values if a channel is flat, lacks a sample or, for spike trains, has no spike."""
+
+    start_s: float
+    sum: float | None = None
+    peak: float | None = None
+    peak_lag_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Synchrony:
+    """``correlation`` is the mean of the windows at ``lags_s``, and ``peak`` is its extreme.
+
+    ``chance_sum`` and ``chance_95`` are the sum's mean and 95th percentile when A and B come from different windows.
+    """
+
+    windows: tuple[SynchronyWindow, ...]
+    lags_s: Floats
+    correlation: Floats | None = None
+    mean_sum: float | None = None
+    peak: float | None = None
+    peak_lag_s: float | None = None
+    chance_sum: float | None = None
+    chance_95: float | None = None
+
+    @property
+    def sums(self) -> list[float]:
+        return [window.sum for window in self.windows if window.sum is not None]
+
+    @property
+    def share_above_chance(self) -> float | None:
+        """Of the windows. It is about 0.05 for unrelated channels."""
+        return None if self.chance_95 is None else float(np.mean(np.array(self.sums) > self.chance_95))
+
+
+class Correlator:
+    """Takes windows of ``steps`` samples or bins one at a time, and keeps the signal of only the last few."""
+
+    def __init__(self, mode: Mode, steps: int, steps_per_s: float) -> None:
+        self._transform = of_voltage if mode == "voltage" else of_counts
+        self._steps_per_s = steps_per_s
+        self._recent: deque[tuple[float, Transformed, Transformed]] = deque(maxlen=_FARTHEST_PARTNER)
+        self._windows: list[SynchronyWindow] = []
+        self._chance: list[tuple[float, float, float]] = []  # the starts of two windows, and their sum
+        self._total = np.zeros(steps // 2 * 2 + 1)
+
+    def add(self, start_s: float, first: Floats, second: Floats) -> Correlation | None:
+        a, b = self._transform(first), self._transform(second)
+        if a is None or b is None:
+            self._windows.append(SynchronyWindow(start_s))
+            return None
+        correlation = a.correlate(b)
+        peak, lag = peak_of(correlation.values)
+        self._windows.append(SynchronyWindow(start_s, correlation.sum, peak, lag / self._steps_per_s))
+        self._total += correlation.values
+        for earlier_s, earlier_a, earlier_b in list(self._recent)[:-1]:  # a neighbour may still hold the same event
+            self._chance += [
+                (earlier_s, start_s, each.sum) for each in (a.correlate(earlier_b), earlier_a.correlate(b))
+            ]
+        self._recent.append((start_s, a, b))
+        return correlation
+
+    def chance(self, from_s: float = -np.inf, to_s: float = np.inf) -> tuple[float, float] | tuple[None, None]:
+        """The mean and the 95th percentile of the sum by chance, from the windows that start between two times."""
+        sums = [total for earlier_s, later_s, total in self._chance if from_s <= earlier_s and later_s < to_s]
+        if len(sums) < _FEWEST_PAIRS:
+            return None, None
+        return float(np.mean(sums)), float(np.quantile(sums, 0.95, method="weibull"))
+
+    def result(self) -> Synchrony:
+        windows, half = tuple(self._windows), len(self._total) // 2
+        lags_s = np.arange(-half, half + 1) / self._steps_per_s
+        if not (sums := Synchrony(windows, lags_s).sums):
+            return Synchrony(windows, lags_s)
+        mean = self._total / len(sums)
+        peak, lag = peak_of(mean)
+        return Synchrony(windows, lags_s, mean, float(np.mean(sums)), peak, lag / self._steps_per_s, *self.chance())
+
+
+def steps_in(window_s: float, steps_per_s: float) -> int:
+    if not (0 < steps_per_s < np.inf and FEWEST_STEPS <= window_s * steps_per_s < np.inf):
+        raise AnalysisError(
+            f"A window of {window_s:g} s at {steps_per_s:g} samples or bins a second is of no use: "
+            f"it needs {FEWEST_STEPS} of them or more."
+        )
+    return round(window_s * steps_per_s)
+
+
+def bin_counts(times_s: Floats, start_s: float, bins: int) -> Floats:
+    """``times_s`` are sorted. A spike on a border belongs to the later bin, whatever the rounding."""
+    return np.diff(np.searchsorted(times_s, start_s + BIN_S * np.arange(bins + 1) - 1e-9)).astype(float)
+
+
+def voltage_synchrony(a: ArrayLike, b: ArrayLike, rate_hz: float, window_s: float = WINDOW_S) -> Synchrony:
+    """Two unbroken signals at one rate, as they are: remove spikes and artefacts first."""
+    first, second = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
+    if first.ndim != 1 or first.shape != second.shape:
+        raise AnalysisError(f"Give two channels of one length, not shapes {first.shape} and {second.shape}.")
+    return _synchrony("voltage", first, second, rate_hz, window_s)
+
+
+def spike_synchrony(a_s: ArrayLike, b_s: ArrayLike, duration_s: float, window_s: float = WINDOW_S) -> Synchrony:
+    """Two cells' spike times, from 0 to ``duration_s``."""
+    trains = [np.sort(np.asarray(times_s, dtype=float).ravel()) for times_s in (a_s, b_s)]
+    if not 0 < duration_s < np.inf or not all(np.all((times >= 0) & (times <= duration_s)) for times in trains):
+        raise AnalysisError(f"Spike times must be in seconds, from 0 to duration_s, which is {duration_s:g}.")
+    first, second = (bin_counts(times_s, 0.0, int(duration_s / BIN_S + 1e-6)) for times_s in trains)
+    return _synchrony("spikes", first, second, 1 / BIN_S, window_s)
+
+
+def _synchrony(mode: Mode, first: Floats, second: Floats, steps_per_s: float, window_s: float) -> Synchrony:
+    steps = steps_in(window_s, steps_per_s)
+    if len(first) < steps:
+        raise AnalysisError(f"{len(first) / steps_per_s:g} s hold no window of {window_s:g} s. Shorten window_s.")
+    correlator = Correlator(mode, steps, steps_per_s)
+    for start in range(0, len(first) - steps + 1, steps):
+        correlator.add(start / steps_per_s, first[start : start + steps], second[start : start + steps])
+    return correlator.result()
