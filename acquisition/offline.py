@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.readers import open_recording
-from acquisition.readers.pulse_table import read_pulse_times
+from acquisition.readers.pulse_table import read_events
 from acquisition.readers.recording import Recording
 from acquisition.storage.folder import StoredSession
 from analysis import pulses
@@ -76,7 +76,7 @@ def _find_pulses(recording: Recording, trace: Trace, options: EvokedOptions) -> 
         return np.array([trace.sample_at(time_s) for time_s in times_s], dtype=np.int64)
 
     if options.pulses is not None:
-        times_s = read_pulse_times(options.pulses, recording.start_s)
+        times_s = np.array([event.time_s for event in read_events(options.pulses, recording.start_s)])
         onsets = at(times_s.tolist())
         if onsets[0] < 0 or onsets[-1] >= trace.count:
             raise InputError(

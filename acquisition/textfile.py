@@ -1,7 +1,9 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import io
 from pathlib import Path
+from typing import IO
 
 from drivers.errors import InputError
 
@@ -15,20 +17,26 @@ _MARKS = [
 _SNIFF_BYTES = 1 << 16
 
 
-def encoding_of(path: Path) -> str:
-    """From a byte-order mark, else UTF-8 if the start of the file is that, else Windows-1252."""
+def encoding_of(file: IO[bytes]) -> str:
+    """From a byte-order mark, else UTF-8 if all of the file is that, else Windows-1252. The file is left rewound."""
     try:
-        with path.open("rb") as file:
-            head = file.read(_SNIFF_BYTES)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+        return _encoding(file)
+    finally:
+        file.seek(0)
+
+
+def _encoding(file: IO[bytes]) -> str:
+    head = file.read(_SNIFF_BYTES)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        while head:
+            decoder.decode(head)
+            head = file.read(_SNIFF_BYTES)
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
@@ -36,6 +44,9 @@ def encoding_of(path: Path) -> str:
 
 def read_text(path: Path) -> str:
     try:
-        return path.read_text(encoding_of(path)).rstrip("\x1a")
+        with path.open("rb") as file, io.TextIOWrapper(file, encoding_of(file)) as text:
+            return text.read().rstrip("\x1a")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except UnicodeError as error:
         raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.") from error

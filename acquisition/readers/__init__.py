@@ -30,7 +30,7 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
 
 def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
     # Each module imports its library only when it reads.
-    from acquisition.readers import arrays, edf, mne_files, neo_files, session_folder, text_recording, xdf
+    from acquisition.readers import arrays, edf, matlab, mne_files, neo_files, nwb, session_folder, text_recording, xdf
 
     match format:
         case "session":
@@ -41,12 +41,16 @@ def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
             return edf.read_edf(path)
         case "brainvision":
             return mne_files.read_brainvision(path)
+        case "nwb":
+            return nwb.read_nwb(path)
         case "abf" | "winwcp" | "micromed":
             return neo_files.read_neo(path, format)
         case "csv":
             return text_recording.read_text_recording(path, rate_hz)
         case "numpy":
             return arrays.read_numpy(path, rate_hz)
+        case "matlab":
+            return matlab.read_matlab(path, rate_hz)
     return _read_other(path)
 
 

@@ -29,10 +29,9 @@ def reading(path: object, kind: str) -> Iterator[None]:
         raise
     except ImportError as error:
         package = (error.name or "").partition(".")[0]
-        if not package:
+        if package not in _EXTRA:  # MNE and Neo want further ones for some formats, and name them
             raise InputError(f"Reading {path} needs another package: {error}") from error
-        remedy = INSTALL if package in _EXTRA else f"python -m pip install {package}"
-        raise InputError(f"Reading {path} needs the package {package}. Install it with: {remedy}") from error
+        raise InputError(f"Reading {path} needs the package {package}. Install it with: {INSTALL}") from error
     except MemoryError as error:
         raise InputError(f"{path} does not fit in memory, or its header is damaged.") from error
     except PermissionError as error:

@@ -11,7 +11,10 @@ from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from protocols.feed import Trace
 
-CODED_CHANNEL = re.compile(r"Status|STI ?\d+")
+LABEL_COLUMNS = ("trial_type", "label", "event_type", "event", "type", "description")
+GROUP_COLUMN = re.compile(
+    r"(electrical_stimulation_|stim(ulation)?_)?(site|train|(current|intensity|amplitude)(_?[uµμm]?a_?)?)", re.I
+)
 _PULSE = re.compile(r"stim|pulse|ttl|trig|sync|shock|\bspes\b|^\W*(status )?\d+(\.0)?\W*$", re.I)
 _NO_PULSE = re.compile(
     r"(?<![a-z])(off|end|stop(ped)?|no|sham|dc|direct|falling|state0|note|mark|syncstatus)(?![a-z])|^\W*0(\.0)?\W*$",

@@ -1,30 +1,75 @@
 """Pulse times from a table, or from a BIDS events file."""
 
+import math
+import re
 from pathlib import Path
 
-import numpy as np
-
-from acquisition.readers.table import read_numbers, seconds_per_unit
-from analysis.arrays import Floats
+from acquisition.readers.guard import reading
+from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS
+from acquisition.readers.names import TIME, is_named, seconds_per_unit
+from acquisition.readers.recording import Event
+from acquisition.readers.table import Cells, read_cells
 from drivers.errors import InputError, listing
 
+_ONSET = r"((pulse|stim(ulus)?)[\W_]?)?onsets?([\W_]?times?)?"
+_OTHER_ONSET = rf"((pulse|stim(ulus)?|start)[\W_]?)?({TIME})|start"
+_LARGEST_BYTES = 100_000_000
+_BIDS_NAME = re.compile(r"(.+)_(ieeg|eeg|meg)\.\w+")
 
-def read_pulse_times(path: Path, recording_start_s: float) -> Floats:
-    """Seconds from the first sample. BIDS counts so; any other table is on the recording's own clock."""
+
+def events_beside(recording: Path) -> Path | None:
+    """The BIDS events file of a recording."""
+    match = _BIDS_NAME.fullmatch(recording.name)
+    return path if match and (path := recording.with_name(f"{match[1]}_events.tsv")).is_file() else None
+
+
+def read_events(path: Path, recording_start_s: float) -> list[Event]:
+    """In seconds from the first sample. BIDS counts so; any other table is on the recording's own clock.
+
+    Without a column of labels, every label is empty.
+    """
     if not path.is_file():
         raise InputError(f"There is no pulses file {path}.")
-    table = read_numbers(path)
-    named = [(column, scale) for column in table.columns if (scale := seconds_per_unit(column.name, "onsets?"))]
-    if not table.has_header and len(table.columns) == 1:
-        named = [(table.columns[0], 1.0)]
-    names = [column.name for column in table.columns]
-    if len(named) != 1:
-        raise InputError(f"{path} needs one column called onset_s or onset_ms. Columns found: {listing(names)}.")
-    column, scale = named[0]
-    times_s = column.numbers() * scale
-    if not np.isfinite(times_s).all():
-        raise InputError(
-            f"Onset number {int(np.argmin(np.isfinite(times_s))) + 1} in {path} is missing. Remove its row."
+    if path.stat().st_size > _LARGEST_BYTES:
+        raise InputError(f"{path} is over 100 MB, so it is no table of pulses.")
+    with reading(path, "a table of pulses"):
+        table = read_cells(path)
+    names = [re.sub(r"\W+", "_", name.lower()) for name in table.layout.names]
+    onset, scale = _onset_column(path, table)
+    zero_s = 0.0 if {"onset", "duration"} <= set(names) else recording_start_s
+    label = next((names.index(name) for name in LABEL_COLUMNS if name in names), None)
+    groups = [place for place, name in enumerate(names) if GROUP_COLUMN.fullmatch(name)]
+    events = []
+    for line, cells in table.rows:
+        time = table.layout.number(cells[onset])
+        if time is None or not math.isfinite(time):
+            raise InputError(f"Line {line} of {path} has {cells[onset][:40]!r} for its onset. Correct or remove it.")
+        length_s = table.layout.number(cells[names.index("duration")]) if "duration" in names else None
+        events.append(
+            Event(
+                time * scale - zero_s,
+                "" if label is None else cells[label],
+                length_s if length_s and math.isfinite(length_s) else 0.0,
+                ", ".join(_canonical(table, cells[place]) for place in groups),
+            )
         )
-    is_bids = names[:2] == ["onset", "duration"]
-    return np.sort(times_s) - (0.0 if is_bids else recording_start_s)
+    return sorted(events, key=lambda event: event.time_s)
+
+
+def _canonical(table: Cells, cell: str) -> str:
+    """So that 2 and 2.0 are one current."""
+    number = table.layout.number(cell)
+    return cell if number is None else f"{number:g}"
+
+
+def _onset_column(path: Path, table: Cells) -> tuple[int, float]:
+    names = table.layout.names
+    if not table.layout.has_header and len(names) == 1:
+        return 0, 1.0
+    for stems in (_ONSET, _OTHER_ONSET):
+        named = {place: seconds_per_unit(name, stems) for place, name in enumerate(names) if is_named(name, stems)}
+        if len(named) == 1:
+            return next((place, scale or 1.0) for place, scale in named.items())
+        if named:
+            break
+    raise InputError(f"{path} needs one column called onset_s or onset_ms. Columns found: {listing(names)}.")

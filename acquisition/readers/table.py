@@ -1,181 +1,223 @@
-"""Tables of numbers, as people and spreadsheets save them. What is ambiguous is an error, never a guess."""
+"""Tables as people and spreadsheets save them: the separator, the header and the decimal sign.
 
+What is ambiguous is an error, never a guess.
+"""
+
+import contextlib
 import csv
+import io
 import itertools
 import math
 import re
-from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
+from acquisition.readers.matrix import opened, unpacked
+from acquisition.readers.names import TIME, is_named
 from acquisition.textfile import encoding_of
-from analysis.arrays import Floats
 from drivers.errors import InputError, listing
 
-_SNIFF_LINES = 300
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
-_NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_SNIFF_LINES = 400
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+_NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_UNIT = re.compile(r"[\[(]?([mµμunp]?[sVvA]|m?sec|seconds|\w*volts?|a\.?u\.?|-|)[\])]?", re.I)
+_KNOWN_HEADS = rf"{TIME}|onsets?"
+
+Line = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Column:
-    """``problem`` is the first cell that is no number. It matters only if the column is used."""
+class Layout:
+    """Without a header, the columns are called 1, 2 and so on. ``skipped`` lines come before the data."""
 
-    name: str
-    values: Floats
-    problem: str | None
-
-    def numbers(self) -> Floats:
-        if self.problem:
-            raise InputError(self.problem)
-        return self.values
-
-    @property
-    def is_text(self) -> bool:
-        return bool(np.isnan(self.values).mean() > 0.5 and self.problem) or bool(np.isnan(self.values).all())
-
-
-@dataclass(frozen=True)
-class NumberTable:
-    """Without a header, the columns are called 1, 2 and so on."""
-
-    columns: list[Column]
+    path: Path
+    delimiter: str
+    names: list[str]
     has_header: bool
+    skipped: int
+    decimal_comma: bool
+    needed: int  # cells in a row; columns with no name at the end may be left off
+
+    def rows(self, lines: Iterable[str], first_line: int) -> Iterator[Line]:
+        """Each with as many cells as there are names. A repeated header is passed over."""
+        width = len(self.names)
+        for number, cells in _rows(lines, self.delimiter, first_line):
+            if any(cells[width:]) or len(cells) < self.needed:
+                raise InputError(
+                    f"Line {number} of {self.path} has {len(cells)} values ({listing(cells[:4])}), where "
+                    f"{width} are due. Check that line, the separator and the decimal sign."
+                )
+            if not (self.has_header and cells == self.names):
+                yield number, (cells + [""] * width)[:width]
+
+    def number(self, cell: str) -> float | None:
+        """NaN for a value that is marked as missing, None for text."""
+        if "_" in cell or (self.decimal_comma and "." in cell):
+            return None
+        try:
+            return float((cell.replace(",", ".") if self.decimal_comma else cell).replace("−", "-"))
+        except ValueError:
+            return math.nan if cell.lower() in _MISSING else None
 
 
-def read_numbers(path: Path) -> NumberTable:
-    try:
-        with path.open(encoding=encoding_of(path)) as file:
-            lines = (line.strip("\x1a\ufeff") for line in file)
+@dataclass(frozen=True)
+class Cells:
+    """A whole table as text."""
+
+    layout: Layout
+    rows: list[Line]
+
+    def columns(self) -> dict[str, list[str]]:
+        return {name: [cells[place] for _, cells in self.rows] for place, name in enumerate(self.layout.names)}
+
+
+@contextlib.contextmanager
+def open_table(path: Path) -> Iterator[tuple[Layout, Iterator[str]]]:
+    """The layout, and the lines from the first row of data on."""
+    with opened(unpacked(path)) as file, io.TextIOWrapper(file, encoding_of(file)) as text:
+        try:
+            lines = (line.strip("\x1a\ufeff") for line in text)
             head = list(itertools.islice(lines, _SNIFF_LINES))
-            delimiter = _delimiter(head)
-            names, skipped, decimal_comma = _layout(path, list(_rows(head, delimiter)))
-            rows = itertools.islice(_rows(itertools.chain(head, lines), delimiter), skipped, None)
-            return _columns(path, names, rows, decimal_comma)
-    except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{path} is no text table ({error}). Save it as CSV in UTF-8.") from error
+            layout = _layout(path, head)
+            yield layout, itertools.chain(head[layout.skipped :], lines)
+        except (UnicodeError, csv.Error) as error:
+            raise InputError(f"{path} is no text table ({error}). Save it as CSV in UTF-8.") from error
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Numbered from 1, without empty rows and comments."""
+def read_cells(path: Path) -> Cells:
+    with open_table(path) as (layout, lines):
+        return Cells(layout, list(layout.rows(lines, layout.skipped + 1)))
+
+
+def _rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Line]:
+    """Without empty rows and comments. Each has the number of the line on which it starts."""
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
-    for number, cells in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
-        cells = [cell.strip() for cell in cells]
-        if any(cells) and not (cells[0].startswith("#") and cells[0].lower() not in _MISSING):
+    reader = csv.reader(
+        ("" if _is_comment(line) else line for line in lines), delimiter=delimiter, skipinitialspace=True
+    )
+    number = first_line
+    for cells in reader:
+        if any(cells := [cell.strip() for cell in cells]):
             yield number, cells
+        number = first_line + reader.line_num
 
 
-def _delimiter(head: list[str]) -> str:
-    lines = [line for line in head if line.strip()]
-    body = lines[len(lines) // 2 :]
-    for delimiter in "\t;|":
-        if body and sum(delimiter in line for line in body) > len(body) / 2:
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//")) and not re.match(r"\s*#[A-Z/0]+[!?A]", line)  # as #N/A is not
+
+
+def _delimiter(path: Path, head: list[str]) -> str:
+    lines = [line for line in head if line.strip() and not _is_comment(line)]
+    if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
+        return stated[1]
+    body = [re.sub(r'"[^"]*"', "0", line).strip(" \n") for line in lines[len(lines) // 2 :]]
+
+    def mostly(found: Iterable[bool]) -> bool:
+        return sum(found) > len(body) / 2
+
+    for delimiter in ";|\t":
+        # A tab that only pads a comma does not separate.
+        if mostly(delimiter in re.sub(r"\t*,\t+|\t+,", ",", line) for line in body):
             return delimiter
-    if (
-        sum(len(line.replace(", ", ",").replace(" ,", ",").split()) > 1 and _is_data(line.split()) for line in body)
-        > len(body) / 2
-    ):
+    words = [re.sub(r"\s*,\s+|\s+,", ",", line).split() for line in body]
+    if mostly(len(cells) > 1 and _is_data(cells) for cells in words):
         return " "
-    # One column with decimal commas has a header with no comma; two columns have one with a comma.
-    words = [line for line in lines if not re.match(r"\s*[\"']?[-+−.,]?\d", line)]
-    if words and "," not in words[-1] and all(_NUMBER.fullmatch(line.strip()) for line in body):
+    if not any("," in line for line in body) or not all(_NUMBER.fullmatch(line) for line in body):
+        return ","
+    # Lines such as 1,5: one column with decimal commas, or two of whole numbers?
+    above = [line for line in lines if not _NUMBER.fullmatch(line.strip().strip('"'))]
+    if above:
+        return "," if "," in above[-1] else ";"
+    if any(re.match(r"\s*[-−]0,|.*,0\d", line) for line in lines) or not all("," in line for line in lines):
         return ";"
-    return ","
+    raise InputError(f"In {path}, {body[0]!r} could be one number or two. Add a header row that names the columns.")
 
 
 def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in _MISSING]
-    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in filled]
+    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell.lower() not in _MISSING]
     return any(numbers) and (numbers[0] or sum(numbers) >= len(numbers) / 2)
 
 
-def _layout(path: Path, rows: list[tuple[int, list[str]]]) -> tuple[list[str] | None, int, bool]:
-    """The header, the number of rows before the data, and whether decimals have a comma."""
-
-    def pattern(cells: list[str]) -> int | None:
-        return next((place for place, cell in enumerate(cells) if _NUMBER.fullmatch(cell)), None)
-
-    # Data begins where rows first look like those further down. Titles and settings above it do not.
-    usual = Counter(pattern(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)
-    if not usual or usual[0][0] is None:
-        raise InputError(f"{path} holds no rows of numbers.")
-    width = Counter(len(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)[0][0]
-    first = next(
-        index
-        for index, (_, cells) in enumerate(rows)
-        if pattern(cells) == usual[0][0] and len(cells) >= width - 1 and (_is_data(cells) or usual[0][0])
-    )
-    above = [cells for _, cells in rows[:first] if any(cell.lower() not in _MISSING for cell in cells)]
-    names = above[-1] if above else None
-    if names and len(above) > 1 and len(above[-2]) == len(names) and all(_is_unit(cell) for cell in names):
-        names = [
-            f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in zip(above[-2], names, strict=True)
-        ]
+def _layout(path: Path, head: list[str]) -> Layout:
+    delimiter = _delimiter(path, head)
+    rows = list(_rows(head, delimiter))
+    first = _first_data_row(path, [cells for _, cells in rows])
+    width = Counter(len(cells) for _, cells in rows[first:]).most_common(1)[0][0]
+    above = [cells for _, cells in rows[:first] if not cells[0].startswith("sep=")]
+    # NumPy writes its header as a comment.
+    comments = [line.lstrip("#%/ ") for line in head[: rows[first][0] - 1] if _is_comment(line)]
+    above = above or [cells for _, cells in _rows(comments[-1:], delimiter) if len(cells) == width]
+    names = _names(above, width, delimiter)
 
     commas = [cell for _, cells in rows[first:] for cell in cells if "," in cell and _NUMBER.fullmatch(cell)]
     if commas and all(_THOUSANDS.fullmatch(cell) for cell in commas):
         raise InputError(f"In {path}, {commas[0]!r} could be a decimal or thousands. Save it with decimal points.")
-    return names, first, bool(commas)
+    filled = [
+        place + 1 for cells in ([names] if names else [row for _, row in rows[first:]]) for place in _filled(cells)
+    ]
+    labels = [name or str(place) for place, name in enumerate(names or [""] * width, 1)]
+    return Layout(path, delimiter, labels, bool(names), rows[first][0] - 1, bool(commas), min(max(filled), len(labels)))
 
 
-def _is_unit(cell: str) -> bool:
-    return bool(re.fullmatch(r"[\[(]?([mµμun]?[sVvA]|sec|seconds|\w*volts?|-|)[\])]?", cell))
+def _filled(cells: list[str]) -> list[int]:
+    return [place for place, cell in enumerate(cells) if cell]
 
 
-def _columns(
-    path: Path, names: list[str] | None, rows: Iterator[tuple[int, list[str]]], decimal_comma: bool
-) -> NumberTable:
-    first = next(rows)
-    width = len(names or first[1])
-    values = array("d")
-    problems: dict[int, str] = {}
-    for number, cells in itertools.chain([first], rows):
-        if len(cells) != width:
-            if any(cells[width:]) or (len(cells) < width and (names is None or any(names[len(cells) :]))):
-                raise InputError(
-                    f"Line {number} of {path} has {len(cells)} values ({listing(cells[:4])}), where "
-                    f"{width} are due. Check that line, the separator and the decimal sign."
-                )
-            cells = (cells + [""] * width)[:width]
-        for place, cell in enumerate(cells):
-            value = _number(cell, decimal_comma)
-            if value is None:
-                problems.setdefault(
-                    place,
-                    f"Line {number} of {path} has {cell!r} where a number is due. Correct it, or leave it empty.",
-                )
-            values.append(math.nan if value is None else value)
-    matrix = np.frombuffer(values).reshape(-1, width)
-    labels = [(names[place] if names else "") or str(place + 1) for place in range(width)]
-    return NumberTable(
-        [Column(label, matrix[:, place], problems.get(place)) for place, label in enumerate(labels)],
-        names is not None,
+def _first_data_row(path: Path, rows: list[list[str]]) -> int:
+    """Data begins where rows first look like those further down. Titles and settings above it do not."""
+
+    def first_number(cells: list[str]) -> int | None:
+        return next((place for place, cell in enumerate(cells) if _NUMBER.fullmatch(cell)), None)
+
+    def is_missing(cells: list[str]) -> bool:
+        return all(cell.lower() in _MISSING for cell in cells)
+
+    body = [cells for cells in rows[len(rows) // 2 :] if first_number(cells) is not None]
+    if not body:
+        raise InputError(f"{path} holds no rows of numbers.")
+    usual, width = (Counter(map(measure, body)).most_common(1)[0][0] for measure in (first_number, len))
+    # Below a header that is plainly one, all is data: a bad first row must not pass for a title.
+    heads = [index for index, cells in enumerate(rows) if any(is_named(cell, _KNOWN_HEADS) for cell in cells if cell)]
+    for index in (index for index in heads if len(rows[index]) >= width - 1 and index + 1 < len(rows)):
+        below = index + 1 + all(map(_UNIT.fullmatch, rows[index + 1]))
+        if (
+            any(first_number(cells) == usual for cells in rows[below : below + 2])
+            and first_number(rows[index]) != usual
+        ):
+            return below
+    first = next(
+        index
+        for index, cells in enumerate(rows)
+        if first_number(cells) == usual and len(cells) >= width - 1 and (_is_data(cells) or usual)
     )
+    while first and (
+        is_missing(rows[first - 1]) or (len(rows[first - 1]) == width and _lacks_numbers(rows[first - 1]))
+    ):
+        first -= 1
+    # pandas calls its columns 0, 1, 2.
+    numbered = [cell for cell in rows[first] if cell]
+    if numbered == [str(place) for place in range(len(numbered))] and all("." in "".join(cells) for cells in body):
+        first += len(numbered) > 1
+    return min(first, len(rows) - 1)
 
 
-def _number(cell: str, decimal_comma: bool) -> float | None:
-    if "_" in cell or (decimal_comma and "." in cell):
+def _lacks_numbers(cells: list[str]) -> bool:
+    """A row of data that starts with a missing value, unless it is pandas' header."""
+    filled = [cell for cell in cells if cell.lower() not in _MISSING]
+    return all(map(_NUMBER.fullmatch, filled))
+
+
+def _names(above: list[list[str]], width: int, delimiter: str) -> list[str] | None:
+    """From the last row above the data, or the last two if one gives the units."""
+    if not above:
         return None
-    try:
-        return float((cell.replace(",", ".") if decimal_comma else cell).replace("−", "-"))
-    except ValueError:
-        return math.nan if cell.lower() in _MISSING else None
-
-
-def seconds_per_unit(name: str, stems: str) -> float | None:
-    """The scale of a column called, say, ``time_ms`` or ``Onset (s)``; None if it has another name."""
-    match = re.fullmatch(
-        rf"(?:{stems})(?:[\W_]*(?:in )?(s|secs?|seconds?|ms|msec|milliseconds?|[uµμ]s))?\W*",
-        name.strip(),
-        re.I,
-    )
-    if not match:
-        return None
-    unit = (match[1] or "s").lower()
-    return 1.0 if unit.startswith("s") else 1e-3 if unit.startswith("m") else 1e-6
+    names = above[-1]
+    if delimiter == " " and len(names) > width:  # a unit in brackets belongs to the name before it
+        names = re.split(r" (?![\[(])", " ".join(names))
+    if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):
+        return [f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in zip(above[-2], names, strict=True)]
+    return names

@@ -1,80 +1,83 @@
 """A recording as a table: an optional time column, and a column for each channel."""
 
-import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from acquisition.readers.recording import Recording
-from acquisition.readers.table import Column, read_numbers, seconds_per_unit
-from analysis.arrays import Floats
+from acquisition.readers.names import TIME, is_named, seconds_per_unit, unit_in_name
+from acquisition.readers.number_table import NumberTable, read_numbers
+from acquisition.readers.recording import Recording, is_trigger
+from acquisition.readers.timing import Timing, timing_in_any_unit
 from drivers.errors import InputError, listing
-from drivers.gaps import Gap, StampGaps
-from drivers.units import voltage_unit
 from protocols.feed import Trace
 
-_TIME = r"time[\W_]?stamps?|times?|t|seconds|zeit|temps"
-_RATE_RANGE_HZ = (5.0, 1e6)
+_GLANCE = 1 << 12
 
 
 def read_text_recording(path: Path, rate_hz: float | None) -> Recording:
     table = read_numbers(path)
-    columns = list(table.columns)
-    time = next((column for column in columns if seconds_per_unit(column.name, _TIME)), None)
-    gaps: list[Gap] = []
-    start_s = 0.0
-    if time is not None:
-        times_s = time.numbers() * (seconds_per_unit(time.name, _TIME) or 1.0)
-        rate_hz, gaps = _timing(path, time.name, times_s)
-        start_s = float(times_s[0])
-    elif rate_hz is None:
-        raise InputError(
-            f"{path} has no time column (time_s or time_ms), so give its sampling rate with --rate. "
-            f"Columns found: {listing(column.name for column in columns)}."
-        )
-    signals = [column for column in columns if column is not time and not column.is_text]
-    # A row number, or a time under a name that we do not know, must not be taken for the signal.
-    signals.sort(key=lambda column: bool(np.all(np.diff(column.values) > 0)))
-    if not signals:
+    columns, count = table.columns, table.matrix.count
+    time = _time_column(path, table)
+    timing = _timing(path, table, time, rate_hz)
+    places = [
+        place
+        for place, column in enumerate(columns)
+        if place != time and not column.is_text and not (is_named(column.name, TIME) and column.rises)
+    ]
+    if not places:
         problem = next((column.problem for column in columns if column.problem), "")
         raise InputError(f"{path} has no column of samples. {problem}".strip())
-    return Recording(path, "csv", [_trace(column, rate_hz, gaps) for column in signals], start_s)
-
-
-def _trace(column: Column, rate_hz: float, gaps: list[Gap]) -> Trace:
-    unit = voltage_unit(re.split(r"[\W_]+", column.name.strip(" )]"))[-1]) or ""
-    return Trace(
-        column.name,
-        rate_hz,
-        unit,
-        len(column.values),
-        gaps,
-        lambda start, stop: column.numbers()[max(0, start) : stop],
+    traces = {
+        place: Trace(name, timing.rate_hz, unit_in_name(name), count, timing.gaps, partial(table.read, place))
+        for place in places
+        if (name := columns[place].name)
+    }
+    # A row number, or a time under a name that we do not know, must not be taken for the signal.
+    unsteady = (trace for place, trace in traces.items() if not _is_ramp(table, place) and not is_trigger(trace.name))
+    problems = [problem for place in places if (problem := columns[place].problem)]
+    return Recording(
+        path,
+        "csv",
+        list(traces.values()),
+        timing.start_s,
+        default_channel=next((trace.name for trace in unsteady), None) if _is_ramp(table, places[0]) else None,
+        in_sweeps=timing.in_sweeps,
+        warnings=[*table.warnings, *timing.warnings, *problems[:1]],
     )
 
 
-def _timing(path: Path, name: str, times_s: Floats) -> tuple[float, list[Gap]]:
-    steps_s = np.diff(times_s)
-    if len(times_s) < 2 or not np.all(steps_s >= 0) or times_s[-1] == times_s[0]:
-        row = int(np.argmin(steps_s >= 0)) + 2 if len(steps_s) else 1
-        raise InputError(
-            f"The column {name!r} of {path} must rise, and does not at its value number {row}. "
-            "Sort the rows, or split the file."
-        )
-    # Times may be rounded more coarsely than the period, so single steps do not tell the rate.
-    stride = max(1, min(256, len(times_s) // 8))
-    period_s = float(np.median(times_s[stride:] - times_s[:-stride])) / stride or float(steps_s.mean())
-    breaks = [gap.sample for gap in StampGaps(1 / period_s).feed(times_s, final=True)]
-    pieces = np.split(times_s, breaks)
-    span_s = sum(float(piece[-1] - piece[0]) for piece in pieces)
-    rate_hz = (len(times_s) - len(pieces)) / span_s if span_s else 1 / period_s
-    # The roundest rate that the times allow: 2048 must not come out as 2047.9999.
-    error_s = max(float(np.abs(piece - piece[0] - np.arange(len(piece)) / rate_hz).max()) for piece in pieces)
-    slack_hz = rate_hz * max(1e-9, 2 * min(error_s, 1 / rate_hz) * len(pieces) / (span_s or 1))
-    rate_hz = next(round(rate_hz, digits) for digits in range(16) if abs(round(rate_hz, digits) - rate_hz) <= slack_hz)
-    if not _RATE_RANGE_HZ[0] <= rate_hz <= _RATE_RANGE_HZ[1]:
-        raise InputError(
-            f"The column {name!r} of {path} gives {rate_hz:g} samples a second. "
-            "If it is not in seconds, call it time_ms or time_us."
-        )
-    return rate_hz, [Gap(at, float(times_s[at] - times_s[at - 1]) - 1 / rate_hz) for at in breaks]
+def _is_ramp(table: NumberTable, place: int) -> bool:
+    column = table.columns[place]
+    return column.rises and column.last > table.matrix.read(place, 0, 1)[0]
+
+
+def _time_column(path: Path, table: NumberTable) -> int | None:
+    """By its name, where one with a unit comes first. With no header, a first column that rises by fractions."""
+    names = [column.name for column in table.columns]
+    named = [place for place, name in enumerate(names) if is_named(name, TIME)]
+    if named:
+        return min(named, key=lambda place: (table.columns[place].is_text, not seconds_per_unit(names[place], TIME)))
+    if table.has_header or len(names) < 2 or not _is_ramp(table, 0):
+        return None
+    return 0 if np.any(table.matrix.read(0, 0, _GLANCE) % 1) else None
+
+
+def _timing(path: Path, table: NumberTable, time: int | None, rate_hz: float | None) -> Timing:
+    # Times of day are text, and rarely fine enough.
+    if time is None or (table.columns[time].is_text and rate_hz):
+        if rate_hz is None:
+            raise InputError(
+                f"{path} has no time column (time_s or time_ms), so give its sampling rate with --rate. "
+                f"Columns found: {listing(column.name for column in table.columns[:40])}."
+            )
+        return Timing(rate_hz, 0.0, [], False, [])
+    column = table.columns[time]
+    if column.is_text:
+        raise InputError(f"The column {column.name!r} of {path} holds no numbers. Give the sampling rate with --rate.")
+    scale, source = seconds_per_unit(column.name, TIME), f"The column {column.name!r} of {path}"
+    timing = timing_in_any_unit(partial(table.read, time), table.matrix.count, scale, rate_hz, source)
+    if table.has_header:
+        return timing
+    return replace(timing, warnings=[*timing.warnings, "There is no header. The first column was taken as the time."])

@@ -1,6 +1,7 @@
 """The sampling rate and the breaks that a column of times implies."""
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from drivers.gaps import Gap
 
 Times = Callable[[int, int], Floats]
 _BLOCK = 1 << 16
+_RATE_RANGE_HZ = (5.0, 1e7)
+_SURELY_SECONDS_HZ = 100.0  # in milliseconds, such times would mean 100 kHz or more
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,28 @@ class Timing:
     gaps: list[Gap]
     in_sweeps: bool
     warnings: list[str]
+
+
+def timing_in_any_unit(read: Times, count: int, scale: float | None, rate_hz: float | None, source: str) -> Timing:
+    """``scale`` turns the times into seconds. If their name gives none, a known rate settles it, or else their step."""
+    if scale is None:
+        plain = timing_of(read, count, source)
+        scales = (1.0, 1e-3, 1e-6, 1 / rate_hz) if rate_hz else ()  # the last is for sample numbers
+        scale = next((each for each in scales if math.isclose(plain.rate_hz / each, rate_hz or 0, rel_tol=1e-3)), None)
+        if scale == 1 or (scale is None and plain.rate_hz >= _SURELY_SECONDS_HZ):
+            return plain
+        if scale is None:
+            raise InputError(
+                f"{source} has steps of {1 / plain.rate_hz:g}, in a unit that it does not give. "
+                "Call it time_s or time_ms, or give the matching --rate."
+            )
+    timing = timing_of(lambda start, stop: read(start, stop) * scale, count, source)
+    if not (_RATE_RANGE_HZ[0] <= timing.rate_hz <= _RATE_RANGE_HZ[1] or rate_hz):
+        raise InputError(
+            f"{source} gives {timing.rate_hz:g} samples a second. If it is in milliseconds, call it time_ms. "
+            "If that rate is right, confirm it with --rate."
+        )
+    return timing
 
 
 def timing_of(read: Times, count: int, source: str) -> Timing:
