@@ -150,7 +150,7 @@ def _serve(function: Callable[[Any], Any], pipe: Any, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     tempfile.tempdir = scratch
     threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True).start()
-    with contextlib.suppress(EOFError, OSError):
+    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
             pipe.send(_attempt(function, *pipe.recv()))
     shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,125 @@
+"""``sweep``."""
+
+import time
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from acquisition.cli.printing import console, print_table, print_warnings
+from acquisition.csv_table import write_csv
+from acquisition.report.drawing import styled
+from acquisition.report.sweep_figure import sweep_figure
+from acquisition.storage.files import strict_json, writing
+from acquisition.studies.sweep import run_sweep
+from acquisition.studies.sweep_file import Sweep, describe, load_sweep, value_text
+from acquisition.studies.sweep_folder import Key, SweepFolder
+from acquisition.studies.sweep_tables import LEVEL, WANTED_POWER, Findings, enough, findings, is_numeric, lines_of
+from acquisition.tables import TextTable, number, with_interval
+from acquisition.workers import Workers
+from protocols.history import Row
+
+_MOST_ROWS = 100
+_LOG_EVERY_S = 10.0
+
+
+def sweep(path: Path, out: Path | None, workers: Workers, *, as_json: bool) -> int:
+    aside = console(stderr=True)
+    with aside.status("Checking every point of the grid"):
+        study = load_sweep(path)
+    folder = SweepFolder(out or Path("sweeps") / path.stem, study)
+    try:
+        found = findings(study, _run(aside, study, folder, workers))
+    except KeyboardInterrupt:
+        aside.print(f"Interrupted. The finished sessions are in {folder.path}: repeat the command to carry on.")
+        raise
+    written = _write(folder.path, study, found)
+    shown = aside if as_json else console()
+    _show(shown, study, found)
+    shown.print(f"In {folder.path}: {', '.join(written)}")
+    if errors := sum(row["status"] == "error" for row in found.sessions):
+        aside.print(f"Error: {errors} sessions could not be run. Repeat the command to try them again.", style="red")
+    if as_json:
+        print(strict_json({"simulated": True, "folder": str(folder.path)} | vars(found)))
+    return 1 if errors else 0
+
+
+def _run(aside: Console, study: Sweep, folder: SweepFolder, workers: Workers) -> dict[Key, Row]:
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    bar = Progress(*columns, console=aside, transient=True, disable=not aside.is_terminal)
+    logged_s = time.monotonic()
+
+    def progress(done: int, total: int) -> None:
+        nonlocal logged_s
+        if not bar.tasks:
+            earlier = f", of which {done} are already finished" if done else ""
+            aside.print(f"{len(study.points)} points × {len(study.seeds)} seeds = {total} sessions{earlier}.")
+            bar.add_task("Sessions", total=total, completed=done)
+        bar.update(bar.task_ids[0], completed=done)
+        if bar.disable and time.monotonic() - logged_s > _LOG_EVERY_S:
+            logged_s = time.monotonic()
+            aside.print(f"{done} of {total} finished.")
+
+    with bar:
+        return run_sweep(study, folder, workers, progress)
+
+
+def _write(folder: Path, study: Sweep, found: Findings) -> list[str]:
+    """All four follow from the finished sessions, so they are made anew each time."""
+    written = []
+    for name, rows in {"sessions.csv": found.sessions, "summary.csv": found.summary, "power.csv": found.power}.items():
+        if rows:
+            write_csv(folder / name, rows)
+            written.append(name)
+        else:
+            with writing(folder / name):
+                (folder / name).unlink(missing_ok=True)
+    if found.summary:
+        with styled(), writing(folder / "plot.png"):
+            sweep_figure(study, found).savefig(folder / "plot.png", dpi=150)
+        written.append("plot.png")
+    return written
+
+
+def _show(out: Console, study: Sweep, found: Findings) -> None:
+    def show(title: str, rows: list[Row], cells: list[dict[str, str]]) -> None:
+        lines = [
+            [*(value_text(row[key]) for key in study.grid), *own.values()] for row, own in zip(rows, cells, strict=True)
+        ]
+        if len(lines) > _MOST_ROWS:
+            title += f": the first {_MOST_ROWS} of {len(lines)} rows"
+        if lines:
+            print_table(out, TextTable(title, [*study.grid, *cells[0]], lines[:_MOST_ROWS]))
+
+    has_tests = any(row["power"] is not None for row in found.summary)
+    cells = [
+        {"Result": row["result"], "Sessions": str(row["sessions"])}
+        | {"Mean": number(row["mean"], ".3g"), "SD": number(row["sd"], ".2g")}
+        | (_power_cell(row) if has_tests else {})
+        for row in found.summary
+    ]
+    show("Over seeds", found.summary, cells)
+    cells = [{"Against": value_text(row["against"])} | _power_cell(row) for row in found.power]
+    show("Power: one session against one other, by Mann-Whitney's test of their trains", found.power, cells)
+    out.print()
+    for line in _answers(study, found):
+        out.print(line, style="bold")
+    out.print("SIMULATED: these results come from a model.", style="bold blue")
+    print_warnings(out, found.warnings)
+
+
+def _power_cell(row: Row) -> dict[str, str]:
+    return {f"Share with p < {LEVEL:g} (95 %)": with_interval(row["power"], row["power_ci95"])}
+
+
+def _answers(study: Sweep, found: Findings) -> list[str]:
+    if not found.power or (axis := study.axes[0]) == study.compare or not is_numeric(study.grid[axis]):
+        return []
+    answers = []
+    for shared, rows in lines_of(study, found.power)[:_MOST_ROWS]:
+        row = enough(rows, axis)
+        where = f"holds from {describe({axis: row[axis]})} on" if row else f"needs a larger {axis} than this grid has"
+        answers.append(
+            f"{describe(shared)} against {value_text(rows[0]['against'])}: {WANTED_POWER:.0%} power {where}."
+        )
+    return answers

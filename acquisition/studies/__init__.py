@@ -1,0 +1,1 @@
+"""Studies on the simulator: many dry runs, and what they show together."""
