@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from statistics import median
 
+from acquisition.rig import Subject
 from acquisition.storage.folder import StoredSession
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
@@ -21,9 +22,11 @@ _AGE_UNITS = {"D": "day", "W": "week", "M": "month", "Y": "year"}
 _PLACES = {"sync": "a sync channel", "artefacts": "their artefacts", "command": "the time of the command"}
 
 
-def methods(session: StoredSession, results: Row) -> str:
-    parts = (_setting, _stimulation, _calibration, _course, _analysis, _ending)
-    return " ".join(sentence for part in parts for sentence in part(session, results))
+def methods(session: StoredSession, results: Row, subject: Subject | None = None) -> str:
+    """``subject`` stands in for the session's own, where an export has corrected or completed it."""
+    parts = (_stimulation, _calibration, _course, _analysis, _ending)
+    setting = _setting(session, subject or session.manifest.subject)
+    return " ".join([*setting, *(sentence for part in parts for sentence in part(session, results))])
 
 
 def counted(count: int, noun: str) -> str:
@@ -50,8 +53,8 @@ def _flowed(session: StoredSession) -> list[Given]:
     return [given for given in session.history.stimuli.values() if given.counted]
 
 
-def _setting(session: StoredSession, results: Row) -> Iterator[str]:
-    manifest, signal, subject = session.manifest, session.signal, session.manifest.subject
+def _setting(session: StoredSession, subject: Subject) -> Iterator[str]:
+    manifest, signal = session.manifest, session.signal
     if manifest.simulated:
         yield f"This session was simulated (seed {manifest.seed}): a model stood in for the subject and the hardware."
     traits = [subject.species, subject.strain, _SEXES.get(subject.sex), subject.age and f"aged {_age(subject.age)}"]

@@ -1,0 +1,143 @@
+"""What happened when, on the exported time axis: pulses, direct current, marks and breaks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from acquisition.export.samples import Samples
+from acquisition.storage.folder import StoredSession
+from analysis.pulses import sync_onsets
+from drivers.stimuli import DirectCurrent, PulseTrain
+from protocols import events
+from protocols.history import Given, Row
+from protocols.measuring import LATENCY_S
+
+Kind = Literal["pulse", "direct_current", "unplaced_train", "mark", "gap", "clock_jump", "no_data", "channel_no_data"]
+INVALID: tuple[Kind, ...] = ("gap", "clock_jump", "no_data")
+KINDS: dict[Kind, str] = {
+    "pulse": "One biphasic pulse, positive phase first.",
+    "direct_current": "An epoch of direct current.",
+    "unplaced_train": "A whole train, whose pulses could not be placed in the recording.",
+    "mark": "A note of the operator.",
+    "gap": "Samples were lost.",
+    "clock_jump": "The amplifier's clock jumped, and an unknown time was lost.",
+    "no_data": "The amplifier sent values that are no numbers on a channel in the tissue.",
+    "channel_no_data": "The amplifier sent values that are no numbers on another channel.",
+}
+COLUMNS = {
+    "site": "The site that was stimulated.",
+    "current_ua": "In µA, as the device makes it: the first phase, or the direct current at the positive terminal.",
+    "second_phase_ua": "The current of the second phase, in µA.",
+    "phase_us": "The length of each of the two phases, in µs.",
+    "frequency_hz": "The pulse rate that was set, in Hz.",
+    "stimulus": "The number of the train or epoch, as in the session's journal and results.",
+    "stage": "The part of the protocol, such as ramp, measure or cathodal.",
+    "placed_by": "The source of the time: sync (channel), artefacts, command, or cue (to fire by hand).",
+    "outcome": "delivered, declared (given by hand), cut (ended early; the length is an upper bound), or unknown.",
+}
+_MICRO = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """``given`` is the train or the epoch that it belongs to."""
+
+    slot: int
+    duration_s: float
+    kind: Kind
+    text: str = ""
+    given: Given | None = None
+    placed_by: str | None = None
+
+    def stimulation(self) -> Row:
+        """The values of ``COLUMNS`` that apply."""
+        if self.given is None:
+            return {}
+        intended, stimulus = self.given.intended, self.given.intended.stimulus
+        row: Row = {"site": intended.site, "stimulus": intended.number, "stage": intended.stage}
+        row |= {"placed_by": self.placed_by, "outcome": self.given.outcome}
+        if isinstance(stimulus, DirectCurrent):
+            return row | {"current_ua": stimulus.current_ua}
+        return row | {
+            "current_ua": stimulus.intensity_ua,
+            "second_phase_ua": -stimulus.second_phase_ua,
+            "phase_us": stimulus.phase_us,
+            "frequency_hz": stimulus.frequency_hz,
+        }
+
+    def label(self) -> str:
+        """For formats that have one text for each event. MNE selects by the parts between slashes, and heeds BAD."""
+        if row := self.stimulation():
+            stage = f"/{row['stage']}" if self.kind == "direct_current" else ""
+            doubt = f"/{row['outcome']}" if row["outcome"] not in events.COMPLETE else ""
+            return f"{self.kind}/{row['site']}/{row['current_ua']:.4g}uA{stage}{doubt}"
+        if self.kind in INVALID:
+            return "BAD boundary" if self.kind == "clock_jump" else "BAD_ACQ_SKIP"
+        return f"{self.kind}: {self.text}"
+
+
+def session_events(session: StoredSession, samples: Samples) -> list[Event]:
+    """In order of time. Those of a session that this one continues belong to that one's recording."""
+    found = [*_stimuli(session, samples), *_breaks(samples)]
+    for entry in session.own_entries:
+        if isinstance(entry.event, events.Marked):
+            found.append(Event(int(samples.slot_of(entry.sample)), 0.0, "mark", entry.event.text))
+    return sorted(found, key=lambda event: event.slot)
+
+
+def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
+    commanded: dict[int, int] = {}
+    ended: dict[int, int] = {}
+    by_hand = set()
+    for entry in session.own_entries:
+        if isinstance(event := entry.event, events.StimulusIntended | events.StimulusStarted):
+            commanded[event.number] = entry.sample
+            if isinstance(event, events.StimulusStarted) and event.by_hand:
+                by_hand.add(event.number)
+        elif isinstance(event, events.StimulusEnded):
+            ended[event.number] = entry.sample
+    quiet_from = 0
+    for (number, first), limit in zip(commanded.items(), [*commanded.values(), samples.count][1:], strict=True):
+        given = session.history.stimuli[number]
+        if given.counted is None:
+            continue
+        slot, source = int(samples.slot_of(first)), "cue" if number in by_hand else "command"
+        if isinstance(given.counted, DirectCurrent):
+            yield Event(slot, given.counted.duration_s, "direct_current", "", given, source)
+            continue
+        latency = round(LATENCY_S * samples.rate_hz)
+        last = max(ended.get(number, 0), first + round(given.counted.duration_s * samples.rate_hz))
+        onsets, placed_by = _onsets(session, given, max(quiet_from, first - latency), min(limit, last + latency))
+        yield from _pulses(samples, given, given.counted, onsets, placed_by)
+        # Where the recording ends in a train, the rest of it flowed all the same.
+        if not onsets or onsets[-1] >= samples.count:
+            yield Event(slot, given.counted.duration_s, "unplaced_train", "", given, source)
+        quiet_from = onsets[-1] + 1 if onsets else quiet_from
+
+
+def _onsets(session: StoredSession, given: Given, start: int, stop: int) -> tuple[list[int], str]:
+    """A train that was cut, or never analysed, has no pulses in the journal. A sync channel still shows them."""
+    if given.measured and given.measured.onsets:
+        return list(given.measured.onsets), given.measured.placed_by
+    sync_channel = session.manifest.rig["amplifier"].get("sync_channel")
+    if not sync_channel or start >= min(stop, session.signal.count):
+        return [], "none"
+    return (start + sync_onsets(session.trace(sync_channel).read(start, stop))).tolist(), "sync"
+
+
+def _pulses(samples: Samples, given: Given, train: PulseTrain, onsets: list[int], placed_by: str) -> Iterator[Event]:
+    duration_s = 2 * train.phase_us * _MICRO
+    for slot in samples.slot_of([onset for onset in onsets if onset < samples.count]).tolist():
+        yield Event(slot, duration_s, "pulse", "", given, placed_by)
+
+
+def _breaks(samples: Samples) -> Iterator[Event]:
+    for index in dict.fromkeys(gap.sample for gap in samples.gaps):
+        before, after = samples.slot_of([index - 1, index]).tolist()
+        lost = after - before - 1
+        yield Event(before + 1, lost / samples.rate_hz, "gap" if lost else "clock_jump")
+    for (start, stop), columns in samples.scan.holes.items():
+        channels = [samples.channels[column] for column in columns]
+        first, last = samples.slot_of([start, stop - 1]).tolist()
+        kind: Kind = "no_data" if any(channel.location for channel in channels) else "channel_no_data"
+        yield Event(first, (last + 1 - first) / samples.rate_hz, kind, ", ".join(each.name for each in channels))

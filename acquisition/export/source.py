@@ -1,0 +1,50 @@
+"""All that a writer needs of a session."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from acquisition.export.events import Event, session_events
+from acquisition.export.metadata import Metadata
+from acquisition.export.samples import Samples
+from acquisition.report.methods import methods
+from acquisition.results import build_results
+from acquisition.storage.folder import Manifest, StoredSession
+from protocols.history import Row
+
+
+@dataclass
+class Source:
+    """A writer adds to ``notes`` whatever the user should know of what its format could not keep."""
+
+    session: StoredSession
+    metadata: Metadata
+    samples: Samples
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.session.manifest
+
+    @property
+    def version(self) -> str:
+        return self.manifest.versions.get("stimloop", "unknown")
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return session_events(self.session, self.samples)
+
+    @cached_property
+    def results(self) -> Row:
+        return build_results(self.session)
+
+    @property
+    def description(self) -> str:
+        what = f"A stimloop session of the protocol {self.results['protocol']} (status: {self.results['status']})."
+        return f"SIMULATED: these signals come from a model. {what}" if self.manifest.simulated else what
+
+    @cached_property
+    def methods(self) -> str:
+        return methods(self.session, self.results, self.metadata.subject)
+
+    def seconds(self, event: Event) -> float:
+        return event.slot / self.samples.rate_hz

@@ -1,0 +1,46 @@
+"""An export appears whole or not at all, and never in place of something else."""
+
+import contextlib
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from acquisition.storage.files import RESERVE_BYTES, free_bytes, writing
+from drivers.errors import InputError
+
+
+def is_taken(path: Path) -> bool:
+    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
+def require_free(path: Path) -> None:
+    if is_taken(path):
+        raise InputError(f"{path} already exists, and an export overwrites nothing. Choose another --out.")
+
+
+@contextlib.contextmanager
+def staged(path: Path, most_bytes: float) -> Iterator[Path]:
+    """Gives a hidden path at which to make the file or the folder. It becomes ``path`` if all goes well."""
+    with writing(path):
+        require_free(path)
+        # The reserve keeps a session that is recording to the same disk alive.
+        if (free := free_bytes(path)) < most_bytes + 2 * RESERVE_BYTES:
+            raise InputError(
+                f"The export may need {most_bytes / 1e6:,.0f} MB, and the disk of {path} has {free / 1e6:,.0f} MB "
+                "free. Free some space, or choose another --out."
+            )
+        path = path.resolve()
+        # An empty folder that exists is filled, not replaced: a shell may be standing in it.
+        home = next(folder for folder in (path, *path.parents) if folder.exists())
+        stage = home / f".stimloop-{uuid.uuid4().hex[:8]}.partial"
+        stage.mkdir()
+        try:
+            yield (made := stage / path.name)
+            moves = [(each, path / each.name) for each in made.iterdir()] if home == path else [(made, path)]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for old, new in moves:
+                require_free(new)
+                old.rename(new)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)

@@ -1,0 +1,26 @@
+"""Users' text, made fit for formats that cannot hold all of it."""
+
+import unicodedata
+from collections.abc import Callable, Iterable
+
+
+def one_line(text: str) -> str:
+    """Tabs, line breaks and control characters separate fields in one format or another."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
+def ascii_line(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", one_line(text).replace("µ", "u").replace("μ", "u"))
+    return "".join(letter if letter.isascii() else "?" for letter in plain if not unicodedata.combining(letter))
+
+
+def distinct(names: Iterable[str], most: int = 200, fold: Callable[[str], str] = str) -> list[str]:
+    """Each of at most ``most`` letters, and numbered where it would repeat an earlier one under ``fold``."""
+    found: dict[str, str] = {}
+    for name in names:
+        candidate, count = name[:most].strip() or "unnamed", 1
+        while fold(candidate) in found:
+            count += 1
+            candidate = f"{name[: most - len(str(count)) - 1].strip()}_{count}"
+        found[fold(candidate)] = candidate
+    return list(found.values())
