@@ -11,6 +11,7 @@ from drivers.clock import Clock, SystemClock, VirtualClock
 from drivers.errors import InputError
 from drivers.links import LinkOpener, SerialLink
 from drivers.lsl.amplifier import LslAmplifier
+from drivers.lsl.markers import MarkerOutlet
 from drivers.registry import stimulator_class
 from drivers.stimulator import Stimulator
 
@@ -22,12 +23,13 @@ _LOWEST_RATE_HZ = 200.0
 
 @dataclass(frozen=True)
 class Devices:
-    """Not yet connected. ``bench`` is there in a dry run."""
+    """Not yet connected. ``bench`` is there in a dry run, which has no use for ``markers``."""
 
     stimulator: Stimulator
     amplifier: Amplifier
     clock: Clock
     bench: "Bench | None" = None
+    markers: MarkerOutlet | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def make_devices(rig: Rig, seed: int, clock: Clock | None = None) -> Devices:
     if not rig.is_dry_run:
         clock, settings = clock or SystemClock(), rig.amplifier
         amplifier = LslAmplifier(settings.stream, source_id=settings.source_id, loopback=settings.loopback)
-        return Devices(make_stimulator(rig, clock), amplifier, clock)
+        markers = MarkerOutlet(settings.stream, loopback=settings.loopback) if settings.publish_markers else None
+        return Devices(make_stimulator(rig, clock), amplifier, clock, markers=markers)
 
     from acquisition.simulation import build_bench
     from simulator_backend.dry_run import SimulatedAmplifier
@@ -63,6 +66,9 @@ def connect(devices: Devices, rig: Rig, stack: contextlib.ExitStack) -> Connecti
     name = devices.stimulator.connect()
     stack.callback(devices.amplifier.close)
     stream = devices.amplifier.connect()
+    if devices.markers:
+        stack.callback(devices.markers.close)
+        devices.markers.open()
     if stream.rate_hz < _LOWEST_RATE_HZ:
         raise InputError(
             f"The stream {stream.name!r} has {stream.rate_hz:g} Hz. Record at {_LOWEST_RATE_HZ:g} Hz or more."

@@ -29,6 +29,7 @@ class AmplifierSettings(Settings):
     counter_channel: str | None = None
     mains_hz: float | None = Field(default=None, ge=16, le=400)
     loopback: bool = False
+    publish_markers: bool = True
 
 
 class Subject(Settings):

@@ -26,7 +26,7 @@ from acquisition.storage.folder import (
     require_unused,
     versions,
 )
-from acquisition.storage.journal import Journal
+from acquisition.storage.journal import Journal, encode
 from acquisition.storage.recorder import Recorder, bytes_per_s
 from acquisition.terminal import TerminalOperator
 from drivers.amplifier import Block
@@ -36,7 +36,7 @@ from protocols.continuation import continued
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.engine import Engine, Setup
-from protocols.events import Finished, Subscriber
+from protocols.events import Entry, Finished, Subscriber
 from protocols.history import History, Row
 from protocols.measuring import Listening
 from protocols.steps import Context, Plan, Warn
@@ -147,7 +147,8 @@ class Session:
             self.recording = (feed, recorder)
             stack.callback(feed.close)
             feed.start()
-            listeners: list[Subscriber] = [journal, recorder.add_marker, *subscribers, *self._simulated_operator()]
+            listeners: list[Subscriber] = [journal, recorder.add_marker, self._publish, *subscribers]
+            listeners += self._simulated_operator()
             engine = Engine(devices.stimulator, feed, self._setup(past), self.control, listeners)
             finished = engine.run(plan)
             self.error = engine.error
@@ -157,6 +158,10 @@ class Session:
             except Exception as error:
                 return Finished("failed", f"{finished.reason} {error}" if str(error) != finished.reason else str(error))
         return finished
+
+    def _publish(self, entry: Entry) -> None:
+        if self.devices.markers:
+            self.devices.markers.push(encode(entry))
 
     def _setup(self, past: History) -> Setup:
         rig = self.experiment.rig
