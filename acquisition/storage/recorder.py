@@ -13,9 +13,9 @@ from acquisition.storage.journal import encode
 from acquisition.storage.xdf_chunks import MARKER_ID, SIGNAL_ID
 from drivers.amplifier import Block, StreamDescription
 from drivers.lsl.header import make_header
+from drivers.lsl.markers import MARKER_STREAM
 from protocols.events import Entry
 
-MARKER_STREAM = "stimloop-events"
 _WRITE_S, _SYNC_S, _HOUSEKEEPING_S = 0.25, 1.0, 5.0
 
 
@@ -77,7 +77,9 @@ class Recorder:
         blocks, self._blocks = self._blocks, []
         if blocks:
             stamps_s = np.concatenate([block.stamps_s for block in blocks])
-            self._file.append(xdf.samples(self._layout, np.concatenate([block.samples for block in blocks]), stamps_s))
+            values = np.concatenate([block.samples for block in blocks])
+            # The boundary tells samples that end in zeros from a write that a power cut left unfinished.
+            self._file.append(xdf.samples(self._layout, values, stamps_s) + xdf.boundary())
             self._count(SIGNAL_ID, stamps_s[0], stamps_s[-1], len(stamps_s))
         while self._markers:
             text, stamp_s = self._markers.pop(0)

@@ -17,6 +17,17 @@ from drivers.lsl.header import describe
 _CHUNK_SIZES = {Tag.CLOCK_OFFSET: 16, Tag.BOUNDARY: 16}
 
 
+def _without_final_zeros(file: BinaryIO) -> int:
+    """After a power cut, the end of a file can be there and hold zeros. No write of the recorder ends in one."""
+    end = file.seek(0, 2)
+    while end > 0:
+        start = file.seek(max(0, end - 65536))
+        if solid := file.read(end - start).rstrip(b"\0"):
+            return start + len(solid)
+        end = start
+    return 0
+
+
 class StoredSignal:
     """``stream`` is None if the file ends before its header does. ``sound_bytes`` leaves out the footers."""
 
@@ -40,7 +51,10 @@ class StoredSignal:
         return self._firsts[-1]
 
     def _index(self, file: BinaryIO) -> None:
+        solid_bytes = _without_final_zeros(file)
         for chunk in xdf.walk(file):
+            if chunk.end > solid_bytes:
+                return
             if chunk.tag == Tag.FOOTER:
                 self.is_closed = chunk.stream == MARKER_ID
                 continue
@@ -62,8 +76,7 @@ class StoredSignal:
             count = int.from_bytes(file.read(COUNT_BYTES)[1:], "little")
             if count == 0 or size != COUNT_BYTES + count * self._layout.itemsize:
                 return False
-            # After a power cut, the end of a file can be there and hold zeros.
-            file.seek(chunk.end - self._layout.itemsize)
+            file.seek(chunk.end - self._layout.itemsize)  # where the last sample's stamp is announced
             if file.read(1) != b"\x08":
                 return False
             self._positions.append(chunk.start + COUNT_BYTES)
