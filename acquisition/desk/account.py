@@ -47,8 +47,9 @@ class Account:
         if had:
             self._had, self.subject_id = (*self._had, *had), experiment.rig.subject.id
 
-    def clear(self) -> None:
-        self._had, self.subject_id = (), None
+    def pass_to(self, subject_id: str, *, is_another: bool) -> None:
+        """The name has changed: for another animal, or only to correct it."""
+        self._had, self.subject_id = ((), None) if is_another else (self._had, subject_id)
 
     def ledger(self, sites: Sequence[Site]) -> Ledger:
         """With the present as zero. A site that the rig no longer names passes its dose on to its output's sites."""

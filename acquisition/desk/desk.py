@@ -5,6 +5,7 @@ import tempfile
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from datetime import datetime
 from enum import Enum, auto
 from functools import partial
 from pathlib import Path
@@ -63,8 +64,9 @@ class Desk:
         self.alarms: list[str] = []
         self.notice: Notice | None = None
         self.lines: deque[tuple[float | None, str]] = deque(maxlen=1000)  # for the log to take
-        self.output_unknown = False
-        self._accounts = {True: Account(), False: Account()}
+        self.output_unknown = self.is_forgotten = False
+        self._real_account = Account()
+        self._early_notes: list[str] = []
         self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
         self._reporter = ThreadPoolExecutor(1, "report")
         self._reports: deque[tuple[Ended, Future[Row]]] = deque()
@@ -89,10 +91,17 @@ class Desk:
     @property
     def order(self) -> Order | None:
         """The one that is armed or running, or on its way there."""
-        station = self.station
-        return (
-            station.order if station and not station.is_closed and station.order and not station.order.is_over else None
-        )
+        order = self.station.order if self.station and not self.station.is_closed else None
+        return order if order and not order.is_over else None
+
+    @property
+    def story(self) -> Story | None:
+        """That of the session under way."""
+        return self.run.story if self.run and not self.run.story.history.finished and self.is_started else None
+
+    @property
+    def is_rehearsing(self) -> bool:
+        return self.station is not None and not self.station.attended and not self.station.is_closed
 
     @property
     def is_started(self) -> bool:
@@ -104,14 +113,19 @@ class Desk:
         return self.state is State.OFFLINE and self._news.empty() and not self._reports
 
     def account(self, rig: Rig) -> Account:
-        return self._accounts[rig.is_dry_run]
+        """A simulated animal lasts only as long as its connection."""
+        if not rig.is_dry_run:
+            return self._real_account
+        station, is_gone = self.station, self.state in (State.OFFLINE, State.CLOSING)
+        return station.account if station and station.rig.is_dry_run and station.attended and not is_gone else Account()
 
     def connect(self, rig: Rig) -> None:
-        self._open(rig, self.account(rig), self.speed, attended=True)
+        if not self.is_started:
+            self._open(rig, Account() if rig.is_dry_run else self._real_account, self.speed, attended=True)
 
     def _open(self, rig: Rig, account: Account, speed: float, *, attended: bool) -> Station:
-        self.disconnect()
-        earlier, self.run, self.notice = self.station, None, None
+        self._let_go()
+        earlier, self.is_forgotten = self.station, False
         self.station = Station(rig, choose_seed(self._seed), account, self._news, speed=speed, attended=attended)
         self.station.open(earlier)
         return self.station
@@ -120,12 +134,25 @@ class Desk:
         if self.station:
             self.station.leave()
 
+    def forget(self) -> None:
+        """Another rig has been chosen, so the last one's signal must leave the screen."""
+        if not self.is_started:
+            self._let_go()
+            self.is_forgotten = True
+
+    def _let_go(self) -> None:
+        self.disconnect()
+        while not self._news.empty():  # what is left belongs to the last connection
+            self._hear(self._news.get())
+        self.run = self.notice = None
+
     def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, go: bool = False) -> None:
         """``rig`` differs from the connected one in its subject at most."""
         if self.station and not self.is_started:
             self.disarm()
             folder = partial(next_folder, self.out, name or protocol.kind)
-            self.station.order, self.notice = Order(Experiment(protocol, rig, self.station.seed), folder, go), None
+            experiment = Experiment(protocol, rig, self.station.next_seed())
+            self.station.order, self.notice = Order(experiment, folder, go, self._early_notes), None
 
     def disarm(self) -> None:
         if self.order and not self.order.go:
@@ -151,10 +178,18 @@ class Desk:
             self.station.switch_off()
 
     def note(self, text: str) -> None:
-        if self.order and self.is_started:
+        if self.order and self.is_started and not self.is_rehearsing:
             self.order.control.mark(text)
         else:
-            self.lines.append((None, text))
+            self._early_notes.append(f"Noted at {datetime.now():%H:%M:%S}, before this session: {text}")
+            self.lines.append((None, f"Note, kept for the next session: {text}"))
+
+    def tell_of_practice(self, text: str) -> None:
+        """A change to the simulator goes into the journal, or the session could not be understood."""
+        if self.order and self.is_started:
+            self.order.control.mark(f"Simulator: {text}")
+        else:
+            self.lines.append((None, f"Simulator: {text}"))
 
     def set_speed(self, speed: float) -> None:
         if self.station and self.station.clock:
@@ -176,9 +211,9 @@ class Desk:
             self._hear(self._news.get())
         while self._reports and self._reports[0][1].done():
             self._conclude(*self._reports.popleft())
-        if self.state in (State.PREVIEW, State.ARMED) and not self.alarms and self._news.empty():
+        if self.state in (State.PREVIEW, State.ARMED, State.RUNNING) and not self.alarms and self._news.empty():
             self.output_unknown = False  # the device has confirmed a stop, and the operator has seen the alarm
-        if self.station and not self.station.attended and self.state is State.PREVIEW:
+        if self.is_rehearsing and self.state is State.PREVIEW:
             self.disconnect()
 
     def _hear(self, news: News) -> None:
@@ -213,7 +248,8 @@ class Desk:
             case events.Warned(alarm=True):
                 self.alarm(event.text)
             case events.GapFound():
-                self.alarm(f"{gap_line(story.gaps[-1])}. Check the amplifier's link.")
+                lines = [gap_line(story.gaps[-1])]
+                self.alarm("The stream broke, and signal may be lost. Check the amplifier's link.")
             case events.Warned() | events.Prompted():
                 lines = [event.text]
             case events.Marked():
@@ -229,7 +265,8 @@ class Desk:
             self.alarm(f"The report of {ended.folder} was not written. {sentence(error)}")
             return
         headline = tables.headline(report.result() | {"status": ended.finished.status, "reason": ended.finished.reason})
-        notice = Notice("   ·   ".join(f"{name}: {text}" for name, text in headline), folder=ended.folder)
+        parts = ["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in headline]
+        notice = Notice("  ·  ".join(parts), folder=ended.folder)
         self.lines.append((None, notice.text))
         if not self.is_started and not (self.notice and self.notice.is_problem):
             self.notice = replace(notice, is_problem=ended.finished.status == "no_response")

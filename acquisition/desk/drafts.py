@@ -1,5 +1,6 @@
 """Rigs and protocols as the window holds them: changed, saved, rehearsed, and given a folder."""
 
+import contextlib
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,30 +8,48 @@ from typing import Any
 
 import tomli_w
 
-from acquisition.experiment import Experiment
+from acquisition.experiment import Experiment, protocol_from_table
 from acquisition.rig import SIMULATED, Rig, load_rig, rig_from_table
-from acquisition.settings_files import FILE_VERSION, PRESETS, Table
+from acquisition.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
 from acquisition.storage.files import replace_text
 from acquisition.storage.folder import fresh_folder
-from drivers.errors import InputError
+from drivers.errors import InputError, listing
 from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent
 from protocols.plans.base import Protocol
 from protocols.plans.nnei import Nnei
 from protocols.steps import Deliver
 
+_MOST_SITES = 4
 TEST_TRAIN = "test-train"
 # One train of the protocol nnei, so that it is checked, delivered, judged and stored like any other.
 TEST_TRAIN_FIXED = {"kind": "nnei", "trains": 1, "baseline_s": 1.0, "rest_s": 0.0}
 TEST_TRAIN_KEYS = ("site", "intensity_ua", "frequency_hz", "pulses", "phase_us", "trim_ua")
 
 
+def load_protocol(name: str) -> Protocol:
+    return protocol_from_table(read_table(locate("protocol", name)), f"protocol {name}")
+
+
+def about(rig: Rig) -> str:
+    stimulator, sites = rig.stimulator.as_table(), rig.sites[:_MOST_SITES]
+    port = f" on {stimulator['port']}" if "port" in stimulator else ""
+    gain = f", {stimulator['isolator_ua_per_v']:g} µA/V" if "isolator_ua_per_v" in stimulator else ""
+    lines = [f"Stimulator: {stimulator['driver']}{port}{gain}", f"Stream: {rig.amplifier.stream}"]
+    lines += [f"Site {site.name}: output {site.output}, channel {site.record}" for site in sites]
+    lines += [f"and {len(rig.sites) - len(sites)} more sites"] * (len(rig.sites) > len(sites))
+    lines += ["Direct current is allowed"] * rig.limits.allow_dc
+    lines += [f"Raised limits: {listing(rig.raised_limits())}"] * bool(rig.raised_limits())
+    return "\n".join(lines)
+
+
 def suggested_test_train(protocol: Protocol | None, rig: Rig) -> Table:
     """The protocol's first train, which is its weakest. With none to go by, the operator must give the current."""
     table = Nnei(kind="nnei").as_table() | {"site": rig.sites[0].name}
-    for step in itertools.islice(protocol.worst_case(rig.sites), 100) if protocol else ():
-        if isinstance(step, Deliver) and not isinstance(step.stimulus, DirectCurrent):
-            return table | vars(step.stimulus) | {"site": step.site}
+    with contextlib.suppress(InputError):
+        for step in itertools.islice(protocol.worst_case(rig.sites), 100) if protocol else ():
+            if isinstance(step, Deliver) and not isinstance(step.stimulus, DirectCurrent):
+                return table | vars(step.stimulus) | {"site": step.site}
     return table
 
 

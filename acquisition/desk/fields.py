@@ -47,6 +47,7 @@ class Field:
     choices: tuple[Any, ...] = ()
     inner: tuple["Field", ...] = ()
     help: str = ""
+    suggests: bool = False  # it offers ``choices``, and takes any other text too
 
     @property
     def _suffix(self) -> str:
@@ -58,7 +59,8 @@ class Field:
 
     @property
     def label(self) -> str:
-        return self.key.removesuffix(self._suffix).replace("_", " ").strip().capitalize()
+        words = self.key.removesuffix(self._suffix).replace("_", " ").strip().capitalize()
+        return re.sub(r"\b(dc|id|pin)\b", lambda word: word[0].upper(), words, flags=re.IGNORECASE)
 
 
 def fields_of(model: type[Model]) -> tuple[Field, ...]:

@@ -59,7 +59,7 @@ class Frame:
         step_s = next((step for step in _TICKS_S if (last_s - first_s) / step <= most), last_s - first_s)
         times_s = np.arange(math.ceil(first_s / step_s), math.floor(last_s / step_s) + 1) * step_s
         digits = 0 if step_s >= 1 else 1 if step_s >= 0.1 else 2
-        places = {self._timed().sample_at(time_s): time_s for time_s in times_s}  # those in a gap are one
+        places = {self._timed().sample_at(time_s): time_s for time_s in times_s.tolist()}  # those in a gap are one
         return [(self.share(sample), clock_text(time_s, digits)) for sample, time_s in places.items()]
 
     def reading(self, share: float, lane: int) -> str:

@@ -9,7 +9,7 @@ from drivers.clock import Clock, SystemClock
 from simulator_backend.bench import Bench
 from simulator_backend.dry_run import SimulatedAmplifier
 
-FASTEST = 1000.0
+SLOWEST, FASTEST = 0.1, 1000.0
 _STEP_S = 0.02  # of the wall's time: the longest that a stop can go unseen
 _MOST_OWED_S = 0.1
 

@@ -20,6 +20,7 @@ class Switch:
 
 SWITCHES = (
     Switch("open_lead", "Open stimulation lead", True),
+    Switch("swapped_leads", "Swapped leads", True),
     Switch("channel", "Dead recording channel", "dead"),
     Switch("mains_uv", "Mains hum", 100.0),
     Switch("drift_uv_per_s", "Drift", 100.0),

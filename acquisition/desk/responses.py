@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition.desk.footage import Footage
+from acquisition.desk.frames import unit_text
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
-from protocols.events import TrainMeasured
-from protocols.feed import Trace
 
+NONE_YET = "The responses to each train appear here."
 _MOST_EPOCHS = 40
 _MOST_POINTS = 400
 
@@ -17,25 +18,36 @@ _MOST_POINTS = 400
 class Responses:
     """``epochs`` are the first few, a row each. ``mean`` is of them all."""
 
+    title: str
+    unit: str
     times_ms: Floats
     epochs: Floats
     mean: Floats
 
 
-def responses(trace: Trace, train: TrainMeasured) -> Responses | None:
-    """None if the train was not judged, or if its samples are not to be had."""
-    result = train.result
-    if not (result.judged and result.frequency_hz) or train.span[1] > trace.count:
-        return None
+def responses(footage: Footage | None, number: int | None) -> Responses | str:
+    """Those to the train ``number``, or the reason why there are none to show."""
+    story = footage.story if footage else None
+    if not (footage and footage.trace and story and number and (train := story.history.stimuli[number].measured)):
+        return NONE_YET
+    result, intended = train.result, story.history.stimuli[number].intended
+    if not (result.judged and result.frequency_hz):
+        return f"Train {number}: {' '.join(result.warnings)}"
+    trace, gone = footage.trace(story.sites[intended.site].record), f"The samples of train {number} are not to hand."
+    if train.span[1] > trace.count:
+        return gone
     length = int(trace.rate_hz * (train.window_ms / 1000 if train.window_ms else 1 / result.frequency_hz))
     lead = min(length, train.onsets[0] - train.span[0])
     samples = trace.read(train.onsets[0] - lead, min(trace.count, train.onsets[-1] + length))
     if not np.isfinite(samples[lead:]).all():
-        return None
+        return gone
     onsets = np.array(train.onsets) - train.onsets[0] + lead
     onsets = onsets[onsets + length <= len(samples)]
     samples = np.where(np.isfinite(samples), samples, samples[lead])
     epochs = centred(cut(clean(samples, trace.rate_hz, onsets, length, result.mains_hz).signal, onsets, 0, length))
     stride = -(-length // _MOST_POINTS)
     times_ms = np.arange(0, length, stride) * 1000 / trace.rate_hz
-    return Responses(times_ms, epochs[:_MOST_EPOCHS, ::stride], epochs.mean(axis=0)[::stride])
+    title = f"Train {number}: {intended.site}, {intended.stimulus.peak_ua:.4g} µA"
+    return Responses(
+        title, unit_text(trace.unit), times_ms, epochs[:_MOST_EPOCHS, ::stride], epochs.mean(axis=0)[::stride]
+    )

@@ -38,6 +38,7 @@ class Order:
     experiment: Experiment
     folder: Callable[[], Path]
     go: bool = False
+    notes: list[str] = field(default_factory=list)  # made between sessions; the one that begins takes them out
     control: Control = field(default_factory=Control)
     session: Session | None = None
     survey: Survey | None = None
@@ -93,13 +94,17 @@ class Station:
         self.order: Order | None = None
         self.preview: tuple[Acquirer, int] | None = None  # and the scope's count at its first sample
         self.is_leaving = self.is_closed = False
-        self._news = news
+        self._news, self._sessions = news, 0
         self._off_wanted = self._prompting = False
 
     def open(self, earlier: "Station | None") -> None:
         """``earlier`` may still hold the port."""
         self._thread = threading.Thread(target=self._serve, args=(earlier and earlier._thread,), name="station")
         self._thread.start()
+
+    def next_seed(self) -> int:
+        """Two sessions must not draw the same random order."""
+        return self.seed + self._sessions
 
     def switch_off(self) -> None:
         if order := self.order:
@@ -179,7 +184,7 @@ class Station:
             link.connection,
             link.scope,
             lambda: self.account.ledger(sites),
-            lambda: self._remarks(link, experiment),
+            lambda: self._remarks(link, order),
             answers_prompts=self.attended,
         )
         try:
@@ -193,13 +198,14 @@ class Station:
             session.control = order.control
             order.session = session
 
-    def _remarks(self, link: Link, experiment: Experiment) -> list[str]:
-        doses = self.account.ledger(experiment.rig.sites).sites
+    def _remarks(self, link: Link, order: Order) -> list[str]:
+        doses = self.account.ledger(order.experiment.rig.sites).sites
+        notes = [order.notes.pop(0) for _ in range(len(order.notes))]
         had = [
             f"Before this session {site} had {tables.dose_text(vars(dose))}. That counts against its limits."
             for site, dose in doses.items()
         ]
-        return had + (link.practice.remarks() if link.practice else [])
+        return had + notes + (link.practice.remarks() if link.practice else [])
 
     def _conduct(self, link: Link, order: Order) -> None:
         session, history = order.session, History()
@@ -216,6 +222,7 @@ class Station:
             self._news.put(entry)
 
         self.preview, self._prompting = None, False
+        self._sessions += 1
         self._hold(False)
         try:
             session.folder = order.folder()

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
-
 from acquisition import tables
 from acquisition.desk.account import keep_worst
 from drivers.gaps import Gap
@@ -28,7 +26,7 @@ class Span:
     first: int
     last: int
     text: str
-    onsets: Sequence[int] | np.ndarray = ()
+    onsets: Sequence[float] = ()
     number: int | None = None
 
 
@@ -49,9 +47,8 @@ class Spans:
         self.add(new)
 
     def within(self, start: int, stop: int) -> list[Span]:
-        low, high = (
-            bisect.bisect(self.all, at, key=lambda each: each.first) for at in (start - self._longest - 1, stop)
-        )
+        low = bisect.bisect_left(self.all, start - self._longest, key=lambda each: each.first)
+        high = bisect.bisect_right(self.all, stop, key=lambda each: each.first)
         return [span for span in self.all[low:high] if span.last >= start]
 
 
@@ -63,7 +60,10 @@ class Step:
 
 
 class Story:
-    """A subscriber. ``before`` is the dose that earlier sessions of the sitting gave, and is added to."""
+    """A subscriber. ``before`` is the dose that earlier sessions of the sitting gave, and is added to.
+
+    Without ``limits``, as for a stored session, there are no margins.
+    """
 
     def __init__(
         self, sites: Sequence[Site], limits: Mapping[str, SiteLimits], rate_hz: float, before: Ledger | None = None
@@ -73,6 +73,8 @@ class Story:
         self.gaps: list[Gap] = []
         self.rows: list[Row] = []
         self.notes: list[tuple[float, str]] = []
+        self.ratios: list[tuple[float, float]] = []  # the middle of each window, and the share that discharges fill
+        self.dc_epochs_s: list[tuple[float, float]] = []
         self.step = Step("Starting", 0.0)
         self.planned_s = 0.0  # of the steps before this one
         self.prompt: str | None = None
@@ -118,10 +120,8 @@ class Story:
         if isinstance(stimulus, DirectCurrent):
             span = Span("dc", entry.sample, last, f"{intended.site} {stimulus.current_ua:+.4g} µA DC")
         else:
-            due = (
-                entry.sample
-                + np.arange(0 if event.by_hand else stimulus.pulses) * self._rate_hz / stimulus.frequency_hz
-            )
+            period = self._rate_hz / stimulus.frequency_hz
+            due = [entry.sample + period * pulse for pulse in range(0 if event.by_hand else stimulus.pulses)]
             span = Span("train", entry.sample, last, f"{intended.site} {stimulus.intensity_ua:.4g} µA", due)
         span.number, self._span = event.number, span
         self.spans.add(span)
@@ -132,6 +132,8 @@ class Story:
             for margin in self._margins(given.intended.site, event.counted, given.start_s):
                 keep_worst(self._worst, margin)
             self.ledger.add(given.intended.site, event.counted, given.end_s)
+        if isinstance(event.counted, DirectCurrent):
+            self.dc_epochs_s.append((given.start_s, given.end_s))
         if self._span and event.outcome == "cut":
             self._span.last, self._span.text = entry.sample, f"{self._span.text}, cut short"
             self._span.onsets = [onset for onset in self._span.onsets if onset <= entry.sample]
@@ -144,6 +146,8 @@ class Story:
             self.spans.replace(span, Span("train", event.onsets[0], last, span.text, event.onsets, event.number))
 
     def _margins(self, site: str, stimulus: Stimulus, start_s: float) -> list[Margin]:
+        if site not in self._limits:
+            return []
         return self._limits[site].margins(stimulus, self.ledger.past(site, start_s))
 
     def margins(self) -> list[Margin]:

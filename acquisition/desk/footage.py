@@ -1,0 +1,100 @@
+"""A signal with what happened in it: that of the rig as it arrives, or that of a stored session."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition import tables
+from acquisition.desk.desk import Desk
+from acquisition.desk.scope import Signal
+from acquisition.desk.story import Story
+from acquisition.results import build_results
+from acquisition.storage.folder import StoredSession
+from acquisition.storage.stored_signal import StoredSignal
+from drivers.amplifier import StreamDescription
+from drivers.errors import InputError
+from drivers.gaps import Gap
+from protocols.feed import Trace
+from protocols.plans.base import Protocol
+
+
+@dataclass(frozen=True)
+class Footage:
+    """``recorded`` are the sites' channels, ``logic`` the sync and counter channels. ``trace`` is for analysis."""
+
+    signal: Signal
+    gaps: Sequence[Gap]
+    recorded: tuple[int, ...]
+    logic: frozenset[int]
+    story: Story | None = None
+    trace: Callable[[str], Trace] | None = None
+
+
+def live_footage(desk: Desk, *, frozen: bool = False) -> Footage | None:
+    """Time counts from the start of the last session, or else from the connection. It outlasts the connection."""
+    station, run = desk.station, desk.run
+    if station is None or desk.is_forgotten or (link := station.link) is None:
+        return None
+    wiring, origin = link.connection.wiring, run.origin if run else 0
+    gaps = list(run.story.gaps) if run else []
+    if preview := station.preview:
+        feed, first = preview
+        gaps += [Gap(gap.sample + first - origin, gap.missing_s) for gap in list(feed.gaps)]
+    logic = set(wiring.columns.values()) - set(wiring.signals)
+    logic |= set() if wiring.counter is None else {wiring.counter}
+    recording = run.order.session.recording if run and run.order.session else None
+    return Footage(
+        link.scope.signal(origin, frozen=frozen),
+        gaps,
+        tuple(wiring.signals),
+        frozenset(logic),
+        run.story if run else None,
+        recording[0].trace if recording else None,
+    )
+
+
+@dataclass(frozen=True)
+class Archive:
+    folder: Path
+    footage: Footage
+    protocol: Protocol
+    headline: str
+
+
+def open_archive(folder: Path) -> Archive:
+    """It writes nothing, so a session that was cut off, or is still running, can be looked at as it is."""
+    session = StoredSession(folder)
+    stored, stream = session.signal, session.signal.stream
+    if stream is None or not stored.count:
+        raise InputError(f"{stored.path} holds no signal.")
+    story = Story(list(session.sites.values()), {}, stream.rate_hz)
+    carried = len(session.history.entries) - len(session.own_entries)
+    for entry in session.own_entries:
+        story(entry)
+    amplifier = session.manifest.rig.get("amplifier", {})
+    recorded = _columns(stream, [site.record for site in session.sites.values()])
+    logic = _columns(stream, [amplifier.get(key) for key in ("sync_channel", "counter_channel")])
+    signal = Signal(stream, 0, stored.count, lambda *where: _stored_rows(stored, *where))
+    footage = Footage(signal, story.gaps, recorded, frozenset(logic), story, session.trace)
+
+    manifest = session.manifest
+    parts = ["SIMULATED"] * manifest.simulated + [f"{manifest.started:%Y-%m-%d %H:%M}", session.protocol.kind]
+    parts += [manifest.subject.id] * bool(manifest.subject.id) + ["continues an earlier session"] * bool(carried)
+    parts += [f"{name}: {text}" for name, text in tables.headline(build_results(session))]
+    return Archive(folder, footage, session.protocol, "  ·  ".join(parts))
+
+
+def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:
+    wanted = {name.strip().casefold() for name in names if name}
+    return tuple(column for column, name in enumerate(stream.channels) if name.casefold() in wanted)
+
+
+def _stored_rows(stored: StoredSignal, columns: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+    rows = np.full((stop - start, len(columns)), np.nan, np.float32)
+    first, last = max(0, start), min(stop, stored.count)
+    if first < last:
+        rows[first - start : last - start] = stored.field(first, last, "values")[:, list(columns)]
+    return rows

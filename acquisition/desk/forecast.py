@@ -1,0 +1,54 @@
+"""What a protocol would do on a rig, worked out while it is typed."""
+
+import itertools
+from dataclasses import dataclass
+
+from acquisition import tables
+from acquisition.desk.account import after
+from acquisition.experiment import Experiment
+from acquisition.session import check
+from drivers.errors import StimloopError
+from drivers.stimuli import PulseTrain
+from protocols.dose import Ledger
+from protocols.plans.base import Protocol
+from protocols.sites import Site
+from protocols.steps import Deliver
+from protocols.survey import Survey
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """There is no ``survey`` if the protocol does not suit the rig at all."""
+
+    survey: Survey | None
+    refusal: str | None
+
+    @property
+    def text(self) -> str:
+        if self.refusal or self.survey is None:
+            return self.refusal or ""
+        binds = f"\nThe limit that binds: {self.survey.binding}" if self.survey.binding else ""
+        dose = tables.dose_text(vars(self.survey.dose))
+        return f"Length, at worst: {tables.duration(self.survey.duration_s)}\nDose, at worst: {dose}{binds}"
+
+
+def forecast(experiment: Experiment, before: Ledger) -> Forecast:
+    survey = None
+    try:
+        survey = after(before, check(experiment), experiment)
+        survey.require_deliverable()
+    except StimloopError as error:
+        return Forecast(survey, str(error))
+    return Forecast(survey, None)
+
+
+def watches_discharges(protocol: Protocol) -> bool:
+    return protocol.kind.startswith("dc-")
+
+
+def has_trains(protocol: Protocol, sites: list[Site]) -> bool:
+    try:
+        steps = list(itertools.islice(protocol.worst_case(sites), 1000))
+    except StimloopError:
+        return True
+    return any(isinstance(step, Deliver) and isinstance(step.stimulus, PulseTrain) for step in steps)

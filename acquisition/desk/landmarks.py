@@ -1,0 +1,57 @@
+"""The places of a stored session that are worth a look."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from acquisition import tables
+from acquisition.desk.footage import Footage
+from acquisition.desk.frames import clock_text
+from acquisition.desk.story import gap_line
+from acquisition.report import write_outputs
+from acquisition.storage.files import REPORT
+from acquisition.storage.folder import StoredSession
+from protocols.feed import Trace
+
+KINDS = {
+    "everything": None,
+    "trains": "train",
+    "direct current": "dc",
+    "discharges": "discharge",
+    "notes": "note",
+    "gaps": "gap",
+}
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """``train`` is the number of a train that was measured."""
+
+    sample: int
+    text: str
+    train: int | None = None
+
+
+def landmarks(footage: Footage, kind: str | None) -> list[Landmark]:
+    story = footage.story
+    rows = {row["number"]: row for row in story.rows} if story else {}
+    gaps = [(gap.sample, gap_line(gap), None) for gap in footage.gaps if kind in (None, "gap")]
+    marked: list[tuple[int, str, int | None]] = []
+    for span in story.spans.all if story else ():
+        if kind in (None, span.kind):
+            row = rows.get(span.number)
+            text = f"Train {span.number}, {span.text}: {tables.verdict(row)}" if row else span.text
+            marked.append((span.first, text, span.number if row else None))
+    timed = Trace("", footage.signal.stream.rate_hz, "", 0, footage.gaps, lambda *_: np.zeros(0))
+    return [
+        Landmark(sample, f"{clock_text(timed.seconds_at(sample))}  {' '.join(text.split())}", train)
+        for sample, text, train in sorted([*gaps, *marked], key=lambda each: each[0])
+    ]
+
+
+def report_of(folder: Path) -> Path:
+    """A session that was cut off has none yet. A session that is still running writes over this one as it ends."""
+    if not (folder / REPORT).is_file():
+        write_outputs(StoredSession(folder))
+    return folder / REPORT

@@ -1,0 +1,98 @@
+"""Run the window as a program: the display, signals, stray errors, and the interpreter's habits."""
+
+import contextlib
+import gc
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from types import TracebackType
+
+from PyQt5.QtCore import QSettings, Qt, QTimer, QtMsgType, qInstallMessageHandler
+from PyQt5.QtWidgets import QApplication
+
+from acquisition.desk.desk import Desk
+from acquisition.desk.errand import sentence
+from acquisition.experiment import Experiment
+from acquisition.gui import style
+from acquisition.gui.needs import cannot_start
+from acquisition.gui.window import Window
+
+_SWITCH_S = 0.0005
+_SWEEP_MS = 250
+
+
+def make_application() -> QApplication:
+    """Qt aborts the process when it cannot use the display, so the explanation is given from its last message."""
+    heard: list[str] = []
+
+    def hear(kind: QtMsgType, context: object, text: str | None) -> None:
+        heard.append(text or "")
+        if kind == QtMsgType.QtFatalMsg:
+            print(f"Error: {cannot_start(heard)}", file=sys.stderr, flush=True)
+            os._exit(2)
+
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+    QApplication.setHighDpiScaleFactorRoundingPolicy(Qt.HighDpiScaleFactorRoundingPolicy.PassThrough)
+    qInstallMessageHandler(hear)
+    app = QApplication(["stimloop"])
+    qInstallMessageHandler(None)
+    style.dress(app)
+    return app
+
+
+@contextlib.contextmanager
+def sharing_the_interpreter() -> Iterator[None]:
+    """The devices' threads get their turn soon, and never collect garbage, since Qt's must not be freed there."""
+
+    def sweep() -> None:
+        due = [count > most for count, most in zip(gc.get_count(), gc.get_threshold(), strict=True)]
+        if due[0]:
+            gc.collect(2 if all(due) else int(due[1]))
+
+    usual_s, timer = sys.getswitchinterval(), QTimer()
+    timer.timeout.connect(sweep)
+    timer.start(_SWEEP_MS)
+    sys.setswitchinterval(_SWITCH_S)
+    gc.disable()
+    gc.freeze()  # what exists by now is not looked through again, so a collection stays short
+    try:
+        yield
+    finally:
+        timer.stop()
+        gc.unfreeze()
+        gc.enable()
+        sys.setswitchinterval(usual_s)
+
+
+def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: bool) -> int:
+    app = make_application()
+    signalled: list[int] = []
+    told: set[str] = set()
+
+    def on_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        """Left to itself PyQt would abort, and a fault in a plot would end an experiment."""
+        if (text := sentence(error)) not in told:
+            told.add(text)
+            traceback.print_exception(error)
+            desk.alarm(f"{text} A part of the window may be out of date. STOP still works.")
+
+    def on_signal(number: int, frame: object) -> None:
+        signalled.append(number)
+        window.leave()
+
+    sys.excepthook = on_error
+    # The desk is closed whatever happens, which switches the output off and ends its threads.
+    with contextlib.closing(desk):
+        window = Window(desk, first, names, QSettings(QSettings.IniFormat, QSettings.UserScope, "stimloop", "window"))
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+            number = getattr(signal, name, None)
+            if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+                signal.signal(number, on_signal)
+        window.show()
+        if start:
+            window.start()
+        with sharing_the_interpreter():
+            app.exec_()
+    return 130 if signalled else 0

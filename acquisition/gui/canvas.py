@@ -1,0 +1,181 @@
+"""Paint a finished frame of traces, with its labels, marks and cursor. The samples were reduced elsewhere."""
+
+import math
+
+import numpy as np
+from PyQt5.QtCore import QEvent, QLineF, QPoint, QRect, QRectF, Qt, pyqtSignal
+from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QWheelEvent
+from PyQt5.QtWidgets import QWidget
+
+from acquisition.desk.frames import Frame, scale_text
+from acquisition.desk.story import Span, gap_line
+from acquisition.gui import style
+from acquisition.gui.gauges import LEFT, RIGHT
+
+MARK_COLOURS = {"train": style.ORANGE, "dc": style.PURPLE, "discharge": style.GREEN, "note": style.BLUE}
+_LEGEND = {
+    "pulses": style.ORANGE,
+    "DC": style.PURPLE,
+    "discharge": style.GREEN,
+    "saturation": style.RED,
+    "gap": style.INK,
+    "note": style.BLUE,
+}
+_LEFT_PX, _RIGHT_PX, _LINE_PX = 78, 8, 17
+_CENTRE = int(Qt.AlignmentFlag.AlignCenter)
+
+
+class Canvas(QWidget):
+    wheeled = pyqtSignal(float)
+
+    def __init__(self, when_empty: str) -> None:
+        super().__init__()
+        self.frame: Frame | None = None
+        self.when_empty, self.stamp = when_empty, ""
+        self._pointer: QPoint | None = None
+        self.setMouseTracking(True)
+        self.setMinimumSize(300, 110)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setFont(style.sized(11))
+
+    def area(self) -> QRect:
+        return self.rect().adjusted(_LEFT_PX, _LINE_PX, -_RIGHT_PX, -2 * _LINE_PX)
+
+    def show_frame(self, frame: Frame | None) -> None:
+        self.frame = frame
+        self.update()
+
+    def reading(self) -> str:
+        """What is under the cursor."""
+        area, at = self.area(), self._pointer
+        if self.frame is None or at is None or not area.contains(at):
+            return ""
+        lane = (at.y() - area.top()) * len(self.frame.wanted.columns) // area.height()
+        return self.frame.reading((at.x() - area.left()) / area.width(), lane)
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        self._pointer = event.pos() if event else None
+        self.update()
+
+    def leaveEvent(self, event: QEvent | None) -> None:
+        self.mouseMoveEvent(None)
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event:
+            self.wheeled.emit((event.angleDelta().y() or event.angleDelta().x()) / 120)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(style.WHITE))
+            if self.frame is None:
+                painter.setFont(style.sized(13))
+                painter.setPen(QColor(style.GREY))
+                painter.drawText(self.rect(), _CENTRE, self.when_empty)
+                return
+            frame, area = self.frame, self.area()
+            self._draw_times(painter, frame, area)
+            self._draw_lanes(painter, frame, area)
+            self._draw_marks(painter, frame, area)
+            height, width = frame.pixels.shape
+            image = QImage(frame.pixels.data, width, height, 4 * width, QImage.Format_ARGB32_Premultiplied)  # type: ignore[call-overload]
+            painter.drawImage(area, image)
+            self._draw_foot(painter, area)
+
+    def _draw_times(self, painter: QPainter, frame: Frame, area: QRect) -> None:
+        for share, text in frame.ticks(max(2, area.width() // 90)):
+            x = area.left() + share * area.width()
+            painter.setPen(QColor("#E6E6E6"))
+            painter.drawLine(QLineF(x, area.top(), x, area.bottom()))
+            painter.setPen(QColor(style.INK))
+            if x + painter.fontMetrics().horizontalAdvance(text) / 2 < self.width():
+                painter.drawText(QRectF(x - 45, area.bottom(), 90, _LINE_PX), _CENTRE, text)
+        painter.setPen(QColor(style.RULE))
+        painter.drawRect(area.adjusted(-1, -1, 0, 0))
+
+    def _draw_lanes(self, painter: QPainter, frame: Frame, area: QRect) -> None:
+        """Where lanes are too thin for their names, only some have one, and the first one's scale is on top."""
+        stream, columns, metrics = frame.wanted.signal.stream, frame.wanted.columns, painter.fontMetrics()
+        height = area.height() / len(columns)
+        has_room = height >= 2 * metrics.height()
+        painter.setPen(QColor(style.INK))
+        for lane in range(0, len(columns), math.ceil(metrics.height() / height)):
+            name = metrics.elidedText(stream.channels[columns[lane]], Qt.TextElideMode.ElideMiddle, _LEFT_PX - 8)
+            scale = scale_text(float(frame.scales[lane]), stream.units[columns[lane]])
+            box = QRectF(0, area.top() + (lane + 0.5) * height - _LINE_PX, _LEFT_PX - 6, 2 * _LINE_PX)
+            painter.drawText(box, RIGHT, f"{name}\n{scale}" if has_room else name)
+            if lane == 0 and not has_room:
+                painter.drawText(QRectF(0, 0, _LEFT_PX - 6, _LINE_PX - 4), RIGHT, scale)
+
+    def _draw_marks(self, painter: QPainter, frame: Frame, area: QRect) -> None:
+        def x(sample: float) -> float:
+            return area.left() + frame.share(sample) * area.width()
+
+        painter.setClipRect(area.adjusted(0, -_LINE_PX, 0, 0))
+        labels = []
+        for span in frame.wanted.spans:
+            left, right = max(area.left() - 2, x(span.first)), min(area.right() + 2, x(span.last))
+            colour = MARK_COLOURS[span.kind]
+            if span.kind == "note":
+                painter.fillRect(QRectF(left - 1, area.top(), 2, area.height()), QColor(colour))
+            else:
+                box = QRectF(left, area.top(), max(1.0, right - left), area.height())
+                painter.fillRect(box, style.tint(colour, 28 if span.kind == "train" else 60))
+                self._draw_edge(painter, span, box, [x(onset) for onset in _visible(span, frame, area.width())])
+            labels.append((span.kind == "discharge", left, span.text))
+        painter.setPen(QPen(QColor(style.INK), 2, Qt.PenStyle.DashLine))
+        for gap in frame.wanted.gaps:
+            if area.left() <= (at := x(gap.sample)) <= area.right():
+                painter.drawLine(QLineF(at, area.top(), at, area.bottom()))
+                labels.append((False, at, gap_line(gap)))
+        self._draw_labels(painter, sorted(labels), area)
+        painter.setClipping(False)
+
+    @staticmethod
+    def _draw_edge(painter: QPainter, span: Span, box: QRectF, pulses: list[float]) -> None:
+        """Each kind has a shape of its own too: ticks for pulses, a bar on top for DC, one below for a discharge."""
+        colour = QColor(MARK_COLOURS[span.kind])
+        for at in pulses:
+            painter.fillRect(QRectF(at - 1, box.top(), 2, 9), colour)
+        if not pulses:
+            top = box.bottom() - 5 if span.kind == "discharge" else box.top()
+            painter.fillRect(QRectF(box.left(), top, box.width(), 5), colour)
+
+    @staticmethod
+    def _draw_labels(painter: QPainter, labels: list[tuple[bool, float, str]], area: QRect) -> None:
+        """Those that would run into an earlier one are left out."""
+        taken: list[QRectF] = []
+        metrics = painter.fontMetrics()
+        for _, left, text in labels:
+            text = metrics.elidedText(" ".join(text.split()), Qt.TextElideMode.ElideRight, 260)
+            width = metrics.horizontalAdvance(text) + 8
+            box = QRectF(max(area.left(), min(left, area.right() - width)), 0, width, _LINE_PX)
+            if not any(box.intersects(other) for other in taken):
+                painter.drawText(box, LEFT, text)
+                taken.append(box)
+
+    def _draw_foot(self, painter: QPainter, area: QRect) -> None:
+        line = QRect(area.left(), self.height() - _LINE_PX, area.width(), _LINE_PX)
+        painter.setPen(QColor(style.INK))
+        painter.drawText(QRect(0, line.top(), _LEFT_PX - 6, _LINE_PX), RIGHT, "Time, min:s")
+        if (reading := self.reading()) and self._pointer:
+            painter.drawLine(self._pointer.x(), area.top(), self._pointer.x(), area.bottom())
+        painter.setFont(style.sized(11, bold=True))
+        words = "   ".join(filter(None, [self.stamp, reading]))
+        painter.drawText(line.adjusted(8, 0, 0, 0), LEFT, words)
+        free_from = line.left() + painter.fontMetrics().horizontalAdvance(words) + 16
+        painter.setFont(self.font())
+        right = line.right()
+        for name, colour in reversed(_LEGEND.items()):
+            right -= painter.fontMetrics().horizontalAdvance(name) + 24
+            if right < free_from:
+                break
+            painter.fillRect(right + 8, line.top() + 4, 10, 9, QColor(colour))
+            painter.drawText(QRect(right + 22, line.top(), 100, _LINE_PX), LEFT, name)
+
+
+def _visible(span: Span, frame: Frame, width: int) -> list[float]:
+    """The pulses in the picture, unless they are too close to tell apart."""
+    onsets, edges = np.asarray(span.onsets), frame.shape.edges
+    if len(onsets) > 1 and (onsets[1] - onsets[0]) * width < 4 * (edges[-1] - edges[0]):
+        return []
+    return onsets[(onsets >= edges[0]) & (onsets <= edges[-1])].tolist()

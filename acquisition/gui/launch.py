@@ -1,0 +1,35 @@
+"""Check the command's arguments, and only then load Qt."""
+
+import math
+from pathlib import Path
+
+from acquisition.desk.desk import Desk
+from acquisition.desk.pacing import SLOWEST
+from acquisition.experiment import load_experiment
+from acquisition.gui.needs import cannot_import, require_display
+from acquisition.session import check
+from acquisition.storage.folder import require_unused
+from drivers.errors import InputError
+
+
+def launch(rig: str, protocol: str, out: Path | None, seed: int | None, speed: float | None, *, start: bool) -> int:
+    first = load_experiment(protocol, rig, {}, seed)
+    if not first.rig.is_dry_run and (start or speed is not None):
+        raise InputError(
+            f"--start and --speed are for simulated rigs only, and {rig} is not one. "
+            "Leave them out, then press Connect, Arm and Start."
+        )
+    if speed is not None and not SLOWEST <= speed < math.inf:
+        raise InputError(f"--speed must be a number from {SLOWEST:g} up, not {speed:g}.")
+    if out is not None:
+        require_unused(out)
+    if start:
+        check(first).require_deliverable()
+    require_display()
+    try:
+        import PyQt5.QtWidgets  # noqa: F401  # first, or pyqtgraph would hide the cause, or choose another Qt
+
+        from acquisition.gui.application import run_window
+    except ImportError as error:
+        raise InputError(cannot_import(error)) from error
+    return run_window(Desk(out, speed or 1.0, seed), first, (rig, protocol), start=start)

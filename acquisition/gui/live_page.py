@@ -1,0 +1,109 @@
+"""What the rig is doing now."""
+
+from datetime import datetime
+
+from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
+
+from acquisition import tables
+from acquisition.desk.desk import Desk, State
+from acquisition.desk.footage import Footage, live_footage
+from acquisition.desk.forecast import has_trains, watches_discharges
+from acquisition.desk.frames import clock_text
+from acquisition.experiment import Experiment
+from acquisition.gui import style
+from acquisition.gui.gauges import Gauges
+from acquisition.gui.plots import Plots
+from acquisition.gui.practice_panel import PracticePanel
+from acquisition.gui.traces import Traces
+from acquisition.gui.widgets import Button, Scroll, Text, column, panel, row, split
+
+_SPANS_S = (0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
+_MOST_LINES = 1000
+
+
+class LivePage(QWidget):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.traces, self.plots = Traces("Connect to see the signal.", _SPANS_S), Plots()
+        self.traces.canvas.wheeled.connect(self._scroll)
+        self._frozen: Footage | None = None
+        self._frozen_stop = 0.0
+        self._expected: Experiment | None = None
+        self.freeze = Button("Freeze (F3)", self._freeze, "Hold the picture; the wheel then scrolls back a minute.")
+        self.freeze.setCheckable(True)
+        self.freeze.setShortcut("F3")
+        self.traces.tools.addWidget(self.freeze)
+        self.traces.tools.addStretch(1)
+
+        self.dose, self.gauges = Text(wrap=True), Gauges("Nothing has been delivered.")
+        self.dose.setFont(style.sized(12))
+        self.practice = PracticePanel(desk)
+        self.side = QTabWidget()
+        self.side.addTab(Scroll(panel(column(self.dose, self.gauges, grow=self.gauges, margin=4))), "Dose used")
+        self.side.addTab(Scroll(self.practice), "Simulator")
+        self.log, self.note = QPlainTextEdit(), QLineEdit()
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(_MOST_LINES)
+        self.log.setFont(style.sized(12))
+        self.log.setPlaceholderText("Trains, warnings and notes are listed here.")
+        self.log.setMinimumHeight(40)
+        self.note.setPlaceholderText("Note: F2, type, Enter")
+        self.note.setMaxLength(2000)
+        self.note.returnPressed.connect(self._take_note)
+
+        views = split("live-views", [(self.traces, 11), (self.plots, 9)], vertical=True)
+        notes = panel(column(self.log, self.note))
+        side = split("live-side", [(self.side, 3), (notes, 2)], vertical=True)
+        self.setLayout(row(split("live", [(views, 74), (side, 26)]), margin=4))
+
+    def _take_note(self) -> None:
+        self._desk.note(self.note.text().strip() or "mark")
+        self.note.clear()
+
+    def _freeze(self) -> None:
+        self._frozen = live_footage(self._desk, frozen=True) if self.freeze.isChecked() else None
+        self._frozen_stop = self._frozen.signal.count if self._frozen else 0
+        self.freeze.setChecked(self._frozen is not None)
+
+    def thaw(self) -> None:
+        self.freeze.setChecked(False)
+        self._frozen = None
+
+    def _scroll(self, notches: float) -> None:
+        if self._frozen:
+            signal = self._frozen.signal
+            length = self.traces.span_s * signal.stream.rate_hz
+            self._frozen_stop = min(signal.count, max(signal.first + length, self._frozen_stop - notches * length / 5))
+
+    def draw_traces(self) -> None:
+        footage = self._frozen or live_footage(self._desk)
+        self.traces.show_footage(footage, self._frozen_stop if self._frozen else None)
+        stamps = {
+            "SIMULATED": footage is not None and footage.signal.stream.simulated,
+            "FROZEN": self._frozen is not None,
+            "DISCONNECTED": self._desk.state is State.OFFLINE,
+        }
+        if (stamp := ", ".join(word for word, holds in stamps.items() if holds)) != self.traces.canvas.stamp:
+            self.traces.canvas.stamp = stamp
+            self.traces.canvas.update()
+
+    def refresh(self, chosen: Experiment | None) -> None:
+        """``chosen`` is what the set-up page has, and decides the plots until a session has begun."""
+        desk, run = self._desk, self._desk.run
+        while desk.lines:
+            time_s, text = desk.lines.popleft()
+            self.log.appendPlainText(f"{f'{datetime.now():%H:%M} h' if time_s is None else clock_text(time_s)}  {text}")
+        experiment = run.order.experiment if run else chosen
+        if experiment and experiment != self._expected:
+            self._expected, protocol = experiment, experiment.protocol
+            self.plots.expect(
+                trains=has_trains(protocol, experiment.rig.sites), discharges=watches_discharges(protocol)
+            )
+            self.side.setTabVisible(1, experiment.rig.is_dry_run)
+        self.practice.refresh()
+        if self.isVisible():
+            self.plots.show_footage(live_footage(desk))
+            total = run.story.ledger.total if run else None
+            self.dose.say(f"So far: {tables.dose_text(vars(total))}" if total and total.charge_uc else "")
+            self.gauges.show_margins(run.story.margins() if run else [])

@@ -1,0 +1,150 @@
+"""Make a rig from the ports and streams that are found."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from pydantic import Field
+from PyQt5.QtCore import QTimer
+from PyQt5.QtWidgets import QCheckBox, QWidget
+
+from acquisition.desk import fields
+from acquisition.desk.errand import Errand
+from acquisition.desk.search import Found, describe_stream, search
+from acquisition.gui.dialogs import Dialog
+from acquisition.gui.form import Entry, Form
+from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row
+from acquisition.rig import AmplifierSettings, Rig, rig_from_table
+from acquisition.settings_files import Table
+from drivers.amplifier import StreamDescription
+from drivers.errors import StimloopError, listing
+from drivers.registry import stimulator_class
+from drivers.settings import Settings
+from protocols.sites import ELECTRODES, Site
+
+_DRIVERS = ("pulsepal", "stimjim", "am4100", "manual")
+_CHANNEL_KEYS = ("record", "sync_channel", "counter_channel")
+
+
+class _Sites(Settings):
+    sites: list[Site] = Field(min_length=1)
+
+
+def _offered(field: fields.Field) -> fields.Field:
+    if field.key == "electrode":
+        hint = 'A preset, or { area_mm2 = 0.015, material = "steel" }'
+        return fields.Field(field.key, "toml", choices=("", *ELECTRODES), help=hint, suggests=True)
+    inner = tuple(map(_offered, field.inner))
+    return replace(field, inner=inner, suggests=field.key in ("port", "stream", *_CHANNEL_KEYS))
+
+
+def _form(model: type[Settings], table: Table) -> Form:
+    shown = [field for field in fields.fields_of(model) if field.key not in ("driver", "loopback")]
+    return Form([_offered(field) for field in shown], table)
+
+
+class RigBuilder(Dialog):
+    """It starts from a real rig, to change it. A simulated one's gain and limits are not for real tissue."""
+
+    def __init__(self, parent: QWidget, rig: Rig, use: Callable[[Rig], None]) -> None:
+        super().__init__(parent, "Build a rig")
+        self._use = use
+        self._table = {"sites": [{}]} if rig.is_dry_run else rig.as_table()
+        self._found, self._channels = Found([], []), tuple[str, ...]()
+        self._searches = Errand(self._show_found, self._complain)
+        self._descriptions = Errand(self._show_stream, self._complain)
+
+        stimulator = self._table.get("stimulator", {})
+        self.driver = Choice((name, name) for name in dict.fromkeys([stimulator.get("driver", _DRIVERS[0]), *_DRIVERS]))
+        self.loopback = QCheckBox("This computer only, as for 'stimloop simulate'")
+        self.loopback.setChecked(rig.amplifier.loopback)
+        self.search = Button("Search for ports and streams", self._search, "Nothing is sent to a port.")
+        self.accept_rig = Button("Use this rig", self._finish, large=True)
+        self.message = Text("Search, or type the names.", wrap=True)
+        self._stimulator_area = Scroll(QWidget())
+        self.amplifier = _form(AmplifierSettings, self._table.get("amplifier", {}))
+        self.sites = _form(_Sites, self._table)
+        self._fill_stimulator()
+        self.driver.currentIndexChanged.connect(self._fill_stimulator)
+        self.amplifier.entry("stream").changed.connect(self._describe)
+        self.sites.changed.connect(self._suggest_for_new_sites)
+
+        devices = column(row(Text("Stimulator", bold=True), self.driver, grow=self.driver), self._stimulator_area)
+        devices.addLayout(column(Text("Amplifier", bold=True), self.amplifier))
+        forms = row(panel(devices), Scroll(self.sites))
+        forms.setStretch(0, 1)
+        forms.setStretch(1, 1)
+        buttons = row(None, Button("Cancel", self.close, large=True), self.accept_rig)
+        top = row(self.search, self.loopback, None)
+        self.setLayout(column(top, self.message, forms, buttons, grow=forms, margin=10))
+        self.resize(840, 500)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+        self._timer.start(50)
+
+    def _fill_stimulator(self) -> None:
+        driver, table = self.driver.currentText(), self._table.get("stimulator", {})
+        self.stimulator = _form(stimulator_class(driver).settings_model, table if table.get("driver") == driver else {})
+        self._stimulator_area.setWidget(self.stimulator)
+        self._suggest(self.stimulator, ("port",), [port for port, _ in self._found.ports])
+
+    def _poll(self) -> None:
+        self._searches.poll()
+        self._descriptions.poll()
+        self.search.setEnabled(not self._searches.is_busy)
+
+    def _complain(self, text: str) -> None:
+        self.message.say(text, is_problem=True)
+
+    def _search(self) -> None:
+        self.message.say("Searching…")
+        self._searches.ask(partial(search, loopback=self.loopback.isChecked()))
+
+    def _show_found(self, found: Found) -> None:
+        self._found = found
+        ports = listing(f"{port} ({what})" for port, what in found.ports)
+        streams = listing(f"{each.name} ({each.channels} channels, {each.rate_hz:g} Hz)" for each in found.streams)
+        hint = "" if found.streams else " LSL keeps to the network that it first used, until the window is closed."
+        self.message.say(f"Ports: {ports}.\nStreams: {streams}.{hint}")
+        self._suggest(self.stimulator, ("port",), [port for port, _ in found.ports])
+        self._suggest(self.amplifier, ("stream",), [stream.name for stream in found.streams])
+        self._describe()
+
+    def _describe(self) -> None:
+        name = self.amplifier.entry("stream").value()
+        if stream := next((stream for stream in self._found.streams if stream.name == name), None):
+            self._descriptions.ask(partial(describe_stream, stream, loopback=self.loopback.isChecked()))
+
+    def _show_stream(self, stream: StreamDescription) -> None:
+        self._channels = stream.channels
+        for form in (self.amplifier, self.sites):
+            self._suggest(form, _CHANNEL_KEYS, list(stream.channels))
+
+    def _suggest_for_new_sites(self) -> None:
+        for path, part, _ in self.sites.walk():
+            if path[-1] == "record" and isinstance(part, Entry) and isinstance(part.editor, Choice):
+                if not part.editor.count() and self._channels:
+                    part.suggest(self._channels)
+
+    @staticmethod
+    def _suggest(form: Form, keys: tuple[str, ...], options: list[str]) -> None:
+        for path, part, _ in form.walk():
+            if path[-1] in keys and isinstance(part, Entry):
+                part.suggest(options)
+
+    def _finish(self) -> None:
+        driver = self.driver.currentText()
+        stimulator = self.stimulator.build(stimulator_class(driver).settings_model, {"driver": driver})
+        amplifier = self.amplifier.build(AmplifierSettings, {"driver": "lsl", "loopback": self.loopback.isChecked()})
+        sites = self.sites.build(_Sites)
+        if not (stimulator and amplifier and sites):
+            self._complain("Correct the fields that are marked.")
+            return
+        table = self._table | {"stimulator": stimulator.as_table(), "amplifier": amplifier.as_table()}
+        try:
+            rig = rig_from_table(table | sites.as_table(), {}, "this rig")
+        except StimloopError as error:
+            self._complain(str(error))
+            return
+        self._use(rig)
+        self.close()

@@ -1,0 +1,54 @@
+"""One train by hand. It runs as a session of its own, so it meets the same limits and is recorded."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from PyQt5.QtWidgets import QWidget
+
+from acquisition.desk import drafts
+from acquisition.desk.account import Account
+from acquisition.desk.fields import fields_of
+from acquisition.desk.forecast import forecast
+from acquisition.experiment import Experiment
+from acquisition.gui.dialogs import Dialog
+from acquisition.gui.form import Form
+from acquisition.gui.widgets import Button, Text, column, row
+from acquisition.rig import Rig
+from protocols.plans.base import Protocol
+from protocols.plans.nnei import Nnei
+
+
+class SingleTrain(Dialog):
+    def __init__(
+        self, parent: QWidget, like: Protocol | None, rig: Rig, account: Account, deliver: Callable[[Protocol], None]
+    ) -> None:
+        super().__init__(parent, "One test train")
+        self._rig, self._account, self._deliver = rig, account, deliver
+        # None may be left empty: with no intensity, the protocol would ramp.
+        known = {field.key: replace(field, optional=False) for field in fields_of(Nnei)}
+        known["site"] = replace(known["site"], kind="choice", choices=tuple(site.name for site in rig.sites))
+        self.form = Form([known[key] for key in drafts.TEST_TRAIN_KEYS], drafts.suggested_test_train(like, rig))
+        self.form.changed.connect(self._read)
+        self.verdict = Text(wrap=True)
+        self.verdict.setMinimumHeight(90)
+        self.fire = Button("Deliver one train", self._fire, large=True)
+        buttons = row(None, Button("Cancel", self.close, large=True), self.fire)
+        self.setLayout(column(self.form, self.verdict, buttons, margin=12))
+        self.setMinimumWidth(480)
+        self._read()
+
+    def _read(self) -> Protocol | None:
+        protocol = self.form.build(Nnei, drafts.TEST_TRAIN_FIXED)
+        if protocol is None:
+            self.verdict.say("Correct the fields that are marked.", is_problem=True)
+        else:
+            found = forecast(Experiment(protocol, self._rig, 0), self._account.ledger(self._rig.sites))
+            self.verdict.say(found.text, is_problem=found.refusal is not None)
+            protocol = None if found.refusal else protocol
+        self.fire.setEnabled(protocol is not None)
+        return protocol
+
+    def _fire(self) -> None:
+        if protocol := self._read():
+            self.close()
+            self._deliver(protocol)

@@ -1,0 +1,126 @@
+"""Traces with their choices. Frames are made on another thread, so that STOP never waits for one."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor
+from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QMenu, QPushButton, QWidget, QWidgetAction
+
+from acquisition.desk.errand import Errand
+from acquisition.desk.footage import Footage
+from acquisition.desk.frames import Frame, Wanted, make_frame, scale_text
+from acquisition.gui import style
+from acquisition.gui.canvas import Canvas
+from acquisition.gui.widgets import Button, Choice, Text, column, panel, row
+
+_SCALES_UV = (20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 50_000)
+_ALL_BELOW = 17  # channels; with more, only the rig's own are shown at first
+
+
+class ChannelChoice(QPushButton):
+    def __init__(self) -> None:
+        super().__init__("Channels")
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.list = QListWidget()
+        self.list.setSelectionMode(QAbstractItemView.MultiSelection)
+        self.list.itemSelectionChanged.connect(self._read)
+        self.columns: tuple[int, ...] = ()
+        self._own: tuple[int, ...] = ()
+        self._offered: object = None
+        self.all = Button("All", self.list.selectAll)
+        buttons = row(self.all, Button("The rig's", lambda: self._select(self._own)))
+        menu = QMenu(self)
+        action = QWidgetAction(menu)
+        action.setDefaultWidget(panel(column(buttons, self.list, margin=4)))
+        menu.addAction(action)
+        self.setMenu(menu)
+
+    def offer(self, footage: Footage) -> None:
+        names, own = footage.signal.stream.channels, tuple(sorted({*footage.recorded, *footage.logic}))
+        if (names, own) != self._offered:
+            self._offered, self._own = (names, own), own
+            self.list.clear()
+            self.list.addItems(names)
+            self._select(tuple(range(len(names))) if len(names) < _ALL_BELOW else own)
+
+    def _select(self, columns: tuple[int, ...]) -> None:
+        self.list.clearSelection()
+        for place in columns:
+            if item := self.list.item(place):
+                item.setSelected(True)
+
+    def _read(self) -> None:
+        self.columns = tuple(sorted(index.row() for index in self.list.selectedIndexes()))
+        self.setText(f"Channels: {len(self.columns)} of {self.list.count()}")
+
+
+class Traces(QWidget):
+    """``tools`` has room for the page's own."""
+
+    def __init__(self, when_empty: str, spans_s: tuple[float, ...]) -> None:
+        super().__init__()
+        self._when_empty = when_empty
+        self.canvas, self.channels = Canvas(when_empty), ChannelChoice()
+        self.scale = Choice([("auto", None), *((scale_text(uv, "µV"), uv) for uv in _SCALES_UV)], letters=6)
+        self.span = Choice(((f"{s:g} s" if s < 120 else f"{s / 60:g} min", s) for s in spans_s), letters=5)
+        self.span.setCurrentIndex(spans_s.index(10))
+        self._frames: Errand[Frame | None] = Errand(self.canvas.show_frame, self._fail)
+        self._asked: object = None
+        self.tools = row(self.channels, Text("Scale"), self.scale, Text("Width"), self.span)
+        self.setLayout(column(self.tools, self.canvas, grow=self.canvas))
+
+    @property
+    def span_s(self) -> float:
+        return float(self.span.currentData())
+
+    @property
+    def is_drawing(self) -> bool:
+        return self._frames.is_busy
+
+    def _fail(self, text: str) -> None:
+        self.canvas.when_empty = text
+        self.canvas.show_frame(None)
+
+    def show_footage(self, footage: Footage | None, stop: float | None = None) -> None:
+        """Up to the sample ``stop``, or the newest. Cheap to call again when nothing has changed."""
+        self._frames.poll()
+        wanted = footage and self.wanted(footage, stop)
+        # A live signal is a new object each time, so it is told by its stream and its length.
+        key = wanted and (id(wanted.signal.stream), wanted.signal.count, vars(wanted) | {"signal": None})
+        if key == self._asked:
+            return
+        self._asked = key
+        if footage and wanted:
+            self._frames.ask(partial(make_frame, wanted, self.inks(footage), self.canvas.frame))
+        else:
+            self.canvas.when_empty = "Choose a channel." if footage else self._when_empty
+            self._frames.ask(lambda: None)
+
+    def wanted(self, footage: Footage, stop: float | None) -> Wanted | None:
+        self.channels.offer(footage)
+        if not self.channels.columns:
+            return None
+        signal, area, ratio = footage.signal, self.canvas.area(), self.canvas.devicePixelRatioF()
+        stop = signal.count if stop is None else stop
+        start = math.floor(stop - self.span_s * signal.stream.rate_hz)
+        spans = footage.story.spans.within(start, math.ceil(stop)) if footage.story else []
+        return Wanted(
+            signal=signal,
+            columns=self.channels.columns,
+            logic=footage.logic,
+            stop=stop,
+            span_s=self.span_s,
+            scale_uv=self.scale.currentData(),
+            spans=[replace(span) for span in spans],  # the story changes its own as events come
+            gaps=list(footage.gaps),
+            size=(round(area.width() * ratio), round(area.height() * ratio)),
+            pen=max(1, round(ratio)),
+        )
+
+    def inks(self, footage: Footage) -> list[int]:
+        def ink(channel: int) -> str:
+            return style.GREY if channel in footage.logic else style.INK if channel in footage.recorded else style.BLUE
+
+        return [QColor(name).rgba() for name in [*map(ink, self.channels.columns), style.RED]]

@@ -1,0 +1,275 @@
+"""The window: its pages, and the beat on which it hears the desk and draws."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import QByteArray, QSettings, Qt, QTimer
+from PyQt5.QtGui import QCloseEvent, QKeySequence
+from PyQt5.QtWidgets import QApplication, QDialog, QMainWindow, QShortcut, QSplitter, QTabWidget
+
+from acquisition.desk import drafts, status
+from acquisition.desk.desk import Desk, Notice, State
+from acquisition.desk.errand import Errand
+from acquisition.experiment import Experiment
+from acquisition.gui import style
+from acquisition.gui.dialogs import Question
+from acquisition.gui.header import BannerView, Calls, Controls, HealthBar, Strip
+from acquisition.gui.live_page import LivePage
+from acquisition.gui.review_page import ReviewPage
+from acquisition.gui.setup_page import SetupPage
+from acquisition.gui.single_train import SingleTrain
+from acquisition.gui.stop import StopButton, StopWatcher
+from acquisition.gui.widgets import Button, column, panel, row
+from acquisition.storage.files import free_bytes
+from protocols.plans.base import Protocol
+
+_BEAT_MS = 33
+_BEATS_FOR_PLOTS, _BEATS_FOR_DISK = 6, 60
+_LAYOUT = "layout-1"
+_FIRST_SIZE = (1340, 690)  # what a screen of 1366 by 768 leaves
+
+
+class Window(QMainWindow):
+    def __init__(self, desk: Desk, first: Experiment, names: tuple[str, str], memory: QSettings) -> None:
+        """``names`` are those of the rig and the protocol of ``first``. ``memory`` keeps the layout."""
+        super().__init__()
+        self.desk, self._memory = desk, memory
+        self._beats, self._is_leaving = 0, False
+        self._was_started = False
+        self._free_bytes: int | None = None
+        self._disk: Errand[int | None] = Errand(self._keep_free_bytes, lambda _: self._keep_free_bytes(None))
+        self.setup, self.live, self.review = SetupPage(desk, first, *names), LivePage(desk), ReviewPage()
+        self._lay_out()
+        self.setup.edited.connect(self._withdraw)
+        self.setup.rig_chosen.connect(self._change_rig)
+        QShortcut(QKeySequence("F2"), self, self._begin_note).setContext(Qt.ShortcutContext.ApplicationShortcut)
+        self._watcher = StopWatcher(self.stop, self.switch_off)
+        _application().installEventFilter(self._watcher)
+        self._recall_layout()
+        self._change_rig()
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.beat)
+        self._timer.start(_BEAT_MS)
+        self.beat()
+
+    def _lay_out(self) -> None:
+        self.setWindowTitle("stimloop")
+        self.rig_banner, self.output_banner = BannerView(), BannerView()
+        self.rig_banner.setFixedWidth(300)
+        self.stop = StopButton(self.switch_off)
+        actions = {"link": self._link, "arm": self._arm, "start": self.start, "test": self._test_train}
+        self.controls, self.calls, self.health = Controls(self.desk, actions), Calls(self.desk), HealthBar()
+        self.review_last = Button("Review", lambda: self._with_last_folder(self.review.open_folder))
+        self.report_last = Button("Report", lambda: self._with_last_folder(self._open_with_report))
+        self.notice = Strip(self.review_last, self.report_last, Button("Hide", self._hide_notice), bold=False)
+        self.pages = QTabWidget()
+        for page, name in ((self.setup, "Set-up"), (self.live, "Live"), (self.review, "Review")):
+            self.pages.addTab(page, name)
+        self.pages.setStyleSheet("QTabWidget#pages > QTabBar::tab { min-width: 110px; min-height: 26px }")
+        self.pages.setObjectName("pages")
+        banners = row(self.rig_banner, self.output_banner, grow=self.output_banner)
+        top = row(left := column(banners, self.controls), self.stop, grow=left)
+        self.setCentralWidget(panel(column(top, self.calls, self.notice, self.pages, grow=self.pages, margin=4)))
+        self.setStatusBar(self.health)
+        self.pages.setFocus()
+
+    def switch_off(self) -> None:
+        """Word goes to the devices' thread before anything else is done."""
+        self.desk.switch_off()
+        QTimer.singleShot(0, self._close_what_delivers)
+
+    def _close_what_delivers(self) -> None:
+        for dialog in self.findChildren((SingleTrain, _SubjectQuestion)):
+            dialog.close()
+
+    def _withdraw(self) -> None:
+        """What was armed is no longer what the form says."""
+        self.desk.disarm()
+        self._close_what_delivers()
+
+    def _change_rig(self) -> None:
+        self.live.thaw()
+        if self.setup.wiring.is_dry_run:
+            self.desk.connect(self.setup.wiring)
+        else:
+            self.desk.forget()
+        self.setup.look_ahead()
+
+    def _link(self) -> None:
+        if self.desk.state is State.OFFLINE:
+            self.desk.connect(self.setup.wiring)
+            self._show_live()
+        elif not self.desk.is_started:
+            self._withdraw()
+            self.desk.disconnect()
+
+    def _arm(self) -> None:
+        if self.desk.order:
+            self.desk.disarm()
+        elif self.setup.protocol:
+            self._order(self.setup.protocol)
+
+    def start(self) -> None:
+        if self.desk.state is State.ARMED:
+            self.desk.start()
+        elif self.setup.wiring.is_dry_run and self.setup.protocol:
+            if self.desk.state in (State.OFFLINE, State.CLOSING):
+                self.desk.connect(self.setup.wiring)
+            self._order(self.setup.protocol, go=True)
+
+    def _test_train(self) -> None:
+        self._withdraw()
+        if rig := self.setup.rig:
+            deliver = partial(self._order, name=drafts.TEST_TRAIN, go=True)
+            SingleTrain(self, self.setup.protocol, rig, self.desk.account(rig), deliver).show()
+        else:
+            self.desk.notice = Notice("Correct the subject on the set-up page first.", is_problem=True)
+
+    def _order(self, protocol: Protocol, *, name: str | None = None, go: bool = False) -> None:
+        if (rig := self.setup.rig) is None:
+            return
+        account, arm = self.desk.account(rig), partial(self.desk.arm, protocol, rig, name=name, go=go)
+        if account.subject_id in (None, rig.subject.id):
+            arm()
+            return
+
+        def answer(is_another: bool) -> None:
+            if not self.desk.is_started:
+                account.pass_to(rig.subject.id, is_another=is_another)
+                self.setup.look_ahead()
+                arm()
+
+        self._close_what_delivers()
+        _SubjectQuestion(
+            self,
+            f"The last stimulus went to {account.subject_id!r}, and the subject is now {rig.subject.id!r}. "
+            "For another animal, the dose counts from zero again.",
+            {"Cancel": None, "The same animal": partial(answer, False), "Another animal": partial(answer, True)},
+        )
+
+    def _show_live(self) -> None:
+        self.live.thaw()
+        self.pages.setCurrentWidget(self.live)
+
+    def _begin_note(self) -> None:
+        self.pages.setCurrentWidget(self.live)
+        self.activateWindow()
+        self.live.note.setFocus()
+
+    def _hide_notice(self) -> None:
+        self.desk.notice = None
+
+    def _with_last_folder(self, action: Callable[[Path], None]) -> None:
+        if self.desk.notice and self.desk.notice.folder:
+            action(self.desk.notice.folder)
+            self.pages.setCurrentWidget(self.review)
+            self._hide_notice()
+
+    def _open_with_report(self, folder: Path) -> None:
+        self.review.open_folder(folder)
+        self.review.open_report_of(folder)
+
+    def _keep_free_bytes(self, count: int | None) -> None:
+        self._free_bytes = count
+
+    def beat(self) -> None:
+        """What bears on safety comes first, so that a fault in a plot cannot keep it from the screen."""
+        desk, beats = self.desk, self._beats
+        self._beats += 1
+        desk.poll()
+        self._refresh_header()
+        if self._is_leaving and desk.is_at_rest:
+            self.close()
+            return
+        if desk.is_started != self._was_started:
+            self._was_started = desk.is_started
+            self._follow_session()
+        self.setup.refresh()
+        self.review.refresh()
+        if self.live.isVisible():
+            self.live.draw_traces()
+        self._disk.poll()
+        if beats % _BEATS_FOR_DISK == 0:
+            self._disk.ask(partial(free_bytes, desk.out or Path("sessions")))
+            if self.setup.isVisible() and not desk.is_started and not self.setup.had.isHidden():
+                self.setup.look_ahead()  # the rest since the last stimulus grows
+        if beats % _BEATS_FOR_PLOTS == 0:
+            self.health.show_health(status.health(desk, self._free_bytes))
+            protocol = self.setup.protocol
+            self.live.refresh(Experiment(protocol, self.setup.wiring, 0) if protocol else None)
+
+    def _follow_session(self) -> None:
+        if self.desk.is_started:
+            self._close_what_delivers()
+            self._show_live()
+        else:
+            self.setup.look_ahead()
+
+    def _refresh_header(self) -> None:
+        desk, setup, notice = self.desk, self.setup, self.desk.notice or Notice("")
+        self.output_banner.show_banner(status.output_banner(desk))
+        self.rig_banner.show_banner(status.rig_banner(desk, setup.wiring))
+        self.calls.refresh()
+        self.controls.refresh(is_valid=bool(setup.protocol and setup.rig), is_simulated=setup.wiring.is_dry_run)
+        self.notice.show_text(notice.text, (style.WHITE, style.DEEP_RED if notice.is_problem else style.INK))
+        for button in (self.review_last, self.report_last):
+            button.setVisible(notice.folder is not None)
+
+    def leave(self) -> None:
+        """Switch off, and close once everything is on disk."""
+        self._is_leaving = True
+        self.desk.disconnect()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        assert event is not None
+        desk = self.desk
+        if self._is_leaving and desk.is_at_rest:
+            if not self._must_stay():
+                self._shut()
+                return
+        elif desk.is_started and not desk.is_rehearsing and not self._is_leaving:
+            if not self.findChild(_ClosingQuestion):
+                answers = {"Keep running": None, "Stop and close": self.leave}
+                _ClosingQuestion(self, "A session is running. Switch the output off, end it and close?", answers)
+        else:
+            self.leave()
+        event.ignore()
+
+    def _must_stay(self) -> bool:
+        """An output that may be on is not to vanish from the screen unseen."""
+        self._is_leaving = not (self.desk.output_unknown and self.desk.alarms)
+        return not self._is_leaving
+
+    def _shut(self) -> None:
+        self._timer.stop()
+        _application().removeEventFilter(self._watcher)
+        for dialog in self.findChildren(QDialog):
+            dialog.close()
+        self._memory.setValue(f"{_LAYOUT}/geometry", self.saveGeometry())
+        for splitter in self.findChildren(QSplitter):
+            if splitter.objectName() and all(splitter.sizes()):
+                self._memory.setValue(f"{_LAYOUT}/{splitter.objectName()}", splitter.saveState())
+        self._memory.sync()
+
+    def _recall_layout(self) -> None:
+        self.resize(*_FIRST_SIZE)
+        if isinstance(geometry := self._memory.value(f"{_LAYOUT}/geometry"), QByteArray):
+            self.restoreGeometry(geometry)
+        for splitter in self.findChildren(QSplitter):
+            if isinstance(state := self._memory.value(f"{_LAYOUT}/{splitter.objectName()}"), QByteArray):
+                splitter.restoreState(state)
+
+
+class _SubjectQuestion(Question):
+    pass
+
+
+class _ClosingQuestion(Question):
+    pass
+
+
+def _application() -> QApplication:
+    app = QApplication.instance()
+    assert isinstance(app, QApplication)
+    return app
