@@ -15,6 +15,7 @@ from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.control import Control
 from protocols.plans.self_test import ISOLATOR_ON
+from protocols.sites import Site
 from simulator_backend.bench import Bench, BenchDesign, BenchSite
 from simulator_backend.emulators.am4100 import Am4100Emulator
 from simulator_backend.emulators.base import Emulator
@@ -35,7 +36,7 @@ def build_bench(rig: Rig, seed: int) -> Bench:
     if len({site.record for site in rig.sites}) < len(rig.sites):
         raise InputError("Each simulated site needs a channel of its own. Change a site's record.")
     design = BenchDesign(
-        tuple(BenchSite(site.name, site.output, site.record) for site in rig.sites),
+        tuple(BenchSite(site.name, site.output, site.record, _polarity(site)) for site in rig.sites),
         rig.amplifier.sync_channel,
         rig.brain,
         rig.simulation,
@@ -43,6 +44,10 @@ def build_bench(rig: Rig, seed: int) -> Bench:
         _background(rig.brain),
     )
     return Bench(design, _emulator(rig, rig.simulation), seed)
+
+
+def _polarity(site: Site) -> int:
+    return -1 if site.cathode_terminal == "negative" else 1
 
 
 def _emulator(rig: Rig, simulation: SimulationSettings) -> Emulator:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from drivers.errors import listing
+from drivers.errors import InputError, listing
 from drivers.settings import Settings
 
 
@@ -47,3 +47,14 @@ class Site(Settings):
     output: int = Field(default=1, ge=1)
     record: str = Field(min_length=1)
     electrode: Annotated[Electrode, BeforeValidator(_preset_or_table)]
+    # Of the stimulator: where the contact is wired that cathodal current makes the cathode.
+    cathode_terminal: Literal["negative", "positive"] | None = None
+
+    def cathodal_sign(self) -> int:
+        """Positive current leaves the positive terminal, so the contact on the negative one is then the cathode."""
+        if self.cathode_terminal is None:
+            raise InputError(
+                f"The rig must say which contact of {self.name} is the cathode. Add cathode_terminal = "
+                '"negative" or "positive" to the site: the stimulator\'s terminal that this contact is wired to.'
+            )
+        return 1 if self.cathode_terminal == "negative" else -1

@@ -18,9 +18,12 @@ _CLOCK_JUMP_S = -5.0
 
 @dataclass(frozen=True)
 class BenchSite:
+    """``polarity`` is that of the target contact while the stimulator's output is positive."""
+
     name: str
     output: int
     channel: str
+    polarity: int = 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Bench:
             shared = SharedInput(brain.shared_input, (len(outputs) - place) * brain.shared_lag_ms / 1000, seed)
             self.tissues[site] = Tissue(brain, site, self.rate_hz, design.background, rng.spawn(1)[0], shared)
         self._front_ends = {site: FrontEnd(design.simulation, rng.spawn(1)[0]) for site in outputs}
+        self._polarities = {site.name: site.polarity for site in design.sites}
         self._load_kohm = design.simulation.load_kohm
         self.isolator_on = True
         self._count = 0
@@ -74,7 +78,8 @@ class Bench:
         for column, (site, tissue) in enumerate(self.tissues.items()):
             current = self._leads.sites[site].take(borders_s[-1])
             if self._load_kohm is None:
-                lfp_uv = tissue.run(borders_s, Current(0, []) if self.faults.open_lead else current)
+                polarity = self._polarities[site] * (-1 if self.faults.swapped_leads else 1)
+                lfp_uv = tissue.run(borders_s, Current(0, []) if self.faults.open_lead else current.times(polarity))
             else:
                 # A resistor in place of the tissue: Ohm's law, and no electrode to leave an artefact.
                 mean_ua = current.charges(borders_s) * self.rate_hz + self.faults.standing_offset_ua

@@ -1,5 +1,7 @@
 """Current as the models take it: the times at which it changes, exact within a sample."""
 
+import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,11 @@ class Current:
     def __init__(self, level: float, edges: list[tuple[float, float]]) -> None:
         self.changes_s: Floats = np.array([time_s for time_s, _ in edges], dtype=float)
         self.levels: Floats = np.array([level, *(new for _, new in edges)], dtype=float)
+
+    def times(self, factor: float) -> "Current":
+        scaled = copy.copy(self)
+        scaled.levels = factor * self.levels
+        return scaled
 
     def at(self, times_s: Floats) -> Floats:
         return self.levels.take(np.searchsorted(self.changes_s, times_s, side="right"))

@@ -1,4 +1,4 @@
-"""One channel of the amplifier: artefact, interference, noise, a 0.16 Hz high-pass and the rails."""
+"""One channel of the amplifier: artefact, interference, noise, a 0.16 Hz high-pass, the rails and saturation."""
 
 import math
 
@@ -16,10 +16,11 @@ _TAIL_S = 0.008
 _TAIL_GAIN = 10.0  # with the default artefact, 10 nA of imbalance leaves 20 µV
 _SPIKE_UV, _SPIKE_S = -600.0, 0.012
 _DRIFT_TURN_S = 60.0
+_DIRECT_S = 0.02  # a current that lasts longer is direct, and saturates the amplifier
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _electrode(state: Floats, net: Floats, gross: Floats, decay: float, ringing: Floats) -> Floats:
+def _electrode(state: Floats, net: Floats, gross: Floats, rails_uv: Floats, decay: float, ringing: Floats) -> Floats:
     """The spike of each pulse, and the charge that it leaves on the electrode, which leaks between pulses."""
     stored, last, before_last = state
     output = np.empty(len(net))
@@ -27,6 +28,9 @@ def _electrode(state: Floats, net: Floats, gross: Floats, decay: float, ringing:
         stored = stored * (1.0 if gross[index] + last > 1e-9 else decay) + net[index]
         output[index] = stored + ringing[0] * gross[index] + ringing[1] * last + ringing[2] * before_last
         last, before_last = gross[index], last
+        # Saturation stands for what direct current leaves. And denormal numbers are slow.
+        if (len(rails_uv) and rails_uv[index]) or abs(stored) < 1e-30:
+            stored = 0.0
     state[0], state[1], state[2] = stored, last, before_last
     return output
 
@@ -36,6 +40,20 @@ def _low_pass(state: Floats, values: Floats, decay: float) -> Floats:
     output = np.empty(len(values))
     for index in range(len(values)):
         state[0] = output[index] = decay * state[0] + (1 - decay) * values[index]
+    return output
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _amplify(state: Floats, values: Floats, rails_uv: Floats, decay: float, noise: Floats, noise_uv: float) -> Floats:
+    """The high-pass and the noise. Once let go, the output sinks from its rail with the filter's time constant."""
+    level, output = state[0], np.empty(len(values))
+    for index in range(len(values)):
+        if len(rails_uv) and rails_uv[index]:
+            level, output[index] = values[index] - rails_uv[index], math.copysign(math.inf, rails_uv[index])
+        else:
+            level = decay * level + (1 - decay) * values[index]
+            output[index] = values[index] - level + noise[index] * noise_uv
+    state[0] = level
     return output
 
 
@@ -49,28 +67,47 @@ class FrontEnd:
         self._level: Floats | None = None
         self._wander, self._spike_rise, self._spike_fall = np.zeros(1), np.zeros(1), np.zeros(1)
         self._rhythm_phase = rng.uniform(0, 2 * np.pi)
+        self._changed_s = 0.0
+        self._held: list[tuple[float, float, float]] = []  # from, until, and the rail's sign
 
     def record(self, borders_s: Floats, lfp_uv: Floats, current: Current, faults: Faults) -> Floats:
         noise = self._noise_rng.standard_normal(len(lfp_uv))
         if self._level is None:
             self._level = lfp_uv[:1].copy()
-        signal_uv = lfp_uv + self._artefact_uv(borders_s, current)
-        signal_uv -= _low_pass(self._level, signal_uv, self._decay(1 / (2 * np.pi * _HIGH_PASS_HZ)))
-        signal_uv += noise * (self._settings.noise_uv * math.sqrt(self._rate_hz / _NOISE_RATE_HZ))
+        rails_uv = self._rails_uv(borders_s[1:], current)
+        if current.levels.any() or self._electrode.any():
+            lfp_uv = lfp_uv + self._artefact_uv(borders_s, current, rails_uv)
+        decay = self._decay(1 / (2 * np.pi * _HIGH_PASS_HZ))
+        noise_uv = self._settings.noise_uv * math.sqrt(self._rate_hz / _NOISE_RATE_HZ)
+        signal_uv = _amplify(self._level, lfp_uv, rails_uv, decay, noise, noise_uv)
         signal_uv += self._interference_uv(borders_s[1:], faults)
         if faults.channel != "sound":
             return np.sign(noise) * (0.2 if faults.channel == "dead" else 0.0)
-        return np.clip(signal_uv, -self._settings.range_uv, self._settings.range_uv)
+        return np.clip(signal_uv, -self._settings.range_uv, self._settings.range_uv, out=signal_uv)
 
     def _decay(self, time_constant_s: float) -> float:
         return math.exp(-1 / (self._rate_hz * time_constant_s))
 
-    def _artefact_uv(self, borders_s: Floats, current: Current) -> Floats:
+    def _rails_uv(self, times_s: Floats, current: Current) -> Floats:
+        """The rail at which direct current holds each sample, or 0. Empty if it holds none."""
+        starts_s = [self._changed_s, *current.changes_s.tolist()]
+        self._changed_s = starts_s[-1]
+        self._held = [held for held in self._held if times_s[0] <= held[1] < math.inf]
+        for start_s, end_s, level_ua in zip(starts_s, [*starts_s[1:], math.inf], current.levels.tolist(), strict=True):
+            if level_ua and end_s - start_s > _DIRECT_S:
+                self._held.append((start_s + _DIRECT_S, end_s + self._settings.recovery_s, math.copysign(1, level_ua)))
+        rails_uv = np.zeros(len(times_s) if self._held else 0)
+        for from_s, until_s, sign in self._held:
+            first, stop = np.searchsorted(times_s, [from_s, until_s])
+            rails_uv[first:stop] = sign * self._settings.range_uv
+        return rails_uv
+
+    def _artefact_uv(self, borders_s: Floats, current: Current, rails_uv: Floats) -> Floats:
         net = gross = np.zeros(len(borders_s) - 1)
         if current.levels.any():
             net = current.charges(borders_s) * (_TAIL_GAIN / _PULSE_S)
             gross = current.charges(borders_s, absolute=True) / _PULSE_S
-        artefact: Floats = _electrode(self._electrode, net, gross, self._decay(_TAIL_S), _RINGING)
+        artefact: Floats = _electrode(self._electrode, net, gross, rails_uv, self._decay(_TAIL_S), _RINGING)
         return self._settings.artefact_uv_per_ua * artefact
 
     def _interference_uv(self, times_s: Floats, faults: Faults) -> Floats | float:

@@ -15,12 +15,12 @@ _V0_MV, _E0, _R_PER_MV = 6.0, 2.5, 0.56
 # Fitted, since the paper gives none. The input's SD is that of its mean over 1/2048 s.
 _INPUT_MEAN, _INPUT_SD = 70.0, 2.0
 _LEVELS, _EPSP_MV, _IPSP_MV = (0.0, 0.5, 1.0, 1.2), (3.0, 3.25, 3.5, 3.55), (50.0, 28.0, 20.0, 17.3)
-_GAINS = {"both": (1.0, 1.0), "interneurons": (0.0, 1.0), "pyramidal": (1.0, 0.0)}
+STIMULATED = {"both": (1.0, 1.0), "interneurons": (0.0, 1.0), "pyramidal": (1.0, 0.0)}
 _WARM_UP_S = 3.0
 
 
 @njit(cache=True, inline="always")  # type: ignore[untyped-decorator]
-def _sigmoid(v_mv: float) -> float:
+def sigmoid(v_mv: float) -> float:
     return 2 * _E0 / (1 + math.exp(min(500.0, _R_PER_MV * (_V0_MV - v_mv))))
 
 
@@ -44,9 +44,9 @@ def _integrate(
         while True:
             changes_now = part < len(changes) and changes[part] < step + 1
             end = max(time, changes[part]) if changes_now else step + 1.0
-            pyramidal += (end - time) * _sigmoid(y1 - y2 + excitatory_mv[part])
-            excitatory += (end - time) * _sigmoid(_C1 * y0 + excitatory_mv[part])
-            inhibitory += (end - time) * _sigmoid(_C3 * y0 + inhibitory_mv[part])
+            pyramidal += (end - time) * sigmoid(y1 - y2 + excitatory_mv[part])
+            excitatory += (end - time) * sigmoid(_C1 * y0 + excitatory_mv[part])
+            inhibitory += (end - time) * sigmoid(_C3 * y0 + inhibitory_mv[part])
             if not changes_now:
                 break
             time, part = end, part + 1
@@ -73,7 +73,7 @@ class JansenRit:
         noise: InputNoise,
     ) -> None:
         self._noise, self._substeps, self._step_s = noise, noise.substeps, noise.step_s
-        self._gains = [gain * coupling_mv_per_ua for gain in _GAINS[stimulated]]
+        self._gains = [gain * coupling_mv_per_ua for gain in STIMULATED[stimulated]]
         self._state = np.zeros(6)
         # Ease into the resting state: from zero, an excitable mass can land on its limit cycle.
         self.run(0.0, np.linspace(0, excitability, round(_WARM_UP_S * rate_hz)), Current(0, []))

@@ -23,7 +23,28 @@ def excitability_level(excitability: str | float) -> float:
     return _LEVELS[excitability] if isinstance(excitability, str) else excitability
 
 
+Triplet = Annotated[list[Annotated[float, Field(ge=-1000, le=1000)]], Field(min_length=3, max_length=3)]
+
+
+class KainateSettings(Settings):
+    """The epileptic hippocampus. A triplet couples principal cells, fast and slow interneurons to the electrode."""
+
+    event_shape: float = Field(default=2.0, ge=0.05, le=1000)
+    event_scale_s: float = Field(default=4.0, ge=0.001, le=1e6)
+    gap_shape: float = Field(default=2.0, ge=0.05, le=1000)
+    gap_scale_s: float = Field(default=12.0, ge=0.001, le=1e6)
+    step_per_s: float = Field(default=75.0, ge=0, le=1000)
+    # The paper prints these two the other way round, against its own text.
+    cathodal_k: Triplet = Field(default_factory=lambda: [-30.0, 5.0, 5.0])
+    anodal_k: Triplet = Field(default_factory=lambda: [30.0, 5.0, -5.0])
+    mv_per_v: float = Field(default=0.25, ge=0, le=100)
+    rs_kohm: float = Field(default=93.0, ge=0, le=1e5)
+    zf_kohm: float = Field(default=100.0, ge=1, le=1e5)
+    cdl_mf: float = Field(default=1.0, ge=0.001, le=1000)
+
+
 class BrainSettings(Settings):
+    kainate: KainateSettings | None = None  # with this table, the model is the epileptic one
     excitability: Excitability = "low"
     site_excitability: dict[str, Excitability] = Field(default_factory=dict)
     stimulated: Literal["both", "interneurons", "pyramidal"] = "both"
@@ -45,6 +66,7 @@ class SimulationSettings(Settings):
     noise_uv: float = Field(default=20.0, ge=0)
     range_uv: float = Field(default=5000.0, gt=0)
     artefact_uv_per_ua: float = Field(default=400.0, ge=0)
+    recovery_s: float = Field(default=5.0, ge=0, le=600)  # at the rail after direct current
     imbalance_ua: float = 0.0
     load_kohm: float | None = Field(default=None, gt=0)
     firmware: Literal[21, 22] = 22
@@ -54,6 +76,7 @@ class Faults(Settings):
     """What is wrong with it. A time in seconds counts from the first sample."""
 
     open_lead: bool = False
+    swapped_leads: bool = False
     mains_uv: float = Field(default=0.0, ge=0)
     mains_hz: float = Field(default=50.0, gt=0)
     drift_uv_per_s: float = 0.0

@@ -7,11 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from simulator_backend.current import Current, Floats
+from simulator_backend.hippocampus import Hippocampus
 from simulator_backend.input_noise import InputNoise, SharedInput
 from simulator_backend.jansen_rit import JansenRit
 from simulator_backend.settings import BrainSettings, excitability_level
 
-_UV_PER_MV = 1000.0
+_UV_PER_MV, _KAINATE_UV_PER_MV = 1000.0, 100.0
 # Fitted to the published course: NNEI near 0.8 within minutes, and above 0.4 for about ten.
 _PTZ_MINUTES, _PTZ_RISE = (0, 0.5, 2, 4, 7, 11, 16, 25), (0, 0.6, 1.2, 1.2, 0.85, 0.55, 0.2, 0)
 
@@ -35,23 +36,30 @@ class Tissue:
         self.excitability = excitability_level(brain.site_excitability.get(site, brain.excitability))
         self.ptz_at_s = brain.ptz_at_s
         noise = InputNoise(rate_hz, rng, shared)
-        self._model = JansenRit(rate_hz, self.excitability, brain.stimulated, brain.coupling_mv_per_ua, noise)
+        self.model: JansenRit | Hippocampus
+        if brain.kainate is None:
+            self.model = JansenRit(rate_hz, self.excitability, brain.stimulated, brain.coupling_mv_per_ua, noise)
+        else:
+            self.model = Hippocampus(brain, brain.kainate, noise, rng.spawn(1)[0])
+        self._uv_per_mv = _UV_PER_MV if brain.kainate is None else _KAINATE_UV_PER_MV
         self._loop: Floats | None = None
         if background is not None:
             self._loop = brain.background_sd_uv * _looped(background, rate_hz)
             self._position = int(rng.integers(len(self._loop)))
             # With the same noise and no current, so that the difference is the response alone.
-            self._twin = copy.deepcopy(self._model)
+            self._twin = copy.deepcopy(self.model)
+            if isinstance(self._twin, Hippocampus):
+                self._twin.step_per_s = 0.0  # so the discharges are added too
 
     def run(self, borders_s: Floats, current: Current) -> Floats:
         """Microvolts at the end of each interval."""
         levels = np.full(len(borders_s) - 1, self.excitability)
         if self.ptz_at_s is not None:
             levels += np.interp((borders_s[1:] - self.ptz_at_s) / 60, _PTZ_MINUTES, _PTZ_RISE)
-        lfp_uv = _UV_PER_MV * self._model.run(borders_s[0], levels, current)
+        lfp_uv = self._uv_per_mv * self.model.run(borders_s[0], levels, current)
         if self._loop is None:
             return lfp_uv
-        lfp_uv -= _UV_PER_MV * self._twin.run(borders_s[0], levels, Current(0, []))
+        lfp_uv -= self._uv_per_mv * self._twin.run(borders_s[0], levels, Current(0, []))
         lfp_uv += self._loop.take(np.arange(self._position, self._position + len(levels)), mode="wrap")
         self._position = (self._position + len(levels)) % len(self._loop)
         return lfp_uv

@@ -1,0 +1,84 @@
+"""Spikes merged into discharges, and what a window of time holds of them (Mina et al. 2017)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.arrays import Floats, Indices
+
+BEFORE_S, AFTER_S, MERGE_S = 0.1, 0.4, 0.5
+SPIKE_GAP_S = AFTER_S + MERGE_S + BEFORE_S  # closer spikes belong to one discharge
+
+Power = tuple[Floats, Floats]  # the middles of usable bins, and their mean squares
+
+
+@dataclass(frozen=True)
+class Window:
+    """Ratios are of the usable time, and None if there is none. ``rms`` is in the signal's unit."""
+
+    usable_s: float
+    duration_ratio: float | None
+    energy_ratio: float | None
+    spikes: int
+    rms: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Discharges:
+    """Seconds count from the first sample, lost time included. Intervals are rows of start and end."""
+
+    spikes_s: Floats
+    events_s: Floats
+    event_spikes: Indices
+    missing_s: Floats
+    end_s: float
+    _power: Callable[[float, float], Power] = field(repr=False)
+
+    def window(self, start_s: float = 0.0, end_s: float = math.inf) -> Window:
+        start_s, end_s = max(0.0, start_s), min(end_s, self.end_s)
+        spikes = int(np.diff(np.searchsorted(self.spikes_s, [start_s, end_s]))[0])
+        times_s, power = self._power(start_s, end_s) if start_s < end_s else (np.zeros(0), np.zeros(0))
+        if not len(power):
+            return Window(0.0, None, None, 0, None)
+        first, stop = np.searchsorted(self.events_s[:, 1], start_s), np.searchsorted(self.events_s[:, 0], end_s)
+        events_s = self.events_s[first:stop].clip(start_s, end_s)
+        usable_s, marked_s = (float(self.usable_within(each).sum()) for each in ([[start_s, end_s]], events_s))
+        inside = np.searchsorted(events_s.ravel(), times_s, "right") % 2 == 1
+        energy_ratio = float(power[inside].sum() / power.sum()) if power.any() else 0.0
+        return Window(usable_s, min(1.0, marked_s / usable_s), energy_ratio, spikes, math.sqrt(power.mean()))
+
+    def usable_within(self, intervals_s: Floats | list[list[float]]) -> Floats:
+        """The seconds of each interval that are not missing."""
+        edges_s = np.asarray(intervals_s, dtype=float)
+        if len(self.missing_s):
+            lost_s = np.concatenate([[0], np.cumsum(np.diff(self.missing_s))]).repeat(2)[1:-1]
+            edges_s = edges_s - np.interp(edges_s, self.missing_s.ravel(), lost_s)
+        return np.diff(edges_s).ravel()
+
+    def usable_from(self, time_s: float) -> float:
+        """The first moment, from ``time_s`` on, that is not known to be missing."""
+        index = int(np.searchsorted(self.missing_s[:, 0], time_s, "right")) - 1
+        return max(time_s, float(self.missing_s[index, 1])) if index >= 0 else time_s
+
+    def whole_lengths(self) -> tuple[Floats, Floats]:
+        """Each discharge's length, and the gap before it. NaN where missing time or an end may have cut one."""
+        gaps_s = np.column_stack([np.append(0.0, self.events_s[:, 1])[:-1], self.events_s[:, 0]])
+
+        def whole(intervals_s: Floats, margin_s: float) -> Floats:
+            wide_s = intervals_s + np.array([-margin_s, margin_s])
+            seen = self.usable_within(wide_s) > np.diff(wide_s).ravel() - 1e-6
+            seen &= (wide_s[:, 0] > 0) & (wide_s[:, 1] <= self.end_s)
+            return np.where(seen, np.diff(intervals_s).ravel(), np.nan)
+
+        return whole(self.events_s, MERGE_S), whole(gaps_s, 0.0)
+
+
+def merge_spikes(spikes_s: Floats, end_s: float, min_duration_s: float = 0.0) -> tuple[Floats, Indices]:
+    """Each spike owns a slot, and slots less than ``MERGE_S`` apart are one. Returns the events and their spikes."""
+    firsts = np.flatnonzero(np.diff(spikes_s, prepend=-math.inf) >= SPIKE_GAP_S)
+    counts = np.diff(firsts, append=len(spikes_s))
+    events_s = np.column_stack([spikes_s[firsts] - BEFORE_S, spikes_s[firsts + counts - 1] + AFTER_S])
+    kept = np.diff(events_s).ravel() >= min_duration_s - 1e-9
+    return events_s[kept].clip(0, end_s), counts[kept]
