@@ -1,126 +1,135 @@
 """``analyze evoked``: find the trains of a stored recording, and judge them as a live session would."""
 
-from dataclasses import dataclass
-from pathlib import Path
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acquisition.readers import open_recording
-from acquisition.readers.pulse_table import read_events
+from acquisition import pulse_sources
+from acquisition.batch import Analysis
+from acquisition.pulse_sources import Pulses, Source
 from acquisition.readers.recording import Recording
 from acquisition.storage.folder import StoredSession
-from analysis import pulses
-from analysis.arrays import Indices
-from analysis.evoked import BASELINE_S
+from acquisition.stored_trains import Train, judge, sort_into_trains
+from analysis.arrays import AnalysisError
+from analysis.evoked import unjudged
 from drivers.errors import InputError
 from drivers.stimuli import PulseTrain
+from protocols.events import TrainMeasured
 from protocols.feed import Trace
 from protocols.history import Row, session_row, train_row
-from protocols.measuring import LATENCY_S, judge_span
+from protocols.measuring import judge_span
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
 class EvokedOptions:
-    pulses: Path | None = None
-    channel: str | None = None
-    sync_channel: str | None = None
-    rate_hz: float | None = None
+    """With ``own_sites``, each train of a session is read from the channel that its site records."""
+
+    source: Source = field(default_factory=Source)
     window_ms: float | None = None
     mains_hz: float | None = None
     raw: bool = False
+    own_sites: bool = True
+
+    def __post_init__(self) -> None:
+        for option, value in (("--window-ms", self.window_ms), ("--mains-hz", self.mains_hz)):
+            if value is not None and not (math.isfinite(value) and 0 < value <= 1e6):
+                raise InputError(f"{option} must be a number above 0 and up to 1000000, not {value}.")
 
 
-def analyze_evoked(path: Path, options: EvokedOptions) -> Row:
-    recording = open_recording(path, options.rate_hz)
-    trace = recording.signal(options.channel)
-    if recording.format == "session" and options.pulses is None and options.sync_channel is None:
-        trains = _as_journalled(StoredSession(path), options)
-    else:
-        trains = []
-    if not trains:
-        onsets, placed_by = _find_pulses(recording, trace, options)
-        trains = [row | {"placed_by": placed_by} for row in _judge_trains(recording, trace, onsets, options)]
-    return {
-        "file": str(path),
-        "channel": trace.name,
-        "rate_hz": trace.rate_hz,
-        "raw": options.raw,
-        "trains": trains,
-    }
+def evoked_analysis(options: EvokedOptions) -> Analysis:
+    evoked = _Evoked(options)
+    return Analysis(evoked.analyse, _rows, evoked.draw)
 
 
-def _as_journalled(session: StoredSession, options: EvokedOptions) -> list[Row]:
-    """The same samples, pulses and settings as the live analysis had, unless an option says otherwise."""
-    rows = []
-    for train in session.own_trains():
-        given = session.history.stimuli[train.number]
+def _rows(result: Row) -> list[Row]:
+    """In a table, what was said of the whole file stands with each of its trains."""
+    return [
+        {"train": place} | row | {"warnings": [*row["warnings"], *result["warnings"]]}
+        for place, row in enumerate(result["trains"], 1)
+    ]
+
+
+class _Evoked:
+    """A file's pulses are found once for all its channels. ``draw`` follows the ``analyse`` of the same channel."""
+
+    def __init__(self, options: EvokedOptions) -> None:
+        self._options = options
+        self._recording: Recording | None = None
+        self._session: StoredSession | None = None
+        self._shared: Pulses | None = None
+        self._trains: list[tuple[Train, float | None]] = []
+
+    def analyse(self, recording: Recording, traces: Sequence[Trace]) -> Row:
+        trace = traces[0]
+        if recording is not self._recording:
+            self._find_shared(recording)
+        self._trains = []
+        if self._session:
+            rows = [self._as_journalled(self._session, recording, trace, train) for train in self._session.own_trains()]
+            origin, warnings = "the session's journal", []
+        else:
+            found = self._shared or pulse_sources.from_artefacts(recording, trace)
+            onsets, groups, warnings = pulse_sources.place(found, recording, trace)
+            trains = sort_into_trains(trace, onsets, groups, in_sweeps=recording.in_sweeps)
+            rows = [row | {"placed_by": found.placed_by} for row in self._judged(recording, trains)]
+            origin = found.origin
+        facts = {"rate_hz": trace.rate_hz, "raw": self._options.raw, "pulses_from": origin}
+        return facts | {"trains": rows, "warnings": warnings}
+
+    def draw(self, recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":
+        from acquisition.report.stored_evoked_figure import draw_trains
+
+        return draw_trains(f"{recording.path.absolute().name}, {traces[0].name}", self._trains, result["trains"])
+
+    def _find_shared(self, recording: Recording) -> None:
+        source, self._recording = self._options.source, None
+        session = StoredSession(recording.path) if recording.format == "session" and not source.is_stated else None
+        self._session = session if session and session.own_trains() else None
+        self._shared = None if self._session else pulse_sources.shared_pulses(recording, source)
+        self._recording = recording
+
+    def _as_journalled(self, session: StoredSession, recording: Recording, trace: Trace, train: TrainMeasured) -> Row:
+        """The same samples, pulses and settings as the live analysis had, unless an option says otherwise."""
+        options, given = self._options, session.history.stimuli[train.number]
         assert isinstance(given.intended.stimulus, PulseTrain)
+        own = recording.channel(session.sites[given.intended.site].record) if options.own_sites else trace
+        onsets, window_ms = np.array(train.onsets, dtype=np.int64), options.window_ms or train.window_ms
         result = train.result
-        if train.onsets:
+        if train.span[1] > own.count:
+            result = unjudged(0, train.frequency_hz, "The recording ends before this train does.")
+        elif train.onsets:
             result = judge_span(
-                session.trace(options.channel or session.sites[given.intended.site].record),
+                own,
                 train.span,
-                np.array(train.onsets),
+                onsets,
                 frequency_hz=train.frequency_hz,
-                window_ms=options.window_ms or train.window_ms,
+                window_ms=window_ms,
                 mains_hz=options.mains_hz or session.manifest.rig["amplifier"].get("mains_hz"),
                 expected_pulses=given.intended.stimulus.pulses,
                 raw=options.raw,
             )
-        rows.append(session_row(given, result))
-    return rows
+        self._trains.append((Train(own, onsets, train.span), window_ms))
+        return session_row(given, result) | ({"channel": own.name} if own.name != trace.name else {})
 
-
-def _find_pulses(recording: Recording, trace: Trace, options: EvokedOptions) -> tuple[Indices, str]:
-    def at(times_s: list[float]) -> Indices:
-        return np.array([trace.sample_at(time_s) for time_s in times_s], dtype=np.int64)
-
-    if options.pulses is not None:
-        times_s = np.array([event.time_s for event in read_events(options.pulses, recording.start_s)])
-        onsets = at(times_s.tolist())
-        if onsets[0] < 0 or onsets[-1] >= trace.count:
-            raise InputError(
-                f"The pulses of {options.pulses} run from {times_s[0]:g} to {times_s[-1]:g} s after the first sample, "
-                f"but {recording.path} lasts {trace.seconds_at(trace.count):g} s. Check the file, and the onsets' unit."
-            )
-        if np.any(repeats := np.diff(onsets) == 0):
-            raise InputError(
-                f"{options.pulses} has two pulses on one sample, at {times_s[1:][repeats][0]:g} s. Remove one."
-            )
-        return onsets, "table"
-    if recording.pulses_s and options.sync_channel is None:
-        return at(list(recording.pulses_s)), "markers"
-    for sync in [recording.channel(options.sync_channel)] if options.sync_channel else recording.triggers():
-        edges = pulses.sync_onsets(sync.read(0, sync.count))
-        if len(edges) > 1 and sync is not trace:
-            return at([sync.seconds_at(edge) for edge in edges.tolist()]), "sync"
-    if options.sync_channel:
-        raise InputError(f"The channel {options.sync_channel} of {recording.path} shows no pulses.")
-    onsets = pulses.artefact_onsets(trace.read(0, trace.count), trace.rate_hz)
-    if not len(onsets):
-        raise InputError(
-            f"No pulses were found in {recording.path}: it has no trigger channel, and {trace.name} shows no "
-            "regular artefacts. Give their times with --pulses, or name a channel with --sync-channel."
-        )
-    return onsets, "artefacts"
-
-
-def _judge_trains(recording: Recording, trace: Trace, onsets: Indices, options: EvokedOptions) -> list[Row]:
-    rows, quiet_from = [], 0
-    # Split by time, not by sample, so that a pause in the recording parts two trains.
-    ticks = np.rint([trace.seconds_at(onset) * trace.rate_hz for onset in onsets.tolist()]).astype(np.int64)
-    for train in np.split(onsets, np.cumsum([len(part) for part in pulses.split_trains(ticks)])[:-1]):
-        first, last = int(train[0]), int(train[-1])
-        period = int(np.diff(train).max(initial=0)) + 1
-        start = max(min(quiet_from, first - round(0.01 * trace.rate_hz)), first - round(BASELINE_S * trace.rate_hz), 0)
-        result = judge_span(
-            trace,
-            (start, min(trace.count, last + period + 1)),
-            train,
-            window_ms=options.window_ms,
-            mains_hz=options.mains_hz,
-            raw=options.raw,
-        )
-        rows.append(train_row(recording.start_s + trace.seconds_at(first), result))
-        quiet_from = last + period + round(LATENCY_S * trace.rate_hz)
-    return rows
+    def _judged(self, recording: Recording, trains: list[Train]) -> list[Row]:
+        """A window that fits no train is the user's slip. One that fails only some leaves those unjudged."""
+        options, rows, errors = self._options, [], []
+        grouped = any(train.group for train in trains)
+        for train in trains:
+            try:
+                result = judge(train, window_ms=options.window_ms, mains_hz=options.mains_hz, raw=options.raw)
+            except AnalysisError as error:
+                errors.append(error)
+                result = unjudged(len(train.onsets), None, str(error))
+            row = train_row(recording.start_s + train.trace.seconds_at(int(train.onsets[0])), result)
+            rows.append(row | ({"group": train.group} if grouped else {}))
+            self._trains.append((train, options.window_ms))
+        if len(errors) == len(trains):
+            raise errors[0]
+        return rows

@@ -1,6 +1,7 @@
 """Put pulses on sample indices, and sort them into trains."""
 
 import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import ndimage
@@ -10,22 +11,40 @@ from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
 _NONE: Indices = np.zeros(0, dtype=np.int64)
 _ARTEFACT_SDS = 7.0
 _DEAD_TIME_MS = 15.0
+_SAME_PULSE_MS = 2.5
 _LONG_GAP = 3.5  # periods; so up to two missing pulses in a row do not split a train
 
 
 def sync_onsets(sync: Floats) -> Indices:
     """Where a trigger channel leaves its idle level, in whichever direction it does."""
-    finite = np.isfinite(sync)
-    if not finite.any():
+    return sync_onsets_of_blocks(lambda: [sync])
+
+
+def sync_onsets_of_blocks(blocks: Callable[[], Iterable[Floats]]) -> Indices:
+    """The same for a channel too long to hold. ``blocks`` is called twice, and gives it in order each time."""
+    levels = np.array([_levels(finite) for block in blocks() if len(finite := block[np.isfinite(block)])])
+    if not len(levels):
         return _NONE
-    away = np.abs(np.where(finite, sync - np.median(sync[finite]), 0))
-    noise = 1.4826 * float(np.median(away))
-    if away.max() <= 10 * noise:
+    idle, noise = np.median(levels[:, :2], axis=0)
+    peak = np.abs(levels[:, 2:] - idle).max()
+    if peak <= 10 * noise:
         return _NONE
     # Some amplifiers put each marker's number in the channel, so the early ones are small.
-    numbered = noise == 0 and np.all(np.diff(away[away > 0]) >= 0)
-    high = away > (0 if numbered else away.max() / 2)
-    return np.flatnonzero(np.diff(high.astype(np.int8), prepend=0) == 1)
+    numbered, number = noise == 0, 0.0
+    large, small, first, last = [], [], 0, 0.0
+    for block in blocks():
+        away = np.concatenate([[last], np.abs(np.where(np.isfinite(block), block - idle, 0))])
+        large.append(first + np.flatnonzero((away[1:] > peak / 2) & (away[:-1] <= peak / 2)))
+        if numbered := numbered and np.all(np.diff(away[away > 0], prepend=number) >= 0):
+            small.append(first + np.flatnonzero((away[1:] > 0) & (away[:-1] == 0)))
+        first, last, number = first + len(block), away[-1], max(number, away.max())
+    return np.concatenate(small if numbered else large)
+
+
+def _levels(values: Floats) -> tuple[float, float, float, float]:
+    """The idle level, the noise, the least and the most."""
+    idle = float(np.median(values))
+    return idle, 1.4826 * float(np.median(np.abs(values - idle))), values.min(), values.max()
 
 
 def _sharpness(signal: Floats, rate_hz: float) -> Floats:
@@ -42,18 +61,23 @@ def artefact_onsets(signal: Floats, rate_hz: float) -> Indices:
 
     Only those that keep a steady beat count. Epochs cut at spontaneous spikes would look like a response.
     """
+    return steady_onsets(*sharp_events(signal, rate_hz), rate_hz)
+
+
+def sharp_events(signal: Floats, rate_hz: float) -> tuple[Indices, Floats]:
+    """Whatever could be an artefact, and its size."""
     sharpness = _sharpness(signal, rate_hz)
     dead = to_samples(_DEAD_TIME_MS, rate_hz)
     above = np.flatnonzero(sharpness > _ARTEFACT_SDS)
     firsts = above[np.diff(above, prepend=-dead - 1) > dead]
-    if len(firsts) < 4:
-        return _NONE
     # The artefact starts where it first reaches a good part of its size, not in the ringing before it.
     rows = cut(sharpness, firsts, 0, to_samples(5, rate_hz))
-    found = firsts + np.argmax(rows >= 0.3 * rows.max(axis=1, keepdims=True), axis=1)
+    return firsts + np.argmax(rows >= 0.3 * rows.max(axis=1, keepdims=True), axis=1), rows.max(axis=1)
 
+
+def steady_onsets(found: Indices, sizes: Floats, rate_hz: float) -> Indices:
+    """Those of the sharp events that are alike in size, and keep a beat."""
     slack = max(2, to_samples(2.5, rate_hz))
-    sizes = rows.max(axis=1)
     kept: list[int] = []
     first = 0
     while first + 3 < len(found):
@@ -86,6 +110,22 @@ def _follow_beat(found: Indices, sizes: Floats, first: int, second: int, slack: 
         else:
             skipped += 1
     return beat
+
+
+def locked_onsets(sweeps: Floats, rate_hz: float) -> Indices:
+    """The artefacts that lie at the same place in most sweeps, from the sweep's start. A row for each sweep."""
+    steps = np.abs(np.diff(np.nan_to_num(sweeps), axis=1))
+    # A sweep's trigger and its sampling clock may differ by a sample.
+    usual = np.median(ndimage.maximum_filter1d(steps, 3, axis=1), axis=0)
+    above = np.flatnonzero(usual > max(_ARTEFACT_SDS * robust_sd(np.diff(np.nan_to_num(sweeps))), 0.3 * usual.max()))
+    dead = to_samples(_SAME_PULSE_MS, rate_hz)
+    return np.minimum(above[np.diff(above, prepend=-dead - 1) > dead] + 2, sweeps.shape[1] - 1)
+
+
+def one_per_pulse(edges: Indices, rate_hz: float) -> Indices:
+    """A monitor of the current leaves its idle level once for each phase, and a contact may bounce."""
+    dead = max(2, to_samples(_SAME_PULSE_MS, rate_hz))
+    return edges[np.diff(edges, prepend=-dead - 1) > dead]
 
 
 def expected_onsets(first: int, pulses: int, period: float) -> Indices:

@@ -1,13 +1,11 @@
-"""``report``, ``recover`` and ``analyze``."""
+"""``report`` and ``recover``."""
 
 from pathlib import Path
 
-from acquisition import tables
-from acquisition.cli.printing import console, print_results, print_table, print_warnings
-from acquisition.offline import EvokedOptions, analyze_evoked
+from acquisition.cli.printing import console, print_results
 from acquisition.report import write_outputs
 from acquisition.storage import recovery
-from acquisition.storage.files import REPORT, strict_json
+from acquisition.storage.files import REPORT
 from acquisition.storage.folder import StoredSession
 
 
@@ -29,19 +27,3 @@ def recover(folder: Path) -> None:
             f"unknown outcome. The files as they were are in {folder / recovery.ORIGINALS}."
         )
     report(folder)
-
-
-def evoked(path: Path, options: EvokedOptions, *, as_json: bool) -> None:
-    document = analyze_evoked(path, options)
-    if as_json:
-        print(strict_json(document))
-        return
-    out, trains = console(), document["trains"]
-    sources = ", ".join(dict.fromkeys(row["placed_by"] for row in trains))
-    out.print(f"{path}: channel {document['channel']} at {document['rate_hz']:g} Hz, pulses from {sources}")
-    print_table(out, tables.trains_table(trains))
-    out.print()
-    ceilings = {row["pulses"]: row["nnei_ceiling"] for row in trains if row["nnei"] is not None}
-    for pulses, ceiling in ceilings.items():
-        out.print(f"With no response, {pulses} pulses give an NNEI of about {ceiling:.2f}.")
-    print_warnings(out, tables.train_warnings(trains))
