@@ -14,6 +14,7 @@ from drivers.units import MICROVOLTS, voltage_unit
 from protocols.feed import Trace
 
 _HEADROOM = 1.6
+_LOGIC_HEIGHT = 0.25
 _SHRINK_BELOW = 0.3
 _TICKS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
 
@@ -32,6 +33,11 @@ class Wanted:
     gaps: Sequence[Gap]
     size: tuple[int, int]
     pen: int
+
+    def borders(self) -> Singles:
+        """Between the lanes, from 0 at the top to 1. A logic channel needs little room."""
+        heights = [_LOGIC_HEIGHT if column in self.logic else 1.0 for column in self.columns]
+        return (np.cumsum([0.0, *heights]) / sum(heights)).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,9 @@ class Frame:
         places = {self._timed().sample_at(time_s): time_s for time_s in times_s.tolist()}  # those in a gap are one
         return [(self.share(sample), clock_text(time_s, digits)) for sample, time_s in places.items()]
 
-    def reading(self, share: float, lane: int) -> str:
+    def reading(self, share: float, depth: float) -> str:
+        """``depth`` is from 0 at the top to 1."""
+        lane = int(np.searchsorted(self.wanted.borders()[1:-1], depth, "right"))
         place, column = min(len(self.shape.low) - 1, int(share * len(self.shape.low))), self.wanted.columns[lane]
         stream, low, high = self.wanted.signal.stream, self.shape.low[place, lane], self.shape.high[place, lane]
         values = f"{low:.4g}" + (f" to {high:.4g}" if high > low else "") + f" {unit_text(stream.units[column])}"
@@ -104,10 +112,12 @@ def make_frame(wanted: Wanted, inks: Sequence[int], earlier: Frame | None = None
         kept = float(earlier.scales[lanes][0]) if earlier and alike else None
         fixed = wanted.scale_uv and unit and wanted.scale_uv / MICROVOLTS[unit]
         scales[lanes] = fixed or _fitted(float(np.median(reaches[lanes])), kept)
-    for lane in np.flatnonzero(is_logic):
-        scales[lane] = _fitted(float(np.fmax.reduce(np.abs(shape.high[:, lane] - centres[lane]))) / _HEADROOM, None)
     centres = np.round(centres / scales * 8) * scales / 8  # in steps, or the trace would bob
-    return Frame(wanted, shape, scales, paint(shape, centres, scales, height, inks, wanted.pen))
+    for lane in np.flatnonzero(is_logic):
+        low, high = np.nan_to_num([np.fmin.reduce(shape.low[:, lane]), np.fmax.reduce(shape.high[:, lane])])
+        reach = (high - low) / 2 or 1.0
+        centres[lane], scales[lane] = low + reach, _HEADROOM * reach
+    return Frame(wanted, shape, scales, paint(shape, centres, scales, height * wanted.borders(), inks, wanted.pen))
 
 
 def _levels(shape: Envelope, spans: Sequence[Span]) -> tuple[Singles, Singles]:

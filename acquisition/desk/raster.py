@@ -15,7 +15,7 @@ Pixels = NDArray[np.uint32]
 
 _VALUES_AT_ONCE = 250_000
 _FLAT_S = 0.004
-_OVERSHOOT = 1.0  # of a lane's half height, into its neighbours
+_ROOMY_LANES = 8  # with more, a trace may reach the middle of its neighbours
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def _extremes(rows: Singles, edges: NDArray[np.int64], low: Singles, high: Singl
 def envelope(signal: Signal, columns: Sequence[int], stop: float, length: float, width: int) -> Envelope:
     """Columns keep their borders as the trace scrolls, so that it does not shimmer."""
     step = length / width
-    edges = (math.floor(stop / step) + np.arange(-width, 1)) * step
+    edges: NDArray[np.float64] = (math.floor(stop / step) + np.arange(-width, 1, dtype=np.float64)) * step
     if step < 1:
         low = high = _stretched(signal, columns, edges[1:])
     else:
@@ -95,16 +95,21 @@ def _strokes(pixels: Pixels, top: Singles, bottom: Singles, railed: NDArray[np.b
                     pixels[y, beside] = ink
 
 
-def paint(shape: Envelope, centres: Singles, scales: Singles, height: int, inks: Sequence[int], pen: int) -> Pixels:
-    """Transparent but for the traces, a lane each. ``inks`` are ARGB: one for each lane, then one for saturation."""
-    width, lanes = shape.low.shape
-    half = height / (2 * lanes)
-    middles = ((2 * np.arange(lanes) + 1) * half).astype(np.float32)
+def paint(
+    shape: Envelope, centres: Singles, scales: Singles, borders: Singles, inks: Sequence[int], pen: int
+) -> Pixels:
+    """Transparent but for the traces. ``borders`` are the rows of pixels between the lanes, from 0 to the height.
+
+    ``inks`` are ARGB: one for each lane, then one for saturation.
+    """
+    (width, lanes), height = shape.low.shape, round(float(borders[-1]))
+    halves = np.diff(borders) / 2
+    middles, most = borders[:-1] + halves, 1.0 if lanes <= _ROOMY_LANES else 2.0
 
     def y(values: Singles) -> Singles:
-        shares = ((values - centres) / scales).clip(-1 - _OVERSHOOT, 1 + _OVERSHOOT)
+        shares = ((values - centres) / scales).clip(-most, most)
         # What is beyond the picture runs along its edge.
-        return (middles - shares * np.float32(half)).clip(1.5 * pen, height - 1.5 * pen).astype(np.float32)
+        return (middles - shares * halves).clip(1.5 * pen, height - 1.5 * pen).astype(np.float32)
 
     pixels = np.zeros((height, width), np.uint32)
     _strokes(pixels, y(shape.high), y(shape.low), shape.railed, np.array(inks, np.uint32), pen)

@@ -96,6 +96,7 @@ class Station:
         self.is_leaving = self.is_closed = False
         self._news, self._sessions = news, 0
         self._off_wanted = self._prompting = False
+        self._thread: threading.Thread | None = None
 
     def open(self, earlier: "Station | None") -> None:
         """``earlier`` may still hold the port."""
@@ -116,7 +117,8 @@ class Station:
         self.switch_off()
 
     def join(self) -> None:
-        self._thread.join()
+        if self._thread:
+            self._thread.join()
 
     def _serve(self, earlier: threading.Thread | None) -> None:
         try:

@@ -5,7 +5,9 @@ from enum import Enum, auto
 
 from acquisition import tables
 from acquisition.desk.desk import Desk, State
+from acquisition.desk.story import Story
 from acquisition.rig import Rig
+from protocols.survey import Survey
 
 
 class Tone(Enum):
@@ -78,9 +80,17 @@ def progress(desk: Desk) -> Progress:
         return Progress(f"{order.experiment.protocol.kind}: at most {tables.duration(order.survey.duration_s)}")
     step = story.step
     done_s = min(step.duration_s, max(0.0, order.session.recording[0].now_s() - step.start_s))
-    left_s = max(step.duration_s - done_s, order.survey.duration_s - story.planned_s - done_s)
+    left_s = max(
+        step.duration_s - done_s, order.survey.duration_s - _spared_s(order.survey, story) - story.planned_s - done_s
+    )
     own = f", {tables.duration(step.duration_s - done_s)} left" if step.duration_s else ""
     return Progress(f"{step.text}{own}  ·  in all, at most {tables.duration(left_s)}", done_s / (step.duration_s or 1))
+
+
+def _spared_s(survey: Survey, story: Story) -> float:
+    """The part of the worst ramp that was not needed."""
+    planned_s = next((stretch.start_s for stretch in survey.timeline if stretch.label == "measure"), 0.0)
+    return max(0.0, planned_s - story.stages_s.get("measure", planned_s))
 
 
 def health(desk: Desk, free_bytes: int | None) -> list[tuple[str, bool]]:

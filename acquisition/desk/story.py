@@ -77,6 +77,7 @@ class Story:
         self.dc_epochs_s: list[tuple[float, float]] = []
         self.step = Step("Starting", 0.0)
         self.planned_s = 0.0  # of the steps before this one
+        self.stages_s: dict[str, float] = {}  # ``planned_s`` at the first stimulus of each stage
         self.prompt: str | None = None
         self.loaded: events.StimulusIntended | None = None  # from before it can flow until it is off
         self.started: events.StimulusStarted | None = None
@@ -116,6 +117,7 @@ class Story:
         intended = self.history.stimuli[event.number].intended
         stimulus, self.started = intended.stimulus, event
         self._begin(Step(f"Stimulus {event.number} ({intended.stage})", entry.time_s, stimulus.duration_s))
+        self.stages_s.setdefault(intended.stage, self.planned_s)
         last = entry.sample + round(stimulus.duration_s * self._rate_hz)
         if isinstance(stimulus, DirectCurrent):
             span = Span("dc", entry.sample, last, f"{intended.site} {stimulus.current_ua:+.4g} µA DC")
@@ -162,7 +164,7 @@ class Story:
 
 def train_line(row: Row) -> str:
     figures = f", w {row['w']:.2f}, NNEI {row['nnei']:.2f}" if row["judged"] else ""
-    return f"Train {row['number']}, {row['site']} {row['intensity_ua']:.4g} µA: {tables.verdict(row)}{figures}"
+    return f"{row['site']} {row['intensity_ua']:.4g} µA: {tables.verdict(row)}{figures}"
 
 
 def gap_line(gap: Gap) -> str:

@@ -85,7 +85,7 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
     sys.excepthook = on_error
     # The desk is closed whatever happens, which switches the output off and ends its threads.
     with contextlib.closing(desk):
-        window = Window(desk, first, names, QSettings(QSettings.IniFormat, QSettings.UserScope, "stimloop", "window"))
+        window = Window(desk, first, names, QSettings("stimloop", "window"))
         for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
             number = getattr(signal, name, None)
             if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):

@@ -1,7 +1,5 @@
 """Paint a finished frame of traces, with its labels, marks and cursor. The samples were reduced elsewhere."""
 
-import math
-
 import numpy as np
 from PyQt5.QtCore import QEvent, QLineF, QPoint, QRect, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QWheelEvent
@@ -21,7 +19,7 @@ _LEGEND = {
     "gap": style.INK,
     "note": style.BLUE,
 }
-_LEFT_PX, _RIGHT_PX, _LINE_PX = 78, 8, 17
+_LEFT_PX, _RIGHT_PX, _LINE_PX, _MARK_PX = 78, 8, 17, 7
 _CENTRE = int(Qt.AlignmentFlag.AlignCenter)
 
 
@@ -39,7 +37,7 @@ class Canvas(QWidget):
         self.setFont(style.sized(11))
 
     def area(self) -> QRect:
-        return self.rect().adjusted(_LEFT_PX, _LINE_PX, -_RIGHT_PX, -2 * _LINE_PX)
+        return self.rect().adjusted(_LEFT_PX, _LINE_PX + _MARK_PX, -_RIGHT_PX, -2 * _LINE_PX)
 
     def show_frame(self, frame: Frame | None) -> None:
         self.frame = frame
@@ -50,8 +48,7 @@ class Canvas(QWidget):
         area, at = self.area(), self._pointer
         if self.frame is None or at is None or not area.contains(at):
             return ""
-        lane = (at.y() - area.top()) * len(self.frame.wanted.columns) // area.height()
-        return self.frame.reading((at.x() - area.left()) / area.width(), lane)
+        return self.frame.reading((at.x() - area.left()) / area.width(), (at.y() - area.top()) / area.height())
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         self._pointer = event.pos() if event else None
@@ -94,23 +91,30 @@ class Canvas(QWidget):
 
     def _draw_lanes(self, painter: QPainter, frame: Frame, area: QRect) -> None:
         """Where lanes are too thin for their names, only some have one, and the first one's scale is on top."""
-        stream, columns, metrics = frame.wanted.signal.stream, frame.wanted.columns, painter.fontMetrics()
-        height = area.height() / len(columns)
-        has_room = height >= 2 * metrics.height()
+        wanted, metrics = frame.wanted, painter.fontMetrics()
+        stream, borders = wanted.signal.stream, (area.top() + area.height() * wanted.borders()).tolist()
         painter.setPen(QColor(style.INK))
-        for lane in range(0, len(columns), math.ceil(metrics.height() / height)):
-            name = metrics.elidedText(stream.channels[columns[lane]], Qt.TextElideMode.ElideMiddle, _LEFT_PX - 8)
-            scale = scale_text(float(frame.scales[lane]), stream.units[columns[lane]])
-            box = QRectF(0, area.top() + (lane + 0.5) * height - _LINE_PX, _LEFT_PX - 6, 2 * _LINE_PX)
-            painter.drawText(box, RIGHT, f"{name}\n{scale}" if has_room else name)
-            if lane == 0 and not has_room:
-                painter.drawText(QRectF(0, 0, _LEFT_PX - 6, _LINE_PX - 4), RIGHT, scale)
+        free_from, has_scale = 0.0, False
+        for lane, channel in enumerate(wanted.columns):
+            middle, lines = (borders[lane] + borders[lane + 1]) / 2, 1
+            if middle - metrics.height() / 2 < free_from:
+                continue
+            text = metrics.elidedText(stream.channels[channel], Qt.TextElideMode.ElideMiddle, _LEFT_PX - 8)
+            if channel not in wanted.logic:
+                scale = scale_text(float(frame.scales[lane]), stream.units[channel])
+                if borders[lane + 1] - borders[lane] >= 2 * metrics.height():
+                    text, lines = f"{text}\n{scale}", 2
+                elif not has_scale:
+                    painter.drawText(QRectF(0, 0, _LEFT_PX - 6, _LINE_PX), RIGHT, scale)
+                has_scale = True
+            painter.drawText(QRectF(0, middle - _LINE_PX, _LEFT_PX - 6, 2 * _LINE_PX), RIGHT, text)
+            free_from = middle + lines * metrics.height() / 2 - 1
 
     def _draw_marks(self, painter: QPainter, frame: Frame, area: QRect) -> None:
         def x(sample: float) -> float:
             return area.left() + frame.share(sample) * area.width()
 
-        painter.setClipRect(area.adjusted(0, -_LINE_PX, 0, 0))
+        painter.setClipRect(area.adjusted(0, -area.top(), 0, 0))
         labels = []
         for span in frame.wanted.spans:
             left, right = max(area.left() - 2, x(span.first)), min(area.right() + 2, x(span.last))
@@ -135,10 +139,10 @@ class Canvas(QWidget):
         """Each kind has a shape of its own too: ticks for pulses, a bar on top for DC, one below for a discharge."""
         colour = QColor(MARK_COLOURS[span.kind])
         for at in pulses:
-            painter.fillRect(QRectF(at - 1, box.top(), 2, 9), colour)
+            painter.fillRect(QRectF(at - 1, box.top() - _MARK_PX, 2, _MARK_PX), colour)
         if not pulses:
-            top = box.bottom() - 5 if span.kind == "discharge" else box.top()
-            painter.fillRect(QRectF(box.left(), top, box.width(), 5), colour)
+            top = box.bottom() - _MARK_PX if span.kind == "discharge" else box.top() - _MARK_PX
+            painter.fillRect(QRectF(box.left(), top, box.width(), _MARK_PX), colour)
 
     @staticmethod
     def _draw_labels(painter: QPainter, labels: list[tuple[bool, float, str]], area: QRect) -> None:

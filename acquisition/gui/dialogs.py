@@ -37,7 +37,7 @@ class Question(Dialog):
         return Button(name, answer, large=True)
 
 
-def _file_dialog(parent: QWidget, title: str, chosen: Callable[[Path], object]) -> QFileDialog:
+def _file_dialog(parent: QWidget, title: str, chosen: Callable[[Path], None]) -> QFileDialog:
     dialog = QFileDialog(parent, title)
     dialog.setOption(QFileDialog.DontUseNativeDialog)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -45,21 +45,21 @@ def _file_dialog(parent: QWidget, title: str, chosen: Callable[[Path], object]) 
     return dialog
 
 
-def ask_to_open(parent: QWidget, title: str, chosen: Callable[[Path], object]) -> None:
+def ask_to_open(parent: QWidget, title: str, chosen: Callable[[Path], None]) -> None:
     dialog = _file_dialog(parent, title, chosen)
     dialog.setFileMode(QFileDialog.ExistingFile)
     dialog.setNameFilters(["TOML files (*.toml)", "All files (*)"])
     dialog.show()
 
 
-def ask_for_folder(parent: QWidget, title: str, chosen: Callable[[Path], object]) -> None:
+def ask_for_folder(parent: QWidget, title: str, chosen: Callable[[Path], None]) -> None:
     dialog = _file_dialog(parent, title, chosen)
     dialog.setFileMode(QFileDialog.Directory)
     dialog.setOption(QFileDialog.ShowDirsOnly)
     dialog.show()
 
 
-def ask_to_save(parent: QWidget, title: str, name: str, chosen: Callable[[Path], object]) -> None:
+def ask_to_save(parent: QWidget, title: str, name: str, chosen: Callable[[Path], None]) -> None:
     def confirm(path: Path) -> None:
         if path.exists():
             Question(parent, f"{path} exists. Replace it?", {"Keep it": None, "Replace it": lambda: chosen(path)})

@@ -21,7 +21,7 @@ class Entry(QWidget):
 
     def __init__(self, field: Field, value: Any) -> None:
         super().__init__()
-        self.field = field
+        self.field, self.suggested = field, tuple[str, ...]()
         self.editor: QCheckBox | Choice | QLineEdit
         if field.kind == "flag":
             self.editor = QCheckBox()
@@ -54,7 +54,7 @@ class Entry(QWidget):
     def suggest(self, options: Sequence[str]) -> None:
         """What is typed stays."""
         assert isinstance(self.editor, Choice)
-        typed = self.editor.currentText()
+        typed, self.suggested = self.editor.currentText(), tuple(options)
         self.editor.blockSignals(True)
         self.editor.clear()
         self.editor.addItems([""] * self.field.optional + list(options))

@@ -102,7 +102,8 @@ class Controls(QWidget):
         self.finish = self._button("Finish", Control.stop, "End the session, once the train under way is judged.")
         self.test = Button("Test train…", actions["test"], "One train, within the same limits.", large=True)
         self.pause.setShortcut("F4")
-        self.link.setFixedWidth(112)
+        for button, widest in ((self.link, "Disconnect"), (self.arm, "Disarm"), (self.test, self.test.text())):
+            button.setFixedWidth(button.fontMetrics().horizontalAdvance(widest) + 28)
         self.step = QProgressBar()
         self.step.setRange(0, 200)
         self.step.setTextVisible(False)
@@ -114,7 +115,7 @@ class Controls(QWidget):
         self.setLayout(row(*buttons, steps, grow=steps))
 
     def _button(self, text: str, action: Callable[[Control], None], tip: str) -> Button:
-        return Button(text, lambda: self._desk.order and action(self._desk.order.control), tip, large=True)
+        return Button(text, lambda: action(self._desk.order.control) if self._desk.order else None, tip, large=True)
 
     def refresh(self, *, is_valid: bool, is_simulated: bool) -> None:
         """A simulated rig may be started without arming."""

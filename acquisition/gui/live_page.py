@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
 
 from acquisition import tables
@@ -91,9 +92,12 @@ class LivePage(QWidget):
     def refresh(self, chosen: Experiment | None) -> None:
         """``chosen`` is what the set-up page has, and decides the plots until a session has begun."""
         desk, run = self._desk, self._desk.run
-        while desk.lines:
+        while desk.lines and self.isVisible():
             time_s, text = desk.lines.popleft()
             self.log.appendPlainText(f"{f'{datetime.now():%H:%M} h' if time_s is None else clock_text(time_s)}  {text}")
+            if (bar := self.log.verticalScrollBar()) and not self.log.underMouse():
+                self.log.moveCursor(QTextCursor.End)
+                bar.setValue(bar.maximum())
         experiment = run.order.experiment if run else chosen
         if experiment and experiment != self._expected:
             self._expected, protocol = experiment, experiment.protocol

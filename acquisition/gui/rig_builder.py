@@ -122,9 +122,8 @@ class RigBuilder(Dialog):
 
     def _suggest_for_new_sites(self) -> None:
         for path, part, _ in self.sites.walk():
-            if path[-1] == "record" and isinstance(part, Entry) and isinstance(part.editor, Choice):
-                if not part.editor.count() and self._channels:
-                    part.suggest(self._channels)
+            if path[-1] == "record" and isinstance(part, Entry) and not part.suggested:
+                part.suggest(self._channels)
 
     @staticmethod
     def _suggest(form: Form, keys: tuple[str, ...], options: list[str]) -> None:

@@ -28,14 +28,17 @@ class SingleTrain(Dialog):
         known = {field.key: replace(field, optional=False) for field in fields_of(Nnei)}
         known["site"] = replace(known["site"], kind="choice", choices=tuple(site.name for site in rig.sites))
         self.form = Form([known[key] for key in drafts.TEST_TRAIN_KEYS], drafts.suggested_test_train(like, rig))
-        self.form.changed.connect(self._read)
+        self.form.changed.connect(self._check)
         self.verdict = Text(wrap=True)
         self.verdict.setMinimumHeight(90)
         self.fire = Button("Deliver one train", self._fire, large=True)
         buttons = row(None, Button("Cancel", self.close, large=True), self.fire)
         self.setLayout(column(self.form, self.verdict, buttons, margin=12))
         self.setMinimumWidth(480)
-        self._read()
+        self._check()
+
+    def _check(self) -> None:
+        self.fire.setEnabled(self._read() is not None)
 
     def _read(self) -> Protocol | None:
         protocol = self.form.build(Nnei, drafts.TEST_TRAIN_FIXED)
@@ -45,7 +48,6 @@ class SingleTrain(Dialog):
             found = forecast(Experiment(protocol, self._rig, 0), self._account.ledger(self._rig.sites))
             self.verdict.say(found.text, is_problem=found.refusal is not None)
             protocol = None if found.refusal else protocol
-        self.fire.setEnabled(protocol is not None)
         return protocol
 
     def _fire(self) -> None:

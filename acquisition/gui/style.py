@@ -1,4 +1,4 @@
-"""Colours. They are Okabe and Ito's, which colour-blind readers can tell apart, and none is the only sign of a state."""
+"""Okabe and Ito's colours, which colour-blind readers can tell apart. None is the only sign of a state."""
 
 from PyQt5.QtGui import QColor, QFont, QPalette
 from PyQt5.QtWidgets import QApplication

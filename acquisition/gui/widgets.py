@@ -99,11 +99,15 @@ class Button(QPushButton):
         super().__init__(text)
         self.setAutoDefault(False)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.clicked.connect(lambda: action())
+        self._action = action
+        self.clicked.connect(self._act)
         set_tip(self, tip)
         if large:
             self.setMinimumHeight(38)
             self.setFont(style.sized(14, bold=True))
+
+    def _act(self) -> None:
+        self._action()
 
 
 class Scroll(QScrollArea):
@@ -154,10 +158,3 @@ def split(name: str, parts: Sequence[tuple[QWidget, int]], *, vertical: bool = F
         made.addWidget(part)
     made.setSizes([100 * share for _, share in parts])
     return made
-
-
-def empty(layout: QLayout) -> None:
-    while item := layout.takeAt(0):
-        if widget := item.widget():
-            widget.hide()
-            widget.deleteLater()
