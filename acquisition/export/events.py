@@ -17,7 +17,7 @@ INVALID: tuple[Kind, ...] = ("gap", "clock_jump", "no_data")
 KINDS: dict[Kind, str] = {
     "pulse": "One biphasic pulse, positive phase first.",
     "direct_current": "An epoch of direct current.",
-    "unplaced_train": "A whole train, whose pulses could not be placed in the recording.",
+    "unplaced_train": "A whole train, of which some or all pulses could not be placed in the recording.",
     "mark": "A note of the operator.",
     "gap": "Samples were lost.",
     "clock_jump": "The amplifier's clock jumped, and an unknown time was lost.",
@@ -109,8 +109,9 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
         last = max(ended.get(number, 0), first + round(given.counted.duration_s * samples.rate_hz))
         onsets, placed_by = _onsets(session, given, max(quiet_from, first - latency), min(limit, last + latency))
         yield from _pulses(samples, given, given.counted, onsets, placed_by)
-        # Where the recording ends in a train, the rest of it flowed all the same.
-        if not onsets or onsets[-1] >= samples.count:
+        # In a gap, and after the end of the recording, pulses flowed all the same.
+        is_counted = given.outcome == "cut" or bool(given.measured and given.measured.onsets)
+        if not onsets or onsets[-1] >= samples.count or (not is_counted and len(onsets) < given.counted.pulses):
             yield Event(slot, given.counted.duration_s, "unplaced_train", "", given, source)
         quiet_from = onsets[-1] + 1 if onsets else quiet_from
 

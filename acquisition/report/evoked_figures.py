@@ -28,7 +28,8 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
     set_hz = {row["number"]: _set_frequency_hz(session, row) for row in judged}
     if results["protocol"] == "trim":
         yield from _trim(session, results)
-    elif judged:
+        return
+    if judged:
         if len({set_hz[row["number"]] for row in measured}) > 1:
             yield _against(measured, "frequency_hz", styles, None)
         commonest_hz = max(sorted(set(set_hz.values())), key=list(set_hz.values()).count)
@@ -40,7 +41,7 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
             alike if curve else ramp or alike, "intensity_ua", styles, results["calibration"]["intensity_ua"]
         )
     yield from response_pictures(session, judged)
-    if measured:
+    if measured and not results.get("curve"):  # a curve's trains are shuffled, so their course means nothing
         yield _each_train(measured, results, styles)
 
 
@@ -148,7 +149,7 @@ def _trim(session: StoredSession, results: Row) -> Iterator[Picture]:
     axes.axhline(0, color=GREY, lw=1, zorder=1)
     if "trim" in results:
         found_na = 1000 * results["trim"]["trim_ua"]
-        axes.axvline(found_na, color="0.88", lw=9, zorder=0, label=f"balanced at {found_na:+.1f} nA")
+        axes.axvline(found_na, color="0.88", lw=9, zorder=0, label=f"balanced at {found_na:+z.1f} nA")
     axes.set(xlabel="Trim (nA)", ylabel=f"Tail ({unit_of(session, rows[0]['site'])})")
     legend_below(figure, axes)
     yield picture("The artefact's tail against the trim", "The pulse is balanced where the tail is zero.", figure)

@@ -53,12 +53,18 @@ def _flowed(session: StoredSession) -> list[Given]:
     return [given for given in session.history.stimuli.values() if given.counted]
 
 
+def _is_self_test(session: StoredSession) -> bool:
+    return session.manifest.protocol["kind"] == "self-test"
+
+
 def _setting(session: StoredSession, subject: Subject) -> Iterator[str]:
     manifest, signal = session.manifest, session.signal
     if manifest.simulated:
         yield f"This session was simulated (seed {manifest.seed}): a model stood in for the subject and the hardware."
     traits = [subject.species, subject.strain, _SEXES.get(subject.sex), subject.age and f"aged {_age(subject.age)}"]
-    if known := ", ".join(trait for trait in traits if trait):
+    if _is_self_test(session):
+        yield f"This was a test of the rig across a {manifest.protocol['load_kohm']:g} kΩ resistor, not of tissue."
+    elif known := ", ".join(trait for trait in traits if trait):
         yield f"The subject was {subject.id} ({known})." if subject.id else f"Subject: {known}."
     elif subject.id:
         yield f"The subject was {subject.id}."
@@ -84,10 +90,12 @@ def _stimulation(session: StoredSession, results: Row) -> Iterator[str]:
     )
     by_hand = any(given.outcome == "declared" for given in flowed)
     how = "was set by hand (the values here are as declared)" if by_hand else "was controlled by stimloop"
-    yield f"Current passed between {contacts}; the stimulator ({session.manifest.stimulator}) {how}."
+    yield f"The stimulator ({session.manifest.stimulator}) {how}."
+    if not _is_self_test(session):
+        yield f"Current passed between {contacts}."
     if trains := [given.intended.stimulus for given in flowed if isinstance(given.intended.stimulus, PulseTrain)]:
-        trims_ua = [train.trim_ua for train in trains]
-        trim = f", the second trimmed by {spread(trims_ua)} µA" if any(trims_ua) else ""
+        trims_na = [round(1000 * train.trim_ua, 1) + 0.0 for train in trains]
+        trim = f", the second trimmed by {spread(trims_na)} nA" if any(trims_na) else ""
         pulses, phase_us, frequency_hz, intensity_ua = (
             spread(getattr(train, key) for train in trains)
             for key in ("pulses", "phase_us", "frequency_hz", "intensity_ua")
@@ -146,13 +154,11 @@ def _course(session: StoredSession, results: Row) -> Iterator[str]:
     if trim := results.get("trim"):
         yield (
             "The trim that balances the pulse was taken as the zero of a weighted straight line through the "
-            f"artefact's tail against the trim: {trim['trim_ua']:.4g} µA (standard error {trim['error_ua']:.1g} µA)."
+            f"artefact's tail against the trim: {1000 * trim['trim_ua']:z.1f} nA (standard error "
+            f"{1000 * trim['error_ua']:.1f} nA)."
         )
-    if (test := results.get("self_test")) and "load_kohm" in protocol:
-        yield (
-            f"This was a test of the rig across a {protocol['load_kohm']:g} kΩ resistor, not of tissue, and it "
-            f"{'passed' if test['passed'] else 'failed'}."
-        )
+    if _is_self_test(session) and (test := results.get("self_test")):
+        yield f"The test of gain, polarity, timing and standing current {'passed' if test['passed'] else 'failed'}."
     if "name" in protocol:
         yield f"The stimuli followed the laboratory's own plan, {protocol['name']}."
 
@@ -172,6 +178,8 @@ def _analysis(session: StoredSession, results: Row) -> Iterator[str]:
         f"interference{f' ({spread(grids_hz)} Hz)' if grids_hz else ''} were removed, and the signal was cut into "
         f"epochs of {spread(epochs_ms)} ms."
     )
+    if results["protocol"] == "trim":
+        return
     tests = joined(
         "a sign-flip test over epochs" if row["frequency_hz"] < _SLOW_HZ else "F tests at the train's harmonics"
         for row in rows
@@ -205,5 +213,5 @@ def _ending(session: StoredSession, results: Row) -> Iterator[str]:
         yield f"The default limit on {names} was loosened (reason given: “{manifest.rig['limits']['reason']}”)."
     if manifest.continues:
         yield "The session was interrupted and continued: the stimuli are those of all parts, the signal of the last."
-    if results["status"] not in ("completed", "no_response"):
+    if results["status"] not in ("completed", "no_response") and "self_test" not in results:
         yield f"The session did not run to its end (status: {results['status']})."

@@ -9,22 +9,29 @@ from acquisition.report.dose_tables import dose_tables
 from acquisition.report.drawing import styled
 from acquisition.report.evoked_figures import evoked_pictures
 from acquisition.report.methods import methods
+from acquisition.report.self_test import self_test_pictures, self_test_table
 from acquisition.report.session_figures import session_pictures
 from acquisition.settings_files import Table
 from acquisition.storage.folder import StoredSession
 from acquisition.tables import TextTable
+from protocols.events import Warned
 from protocols.history import Row
 from protocols.limits import LIMITS
 
 _MOST_ROWS = 500
 _MOST_WARNINGS = 20
+_MOST_TIMES = 3
 _NUMERIC = re.compile(r"([-+<]?\d[\d.e+-]*( %| \(.*\))?|–|)")
 
 
 def render(session: StoredSession, results: Row) -> str:
     manifest = session.manifest
     with styled(simulated=manifest.simulated):
-        pictures = [*evoked_pictures(session, results), *session_pictures(session, results)]
+        pictures = [
+            *self_test_pictures(session),
+            *evoked_pictures(session, results),
+            *session_pictures(session, results),
+        ]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -34,9 +41,11 @@ def render(session: StoredSession, results: Row) -> str:
         kind=results["protocol"],
         status=results["status"],
         headline=tables.headline(results),
-        warnings=results["warnings"] + tables.train_warnings(results["trains"]),
+        warnings=_timed_warnings(session, results) + tables.train_warnings(results["trains"]),
         raised=[LIMITS[key][0] for key in manifest.raised_limits],
-        summaries=tables.summary_tables(results),
+        summaries=[
+            table for table in (self_test_table(session, results), *tables.summary_tables(results)) if table.rows
+        ],
         pictures=pictures,
         methods=methods(session, results),
         details=[table for table in details if table.rows],
@@ -46,6 +55,23 @@ def render(session: StoredSession, results: Row) -> str:
         numeric=_numeric_columns,
         file_name=lambda title: re.sub(r"\W+", "-", title.lower()).strip("-") + ".svg",
     )
+
+
+def _timed_warnings(session: StoredSession, results: Row) -> list[str]:
+    """An alert says little without its time. Alarms come first, so that no number of warnings can bury one."""
+    told: dict[str, list[str]] = {}
+    alarms = set()
+    for entry in session.history.entries:
+        if isinstance(entry.event, Warned):
+            told.setdefault(entry.event.text, []).append("-" * (entry.time_s < 0) + tables.duration(abs(entry.time_s)))
+            alarms |= {entry.event.text} if entry.event.alarm else set()
+
+    def timed(text: str) -> str:
+        times = told.get(text, [])
+        more = f" and {len(times) - _MOST_TIMES} more times" if len(times) > _MOST_TIMES else ""
+        return f"At {', '.join(times[:_MOST_TIMES])}{more}: {text}" if times else text
+
+    return [timed(text) for text in sorted(results["warnings"], key=lambda text: text not in alarms)]
 
 
 def _numeric_columns(table: TextTable) -> list[bool]:

@@ -20,6 +20,7 @@ _MOST_EPOCHS = 40
 _MOST_POINTS = 1000
 _MOST_PANELS = 4
 _SPECTRUM_HZ = 80
+_OTHER_FREQUENCY = 1.25  # more than a dial wanders
 
 
 def response_pictures(session: StoredSession, judged: list[Row]) -> Iterator[Picture]:
@@ -37,7 +38,8 @@ def response_pictures(session: StoredSession, judged: list[Row]) -> Iterator[Pic
         epochs = _cleaned_epochs(trace, on_disk[row["number"]], row)
         _overlay(axes, epochs, trace.rate_hz, colour)
         _spectrum(spectrum, epochs, trace.rate_hz, colour)
-        axes.set_title(f"{short(row['site'], 22)}\n{row['intensity_ua']:.4g} µA, train {row['place']}")
+        stimulus = f"{row['intensity_ua']:.4g} µA, {row['frequency_hz']:.3g} Hz"
+        axes.set_title(f"{short(row['site'], 22)}\n{stimulus}, train {row['place']}")
         if place and unit == unit_of(session, shown[0]["site"]):
             axes.sharey(overlays[0])
             axes.tick_params(labelleft=False)
@@ -64,6 +66,9 @@ def _chosen(rows: list[Row], *, monitored: bool) -> tuple[str, list[Row]]:
         return "The one judged train", rows
     if monitored and (measured := sorted(measured_rows(rows), key=lambda row: row["nnei"]))[1:]:
         return "The measuring trains with the highest and the lowest NNEI", [measured[-1], measured[0]]
+    by_frequency = sorted(rows, key=lambda row: row["frequency_hz"])
+    if by_frequency[-1]["frequency_hz"] > _OTHER_FREQUENCY * by_frequency[0]["frequency_hz"]:
+        return "The slowest and the fastest train", [by_frequency[0], by_frequency[-1]]
     if len({row["intensity_ua"] for row in rows}) == 1:
         return "The first and the last train", [rows[0], rows[-1]]
     by_intensity = sorted(rows, key=lambda row: row["intensity_ua"])
