@@ -57,7 +57,11 @@ def carried_entries(earlier: Earlier | None, now: datetime) -> list[Entry]:
 
 
 def _shifted(event: events.Event, shift_s: float) -> events.Event:
-    return replace(event, start_s=event.start_s - shift_s) if isinstance(event, events.TrainMeasured) else event
+    if isinstance(event, events.DischargeEnded | events.WindowMeasured):
+        return replace(event, start_s=event.start_s - shift_s, end_s=event.end_s - shift_s)
+    if isinstance(event, events.TrainMeasured | events.DischargeBegan):
+        return replace(event, start_s=event.start_s - shift_s)
+    return event
 
 
 def claim(earlier: Earlier, folder: Path) -> None:

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 
 from acquisition.storage.folder import StoredSession
+from analysis.field import field_v_per_m, tissue_resistance_kohm
+from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.history import History, Row
 from protocols.plans.probing import measured_rows, nnei_of
@@ -13,7 +15,7 @@ INTERRUPTED = "The session ended without warning, as after a crash or a power cu
 def build_results(session: StoredSession) -> Row:
     history, manifest = session.history, session.manifest
     finished = history.finished or events.Finished("failed", INTERRUPTED)
-    trains, ledger = history.trains(), history.ledger()
+    trains, ledger, summary = history.trains(), history.ledger(), session.protocol.summary(history)
     own = {
         "format_version": manifest.format_version,
         "status": finished.status,
@@ -36,15 +38,34 @@ def build_results(session: StoredSession) -> Row:
         "dose": asdict(ledger.total) | {"sites": {site: asdict(dose) for site, dose in ledger.sites.items()}},
         "marks": history.marks(),
         "gaps": [asdict(gap) for gap in session.gaps],
-        "warnings": _warnings(session, history, trains),
+        "warnings": _warnings(session, history, trains) + summary.pop("warnings", []),
     }
-    found = (
-        {"calibration": {"intensity_ua": None}, "nnei": nnei_of([])}
-        | history.reports
-        | session.protocol.summary(history)
-    )
+    found = {"calibration": {"intensity_ua": None}, "nnei": nnei_of([])} | history.reports | summary | _fields(session)
     # A plan's report can add keys, but cannot stand in for the status or the dose.
     return dict.fromkeys(["status", "reason", *found]) | found | own
+
+
+def _fields(session: StoredSession) -> Row:
+    """For each site that had direct current, at the strongest."""
+    currents_ua: dict[str, float] = {}
+    for given in session.history.stimuli.values():
+        if isinstance(given.counted, DirectCurrent):
+            site = given.intended.site
+            currents_ua[site] = max(currents_ua.get(site, 0.0), given.counted.peak_ua)
+    rows = []
+    for site, current_ua in currents_ua.items():
+        electrode = session.sites[site].electrode
+        spacing_um = electrode.spacing_um
+        rows.append(
+            {
+                "site": site,
+                "current_ua": current_ua,
+                "current_density_a_per_m2": electrode.current_density_a_per_m2(current_ua),
+                "midpoint_v_per_m": spacing_um and float(field_v_per_m(current_ua, spacing_um)[0]),
+                "tissue_kohm": spacing_um and tissue_resistance_kohm(electrode.area_mm2, spacing_um),
+            }
+        )
+    return {"fields": rows} if rows else {}
 
 
 def _warnings(session: StoredSession, history: History, trains: list[Row]) -> list[str]:

@@ -82,3 +82,14 @@ def merge_spikes(spikes_s: Floats, end_s: float, min_duration_s: float = 0.0) ->
     events_s = np.column_stack([spikes_s[firsts] - BEFORE_S, spikes_s[firsts + counts - 1] + AFTER_S])
     kept = np.diff(events_s).ravel() >= min_duration_s - 1e-9
     return events_s[kept].clip(0, end_s), counts[kept]
+
+
+def moving_average(times_s: Floats, values: Floats, weights: Floats, span_s: float) -> Floats:
+    """Centred on each of the rising times. NaN where nothing has weight."""
+    first, stop = (
+        np.searchsorted(times_s, times_s - span_s / 2),
+        np.searchsorted(times_s, times_s + span_s / 2, "right"),
+    )
+    sums, totals = (np.append(0.0, np.cumsum(each)) for each in (values * weights, weights))
+    weight = totals[stop] - totals[first]
+    return (sums[stop] - sums[first]) / np.where(weight > 0, weight, np.nan)

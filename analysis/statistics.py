@@ -1,4 +1,4 @@
-"""Summaries and comparisons of NNEI values, one for each train."""
+"""Summaries and comparisons of values, one for each train, window or animal."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+_Z = 1.959964
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -14,15 +16,22 @@ class Comparison:
 
     p_value: float
     effect: float
+    effect_ci95: tuple[float, float]
 
 
 def mean_interval(values: Sequence[float]) -> tuple[float, float] | None:
     """Student's 95 % interval of the mean of an index that lies between 0 and 1."""
     if len(values) < 2:
         return None
+    low, high = student_interval(values)
+    return max(0.0, low), min(1.0, high)
+
+
+def student_interval(values: Sequence[float]) -> tuple[float, float]:
+    """The 95 % interval of the mean of two values or more."""
     mean = float(np.mean(values))
     half_width = float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1)) / math.sqrt(len(values))
-    return max(0.0, mean - half_width), min(1.0, mean + half_width)
+    return mean - half_width, mean + half_width
 
 
 def mann_whitney(first: Sequence[float], second: Sequence[float]) -> Comparison:
@@ -31,7 +40,30 @@ def mann_whitney(first: Sequence[float], second: Sequence[float]) -> Comparison:
 
     test = mannwhitneyu(first, second)
     p_value = 1.0 if math.isnan(test.pvalue) else float(test.pvalue)
-    return Comparison(p_value, 2 * float(test.statistic) / (len(first) * len(second)) - 1)
+    share = float(test.statistic) / (len(first) * len(second))
+    low, high = (_score_bound(share, len(first), len(second), end) for end in (0.0, 1.0))
+    return Comparison(p_value, 2 * share - 1, (2 * low - 1, 2 * high - 1))
+
+
+def _score_bound(share: float, m: int, n: int, end: float) -> float:
+    """The value furthest toward ``end`` from which U / mn lies within 1.96 SD. It holds up at 0 and 1, too.
+
+    The variance is Hanley and McNeil's, with the mean of the two sizes as Newcombe has it.
+    """
+    inside, extra = share, (m + n) / 2 - 1
+    for _ in range(40):
+        trial = (inside + end) / 2
+        variance = trial * (1 - trial) * (1 + extra * ((1 - trial) / (2 - trial) + trial / (1 + trial))) / (m * n)
+        inside, end = (trial, end) if (trial - share) ** 2 <= _Z**2 * variance else (inside, trial)
+    return inside
+
+
+def signed_rank_p(differences: Sequence[float]) -> float:
+    """Wilcoxon's two-sided test, for pairs."""
+    from scipy.stats import wilcoxon
+
+    moved = [difference for difference in differences if difference]
+    return float(wilcoxon(moved).pvalue) if len(moved) > 1 else 1.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

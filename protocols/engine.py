@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,10 @@ from protocols.measuring import LATENCY_S, Listening, has_arrived, measure
 from protocols.sites import Site
 from protocols.steps import NoResponse, Plan, PlanFailed
 from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
+from protocols.watching import Watcher
+
+_ARMED_STRIDE_S = 0.05
+_LONGEST_BLIND_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,7 @@ class Engine:
         self._number = setup.first_number
         self._leads: dict[int, str] = {}
         self._unmeasured: Played | None = None
+        self._watcher: Watcher | None = None
         self._quiet_from = self._quiet_before_last = 0
         self.error: BaseException | None = None
 
@@ -66,6 +72,7 @@ class Engine:
             finished = self._ending(error)
         # Off first. Nothing that follows may keep the rest from happening.
         closing: list[Callable[[], None]] = [self._gate.switch_off, plan.close, self._timeline.catch_up]
+        closing += [self._watcher.finish] if self._watcher else []
         for action in closing:
             try:
                 action()
@@ -96,8 +103,21 @@ class Engine:
 
     def _take(self, step: object) -> object:
         match step:
+            case steps.Respond():
+                return self._respond(step)
             case steps.Deliver():
-                return self._deliver(step)
+                return self._delivery(self._deliver(step))
+            case steps.Sham():
+                return self._sham(step)
+            case steps.Detect():
+                self._watcher = Watcher(self._timeline, self._sites[step.site].record, step)
+                self._timeline.subscribers.append(self._watcher.hear)
+                self._timeline.chores.append(self._watcher.look)
+            case steps.Watch():
+                self._watching().plan_windows(step)
+                self._wait(
+                    steps.Wait(step.duration_s, f"after {step.condition}" if step.after_epoch else step.condition)
+                )
             case steps.Measure():
                 return self._measure(step)
             case steps.Wait():
@@ -146,8 +166,9 @@ class Engine:
         self._idle(until=lambda: self._control.answered)
         self._timeline.emit(events.Answered())
 
-    def _deliver(self, step: steps.Deliver) -> steps.Delivery:
+    def _deliver(self, step: steps.Deliver, cue: Callable[[], int | None] | None = None) -> Played:
         self._idle(until=lambda: not self._control.paused)
+        self._await_signal()
         self._gate.vet(step)  # before the operator is asked to prepare it
         site = self._sites[step.site]
         shared = sum(other.output == site.output for other in self._setup.sites) > 1
@@ -159,11 +180,64 @@ class Engine:
         self._idle(until=lambda: not self._control.paused and self._feed.is_flowing())
 
         self._number += 1
-        played = self._unmeasured = self._gate.deliver(step, self._number - 1)
+        played = self._unmeasured = self._gate.deliver(step, self._number - 1, cue)
         self._quiet_before_last = self._quiet_from
         self._quiet_from = self._feed.sample_now() + round(LATENCY_S * self._feed.rate_hz)
+        return played
+
+    def _delivery(self, played: Played) -> steps.Delivery:
         duration_s = (self._feed.sample_now() - played.first) / self._feed.rate_hz
         return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s)
+
+    def _watching(self) -> Watcher:
+        if self._watcher is None:
+            raise PlanFailed("The plan asked about discharges before it began to detect them.")
+        return self._watcher
+
+    def _await_signal(self) -> None:
+        """No epoch is given whose effect could not be seen."""
+        if self._watcher is None or self._watcher.can_see():
+            return
+        problem = "The site's channel is flat or saturated"
+        self._timeline.emit(events.Warned(f"{problem}, so the next epoch waits. Check the leads.", alarm=True))
+        self._idle(_LONGEST_BLIND_S, self._watcher.can_see)
+        if not self._watcher.can_see():
+            raise PlanFailed(f"{problem}, and has been for {_LONGEST_BLIND_S:g} s. Check the leads and the amplifier.")
+
+    def _await_trigger(self, trigger: steps.Trigger) -> int | None:
+        """The deciding spike. None if the time runs out, or the operator pauses."""
+        watcher, since, spike = self._watching(), self._feed.sample_now(), None
+
+        def woken() -> bool:
+            nonlocal spike
+            spike = watcher.trigger(trigger.spikes, since)
+            return spike is not None or self._control.paused
+
+        self._timeline.emit(events.Armed(trigger.within_s))
+        self._timeline.wait(trigger.within_s, woken, stride_s=_ARMED_STRIDE_S)
+        self._timeline.check()
+        return None if self._control.paused else spike
+
+    def _respond(self, step: steps.Respond) -> steps.Response:
+        asked_s = self._feed.now_s()
+        played = self._deliver(step, partial(self._await_trigger, step.trigger))
+        delivery, took_s = self._delivery(played), self._feed.now_s() - asked_s
+        if played.outcome == "not_started":
+            return steps.Response(False, took_s)
+        return steps.Response(True, took_s - delivery.duration_s, delivery)
+
+    def _sham(self, step: steps.Sham) -> steps.Response:
+        asked_s, spike = self._feed.now_s(), None
+        self._idle(until=lambda: not self._control.paused)
+        self._await_signal()
+        if step.trigger and (spike := self._await_trigger(step.trigger)) is None:
+            return steps.Response(False, self._feed.now_s() - asked_s)
+        waited_s = self._feed.now_s() - asked_s
+        self._timeline.emit(events.ShamStarted(step.site, step.duration_s, waited_s))
+        if spike is not None:
+            self._timeline.emit(events.Triggered(spike))
+        self._wait(steps.Wait(step.duration_s, "sham"))
+        return steps.Response(True, waited_s)
 
     def _observe(self, step: steps.Observe) -> steps.Observation:
         if step.site not in self._sites or not 0 < step.duration_s <= MEMORY_S:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from analysis.detector import Background
+from analysis.discharges import Window
 from analysis.evoked import TrainResult
 from drivers.stimuli import Stimulus
 
@@ -60,6 +62,73 @@ class TrainMeasured:
     window_ms: float | None
     result: TrainResult
     notes: tuple[str, ...] = ()  # on how the pulses were placed
+
+
+@dataclass(frozen=True)
+class Armed:
+    """Waiting for a discharge, to answer it with the stimulus that is intended, or with a sham."""
+
+    within_s: float
+
+
+@dataclass(frozen=True)
+class Triggered:
+    """Told just after the start that it caused. ``at_sample`` is the deciding spike."""
+
+    at_sample: int
+
+
+@dataclass(frozen=True)
+class ShamStarted:
+    """An epoch with no current. ``waited_s`` was spent waiting for its trigger."""
+
+    site: str
+    duration_s: float
+    waited_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class BackgroundHeld:
+    """The detector keeps this level from ``at_sample`` on. At 0 it comes from the session that this one continues."""
+
+    channel: str
+    unit: str
+    at_sample: int
+    background: Background
+
+
+@dataclass(frozen=True)
+class DischargeBegan:
+    site: str
+    start_s: float
+
+
+@dataclass(frozen=True)
+class DischargeEnded:
+    """It is not ``is_whole`` if missing signal may have cut it. ``gap_s`` came before it, if all of that was seen."""
+
+    site: str
+    start_s: float
+    end_s: float
+    spikes: int
+    is_whole: bool
+    gap_s: float | None
+
+
+@dataclass(frozen=True)
+class WindowMeasured:
+    """With no ``condition`` it is a step of the time course.
+
+    ``after`` counts the stimuli and shams up to the one that it follows. ``recovery_s`` is how long it had to wait.
+    """
+
+    site: str
+    condition: str | None
+    start_s: float
+    end_s: float
+    window: Window
+    after: int | None = None
+    recovery_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -125,6 +194,13 @@ Event = (
     | StimulusStarted
     | StimulusEnded
     | TrainMeasured
+    | Armed
+    | Triggered
+    | ShamStarted
+    | BackgroundHeld
+    | DischargeBegan
+    | DischargeEnded
+    | WindowMeasured
     | Prompted
     | Answered
     | Marked

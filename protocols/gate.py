@@ -1,7 +1,7 @@
 """The one way to the stimulator: check, journal, program, start, confirm, switch off, journal."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from drivers.errors import DeviceError, StimulusRefused, listing
@@ -14,7 +14,7 @@ from protocols.events import Outcome
 from protocols.feed import LONGEST_TRAIN_S
 from protocols.limits import Margin, SiteLimits, require_within
 from protocols.sites import Site
-from protocols.steps import Deliver
+from protocols.steps import Deliver, Respond
 from protocols.timeline import LONG_STRIDE_S, Timeline
 
 _END_MARGIN_S = 0.005
@@ -47,6 +47,10 @@ def vet(
 ) -> Vetted:
     if step.site not in limits:
         raise StimulusRefused(f"The rig has no site {step.site!r}. Sites found: {listing(limits)}.")
+    if isinstance(step, Respond) and isinstance(stimulator, Manual):
+        raise StimulusRefused(
+            "A stimulator that is worked by hand cannot answer a discharge in time. Use dc-cathodal, or another driver."
+        )
     if isinstance(step.stimulus, PulseTrain) and step.stimulus.duration_s > LONGEST_TRAIN_S:
         raise StimulusRefused(f"A train may last {LONGEST_TRAIN_S:g} s at most. Give it fewer pulses.")
     try:
@@ -91,7 +95,8 @@ class Gate:
             f"({step.site}). Confirm, and then fire it once, within {self._manual.fire_within_s:g} s."
         )
 
-    def deliver(self, step: Deliver, number: int) -> Played:
+    def deliver(self, step: Deliver, number: int, cue: Callable[[], int | None] | None = None) -> Played:
+        """``cue`` is called once the device is programmed. It waits for a sample to answer, or gives up with None."""
         timeline, feed, site = self._timeline, self._timeline.feed, self._sites[step.site]
         stimulus = self.vet(step)
         outcome: Outcome = "not_started"
@@ -101,7 +106,8 @@ class Gate:
             timeline.emit(events.StimulusIntended(number, site.name, step.stage, step.stimulus, stimulus))
             self._stimulator.program(step.stimulus, site.output)
             timeline.wait(until=lambda: timeline.control.paused or feed.is_flowing())
-            if not timeline.control.paused:
+            spike = cue() if cue else None
+            if not timeline.control.paused and (spike is not None or not cue):
                 began_s, first = feed.now_s(), feed.sample_now()
                 outcome = "unknown"
                 self._stimulator.start()
@@ -110,6 +116,8 @@ class Gate:
                 last = feed.sample_now() + round(slack_s * feed.rate_hz)
                 end_s = feed.now_s() + stimulus.duration_s * (1 + _CLOCK_ERROR) + slack_s
                 timeline.emit(events.StimulusStarted(number, self._manual is not None))
+                if spike is not None:
+                    timeline.emit(events.Triggered(spike))
                 # A stop lets a train finish, so that it can be judged. Direct current has no such use.
                 paused = timeline.wait(
                     end_s - feed.now_s(),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from analysis.evoked import TrainResult
 from drivers.stimuli import PulseTrain, Stimulus
@@ -12,6 +12,7 @@ from protocols.dose import Ledger
 from protocols.events import Entry, Outcome
 
 Row = dict[str, Any]
+Kind = TypeVar("Kind")
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Given:
     """One stimulus. Until its end is known it counts in full."""
 
     intended: events.StimulusIntended
+    intended_s: float
     start_s: float
     end_s: float
     counted: Stimulus | None
@@ -42,7 +44,7 @@ class History:
         match event := entry.event:
             case events.StimulusIntended():
                 end_s = entry.time_s + event.stimulus.duration_s
-                self.stimuli[event.number] = Given(event, entry.time_s, end_s, event.stimulus)
+                self.stimuli[event.number] = Given(event, entry.time_s, entry.time_s, end_s, event.stimulus)
             case events.StimulusStarted():
                 given = self.stimuli[event.number]
                 given.start_s, given.end_s = entry.time_s, entry.time_s + given.intended.stimulus.duration_s
@@ -64,6 +66,9 @@ class History:
             if given.counted is not None:
                 ledger.add(given.intended.site, given.counted, min(given.end_s, until_s))
         return ledger
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        return [entry.event for entry in self.entries if isinstance(entry.event, kind)]
 
     def marks(self) -> list[Row]:
         return [

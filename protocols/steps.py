@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.detector import Background
 from drivers.errors import StimloopError
 from drivers.stimuli import Stimulus
+from protocols.detection import DetectorSettings
 from protocols.sites import Site
 
 
@@ -64,6 +66,66 @@ class Wait:
 
 
 @dataclass(frozen=True)
+class Detect:
+    """Follow a site's discharges from the first sample to the last, with a time course in steps of ``course_s``.
+
+    The background is held at the first epoch. A continued session brings the last two fields.
+    """
+
+    site: str
+    settings: DetectorSettings
+    course_s: float
+    background: Background | None = None
+    earlier_epochs: int = 0
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Wait, and measure that time in equal windows of ``window_s`` or a little more.
+
+    ``after_epoch`` measures one window only, which opens when the amplifier has recovered.
+    """
+
+    duration_s: float
+    condition: str
+    window_s: float
+    after_epoch: bool = False
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """A run of ``spikes`` in one discharge, waited for ``within_s`` at most."""
+
+    spikes: int
+    within_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Respond(Deliver):
+    """Program the device, and start it on the trigger. The reply is a ``Response``."""
+
+    trigger: Trigger
+
+
+@dataclass(frozen=True)
+class Sham:
+    """An epoch with no current, at once or on a trigger. The reply is a ``Response``."""
+
+    duration_s: float
+    site: str
+    trigger: Trigger | None = None
+
+
+@dataclass(frozen=True)
+class Response:
+    """Nothing ``started`` if the time ran out, or the operator paused. ``delivery`` is None for a sham."""
+
+    started: bool
+    waited_s: float
+    delivery: Delivery | None = None
+
+
+@dataclass(frozen=True)
 class Ask:
     """Wait until the operator confirms, then note ``mark`` in the journal. The reply is the seconds it took."""
 
@@ -103,7 +165,7 @@ class Context:
     rng: np.random.Generator
 
 
-Step = Deliver | Measure | Observe | Wait | Ask | Report | Warn
+Step = Deliver | Measure | Observe | Wait | Detect | Watch | Sham | Ask | Report | Warn
 Result = TypeVar("Result")
 Steps = Generator[Step, Any, Result]
 Plan = Steps[None]

@@ -21,7 +21,8 @@ class Interrupted(Exception):
 class Timeline:
     def __init__(self, feed: Feed, control: Control, subscribers: Sequence[Subscriber]) -> None:
         self.feed, self.control = feed, control
-        self._subscribers = subscribers
+        self.subscribers = list(subscribers)
+        self.chores: list[Callable[[], None]] = []  # done whenever time has passed
         self._gaps_told = 0
         self._pause_told = False
 
@@ -29,7 +30,7 @@ class Timeline:
         """Every subscriber hears it, even if one fails. The first failure is then raised."""
         entry = Entry(self.feed.now_s(), self.feed.sample_now(), event)
         failures = []
-        for subscriber in self._subscribers:
+        for subscriber in self.subscribers:
             try:
                 subscriber(entry)
             except Exception as error:
@@ -44,6 +45,8 @@ class Timeline:
             self.emit(events.GapFound(gap.sample, gap.missing_s))
         while self.control.marks:
             self.emit(events.Marked(self.control.marks.popleft()))
+        for chore in self.chores:
+            chore()
 
     def check(self, *, may_stop: bool = True) -> None:
         ending = self.control.ending

@@ -1,4 +1,4 @@
-"""A line for each train, and a bar for the step that is under way."""
+"""A line for each train and epoch, and a bar for the step that is under way."""
 
 from rich.console import Console
 from rich.live import Live
@@ -38,6 +38,10 @@ class Progress:
                 self._step = (f"OUTPUT LIVE: {stimulus}", self._clock.now(), stimulus.duration_s, True)
             case events.StimulusEnded() | events.Prompted():
                 self._step = ("output off", self._clock.now(), 0.0, False)
+            case events.Armed():
+                self._step = ("armed: waiting for a discharge", self._clock.now(), event.within_s, False)
+            case events.WindowMeasured() if event.after:
+                self._print_window(event)
             case events.TrainMeasured():
                 self._print_train(session_row(self._history.stimuli[event.number], event.result))
 
@@ -50,6 +54,16 @@ class Progress:
             if text not in self._warned or not row["judged"]:
                 self._warned.add(text)
                 self._out.print(f"  {text}", style="yellow")
+
+    def _print_window(self, measured: events.WindowMeasured) -> None:
+        window, late_s = measured.window, measured.recovery_s
+        text = "no usable signal"
+        if window.usable_s:
+            text = f"discharges fill {window.duration_ratio:.2f} of {window.usable_s:.0f} s, {window.spikes} spikes"
+        late = "" if late_s is None else f" (amplifier back after {late_s:.1f} s)"
+        self._out.print(
+            f"{tables.duration(measured.start_s)} epoch {measured.after}, {measured.condition}: {text}{late}"
+        )
 
     def _line(self, cells: dict[str, str]) -> str:
         return " ".join(cells[head].ljust(width) for head, width in self._widths.items())

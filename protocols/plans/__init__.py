@@ -2,6 +2,8 @@
 
 from protocols.plans.base import Protocol, Record
 from protocols.plans.curve import Curve
+from protocols.plans.dc import Cathodal, Polarity
+from protocols.plans.dc_responsive import Responsive
 from protocols.plans.monitor import Monitor
 from protocols.plans.nnei import Calibrate, Nnei
 from protocols.plans.self_test import SelfTest
@@ -17,4 +19,7 @@ KINDS: dict[str, type[Protocol]] = {
     "nnei-monitor": Monitor,
     "nnei-map": SiteMap,
     "nnei-curve": Curve,
+    "dc-polarity": Polarity,
+    "dc-cathodal": Cathodal,
+    "dc-responsive": Responsive,
 }

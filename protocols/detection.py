@@ -1,0 +1,80 @@
+"""Run the detector along a channel, live or stored, leaving out the time of each stimulus."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from pydantic import Field
+
+from analysis.detector import BIAS, LEARN_S, THRESHOLD_S, Background, DischargeDetector
+from analysis.discharges import Discharges
+from drivers.settings import Settings
+from protocols import events
+from protocols.feed import Trace
+
+_BLOCK_SAMPLES = 1 << 16
+_AFTER_STIMULUS_S = 0.1
+
+
+class DetectorSettings(Settings):
+    bias: float = Field(default=BIAS, gt=0)
+    threshold_s: float = Field(default=THRESHOLD_S, gt=0)
+    learn_s: float = Field(default=LEARN_S, ge=1, le=86_400)
+    min_duration_s: float = Field(default=0.0, ge=0, le=3600)
+
+
+class Follower:
+    """It must ``hear`` of a stimulus before it gets to that sample."""
+
+    def __init__(self, rate_hz: float, settings: DetectorSettings) -> None:
+        self.detector = DischargeDetector(rate_hz, **settings.model_dump())
+        self._gaps_passed = 0
+        self._stimuli: deque[tuple[int, float]] = deque()  # first and stop sample
+
+    def hear(self, entry: events.Entry) -> None:
+        if isinstance(entry.event, events.StimulusStarted):
+            self._stimuli.append((entry.sample, math.inf))
+        elif isinstance(entry.event, events.StimulusEnded) and self._stimuli and self._stimuli[-1][1] == math.inf:
+            self._stimuli[-1] = (self._stimuli[-1][0], entry.sample + round(_AFTER_STIMULUS_S * self.detector.rate_hz))
+
+    def advance(self, trace: Trace, stop: int, progress: Callable[[float], None] | None = None) -> None:
+        detector, gaps = self.detector, trace.gaps
+        while (start := detector.count) < stop:
+            end = min(stop, start + _BLOCK_SAMPLES)
+            while self._gaps_passed < len(gaps) and gaps[self._gaps_passed].sample <= start:
+                detector.skip(gaps[self._gaps_passed].missing_s)
+                self._gaps_passed += 1
+            if self._gaps_passed < len(gaps):
+                end = min(end, gaps[self._gaps_passed].sample)
+            while self._stimuli and self._stimuli[0][1] <= start:
+                self._stimuli.popleft()
+            first, over = self._stimuli[0] if self._stimuli else (end, end)
+            if first <= start:
+                detector.feed(np.full(int(min(end, over)) - start, np.nan))
+            else:
+                detector.feed(trace.read(start, min(end, first)))
+            if progress:
+                progress(detector.count / trace.count)
+
+
+def detect(
+    trace: Trace,
+    settings: DetectorSettings,
+    entries: Iterable[events.Entry] = (),
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Discharges, Background | None]:
+    """A whole stored channel. With its session's ``entries``, this finds what the live detector found."""
+    follower, holds = Follower(trace.rate_hz, settings), []
+    for entry in entries:
+        follower.hear(entry)
+        if isinstance(entry.event, events.BackgroundHeld):
+            is_carried = entry.event.at_sample == 0 and entry.event.channel == trace.name
+            holds.append((entry.event.at_sample, entry.event.background if is_carried else None))
+        elif isinstance(entry.event, events.StimulusStarted) and not holds:
+            holds.append((entry.sample, None))
+    for sample, background in holds[:1]:
+        follower.advance(trace, min(sample, trace.count), progress)
+        follower.detector.hold(background)
+    follower.advance(trace, trace.count, progress)
+    return follower.detector.finish(), follower.detector.background
