@@ -44,7 +44,7 @@ def ns_per_step(run, members):
 
 def report(name, slow, fast, rounds):
     """In turns, so that a change in the machine's load touches both."""
-    times_ns = np.array([(slow(), fast()) for _ in range(rounds)])
+    times_ns = np.array([(slow(), fast()) for _ in range(rounds + 1)])[1:]  # the first may compile
     low, middle, high = np.quantile(times_ns[:, 0] / times_ns[:, 1], [0, 0.5, 1])
     theirs, ours = np.median(times_ns, axis=0)
     print(f"{name}: {ours:.1f} ns a step against {theirs:.1f}; {middle:.1f} times ({low:.1f} to {high:.1f})")

@@ -110,9 +110,10 @@ def _integrate(
     changes: Floats,
     levels_ua: Floats,
     output: Floats,
+    first: int,
 ) -> None:
     """One group. Its table is flat, with rows of a fixed length: so the compiler can see that they never overlap."""
-    part, substeps = 0, drives.shape[1] // len(ease)
+    part, substeps = 0, drives.shape[1] // _BLOCK
     for sample in range(len(ease)):
         for step in range(sample * substeps, (sample + 1) * substeps):
             time = float(step)
@@ -127,7 +128,7 @@ def _integrate(
                 table[_DRIVE * _LANES + lane] = drives[streams[lane], step]
             _step(table, ease[sample], step_s)
         for lane in range(len(output)):
-            output[lane, sample] = table[_LANES + lane] - table[2 * _LANES + lane]
+            output[lane, first + sample] = table[_LANES + lane] - table[2 * _LANES + lane]
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
@@ -145,6 +146,7 @@ class Ensemble:
         self._rngs = [np.random.default_rng(seed) for seed in seeds]
         self._substeps = math.ceil(INPUT_RATE_HZ / rate_hz)
         self._step_s = 1 / (rate_hz * self._substeps)
+        self._drives = np.empty((len(seeds), _BLOCK * self._substeps))
         self._streams = np.array([seeds[member.seed] for member in members], dtype=np.intp)
         tables = np.zeros((math.ceil(len(members) / _LANES), _ROWS, _LANES))
         for place, member in enumerate(members):
@@ -165,14 +167,11 @@ class Ensemble:
         changes = (current.changes_s - start_s) / self._step_s
         sd = _INPUT_SD / math.sqrt(self._step_s * INPUT_RATE_HZ)
         for first in range(0, len(ease), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            drives = np.empty((len(self._rngs), len(ease[block]) * self._substeps))
-            for drive, rng in zip(drives, self._rngs, strict=True):
-                _draw(rng, _INPUT_MEAN, sd, drive)
+            own = ease[first : first + _BLOCK]
+            for drive, rng in zip(self._drives, self._rngs, strict=True):
+                _draw(rng, _INPUT_MEAN, sd, drive[: len(own) * self._substeps])
             past = int(np.searchsorted(changes, first * self._substeps))
             coming = changes[past:] - first * self._substeps, current.levels[past:]
             for group, table in enumerate(self._tables):
                 lanes = slice(group * _LANES, (group + 1) * _LANES)
-                _integrate(
-                    table, drives, self._streams[lanes], ease[block], self._step_s, *coming, output[lanes, block]
-                )
+                _integrate(table, self._drives, self._streams[lanes], own, self._step_s, *coming, output[lanes], first)
