@@ -1,6 +1,7 @@
 """Read rig and protocol files, apply ``--set``, and explain what is wrong with them."""
 
 import difflib
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ Model = TypeVar("Model", bound=BaseModel)
 FILE_VERSION = 1
 PRESETS = Path(__file__).parent / "presets"
 _LARGEST_BYTES = 1_000_000
+_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u3000]""")
 
 
 def presets(kind: Kind) -> dict[str, Path]:
@@ -39,16 +41,29 @@ def locate(kind: Kind, name: str | Path) -> Path:
 def read_table(path: Path) -> Table:
     if path.stat().st_size > _LARGEST_BYTES:
         raise InputError(f"{path} is over 1 MB, so it is no rig or protocol file.")
+    # Text pasted from a page or a word processor has spaces that look ordinary, and are not.
+    text = _ODD_SPACE.sub(lambda match: match[1] or " ", read_text(path))
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
-        ) from error
+        raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, str(error))}") from error
     version = table.pop("version", FILE_VERSION)
+    if not isinstance(version, int):
+        raise InputError(f"In {path}: version is {version!r}, but it must be a whole number, with no quotes.")
     if version != FILE_VERSION:
         raise InputError(f"{path} has version {version!r}, and this stimloop reads version {FILE_VERSION}. Upgrade it.")
     return table
+
+
+def _toml_remedy(text: str, error: str) -> str:
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    shown = f"The line is {line[:80]!r}. " if line else ""
+    if "\\" in line:
+        return f"{shown}Put a Windows path in single quotes."
+    if "overwrite" in error or "twice" in error:
+        return f"{shown}Give each key and each [table] once."
+    return f"{shown}Text needs straight quotes, and numbers a decimal point and no unit."
 
 
 def parse_assignment(text: str) -> tuple[str, object]:

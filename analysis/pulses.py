@@ -118,7 +118,7 @@ def locked_onsets(sweeps: Floats, rate_hz: float) -> Indices:
     # A sweep's trigger and its sampling clock may differ by a sample.
     usual = np.median(ndimage.maximum_filter1d(steps, 3, axis=1), axis=0)
     above = np.flatnonzero(usual > max(_ARTEFACT_SDS * robust_sd(np.diff(np.nan_to_num(sweeps))), 0.3 * usual.max()))
-    dead = to_samples(_SAME_PULSE_MS, rate_hz)
+    dead = to_samples(_DEAD_TIME_MS, rate_hz)  # a population spike can be as steep
     return np.minimum(above[np.diff(above, prepend=-dead - 1) > dead] + 2, sweeps.shape[1] - 1)
 
 

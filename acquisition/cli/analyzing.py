@@ -125,8 +125,14 @@ def _figure_path(figure: Path, item: Item, files: list[Path]) -> Path:
 
 
 def _warnings(results: list[Row], many: bool) -> list[str]:
-    texts = (f"{result['file']}: {text}" if many else text for result in results for text in result["warnings"])
-    return list(dict.fromkeys(texts))
+    """Each once, with the files that it concerns."""
+    files: dict[str, dict[str, None]] = {}
+    for result in results:
+        for text in result["warnings"]:
+            files.setdefault(text, {})[result["file"]] = None
+    if not many:
+        return list(files)
+    return [f"{', '.join(own) if len(own) <= 3 else f'{len(own)} files'}: {text}" for text, own in files.items()]
 
 
 def _print_failures(notes: Console, failures: list[Item]) -> None:

@@ -1,6 +1,7 @@
 """What the name of a column or a variable says: that it holds times, and in which unit."""
 
 import re
+import unicodedata
 
 from drivers.units import voltage_unit
 
@@ -9,13 +10,18 @@ _UNIT = r"(?:in[\W_])?(?P<unit>s|secs?|seconds?|ms|msecs?|milliseconds?|[uµμ]s
 _SECONDS = {"s": 1.0, "ms": 1e-3, "mil": 1e-3, "min": 60.0}
 
 
+def _plain(name: str) -> str:
+    """With the brackets and spaces of East Asian keyboards made ordinary ones."""
+    return unicodedata.normalize("NFKC", name).strip()
+
+
 def _match(name: str, stems: str) -> re.Match[str] | None:
-    return re.fullmatch(rf"(?:{stems})(?:[\W_]*{_UNIT})?\W*", name.strip(), re.I)
+    return re.fullmatch(rf"(?:{stems})(?:[\W_]*{_UNIT})?\W*", _plain(name), re.I)
 
 
 def is_named(name: str, stems: str) -> bool:
     """Whether the name is one of the stems, with or without a unit of time."""
-    return _match(name, stems) is not None
+    return bool(name) and _match(name, stems) is not None
 
 
 def seconds_per_unit(name: str, stems: str) -> float | None:
@@ -28,6 +34,7 @@ def seconds_per_unit(name: str, stems: str) -> float | None:
 
 def unit_in_name(name: str) -> str:
     """Of ``lfp_uv``, ``CA1 [mV]`` or ``Im (pA)``."""
+    name = _plain(name)
     words = re.split(r"[\W_]+", name.strip(" )]"))
     current = re.search(r"[\W_]([pnuµμm]A)[)\]]?$", name)
     return voltage_unit(words[-1]) or (current[1].replace("u", "µ").replace("μ", "µ") if current else "")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,6 +42,7 @@ class NumberTable:
     columns: list[Column]
     has_header: bool
     matrix: Matrix
+    skipped_lines: int  # empty ones and comments, among the data
     warnings: list[str]
 
     def read(self, place: int, start: int, stop: int) -> Floats:
@@ -50,7 +52,7 @@ class NumberTable:
 
 
 def read_numbers(path: Path) -> NumberTable:
-    spool, count, warnings = Spool(), 0, []
+    spool, count, skipped, warnings = Spool(), 0, 0, []
     with open_table(path) as (layout, lines):
         columns, first_line = [Column(name) for name in layout.names], layout.skipped + 1
         while batch := list(itertools.islice(lines, max(1, _BATCH_CELLS // len(columns)))):
@@ -61,18 +63,16 @@ def read_numbers(path: Path) -> NumberTable:
             for column, own in zip(columns, values.T, strict=True):
                 column.add(own)
             spool.file.write(values.tobytes())
+            trailing = next((place for place, line in enumerate(reversed(batch)) if line.strip()), len(batch))
+            skipped += len(batch) - trailing - len(values)
             count, first_line = count + len(values), first_line + len(batch)
-    return NumberTable(columns, layout.has_header, Matrix(spool, 0, np.dtype(float), count, len(columns)), warnings)
+    matrix = Matrix(spool, 0, np.dtype(float), count, len(columns))
+    return NumberTable(columns, layout.has_header, matrix, skipped, warnings)
 
 
 def _is_torn(layout: Layout, line: str) -> bool:
-    cells = line.split(None if layout.delimiter == " " else layout.delimiter)
-    return (
-        not line.endswith("\n")
-        and len(cells) < layout.needed
-        and bool(line.strip())
-        and line.strip()[0] in "-0123456789"
-    )
+    cells = line.split(layout.delimiter.strip(" ") or None)
+    return not line.endswith("\n") and 0 < len(cells) < layout.needed and bool(re.match(r"\s*-?\d", line))
 
 
 def _plain(layout: Layout, lines: list[str]) -> Floats | None:

@@ -44,15 +44,8 @@ def read_events(path: Path, recording_start_s: float) -> list[Event]:
         time = table.layout.number(cells[onset])
         if time is None or not math.isfinite(time):
             raise InputError(f"Line {line} of {path} has {cells[onset][:40]!r} for its onset. Correct or remove it.")
-        length_s = table.layout.number(cells[names.index("duration")]) if "duration" in names else None
-        events.append(
-            Event(
-                time * scale - zero_s,
-                "" if label is None else cells[label],
-                length_s if length_s and math.isfinite(length_s) else 0.0,
-                ", ".join(_canonical(table, cells[place]) for place in groups),
-            )
-        )
+        group = ", ".join(_canonical(table, cells[place]) for place in groups)
+        events.append(Event(time * scale - zero_s, "" if label is None else cells[label], group=group))
     return sorted(events, key=lambda event: event.time_s)
 
 

@@ -5,7 +5,6 @@ What is ambiguous is an error, never a guess.
 
 import contextlib
 import csv
-import io
 import itertools
 import math
 import re
@@ -15,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.readers.matrix import opened, unpacked
-from acquisition.readers.names import TIME, is_named
-from acquisition.textfile import encoding_of
+from acquisition.readers.names import TIME, is_named, seconds_per_unit, unit_in_name
+from acquisition.textfile import as_text, require_legible
 from drivers.errors import InputError, listing
 
 _SNIFF_LINES = 400
@@ -24,6 +23,7 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"[\[(]?([mµμunp]?[sVvA]|m?sec|seconds|\w*volts?|a\.?u\.?|-|)[\])]?", re.I)
+_SPOILT = re.compile(r"[-+]?inf(inity)?|#.*|\D*\d+[.,\uff0e]\d+\D{0,4}", re.I)
 _KNOWN_HEADS = rf"{TIME}|onsets?"
 
 Line = tuple[int, list[str]]
@@ -77,11 +77,12 @@ class Cells:
 @contextlib.contextmanager
 def open_table(path: Path) -> Iterator[tuple[Layout, Iterator[str]]]:
     """The layout, and the lines from the first row of data on."""
-    with opened(unpacked(path)) as file, io.TextIOWrapper(file, encoding_of(file)) as text:
+    with opened(unpacked(path)) as file, as_text(file) as text:
         try:
             lines = (line.strip("\x1a\ufeff") for line in text)
             head = list(itertools.islice(lines, _SNIFF_LINES))
             layout = _layout(path, head)
+            require_legible(path, text.encoding, layout.names)
             yield layout, itertools.chain(head[layout.skipped :], lines)
         except (UnicodeError, csv.Error) as error:
             raise InputError(f"{path} is no text table ({error}). Save it as CSV in UTF-8.") from error
@@ -96,9 +97,9 @@ def _rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator
     """Without empty rows and comments. Each has the number of the line on which it starts."""
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
-    reader = csv.reader(
-        ("" if _is_comment(line) else line for line in lines), delimiter=delimiter, skipinitialspace=True
-    )
+    # A lone pair of quotes is how a table of one column has a missing value.
+    lines = ("" if _is_comment(line) else "nan" if line.strip() == '""' else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = first_line
     for cells in reader:
         if any(cells := [cell.strip() for cell in cells]):
@@ -124,7 +125,7 @@ def _delimiter(path: Path, head: list[str]) -> str:
         if mostly(delimiter in re.sub(r"\t*,\t+|\t+,", ",", line) for line in body):
             return delimiter
     words = [re.sub(r"\s*,\s+|\s+,", ",", line).split() for line in body]
-    if mostly(len(cells) > 1 and _is_data(cells) for cells in words):
+    if mostly(len(cells) > 1 and _is_data(cells) and not re.search(r"[a-df-zµ],", "".join(cells)) for cells in words):
         return " "
     if not any("," in line for line in body) or not all(_NUMBER.fullmatch(line) for line in body):
         return ","
@@ -146,72 +147,58 @@ def _layout(path: Path, head: list[str]) -> Layout:
     delimiter = _delimiter(path, head)
     rows = list(_rows(head, delimiter))
     first = _first_data_row(path, [cells for _, cells in rows])
-    width = Counter(len(cells) for _, cells in rows[first:]).most_common(1)[0][0]
+    skipped, data = rows[first][0] - 1, [cells for _, cells in rows[first:]]
+    width = Counter(map(len, data)).most_common(1)[0][0]
     above = [cells for _, cells in rows[:first] if not cells[0].startswith("sep=")]
     # NumPy writes its header as a comment.
-    comments = [line.lstrip("#%/ ") for line in head[: rows[first][0] - 1] if _is_comment(line)]
+    comments = [line.lstrip("#%/ ") for line in head[:skipped] if _is_comment(line)]
     above = above or [cells for _, cells in _rows(comments[-1:], delimiter) if len(cells) == width]
-    names = _names(above, width, delimiter)
+    names = _names(path, above, width, delimiter)
 
-    commas = [cell for _, cells in rows[first:] for cell in cells if "," in cell and _NUMBER.fullmatch(cell)]
+    commas = [cell for cells in data for cell in cells if "," in cell and _NUMBER.fullmatch(cell)]
     if commas and all(_THOUSANDS.fullmatch(cell) for cell in commas):
         raise InputError(f"In {path}, {commas[0]!r} could be a decimal or thousands. Save it with decimal points.")
-    filled = [
-        place + 1 for cells in ([names] if names else [row for _, row in rows[first:]]) for place in _filled(cells)
-    ]
     labels = [name or str(place) for place, name in enumerate(names or [""] * width, 1)]
-    return Layout(path, delimiter, labels, bool(names), rows[first][0] - 1, bool(commas), min(max(filled), len(labels)))
+    filled = [place for cells in ([names] if names else data) for place, cell in enumerate(cells, 1) if cell]
+    return Layout(path, delimiter, labels, bool(names), skipped, bool(commas), min(max(filled), len(labels)))
 
 
-def _filled(cells: list[str]) -> list[int]:
-    return [place for place, cell in enumerate(cells) if cell]
+def _first_number(cells: list[str]) -> int | None:
+    return next((place for place, cell in enumerate(cells) if _NUMBER.fullmatch(cell)), None)
 
 
 def _first_data_row(path: Path, rows: list[list[str]]) -> int:
     """Data begins where rows first look like those further down. Titles and settings above it do not."""
-
-    def first_number(cells: list[str]) -> int | None:
-        return next((place for place, cell in enumerate(cells) if _NUMBER.fullmatch(cell)), None)
-
-    def is_missing(cells: list[str]) -> bool:
-        return all(cell.lower() in _MISSING for cell in cells)
-
-    body = [cells for cells in rows[len(rows) // 2 :] if first_number(cells) is not None]
+    body = [cells for cells in rows[len(rows) // 2 :] if _first_number(cells) is not None]
     if not body:
         raise InputError(f"{path} holds no rows of numbers.")
-    usual, width = (Counter(map(measure, body)).most_common(1)[0][0] for measure in (first_number, len))
+    usual, width = (Counter(map(measure, body)).most_common(1)[0][0] for measure in (_first_number, len))
+    alike = [_first_number(cells) == usual and len(cells) >= width - 1 for cells in rows]
     # Below a header that is plainly one, all is data: a bad first row must not pass for a title.
-    heads = [index for index, cells in enumerate(rows) if any(is_named(cell, _KNOWN_HEADS) for cell in cells if cell)]
-    for index in (index for index in heads if len(rows[index]) >= width - 1 and index + 1 < len(rows)):
-        below = index + 1 + all(map(_UNIT.fullmatch, rows[index + 1]))
-        if (
-            any(first_number(cells) == usual for cells in rows[below : below + 2])
-            and first_number(rows[index]) != usual
-        ):
-            return below
-    first = next(
-        index
-        for index, cells in enumerate(rows)
-        if first_number(cells) == usual and len(cells) >= width - 1 and (_is_data(cells) or usual)
-    )
-    while first and (
-        is_missing(rows[first - 1]) or (len(rows[first - 1]) == width and _lacks_numbers(rows[first - 1]))
-    ):
+    for index, cells in enumerate(rows[:-1]):
+        if len(cells) >= width - 1 and not alike[index] and any(is_named(cell, _KNOWN_HEADS) for cell in cells):
+            below = index + 1 + all(map(_UNIT.fullmatch, rows[index + 1]))
+            if any(alike[below : below + 2]):
+                return below
+    first = next((index for index, cells in enumerate(rows) if alike[index] and (usual or _is_data(cells))), None)
+    if first is None:
+        raise InputError(f"{path} holds no rows of numbers.")
+    while first and len(rows[first - 1]) == width and _is_spoilt_data(rows[first - 1], has_row_above=first > 1):
         first -= 1
     # pandas calls its columns 0, 1, 2.
     numbered = [cell for cell in rows[first] if cell]
-    if numbered == [str(place) for place in range(len(numbered))] and all("." in "".join(cells) for cells in body):
-        first += len(numbered) > 1
-    return min(first, len(rows) - 1)
+    if len(numbered) > 1 and numbered == list(map(str, range(len(numbered)))):
+        first += all(sum("." in cell for cell in cells) >= len(numbered) for cells in body)
+    return first
 
 
-def _lacks_numbers(cells: list[str]) -> bool:
-    """A row of data that starts with a missing value, unless it is pandas' header."""
+def _is_spoilt_data(cells: list[str], *, has_row_above: bool) -> bool:
+    """A first row with a missing or mistyped value must not pass for the header, which would shift every sample."""
     filled = [cell for cell in cells if cell.lower() not in _MISSING]
-    return all(map(_NUMBER.fullmatch, filled))
+    return all(_NUMBER.fullmatch(cell) or (has_row_above and _SPOILT.fullmatch(cell)) for cell in filled)
 
 
-def _names(above: list[list[str]], width: int, delimiter: str) -> list[str] | None:
+def _names(path: Path, above: list[list[str]], width: int, delimiter: str) -> list[str] | None:
     """From the last row above the data, or the last two if one gives the units."""
     if not above:
         return None
@@ -219,5 +206,12 @@ def _names(above: list[list[str]], width: int, delimiter: str) -> list[str] | No
     if delimiter == " " and len(names) > width:  # a unit in brackets belongs to the name before it
         names = re.split(r" (?![\[(])", " ".join(names))
     if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):
-        return [f"{name} ({unit.strip('[]()')})" if unit else name for name, unit in zip(above[-2], names, strict=True)]
+        return [_with_unit(path, name, unit.strip("[]()-")) for name, unit in zip(above[-2], names, strict=True)]
     return names
+
+
+def _with_unit(path: Path, name: str, unit: str) -> str:
+    own, below = (seconds_per_unit(text, ".+?[\\W_]") or unit_in_name(text) for text in (name, f"x ({unit})"))
+    if own and below and own != below:
+        raise InputError(f"In {path}, the column {name!r} has the unit {unit!r} below it. Correct one of the two.")
+    return f"{name} ({unit})" if unit and not own else name

@@ -72,10 +72,12 @@ def _timing(path: Path, table: NumberTable, time: int | None, rate_hz: float | N
                 f"{path} has no time column (time_s or time_ms), so give its sampling rate with --rate. "
                 f"Columns found: {listing(column.name for column in table.columns[:40])}."
             )
-        return Timing(rate_hz, 0.0, [], False, [])
+        note = f"{table.skipped_lines} rows hold no values, and were passed over. If they are lost samples, write NaN."
+        return Timing(rate_hz, 0.0, [], False, [note] * bool(table.skipped_lines))
     column = table.columns[time]
     if column.is_text:
-        raise InputError(f"The column {column.name!r} of {path} holds no numbers. Give the sampling rate with --rate.")
+        cause = column.problem or f"The column {column.name!r} of {path} is empty."
+        raise InputError(f"{cause} Or give the sampling rate with --rate.")
     scale, source = seconds_per_unit(column.name, TIME), f"The column {column.name!r} of {path}"
     timing = timing_in_any_unit(partial(table.read, time), table.matrix.count, scale, rate_hz, source)
     if table.has_header:
