@@ -76,10 +76,10 @@ class Bench:
         if not len(samples):
             return samples, borders_s[1:]
         for column, (site, tissue) in enumerate(self.tissues.items()):
-            current = self._leads.sites[site].take(borders_s[-1])
+            current = self._leads.sites[site].take(borders_s[-1]).times(-1 if self.faults.swapped_leads else 1)
             if self._load_kohm is None:
-                polarity = self._polarities[site] * (-1 if self.faults.swapped_leads else 1)
-                lfp_uv = tissue.run(borders_s, Current(0, []) if self.faults.open_lead else current.times(polarity))
+                reaching = Current(0, []) if self.faults.open_lead else current.times(self._polarities[site])
+                lfp_uv = tissue.run(borders_s, reaching)
             else:
                 # A resistor in place of the tissue: Ohm's law, and no electrode to leave an artefact.
                 mean_ua = current.charges(borders_s) * self.rate_hz + self.faults.standing_offset_ua
