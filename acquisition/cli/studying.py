@@ -1,11 +1,10 @@
 """``sweep``."""
 
-import time
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
+from acquisition.cli.counting import counting
 from acquisition.cli.printing import console, print_table, print_warnings
 from acquisition.csv_table import write_csv
 from acquisition.report.drawing import styled
@@ -13,14 +12,13 @@ from acquisition.report.sweep_figure import sweep_figure
 from acquisition.storage.files import strict_json, writing
 from acquisition.studies.sweep import run_sweep
 from acquisition.studies.sweep_file import Sweep, describe, load_sweep, value_text
-from acquisition.studies.sweep_folder import Key, SweepFolder
+from acquisition.studies.sweep_folder import SweepFolder
 from acquisition.studies.sweep_tables import LEVEL, WANTED_POWER, Findings, enough, findings, is_numeric, lines_of
 from acquisition.tables import TextTable, number, with_interval
 from acquisition.workers import Workers
 from protocols.history import Row
 
 _MOST_ROWS = 100
-_LOG_EVERY_S = 10.0
 
 
 def sweep(path: Path, out: Path | None, workers: Workers, *, as_json: bool) -> int:
@@ -29,7 +27,8 @@ def sweep(path: Path, out: Path | None, workers: Workers, *, as_json: bool) -> i
         study = load_sweep(path)
     folder = SweepFolder(out or Path("sweeps") / path.stem, study)
     try:
-        found = findings(study, _run(aside, study, folder, workers))
+        with counting(aside, "sessions") as progress:
+            found = findings(study, run_sweep(study, folder, workers, progress))
     except KeyboardInterrupt:
         aside.print(f"Interrupted. The finished sessions are in {folder.path}: repeat the command to carry on.")
         raise
@@ -42,26 +41,6 @@ def sweep(path: Path, out: Path | None, workers: Workers, *, as_json: bool) -> i
     if as_json:
         print(strict_json({"simulated": True, "folder": str(folder.path)} | vars(found)))
     return 1 if errors else 0
-
-
-def _run(aside: Console, study: Sweep, folder: SweepFolder, workers: Workers) -> dict[Key, Row]:
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    bar = Progress(*columns, console=aside, transient=True, disable=not aside.is_terminal)
-    logged_s = time.monotonic()
-
-    def progress(done: int, total: int) -> None:
-        nonlocal logged_s
-        if not bar.tasks:
-            earlier = f", of which {done} are already finished" if done else ""
-            aside.print(f"{len(study.points)} points × {len(study.seeds)} seeds = {total} sessions{earlier}.")
-            bar.add_task("Sessions", total=total, completed=done)
-        bar.update(bar.task_ids[0], completed=done)
-        if bar.disable and time.monotonic() - logged_s > _LOG_EVERY_S:
-            logged_s = time.monotonic()
-            aside.print(f"{done} of {total} finished.")
-
-    with bar:
-        return run_sweep(study, folder, workers, progress)
 
 
 def _write(folder: Path, study: Sweep, found: Findings) -> list[str]:

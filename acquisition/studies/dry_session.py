@@ -2,15 +2,15 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from acquisition.experiment import Experiment
+from acquisition.experiment import Experiment, load_experiment
 from acquisition.results import build_results
 from acquisition.session import Session
 from acquisition.storage.files import StorageError
 from acquisition.storage.folder import StoredSession
-from drivers.errors import InputError
+from drivers.errors import InputError, StimloopError
 from protocols.history import Row
 
 
@@ -52,3 +52,12 @@ def dry_results(experiment: Experiment) -> Row:
     """What ``results.json`` would hold."""
     with dry_session(experiment) as stored:
         return build_results(stored)
+
+
+def cohort(protocol: str, rig: str, overrides: Mapping[str, object], count: int) -> list[Row]:
+    """The results of ``count`` sessions, with the seeds from 0 up. All must run to their end."""
+    sessions = [dry_results(load_experiment(protocol, rig, overrides, seed)) for seed in range(count)]
+    for each in sessions:
+        if each["status"] != "completed":
+            raise StimloopError(f"{protocol} with seed {each['seed']} ended as {each['status']}. {each['reason']}")
+    return sessions

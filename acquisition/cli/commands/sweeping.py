@@ -1,4 +1,4 @@
-"""``sweep``."""
+"""``sweep`` and ``reproduce``."""
 
 from pathlib import Path
 from typing import Annotated
@@ -28,3 +28,20 @@ def sweep(
         from acquisition.workers import Workers
 
         raise typer.Exit(studying.sweep(file, out, Workers(workers, scheduler), as_json=json))
+
+
+@commands.command()
+def reproduce(
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer seeds: under a minute.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder of the page. By default a new one in ./reproduced.")
+    ] = None,
+    workers: WorkerCount = None,
+    json: Json = False,
+) -> None:
+    """Measure the papers' claims on the simulator, and show which hold."""
+    with plain_errors():
+        from acquisition.cli import reproducing
+        from acquisition.workers import Workers
+
+        raise typer.Exit(reproducing.reproduce(out, Workers(workers), quick=quick, as_json=json))

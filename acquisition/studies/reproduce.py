@@ -1,0 +1,78 @@
+"""Measure the papers' claims, a chapter to each worker, and set them out on one page."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import jinja2
+
+from acquisition.report.drawing import styled
+from acquisition.storage.folder import versions
+from acquisition.studies.papers import direct_current, discharges, probing, sessions, tuning
+from acquisition.studies.papers.claims import Chapter, Claim
+from acquisition.workers import Workers, run_jobs
+
+Measure = Callable[[bool], Chapter]
+
+CHAPTERS: tuple[Measure, ...] = (
+    probing.background,
+    probing.cell_types,
+    tuning.intensity,
+    tuning.frequency,
+    sessions.ptz,
+    sessions.patient,
+    discharges.laws,
+    discharges.coupling_map,
+    direct_current.polarity,
+    direct_current.time_course,
+    direct_current.field,
+)
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """``errors`` name the chapters that could not be measured."""
+
+    quick: bool
+    chapters: list[Chapter]
+    errors: list[str]
+
+    @property
+    def claims(self) -> list[Claim]:
+        return [claim for chapter in self.chapters for claim in chapter.claims]
+
+    @property
+    def headline(self) -> str:
+        holding = [claim for claim in self.claims if claim.holds]
+        return (
+            f"Of {len(self.claims)} claims, {len(holding)} hold and {len(self.claims) - len(holding)} fail. "
+            f"Parameters were fitted to {sum(claim.fitted for claim in holding)} of those that hold."
+        )
+
+    def page(self) -> str:
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader(__package__, "papers"), autoescape=True, undefined=jinja2.StrictUndefined
+        )
+        return environment.get_template("page.html").render(vars(self), headline=self.headline, versions=versions())
+
+
+def reproduce(quick: bool, workers: Workers, progress: Callable[[int, int], None]) -> Reproduction:
+    outcomes = []
+    progress(0, len(CHAPTERS))
+    with contextlib.closing(run_jobs(partial(_measure, quick), CHAPTERS, workers)) as finished:
+        for outcome in finished:
+            outcomes.append(outcome)
+            progress(len(outcomes), len(CHAPTERS))
+    outcomes.sort(key=lambda outcome: outcome.index)
+    errors = [
+        f"The claims on {CHAPTERS[outcome.index].__name__.replace('_', ' ')} were not measured. {outcome.error}"
+        for outcome in outcomes
+        if outcome.result is None
+    ]
+    return Reproduction(quick, [outcome.result for outcome in outcomes if outcome.result], errors)
+
+
+def _measure(quick: bool, chapter: Measure) -> Chapter:
+    with styled(simulated=True):
+        return chapter(quick)
