@@ -14,7 +14,7 @@ from acquisition.export.bids_tables import (
     write_tsv,
 )
 from acquisition.export.brainvision import write_brainvision
-from acquisition.export.events import COLUMNS, INVALID, KINDS
+from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT
 from acquisition.export.source import Source
 from acquisition.export.staging import is_taken, staged
 from acquisition.export.text import ascii_line, distinct
@@ -199,4 +199,4 @@ def _event_sidecar() -> Row:
     }
     for key, (name, _, unit, text) in _STIMULATION.items():
         sidecar[_PREFIX + name] = {"Description": text or COLUMNS[key]} | ({"Units": unit} if unit else {})
-    return sidecar | {"note": {"Description": "The text of a mark, or the channels that have no data."}}
+    return sidecar | {"note": {"Description": TEXT}}

@@ -1,8 +1,7 @@
-"""What happened when, on the exported time axis: pulses, direct current, marks and breaks."""
+"""What happened when, on the exported time axis: stimuli, discharges, marks and breaks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 from acquisition.export.samples import Samples
 from acquisition.storage.folder import StoredSession
@@ -12,18 +11,20 @@ from protocols import events
 from protocols.history import Given, Row
 from protocols.measuring import LATENCY_S
 
-Kind = Literal["pulse", "direct_current", "unplaced_train", "mark", "gap", "clock_jump", "no_data", "channel_no_data"]
-INVALID: tuple[Kind, ...] = ("gap", "clock_jump", "no_data")
-KINDS: dict[Kind, str] = {
+INVALID = ("gap", "clock_jump", "no_data")
+KINDS = {
     "pulse": "One biphasic pulse, positive phase first.",
     "direct_current": "An epoch of direct current.",
     "unplaced_train": "A whole train, of which some or all pulses could not be placed in the recording.",
+    "sham": "An epoch with no current, as a control.",
+    "discharge": "A discharge that stimloop detected during the session.",
     "mark": "A note of the operator.",
     "gap": "Samples were lost.",
     "clock_jump": "The amplifier's clock jumped, and an unknown time was lost.",
     "no_data": "The amplifier sent values that are no numbers on a channel in the tissue.",
     "channel_no_data": "The amplifier sent values that are no numbers on another channel.",
 }
+TEXT = "The text of a mark, the site of a sham or a discharge, or the channels that have no data."
 COLUMNS = {
     "site": "The site that was stimulated.",
     "current_ua": "In µA, as the device makes it: the first phase, or the direct current at the positive terminal.",
@@ -40,11 +41,11 @@ _MICRO = 1e-6
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """``given`` is the train or the epoch that it belongs to."""
+    """``kind`` is one of ``KINDS``. ``given`` is the train or the epoch that it belongs to."""
 
     slot: int
     duration_s: float
-    kind: Kind
+    kind: str
     text: str = ""
     given: Given | None = None
     placed_by: str | None = None
@@ -73,15 +74,22 @@ class Event:
             return f"{self.kind}/{row['site']}/{row['current_ua']:.4g}uA{stage}{doubt}"
         if self.kind in INVALID:
             return "BAD boundary" if self.kind == "clock_jump" else "BAD_ACQ_SKIP"
-        return f"{self.kind}: {self.text}"
+        return f"{self.kind}/{self.text}" if self.kind in ("sham", "discharge") else f"{self.kind}: {self.text}"
 
 
 def session_events(session: StoredSession, samples: Samples) -> list[Event]:
     """In order of time. Those of a session that this one continues belong to that one's recording."""
     found = [*_stimuli(session, samples), *_breaks(samples)]
     for entry in session.own_entries:
-        if isinstance(entry.event, events.Marked):
-            found.append(Event(int(samples.slot_of(entry.sample)), 0.0, "mark", entry.event.text))
+        match event := entry.event:
+            case events.Marked():
+                found.append(Event(int(samples.slot_of(entry.sample)), 0.0, "mark", event.text))
+            case events.ShamStarted():
+                slot = int(samples.slot_of(entry.sample))
+                left_s = max(0, samples.slots - slot) / samples.rate_hz
+                found.append(Event(slot, min(event.duration_s, left_s), "sham", event.site))
+            case events.DischargeEnded(start_s=start_s, end_s=end_s):
+                found.append(Event(round(start_s * samples.rate_hz), end_s - start_s, "discharge", event.site))
     return sorted(found, key=lambda event: event.slot)
 
 
@@ -96,34 +104,38 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
                 by_hand.add(event.number)
         elif isinstance(event, events.StimulusEnded):
             ended[event.number] = entry.sample
-    quiet_from = 0
+    latency, quiet_from = round(LATENCY_S * samples.rate_hz), 0
     for (number, first), limit in zip(commanded.items(), [*commanded.values(), samples.count][1:], strict=True):
         given = session.history.stimuli[number]
-        if given.counted is None:
+        if (counted := given.counted) is None:
             continue
-        slot, source = int(samples.slot_of(first)), "cue" if number in by_hand else "command"
-        if isinstance(given.counted, DirectCurrent):
-            yield Event(slot, given.counted.duration_s, "direct_current", "", given, source)
+        source = "cue" if number in by_hand else "command"
+        if isinstance(counted, DirectCurrent):
+            # The stretch is mostly from before the epoch, since the channel's idle level is taken from it.
+            edges = _sync_edges(session, first - 3 * latency, first + latency)
+            near = [edge for edge in edges if edge >= max(quiet_from, first - latency)]
+            onset, source = (near[0], "sync") if len(near) == 1 else (first, source)
+            yield Event(int(samples.slot_of(onset)), counted.duration_s, "direct_current", "", given, source)
+            quiet_from = ended.get(number, first)
             continue
-        latency = round(LATENCY_S * samples.rate_hz)
-        last = max(ended.get(number, 0), first + round(given.counted.duration_s * samples.rate_hz))
-        onsets, placed_by = _onsets(session, given, max(quiet_from, first - latency), min(limit, last + latency))
-        yield from _pulses(samples, given, given.counted, onsets, placed_by)
+        if given.measured and given.measured.onsets:
+            onsets, placed_by, is_whole = list(given.measured.onsets), given.measured.placed_by, True
+        else:  # it was cut, or never analysed, but a sync channel still shows its pulses
+            last = max(ended.get(number, 0), first + round(counted.duration_s * samples.rate_hz))
+            onsets = _sync_edges(session, max(quiet_from, first - latency), min(limit, last + latency))
+            placed_by, is_whole = "sync", given.outcome == "cut" or len(onsets) >= counted.pulses
+        yield from _pulses(samples, given, counted, onsets, placed_by)
         # In a gap, and after the end of the recording, pulses flowed all the same.
-        is_counted = given.outcome == "cut" or bool(given.measured and given.measured.onsets)
-        if not onsets or onsets[-1] >= samples.count or (not is_counted and len(onsets) < given.counted.pulses):
-            yield Event(slot, given.counted.duration_s, "unplaced_train", "", given, source)
+        if not (onsets and is_whole and onsets[-1] < samples.count):
+            yield Event(int(samples.slot_of(first)), counted.duration_s, "unplaced_train", "", given, source)
         quiet_from = onsets[-1] + 1 if onsets else quiet_from
 
 
-def _onsets(session: StoredSession, given: Given, start: int, stop: int) -> tuple[list[int], str]:
-    """A train that was cut, or never analysed, has no pulses in the journal. A sync channel still shows them."""
-    if given.measured and given.measured.onsets:
-        return list(given.measured.onsets), given.measured.placed_by
-    sync_channel = session.manifest.rig["amplifier"].get("sync_channel")
+def _sync_edges(session: StoredSession, start: int, stop: int) -> list[int]:
+    start, sync_channel = max(0, start), session.manifest.rig["amplifier"].get("sync_channel")
     if not sync_channel or start >= min(stop, session.signal.count):
-        return [], "none"
-    return (start + sync_onsets(session.trace(sync_channel).read(start, stop))).tolist(), "sync"
+        return []
+    return (start + sync_onsets(session.trace(sync_channel).read(start, stop))).tolist()
 
 
 def _pulses(samples: Samples, given: Given, train: PulseTrain, onsets: list[int], placed_by: str) -> Iterator[Event]:
@@ -140,5 +152,5 @@ def _breaks(samples: Samples) -> Iterator[Event]:
     for (start, stop), columns in samples.scan.holes.items():
         channels = [samples.channels[column] for column in columns]
         first, last = samples.slot_of([start, stop - 1]).tolist()
-        kind: Kind = "no_data" if any(channel.location for channel in channels) else "channel_no_data"
+        kind = "no_data" if any(channel.location for channel in channels) else "channel_no_data"
         yield Event(first, (last + 1 - first) / samples.rate_hz, kind, ", ".join(each.name for each in channels))

@@ -9,13 +9,20 @@ import numpy as np
 from hdmf.common import DynamicTable, VectorData
 from pynwb.epoch import TimeIntervals
 
-from acquisition.export.events import COLUMNS, INVALID, KINDS, Event
+from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT, Event
 from acquisition.export.result_tables import result_tables
 from acquisition.export.source import Source
 from acquisition.export.text import distinct
 from protocols.history import Row
 
 _TIMES = {"start_time": "The start, in seconds.", "stop_time": "The end, in seconds."}
+_INTERVALS = {
+    "stimulation": ("Each pulse, and each epoch of direct current.", ("pulse", "direct_current", "unplaced_train")),
+    "shams": ("Epochs with no current.", ("sham",)),
+    "discharges": ("Discharges that were detected during the session.", ("discharge",)),
+    "invalid_times": ("Times at which the signal is missing.", INVALID),
+    "marks": ("Notes of the operator, and other events.", ("mark", "channel_no_data")),
+}
 _RESULTS = {
     "start_s": "The start, in seconds from the first sample; below zero in a session that this one continues.",
     "number": COLUMNS["stimulus"],
@@ -42,21 +49,12 @@ def object_name(text: str) -> str:
 
 def event_tables(source: Source) -> Iterator[Any]:
     """NWB has no empty tables, and no intervals without length: an instant lasts for one sample."""
-    kinds = {"kind": " ".join(f"{kind}: {text}" for kind, text in KINDS.items())}
-    text = {"text": "The text of a mark, or the channels that have no data."}
-    tables = {
-        "stimulation": ("A row for each pulse, and for each epoch of direct current.", kinds | COLUMNS),
-        "invalid_times": ("Times at which the signal is missing.", kinds | text),
-        "marks": ("Notes of the operator, and other events.", kinds | text),
-    }
-    groups: dict[str, list[Event]] = {}
-    for event in source.events:
-        name = "stimulation" if event.given else "invalid_times" if event.kind in INVALID else "marks"
-        groups.setdefault(name, []).append(event)
-    for name, events in groups.items():
-        description, columns = tables[name]
-        rows = (_interval(source, event) for event in events)
-        yield TimeIntervals(name=name, description=description, columns=_columns(rows, _TIMES | columns))
+    for name, (description, kinds) in _INTERVALS.items():
+        if events := [event for event in source.events if event.kind in kinds]:
+            columns = _TIMES | {"kind": " ".join(f"{kind}: {KINDS[kind]}" for kind in kinds)}
+            columns |= COLUMNS if events[0].given else {"text": TEXT}
+            rows = (_interval(source, event) for event in events)
+            yield TimeIntervals(name=name, description=description, columns=_columns(rows, columns))
 
 
 def _interval(source: Source, event: Event) -> Row:

@@ -18,7 +18,7 @@ def dose_tables(session: StoredSession, results: Row) -> list[TextTable]:
     return [
         TextTable("Dose", ["Site", "Delivered, at most", "Net charge µC"], sites),
         _limits(session),
-        _without_analysis(session),
+        _without_analysis(session, results),
     ]
 
 
@@ -58,11 +58,13 @@ def _nearest_margins(session: StoredSession) -> list[Margin]:
     return [nearest[site, key] for site in session.sites for key in LIMITS if (site, key) in nearest]
 
 
-def _without_analysis(session: StoredSession) -> TextTable:
+def _without_analysis(session: StoredSession, results: Row) -> TextTable:
+    if tables.epochs_table(results).rows:
+        return tables.epochs_table(results)
     rows = [
         [f"{given.start_s:.1f}", given.intended.site, given.intended.stage, str(given.counted), given.outcome]
         for given in session.history.stimuli.values()
         if given.counted and not given.measured
     ]
-    title = "Other stimuli" if session.history.trains() else "Stimuli"
+    title = "Other stimuli" if results["trains"] else "Stimuli"
     return TextTable(title, ["Start s", "Site", "Stage", "Delivered, at most", "Outcome"], rows)

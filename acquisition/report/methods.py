@@ -3,16 +3,18 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from statistics import median
 
+from acquisition.report.dc_methods import direct_current, discharges
+from acquisition.report.wording import counted, joined, spread
 from acquisition.rig import Subject
 from acquisition.storage.folder import StoredSession
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
 from analysis.evoked import _SLOW_HZ
 from analysis.significance import P_THRESHOLD
-from drivers.stimuli import DirectCurrent, PulseTrain
+from drivers.stimuli import PulseTrain
 from protocols.history import Given, Row
 from protocols.limits import LIMITS
 from protocols.plans.probing import measured_rows
@@ -24,24 +26,9 @@ _PLACES = {"sync": "a sync channel", "artefacts": "their artefacts", "command": 
 
 def methods(session: StoredSession, results: Row, subject: Subject | None = None) -> str:
     """``subject`` stands in for the session's own, where an export has corrected or completed it."""
-    parts = (_stimulation, _calibration, _course, _analysis, _ending)
+    parts = (_stimulation, _calibration, _course, _analysis, discharges, _ending)
     setting = _setting(session, subject or session.manifest.subject)
     return " ".join([*setting, *(sentence for part in parts for sentence in part(session, results))])
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def joined(words: Iterable[str]) -> str:
-    *others, last = dict.fromkeys(words)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def spread(values: Iterable[float]) -> str:
-    """The one value, the few, or the range of many."""
-    texts = list(dict.fromkeys(f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in sorted(values)))
-    return joined(texts) if len(texts) <= 2 else f"{texts[0]} to {texts[-1]}"
 
 
 def _age(text: str) -> str:
@@ -81,6 +68,7 @@ def _stimulation(session: StoredSession, results: Row) -> Iterator[str]:
     flowed = _flowed(session)
     if not flowed:
         yield "No stimulus was delivered."
+        yield from direct_current(session, results)  # there may have been shams
         return
     electrodes = (session.sites[given.intended.site].electrode for given in flowed)
     contacts = joined(
@@ -104,13 +92,9 @@ def _stimulation(session: StoredSession, results: Row) -> Iterator[str]:
             f"We gave {counted(len(trains), 'train')} of {pulses} biphasic pulses (positive phase first, {phase_us} µs "
             f"per phase{trim}) at {frequency_hz} Hz and {intensity_ua} µA."
         )
-    if epochs := [given.counted for given in flowed if isinstance(given.counted, DirectCurrent)]:
-        yield (
-            f"We gave {counted(len(epochs), 'epoch')} of direct current of {spread(each.peak_ua for each in epochs)} "
-            f"µA for {spread(each.duration_s for each in epochs)} s."
-        )
+    yield from direct_current(session, results)
     rests_s = [later.start_s - earlier.end_s for earlier, later in itertools.pairwise(flowed)]
-    if rests_s:
+    if rests_s and results["protocol"] != "dc-responsive":
         yield f"The median rest between stimuli was {median(rests_s):.1f} s."
 
 

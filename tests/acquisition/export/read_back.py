@@ -10,6 +10,7 @@ import pandas as pd
 from pynwb import NWBHDF5IO
 
 from acquisition.export import export
+from acquisition.storage.folder import StoredSession
 
 FORMATS = ("nwb", "bids", "edf", "csv")
 
@@ -31,6 +32,13 @@ def exported(session, to, given=None):
     """Beside the session's folder."""
     reference = {"reference": "skull screw"} if to == "bids" else {}
     return export(session, to, session.with_name(f"out.{to}"), reference | (given or {}))
+
+
+def first_sample_s(rehearsal):
+    """On the bench's clock, which the emulator's record of current uses."""
+    session = rehearsal.session
+    stamp_s = StoredSession(session.folder).signal.field(0, 1, "stamp_s")[0]
+    return stamp_s - session.devices.amplifier.now_s() + session.devices.clock.now()
 
 
 def table(path):

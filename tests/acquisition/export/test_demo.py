@@ -9,7 +9,7 @@ import pyxdf
 from pynwb import NWBHDF5IO
 
 from acquisition.export import export
-from tests.acquisition.export.read_back import FORMATS, only, read_back, table
+from tests.acquisition.export.read_back import FORMATS, first_sample_s, only, read_back, table
 from tests.acquisition.export.validators import bids_errors, nwb_violations
 from tests.rehearsal import conduct, prepare
 
@@ -30,21 +30,18 @@ def out(demo):
 @pytest.fixture(scope="module")
 def recorded(demo):
     streams, _ = pyxdf.load_xdf(demo.session.folder / "recording.xdf", select_streams=1)
-    devices = demo.session.devices  # the emulator's record is on the bench's clock, the stamps on the recorder's
-    first_s = streams[0]["time_stamps"][0] - devices.amplifier.now_s() + devices.clock.now()
-    return streams[0]["time_series"].astype(float), first_s
+    return streams[0]["time_series"].astype(float)
 
 
 @pytest.mark.parametrize("to", FORMATS)
 def test_samples_and_pulses_come_back(to, demo, out, recorded):
-    back, (values, first_stamp_s) = read_back(to, out[to]), recorded
-    microvolts, count = values[:, 0], len(values)
+    back, microvolts, count = read_back(to, out[to]), recorded[:, 0], len(recorded)
     half_step = 0.501 * np.ptp(microvolts) / 65535 if to == "edf" else 0
     assert back.name == "CH1"
     assert count <= len(back.microvolts) < count + (RATE_HZ if to == "edf" else 1)
     np.testing.assert_allclose(back.microvolts[:count], microvolts, rtol=1e-7, atol=half_step)
     np.testing.assert_allclose(back.times_s[:count], np.arange(count) / RATE_HZ, rtol=0, atol=1e-8)
-    true_s = [pulse.start_s - first_stamp_s for pulse in demo.pulses()]
+    true_s = np.array([pulse.start_s for pulse in demo.pulses()]) - first_sample_s(demo)
     assert len(true_s) == demo.results["dose"]["pulses"]
     np.testing.assert_allclose(back.of("pulse")[:, 0], true_s, rtol=0, atol=1 / RATE_HZ)
     np.testing.assert_allclose(back.of("pulse")[:, 1], 200e-6)
@@ -79,7 +76,7 @@ def test_nwb_holds_the_subject_the_dose_and_the_results(demo, out, recorded):
         assert file.session_description.startswith("SIMULATED")
         assert file.electrodes["location"][:].tolist() == ["CA1"]
         assert file.invalid_times is None
-        np.testing.assert_array_equal(file.acquisition["TTL1"].data[:], recorded[0][:, 1])
+        np.testing.assert_array_equal(file.acquisition["TTL1"].data[:], recorded[:, 1])
         true_ua = [pulse.level for pulse in demo.pulses()]  # the isolator makes 1 µA of 1 V
         np.testing.assert_allclose(file.intervals["stimulation"]["current_ua"][:], true_ua, rtol=1e-6)
         assert results["trains"]["nnei"][:].tolist() == [row["nnei"] for row in demo.results["trains"]]
