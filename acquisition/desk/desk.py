@@ -108,6 +108,10 @@ class Desk:
         return bool(self.order and self.order.go)
 
     @property
+    def is_reporting(self) -> bool:
+        return bool(self._reports)
+
+    @property
     def is_at_rest(self) -> bool:
         """Whether the devices are let go, and every session is on disk with its report."""
         return self.state is State.OFFLINE and self._news.empty() and not self._reports
@@ -147,12 +151,15 @@ class Desk:
         self.run = self.notice = None
 
     def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, go: bool = False) -> None:
-        """``rig`` differs from the connected one in its subject at most."""
-        if self.station and not self.is_started:
+        """``rig`` must be the connected one, but for its subject."""
+        station = self.station if self.state not in (State.OFFLINE, State.CLOSING) and not self.is_rehearsing else None
+        if station is None or station.rig.model_copy(update={"subject": rig.subject}) != rig:
+            self.notice = Notice("This rig is not connected, so nothing was delivered.", is_problem=True)
+        elif not self.is_started:
             self.disarm()
             folder = partial(next_folder, self.out, name or protocol.kind)
-            experiment = Experiment(protocol, rig, self.station.next_seed())
-            self.station.order, self.notice = Order(experiment, folder, go, self._early_notes), None
+            experiment = Experiment(protocol, rig, station.next_seed())
+            station.order, self.notice = Order(experiment, folder, go, self._early_notes), None
 
     def disarm(self) -> None:
         if self.order and not self.order.go:

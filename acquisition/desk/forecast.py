@@ -11,6 +11,7 @@ from drivers.errors import StimloopError
 from drivers.stimuli import PulseTrain
 from protocols.dose import Ledger
 from protocols.plans.base import Protocol
+from protocols.plans.dc import DcProtocol
 from protocols.sites import Site
 from protocols.steps import Deliver
 from protocols.survey import Survey
@@ -43,7 +44,7 @@ def forecast(experiment: Experiment, before: Ledger) -> Forecast:
 
 
 def watches_discharges(protocol: Protocol) -> bool:
-    return protocol.kind.startswith("dc-")
+    return isinstance(protocol, DcProtocol)
 
 
 def has_trains(protocol: Protocol, sites: list[Site]) -> bool:

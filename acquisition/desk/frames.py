@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.desk.raster import Envelope, Pixels, Singles, envelope, paint
-from acquisition.desk.scope import Signal
+from acquisition.desk.scope import Signal, timing
 from acquisition.desk.story import Span
 from drivers.gaps import Gap
 from drivers.units import MICROVOLTS, voltage_unit
@@ -54,7 +54,7 @@ class Frame:
         return float((sample - self.shape.edges[0]) / (self.shape.edges[-1] - self.shape.edges[0]))
 
     def _timed(self) -> Trace:
-        return Trace("", self.wanted.signal.stream.rate_hz, "", 0, self.wanted.gaps, lambda *_: np.zeros(0))
+        return timing(self.wanted.signal.stream.rate_hz, self.wanted.gaps)
 
     def seconds_at(self, share: float) -> float:
         return self._timed().seconds_at(round(self.shape.edges[0] + share * np.ptp(self.shape.edges)))

@@ -3,21 +3,20 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from acquisition import tables
 from acquisition.desk.footage import Footage
 from acquisition.desk.frames import clock_text
+from acquisition.desk.scope import timing
 from acquisition.desk.story import gap_line
 from acquisition.report import write_outputs
 from acquisition.storage.files import REPORT
 from acquisition.storage.folder import StoredSession
-from protocols.feed import Trace
 
 KINDS = {
     "everything": None,
     "trains": "train",
     "direct current": "dc",
+    "shams": "sham",
     "discharges": "discharge",
     "notes": "note",
     "gaps": "gap",
@@ -43,7 +42,7 @@ def landmarks(footage: Footage, kind: str | None) -> list[Landmark]:
             row = rows.get(span.number)
             text = f"Train {span.number}, {span.text}: {tables.verdict(row)}" if row else span.text
             marked.append((span.first, text, span.number if row else None))
-    timed = Trace("", footage.signal.stream.rate_hz, "", 0, footage.gaps, lambda *_: np.zeros(0))
+    timed = timing(footage.signal.stream.rate_hz, footage.gaps)
     return [
         Landmark(sample, f"{clock_text(timed.seconds_at(sample))}  {' '.join(text.split())}", train)
         for sample, text, train in sorted([*gaps, *marked], key=lambda each: each[0])

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from acquisition.ring import Ring
 from drivers.amplifier import Block, StreamDescription
+from drivers.gaps import Gap
+from protocols.feed import Trace
 
 MEMORY_S = 60.0
 _MOST_BYTES = 256e6
@@ -25,6 +27,11 @@ class Signal:
     first: int
     count: int
     rows: Callable[[Sequence[int], int, int], NDArray[np.float32]]
+
+
+def timing(rate_hz: float, gaps: Sequence[Gap]) -> Trace:
+    """A trace with no samples, to turn samples into seconds and back."""
+    return Trace("", rate_hz, "", 0, gaps, lambda *_: np.zeros(0))
 
 
 class Scope:

@@ -56,6 +56,9 @@ def rig_banner(desk: Desk, chosen: Rig) -> Banner:
 
 def output_banner(desk: Desk) -> Banner:
     order, story, state = desk.order, desk.story, desk.state
+    if story and story.is_waiting and not (order and (order.control.paused or order.control.ending)):
+        # A sham looks the same, so that the operator cannot know which comes next.
+        return Banner("TRIGGER ARMED", "Current may start at any moment", Tone.LIVE)
     if story and story.loaded:
         title = "FIRE NOW" if story.started and story.started.by_hand else "OUTPUT LIVE"
         return Banner(title, f"{story.loaded.site}: {story.loaded.stimulus}", Tone.LIVE)
@@ -75,7 +78,7 @@ def output_banner(desk: Desk) -> Banner:
 def progress(desk: Desk) -> Progress:
     order, story = desk.order, desk.story
     if not (order and order.survey and order.session):
-        return Progress("No session is running")
+        return Progress("Writing the report…" if desk.is_reporting else "No session is running")
     if story is None or order.session.recording is None:
         return Progress(f"{order.experiment.protocol.kind}: at most {tables.duration(order.survey.duration_s)}")
     step = story.step

@@ -1,12 +1,14 @@
 """A session's events, sorted into what the window shows. The same for a live session and a stored one."""
 
 import bisect
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from acquisition import tables
 from acquisition.desk.account import keep_worst
+from acquisition.desk.scope import timing
 from drivers.gaps import Gap
 from drivers.stimuli import DirectCurrent, Stimulus
 from protocols import events
@@ -15,7 +17,7 @@ from protocols.history import History, Row, session_row
 from protocols.limits import Margin, SiteLimits
 from protocols.sites import Site
 
-SpanKind = Literal["train", "dc", "discharge", "note"]
+SpanKind = Literal["train", "dc", "sham", "discharge", "note"]
 
 
 @dataclass
@@ -35,6 +37,7 @@ class Spans:
     """In order of their starts, so that a frame of a session of days looks at only a few."""
 
     all: list[Span] = field(default_factory=list)
+    growing_from: int | None = None  # the start of a discharge that has not ended
     _longest: int = 0
 
     def add(self, span: Span) -> None:
@@ -49,7 +52,10 @@ class Spans:
     def within(self, start: int, stop: int) -> list[Span]:
         low = bisect.bisect_left(self.all, start - self._longest, key=lambda each: each.first)
         high = bisect.bisect_right(self.all, stop, key=lambda each: each.first)
-        return [span for span in self.all[low:high] if span.last >= start]
+        spans = [span for span in self.all[low:high] if span.last >= start]
+        if self.growing_from is not None and self.growing_from < stop:
+            spans.append(Span("discharge", self.growing_from, stop, "Discharge"))
+        return spans
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,7 @@ class Story:
         self.prompt: str | None = None
         self.loaded: events.StimulusIntended | None = None  # from before it can flow until it is off
         self.started: events.StimulusStarted | None = None
+        self.is_waiting = False  # for a discharge, to answer it
         self._limits, self._rate_hz = limits, rate_hz
         self._worst: dict[tuple[str, str], Margin] = {}
         self._span: Span | None = None
@@ -108,10 +115,35 @@ class Story:
                 self.spans.add(Span("note", entry.sample, entry.sample, event.text))
             case events.GapFound():
                 self.gaps.append(Gap(event.at_sample, event.missing_s))
+            case _:
+                self._follow_discharges(entry)
+
+    def _follow_discharges(self, entry: events.Entry) -> None:
+        match event := entry.event:
+            case events.Armed():
+                self._begin(Step("Waiting for a discharge", entry.time_s, event.within_s))
+                self.is_waiting = True
+            case events.ShamStarted():
+                last = entry.sample + round(event.duration_s * self._rate_hz)
+                self.spans.add(Span("sham", entry.sample, last, f"{event.site} sham"))
+            case events.DischargeBegan():
+                self.spans.growing_from = timing(self._rate_hz, self.gaps).sample_at(event.start_s)
+            case events.DischargeEnded():
+                self.add_discharge(event.start_s, event.end_s, event.spikes)
+            case events.WindowMeasured(condition=None):
+                self.add_ratio(event.start_s, event.end_s, event.window.duration_ratio)
+
+    def add_discharge(self, start_s: float, end_s: float, spikes: int) -> None:
+        first, last = map(timing(self._rate_hz, self.gaps).sample_at, (start_s, end_s))
+        self.spans.growing_from = None
+        self.spans.add(Span("discharge", first, last, f"Discharge, {end_s - start_s:.1f} s, spikes: {spikes}"))
+
+    def add_ratio(self, start_s: float, end_s: float, ratio: float | None) -> None:
+        self.ratios.append(((start_s + end_s) / 2, math.nan if ratio is None else ratio))
 
     def _begin(self, step: Step) -> None:
-        self.planned_s += self.step.duration_s
-        self.step = step
+        self.planned_s += min(self.step.duration_s, step.start_s - self.step.start_s)
+        self.step, self.is_waiting = step, False
 
     def _start(self, entry: events.Entry, event: events.StimulusStarted) -> None:
         intended = self.history.stimuli[event.number].intended
@@ -139,7 +171,7 @@ class Story:
         if self._span and event.outcome == "cut":
             self._span.last, self._span.text = entry.sample, f"{self._span.text}, cut short"
             self._span.onsets = [onset for onset in self._span.onsets if onset <= entry.sample]
-        self.loaded = self.started = None
+        self.loaded, self.started, self.is_waiting = None, None, False
 
     def _measure(self, event: events.TrainMeasured) -> None:
         self.rows.append(session_row(self.history.stimuli[event.number], event.result))

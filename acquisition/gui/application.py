@@ -80,7 +80,9 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
 
     def on_signal(number: int, frame: object) -> None:
         signalled.append(number)
-        window.leave()
+        desk.disconnect()
+        # This may have broken into any of the window's methods.
+        QTimer.singleShot(0, lambda: window.leave(whatever_happens=True))
 
     sys.excepthook = on_error
     # The desk is closed whatever happens, which switches the output off and ends its threads.
@@ -95,4 +97,6 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
             window.start()
         with sharing_the_interpreter():
             app.exec_()
+    for text in desk.alarms:
+        print(f"ALARM: {text}", file=sys.stderr)
     return 130 if signalled else 0

@@ -10,7 +10,13 @@ from acquisition.desk.story import Span, gap_line
 from acquisition.gui import style
 from acquisition.gui.gauges import LEFT, RIGHT
 
-MARK_COLOURS = {"train": style.ORANGE, "dc": style.PURPLE, "discharge": style.GREEN, "note": style.BLUE}
+MARK_COLOURS = {
+    "train": style.ORANGE,
+    "dc": style.PURPLE,
+    "sham": style.GREY,
+    "discharge": style.GREEN,
+    "note": style.BLUE,
+}
 _LEGEND = {
     "pulses": style.ORANGE,
     "DC": style.PURPLE,

@@ -214,7 +214,9 @@ class SitePlot(_NneiPlot):
 
 class RatioPlot(Plot):
     def __init__(self) -> None:
-        super().__init__("Discharge ratio over time", "Time", "Share of the time", "It appears after the first minute.")
+        super().__init__(
+            "Discharge ratio over time", "Time", "Share of the time", "It appears within the first minute or two."
+        )
         self.epochs = self._add(pg.BarGraphItem(x0=[0], x1=[0], y0=0, height=1, pen=_pen(style.PURPLE)))
         self.epochs.setOpts(brush=style.tint(style.PURPLE, 110))
         self.line = self._add(pg.PlotCurveItem(pen=_pen(style.GREEN), antialias=True))

@@ -36,7 +36,7 @@ class Window(QMainWindow):
         super().__init__()
         self.desk, self._memory = desk, memory
         self._beats, self._is_leaving = 0, False
-        self._was_started = False
+        self._was_started, self._may_stay = False, True
         self._free_bytes: int | None = None
         self._disk: Errand[int | None] = Errand(self._keep_free_bytes, lambda _: self._keep_free_bytes(None))
         self.setup, self.live, self.review = SetupPage(desk, first, *names), LivePage(desk), ReviewPage()
@@ -105,7 +105,7 @@ class Window(QMainWindow):
             self.desk.disconnect()
 
     def _arm(self) -> None:
-        if self.desk.order:
+        if self.desk.state in (State.ARMING, State.ARMED):
             self.desk.disarm()
         elif self.setup.protocol:
             self._order(self.setup.protocol)
@@ -178,10 +178,9 @@ class Window(QMainWindow):
         desk, beats = self.desk, self._beats
         self._beats += 1
         desk.poll()
-        self._refresh_header()
-        if self._is_leaving and desk.is_at_rest:
-            self.close()
+        if self._is_leaving and desk.is_at_rest and self.close():
             return
+        self._refresh_header()
         if desk.is_started != self._was_started:
             self._was_started = desk.is_started
             self._follow_session()
@@ -211,15 +210,18 @@ class Window(QMainWindow):
         self.output_banner.show_banner(status.output_banner(desk))
         self.rig_banner.show_banner(status.rig_banner(desk, setup.wiring))
         self.calls.refresh()
+        for part in (self.controls, self.setup):
+            part.setEnabled(not self._is_leaving)
         self.controls.refresh(is_valid=bool(setup.protocol and setup.rig), is_simulated=setup.wiring.is_dry_run)
         self.notice.show_text(notice.text, (style.WHITE, style.DEEP_RED if notice.is_problem else style.INK))
         for button in (self.review_last, self.report_last):
             button.setVisible(notice.folder is not None)
 
-    def leave(self) -> None:
+    def leave(self, *, whatever_happens: bool = False) -> None:
         """Switch off, and close once everything is on disk."""
-        self._is_leaving = True
+        self._is_leaving, self._may_stay = True, not whatever_happens
         self.desk.disconnect()
+        self._close_what_delivers()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event is not None
@@ -238,7 +240,7 @@ class Window(QMainWindow):
 
     def _must_stay(self) -> bool:
         """An output that may be on is not to vanish from the screen unseen."""
-        self._is_leaving = not (self.desk.output_unknown and self.desk.alarms)
+        self._is_leaving = not (self._may_stay and self.desk.output_unknown and self.desk.alarms)
         return not self._is_leaving
 
     def _shut(self) -> None:

@@ -1,0 +1,33 @@
+import contextlib
+import gc
+
+import pytest
+
+from acquisition.desk import desk
+from acquisition.gui import header, style
+from acquisition.gui.application import sharing_the_interpreter
+from acquisition.results import build_results
+from acquisition.storage.folder import StoredSession
+from tests.operating import at_the_window
+
+
+@pytest.fixture(scope="package", autouse=True)
+def _application(qapp):
+    style.dress(qapp)
+    with sharing_the_interpreter():
+        yield
+        gc.collect()  # here, and not on some other test's thread
+
+
+@pytest.fixture
+def sit(qtbot, tmp_path, monkeypatch):
+    """Opens a window. The report takes seconds, so it is drawn only if ``report`` asks for it."""
+    with contextlib.ExitStack() as stack:
+
+        def open_window(*names, report=False, **settings):
+            if not report:
+                monkeypatch.setattr(desk, "_write_report", lambda folder: build_results(StoredSession(folder)))
+            return stack.enter_context(at_the_window(tmp_path, *names, **settings))
+
+        monkeypatch.setattr(header, "SETTLE_MS", 0)
+        yield open_window
