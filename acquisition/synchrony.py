@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from statistics import fmean
 
 import numpy as np
@@ -25,6 +26,7 @@ MOST_WINDOW_SAMPLES = 10_000_000
 # An artefact, and the response that it draws, are common to both channels whether or not they are coupled.
 _BEFORE_S, _AFTER_PULSE_S, _AFTER_DC_S = 0.1, 1.0, 10.0
 _MAINS_CORRELATION = 0.1
+_COUNTS = "spikes"  # the unit of a channel that was read from sorted spike times
 
 Times = tuple[float, float]
 
@@ -56,7 +58,7 @@ class Pair:
         self.steps_per_s = first.rate_hz if options.mode == "voltage" else 1 / BIN_S
         self.steps = self._steps(options.window_s)
         self.window_s = self.steps / self.steps_per_s
-        self.cells = [find_cell(trace, options.threshold_mv) for trace in traces]
+        self.cells = [None if trace.unit == _COUNTS else find_cell(trace, options.threshold_mv) for trace in traces]
         self.stimulated_s = _stimulated_s(recording)
         self._readers = [self._reader(trace, cell) for trace, cell in zip(traces, self.cells, strict=True)]
 
@@ -72,6 +74,10 @@ class Pair:
         return steps
 
     def _reader(self, trace: Trace, cell: Cell | None) -> Callable[[int, int], Floats]:
+        if trace.unit == _COUNTS:
+            if self._mode == "voltage":
+                raise InputError(f"Channel {trace.name} holds spike times, and no voltage. Use --mode spikes.")
+            return partial(self._rebinned, trace)
         if self._mode == "voltage":
             return cell.without_spikes if cell else trace.read
         if cell is None:
@@ -86,6 +92,10 @@ class Pair:
             return bin_counts(spikes_s, start / trace.rate_hz, self.steps) if known else np.full(self.steps, np.nan)
 
         return counts
+
+    def _rebinned(self, trace: Trace, start: int, stop: int) -> Floats:
+        times_s = np.arange(stop - start).repeat(trace.read(start, stop).astype(int)) / trace.rate_hz
+        return bin_counts(times_s, 0.0, self.steps)
 
     def starts(self) -> list[tuple[int, float]]:
         """Each window's first sample, and its time."""

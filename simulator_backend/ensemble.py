@@ -11,22 +11,22 @@ from numpy.typing import NDArray
 from simulator_backend.current import Current, Floats
 from simulator_backend.input_noise import INPUT_RATE_HZ
 from simulator_backend.jansen_rit import (
-    _A_RATE,
-    _B_RATE,
-    _C1,
-    _C2,
-    _C3,
-    _C4,
-    _E0,
-    _EPSP_MV,
-    _INPUT_MEAN,
-    _INPUT_SD,
-    _IPSP_MV,
-    _LEVELS,
-    _R_PER_MV,
-    _V0_MV,
-    _WARM_UP_S,
+    A_RATE,
+    B_RATE,
+    C1,
+    C2,
+    C3,
+    C4,
+    E0,
+    EPSP_MV,
+    INPUT_MEAN,
+    INPUT_SD,
+    IPSP_MV,
+    LEVELS,
+    R_PER_MV,
     STIMULATED,
+    V0_MV,
+    WARM_UP_S,
 )
 
 _LANES = 32
@@ -51,19 +51,19 @@ class Member:
 @njit(inline="always")  # type: ignore[untyped-decorator]
 def _sigmoid(v_mv: float) -> float:
     """``exp`` would serve one lane at a time. This is its series at a 64th of the argument, squared six times."""
-    small, power = min(40.0, max(-40.0, _R_PER_MV * (_V0_MV - v_mv))) / 64, 0.0
+    small, power = min(40.0, max(-40.0, R_PER_MV * (V0_MV - v_mv))) / 64, 0.0
     for coefficient in _SERIES:
         power = power * small + coefficient
     for _ in range(6):
         power *= power
-    return 2 * _E0 / (1 + power)
+    return 2 * E0 / (1 + power)
 
 
 @njit(inline="always")  # type: ignore[untyped-decorator]
 def _interpolated(level: float, values: tuple[float, ...]) -> float:
     value = values[0]
-    for index in range(1, len(_LEVELS)):
-        low, high = _LEVELS[index - 1], _LEVELS[index]
+    for index in range(1, len(LEVELS)):
+        low, high = LEVELS[index - 1], LEVELS[index]
         value += (values[index] - values[index - 1]) / (high - low) * (min(high, max(low, level)) - low)
     return value
 
@@ -75,8 +75,8 @@ def _add_firing(table: Floats, share: float, level_ua: float) -> None:
         excitatory_mv = level_ua * table[_EXCITATORY_GAIN * _LANES + lane]
         inhibitory_mv = level_ua * table[_INHIBITORY_GAIN * _LANES + lane]
         table[_PYRAMIDAL * _LANES + lane] += share * _sigmoid(y1 - y2 + excitatory_mv)
-        table[_EXCITATORY * _LANES + lane] += share * _sigmoid(_C1 * y0 + excitatory_mv)
-        table[_INHIBITORY * _LANES + lane] += share * _sigmoid(_C3 * y0 + inhibitory_mv)
+        table[_EXCITATORY * _LANES + lane] += share * _sigmoid(C1 * y0 + excitatory_mv)
+        table[_INHIBITORY * _LANES + lane] += share * _sigmoid(C3 * y0 + inhibitory_mv)
 
 
 @njit(inline="always")  # type: ignore[untyped-decorator]
@@ -91,11 +91,11 @@ def _relax(table: Floats, lane: int, state: int, rate: float, psp_mv: float, fir
 def _step(table: Floats, ease: float, step_s: float) -> None:
     for lane in range(_LANES):
         level = ease * table[_LEVEL * _LANES + lane]
-        epsp_mv, ipsp_mv = _interpolated(level, _EPSP_MV), _interpolated(level, _IPSP_MV)
-        excitation = table[_DRIVE * _LANES + lane] + _C2 * table[_EXCITATORY * _LANES + lane]
-        _relax(table, lane, 0, _A_RATE, epsp_mv, table[_PYRAMIDAL * _LANES + lane], step_s)
-        _relax(table, lane, 1, _A_RATE, epsp_mv, excitation, step_s)
-        _relax(table, lane, 2, _B_RATE, ipsp_mv, _C4 * table[_INHIBITORY * _LANES + lane], step_s)
+        epsp_mv, ipsp_mv = _interpolated(level, EPSP_MV), _interpolated(level, IPSP_MV)
+        excitation = table[_DRIVE * _LANES + lane] + C2 * table[_EXCITATORY * _LANES + lane]
+        _relax(table, lane, 0, A_RATE, epsp_mv, table[_PYRAMIDAL * _LANES + lane], step_s)
+        _relax(table, lane, 1, A_RATE, epsp_mv, excitation, step_s)
+        _relax(table, lane, 2, B_RATE, ipsp_mv, C4 * table[_INHIBITORY * _LANES + lane], step_s)
         for row in (_PYRAMIDAL, _EXCITATORY, _INHIBITORY):
             table[row * _LANES + lane] = 0.0
 
@@ -153,7 +153,7 @@ class Ensemble:
             gains = (gain * member.coupling_mv_per_ua for gain in STIMULATED[member.stimulated])
             tables[place // _LANES, _LEVEL:_PYRAMIDAL, place % _LANES] = member.excitability, *gains
         self._tables = tables.reshape(len(tables), -1)
-        warm_up = np.concatenate([np.linspace(0, 1, round(_WARM_UP_S * rate_hz)), np.ones(round(rate_hz))])
+        warm_up = np.concatenate([np.linspace(0, 1, round(WARM_UP_S * rate_hz)), np.ones(round(rate_hz))])
         self._run(0.0, warm_up, Current(0, []), np.empty((0, len(warm_up))))
 
     def run(self, start_s: float, samples: int, current: Current) -> Floats:
@@ -165,11 +165,11 @@ class Ensemble:
     def _run(self, start_s: float, ease: Floats, current: Current, output: Floats) -> None:
         """``ease`` is the share of its excitability that each member has at each sample."""
         changes = (current.changes_s - start_s) / self._step_s
-        sd = _INPUT_SD / math.sqrt(self._step_s * INPUT_RATE_HZ)
+        sd = INPUT_SD / math.sqrt(self._step_s * INPUT_RATE_HZ)
         for first in range(0, len(ease), _BLOCK):
             own = ease[first : first + _BLOCK]
             for drive, rng in zip(self._drives, self._rngs, strict=True):
-                _draw(rng, _INPUT_MEAN, sd, drive[: len(own) * self._substeps])
+                _draw(rng, INPUT_MEAN, sd, drive[: len(own) * self._substeps])
             past = int(np.searchsorted(changes, first * self._substeps))
             coming = changes[past:] - first * self._substeps, current.levels[past:]
             for group, table in enumerate(self._tables):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 from typer.testing import CliRunner
 
 from acquisition.cells import find_cell
@@ -11,6 +12,7 @@ from acquisition.cli.app import app
 from acquisition.readers.recording import BLOCK_SAMPLES, Recording, array_trace
 from acquisition.synchrony import SynchronyOptions, analyze_synchrony
 from analysis.action_potentials import find_action_potentials, find_depolarisation_blocks
+from analysis.synchrony import spike_synchrony
 from drivers.errors import InputError
 from drivers.gaps import Gap
 from tests.cells import RATE_HZ, cell, with_plateau
@@ -55,6 +57,15 @@ def test_real_pairs_in_phase_and_in_antiphase_have_the_right_sign(recordings, na
     (window,) = result["windows"]
     assert window["peak"] == pytest.approx(peak, abs=0.05)
     assert lags_ms[0] <= 1000 * window["peak_lag_s"] <= lags_ms[1]
+
+
+def test_sorted_units_give_what_their_times_give(recordings):
+    path = recordings / "synapticonn_units/all_unit.mat"
+    first, second = (np.round(unit.ravel(), 3) for unit in loadmat(path)["unit_t"].ravel()[:2])
+    result = result_of(path, "--channels", "1", "2", "--mode", "spikes", "--window-s", 10)
+    expected = spike_synchrony(first, second, 999, 10)
+    assert [row["peak"] for row in result["windows"]] == pytest.approx([each.peak for each in expected.windows])
+    assert "--mode spikes" in command(path, "--channels", "1", "2").stderr
 
 
 @pytest.mark.parametrize("share", [0, 0.9])

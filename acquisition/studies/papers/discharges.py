@@ -46,7 +46,8 @@ class _KainateMouse:
         kainate = (self._brain.kainate or KainateSettings()).model_copy(update={"cathodal_k": list(triplet)})
         brain = self._brain.model_copy(update={"kainate": kainate})
         duration_s = _EPOCH_S + self._simulation.recovery_s + _WINDOW_S + 2
-        detector = DischargeDetector(self._rate_hz, background=background)
+        detector = DischargeDetector(self._rate_hz)
+        detector.hold(background)
         for block in self._record(brain, seed, duration_s, [(0.0, -1.0), (_EPOCH_S, 0.0)]):
             detector.feed(block)
         found = detector.finish()
@@ -127,11 +128,8 @@ def coupling_map(quick: bool) -> Chapter:
     k1s = (-30, -10, 0, 30) if quick else (-30, -20, -10, 0, 10, 20, 30)
     k2s = (-10, 10) if quick else (-10, 0, 10)
     k3s = (-10, 0, 10) if quick else (-20, -10, -5, 0, 5, 10, 20)
-    mouse, backgrounds = _KainateMouse(), []
-    for seed in range(_SIMULATIONS):
-        detector = mouse.untreated(seed, _BASELINE_S)
-        detector.finish()
-        backgrounds.append(detector.background)
+    mouse = _KainateMouse()
+    backgrounds = [mouse.untreated(seed, _BASELINE_S).hold() for seed in range(_SIMULATIONS)]
     shares = {
         triplet: float(np.mean([mouse.after_epoch(triplet, *each) for each in enumerate(backgrounds)]))
         for triplet in dict.fromkeys([*itertools.product(k1s, k2s, k3s), (0, 0, 0), _PRINTED])
@@ -146,8 +144,8 @@ def coupling_map(quick: bool) -> Chapter:
     all_axes[0].set_ylabel("k3 (slow interneurons)")
     figure.colorbar(image, ax=all_axes, label="Share of discharges")
     caption = (
-        f"The minute after 1 µA for {_EPOCH_S} s, as the mean of {_SIMULATIONS} simulations. Every triplet has the same "
-        f"{_SIMULATIONS} seeds, and (0, 0, 0) gives {shares[0, 0, 0]:.2f}."
+        f"The minute after 1 µA for {_EPOCH_S} s, as the mean of {_SIMULATIONS} simulations. Every triplet has "
+        f"the same {_SIMULATIONS} seeds, and (0, 0, 0) gives {shares[0, 0, 0]:.2f}."
     )
     return Chapter(_map_claims(shares), picture("The map of (k1, k2, k3)", caption, figure))
 

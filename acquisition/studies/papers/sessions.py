@@ -20,6 +20,7 @@ from protocols.sites import ELECTRODES
 
 _INTERVAL_MIN, _SMOOTHED_TRAINS = 0.5, 4
 _BEFORE_MIN, _DURING_MIN, _BACK_MIN, _END_MIN = 5, 10, 20, 25
+_EPILEPTIC = 0.7  # fitted: between medium and high
 
 
 def ptz(quick: bool) -> Chapter:
@@ -85,7 +86,7 @@ def patient(quick: bool) -> Chapter:
     settings = {
         "protocol.sites": list(published),
         "protocol.intensity_ua": 500,
-        "rig.brain.site_excitability": {"left-hippocampus": "medium"},
+        "rig.brain.site_excitability": {"left-hippocampus": _EPILEPTIC},
     }
     sessions = cohort("nnei-map", "sim-seeg", settings, 3 if quick else 20)
     healthy, epileptic = (
@@ -125,6 +126,6 @@ def patient(quick: bool) -> Chapter:
     legend_below(figure, axes)
     caption = (
         f"{len(sessions)} sessions of nnei-map on sim-seeg: at each site, 6 trains of 50 pulses at 10 Hz and 0.5 mA. "
-        "The left side was given medium excitability, and the right side low."
+        f"The right side has low excitability, and the left side {_EPILEPTIC}, a level fitted to this patient."
     )
     return Chapter(claims, picture("The two hippocampi of a patient", caption, figure))
