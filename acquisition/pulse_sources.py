@@ -1,13 +1,12 @@
 """When the pulses of a stored recording came: from a table, markers, a trigger channel or the artefacts."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from acquisition.readers.markers import labels_text, pulse_events
+from acquisition.readers.markers import denies_pulse, labels_text, pulse_events
 from acquisition.readers.pulse_table import events_beside, read_events
 from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording, blocks, pieces, samples_of, seconds_of
 from analysis import pulses
@@ -81,7 +80,7 @@ def _count(found: Pulses | None) -> int:
 def _from_events(events: list[Event], placed_by: str, origin: str) -> Pulses:
     """A label that recurs is a condition. Labels that only number the pulses are not."""
     events = sorted(events, key=lambda event: event.time_s)
-    by_label = 1 < len(Counter(event.label for event in events)) <= len(events) / 2
+    by_label = 1 < len({event.label for event in events}) <= len(events) / 2
     groups = [", ".join(filter(None, [event.label * by_label, event.group])) for event in events]
     return Pulses(np.array([event.time_s for event in events]), groups, placed_by, origin)
 
@@ -90,11 +89,13 @@ def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pul
     rows = read_events(table, recording.start_s)
     events = pulse_events(rows, labels, table)
     if not events:
-        if len({row.label for row in rows}) > 1 and len({row.label for row in rows}) < len(rows):
+        kinds = {row.label for row in rows}
+        if 1 < len(kinds) < len(rows) or any(map(denies_pulse, kinds)):
             raise InputError(f"Which rows of {table} are pulses? Name them with --event. Found: {labels_text(rows)}.")
         events = rows
     found = _from_events(events, "table", str(table))
-    if others := sorted(set(rows) - set(events), key=lambda row: row.time_s) if not labels else []:
+    taken = {event.label for event in events}
+    if not labels and (others := [row for row in rows if row.label not in taken]):
         found = replace(found, warnings=[f"In {table}, these rows were not taken as pulses: {labels_text(others)}."])
     trace = recording.traces[0]
     starts_s, ends_s = (seconds_of(trace, edges) for edges in (np.array(pieces(trace)) - [0, 1]).T)

@@ -21,7 +21,7 @@ _MARKS = [
 _SNIFF_BYTES = 1 << 16
 _WESTERN = "cp1252"
 # What other code pages, and UTF-8 with a stray byte, look like when they are read as the Western one.
-_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÂÃÎ][^\x00-\x7f]|[\ufffd¤¦¨¬¯¸¹¼¾ƒ]|[^\W\d_][³±£][^\W\d_]")
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[ÂÃÎ][^\x00-\x7f]|[\ufffd¤¦¨¬¯\xb8¹¼¾ƒ]|[^\W\d_][³±£][^\W\d_]")
 
 
 def as_text(file: IO[bytes]) -> io.TextIOWrapper:

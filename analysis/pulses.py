@@ -1,6 +1,7 @@
 """Put pulses on sample indices, and sort them into trains."""
 
 import math
+import statistics
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -167,15 +168,17 @@ def guided_artefact_onsets(signal: Floats, rate_hz: float, pulses: int, period: 
 
 def split_trains(onsets: Indices) -> list[Indices]:
     """A long gap starts a new train, and so does a change from one steady period to another."""
-    gaps = np.diff(onsets).astype(float)
+    gaps = np.diff(onsets).tolist()  # on five values at a time, NumPy is twenty times as slow
     starts = [0]
     for index, gap in enumerate(gaps):
         before, after = gaps[max(starts[-1], index - 5) : index], gaps[index + 1 : index + 6]
-        usual = [float(np.median(side)) for side in (before, after) if len(side)]
+        usual = [statistics.median(side) for side in (before, after) if side]
         if not usual:
             continue
-        steady = len(before) >= 3 and len(after) >= 3 and max(np.ptp(before), np.ptp(after[:3])) <= 2
-        whole = abs(gap - usual[0] * round(gap / usual[0])) <= 3 + 0.01 * gap
+        steady = (
+            len(before) >= 3 and len(after) >= 3 and all(max(side) - min(side) <= 2 for side in (before, after[:3]))
+        )
+        whole = abs(gap - usual[0] * round(gap / (usual[0] or 1))) <= 3 + 0.01 * gap
         changed = (
             steady and abs(gap - usual[0]) > 3 and (abs(after[0] - usual[0]) > 3 or (gap > usual[0] and not whole))
         )

@@ -32,6 +32,10 @@ def seconds_per_unit(name: str, stems: str) -> float | None:
     return next((scale for start, scale in _SECONDS.items() if match["unit"].lower().startswith(start)), 1e-6)
 
 
+def without_unit(name: str) -> str:
+    return re.sub(r"[\W_]+[^\W_]+[)\]]?$", "", _plain(name)) if unit_in_name(name) else name
+
+
 def unit_in_name(name: str) -> str:
     """Of ``lfp_uv``, ``CA1 [mV]`` or ``Im (pA)``."""
     name = _plain(name)

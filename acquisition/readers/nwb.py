@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.readers.hdf5 import lazy_array
-from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, with_breaks
+from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, groups_of, with_breaks
 from acquisition.readers.recording import Event, Recording, swept_trace
 from acquisition.readers.timing import Timing, timing_of
 from analysis.arrays import Floats
@@ -166,10 +166,11 @@ def _intervals(table: Any) -> Iterator[Event]:
 def _rows(table: Any, times_s: Floats, lengths_s: Floats) -> Iterator[Event]:
     """Labelled with the table's name, and the row's own label where it has one."""
     labels = next(filter(None, (_column(table, name) for name in LABEL_COLUMNS)), [])
-    groups = list(filter(None, (_column(table, name) for name in table.colnames if GROUP_COLUMN.fullmatch(name))))
+    settings = [list(map(_text, _column(table, name))) for name in table.colnames if GROUP_COLUMN.fullmatch(name)]
+    groups = groups_of(list(filter(None, settings)), len(times_s))
     for row, (time_s, length_s) in enumerate(zip(times_s.tolist(), lengths_s.tolist(), strict=True)):
         label = f"{table.name}/{_text(labels[row])}" if labels else table.name
-        yield Event(time_s, label, length_s, ", ".join(_text(column[row]) for column in groups))
+        yield Event(time_s, label, length_s, groups[row])
 
 
 def _column(table: Any, name: str) -> list[Any]:

@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from acquisition.readers.guard import reading
-from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS
+from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, denies_pulse, groups_of
 from acquisition.readers.names import TIME, is_named, seconds_per_unit
 from acquisition.readers.recording import Event
 from acquisition.readers.table import Cells, read_cells
@@ -37,16 +38,23 @@ def read_events(path: Path, recording_start_s: float) -> list[Event]:
     names = [re.sub(r"\W+", "_", name.lower()) for name in table.layout.names]
     onset, scale = _onset_column(path, table)
     zero_s = 0.0 if {"onset", "duration"} <= set(names) else recording_start_s
-    label = next((names.index(name) for name in LABEL_COLUMNS if name in names), None)
-    groups = [place for place, name in enumerate(names) if GROUP_COLUMN.fullmatch(name)]
+    columns = dict(zip(names, zip(*(cells for _, cells in table.rows), strict=True), strict=False))
+    settings = [[_canonical(table, cell) for cell in columns[name]] for name in columns if GROUP_COLUMN.fullmatch(name)]
+    labels = _labels(columns, len(table.rows))
     events = []
-    for line, cells in table.rows:
+    for (line, cells), label, group in zip(table.rows, labels, groups_of(settings, len(labels)), strict=True):
         time = table.layout.number(cells[onset])
         if time is None or not math.isfinite(time):
             raise InputError(f"Line {line} of {path} has {cells[onset][:40]!r} for its onset. Correct or remove it.")
-        group = ", ".join(_canonical(table, cells[place]) for place in groups)
-        events.append(Event(time * scale - zero_s, "" if label is None else cells[label], group=group))
+        events.append(Event(time * scale - zero_s, label, group=group))
     return sorted(events, key=lambda event: event.time_s)
+
+
+def _labels(columns: Mapping[str, Sequence[str]], count: int) -> list[str]:
+    """In BIDS, direct current and pulses have one trial type, and another column tells them apart."""
+    labels = next((columns[name] for name in LABEL_COLUMNS if name in columns), [""] * count)
+    kinds = columns.get("electrical_stimulation_type", [""] * count)
+    return [f"{label}/{kind}" if denies_pulse(kind) else label for label, kind in zip(labels, kinds, strict=True)]
 
 
 def _canonical(table: Cells, cell: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from acquisition.readers.names import without_unit
 from analysis.arrays import Floats, Indices
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
@@ -99,10 +100,12 @@ class Recording:
         return found
 
     def _named(self, name: str) -> Trace | None:
-        """Letter case and the spelling of µ count only where they tell two channels apart."""
-        matches = [trace for trace in self.traces if trace.name == name] or [
-            trace for trace in self.traces if _folded(trace.name) == _folded(name)
-        ]
+        """Letter case, the spelling of µ and a unit in the name count only where they tell two channels apart."""
+        matches = (
+            [trace for trace in self.traces if trace.name == name]
+            or [trace for trace in self.traces if _folded(trace.name) == _folded(name)]
+            or [trace for trace in self.traces if _folded(without_unit(trace.name)) == _folded(name)]
+        )
         if len(matches) > 1:
             raise InputError(f"In {self.path}, {name!r} could be {listing(repr(trace.name) for trace in matches)}.")
         return matches[0] if matches else None

@@ -36,7 +36,9 @@ def read_text_recording(path: Path, rate_hz: float | None) -> Recording:
     }
     # A row number, or a time under a name that we do not know, must not be taken for the signal.
     unsteady = (trace for place, trace in traces.items() if not _is_ramp(table, place) and not is_trigger(trace.name))
-    problems = [problem for place in places if (problem := columns[place].problem)]
+    problems = [column.problem for column in columns if column.problem and column.numbers]
+    if empty := [column.name for column in columns if not (column.numbers or column.texts or column.name.isdecimal())]:
+        problems.insert(0, f"Left out, as empty: {listing(empty)}.")
     return Recording(
         path,
         "csv",
@@ -44,7 +46,7 @@ def read_text_recording(path: Path, rate_hz: float | None) -> Recording:
         timing.start_s,
         default_channel=next((trace.name for trace in unsteady), None) if _is_ramp(table, places[0]) else None,
         in_sweeps=timing.in_sweeps,
-        warnings=[*table.warnings, *timing.warnings, *problems[:1]],
+        warnings=[*table.warnings, *timing.warnings, *problems[:2]],
     )
 
 
