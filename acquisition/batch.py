@@ -5,13 +5,14 @@ import glob
 import io
 import os
 from collections.abc import Callable, Generator, Iterable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from acquisition.readers import open_recording, require_rate
-from acquisition.readers.recording import Recording
+from acquisition.readers.recording import SIMULATED, Recording
 from acquisition.workers import Workers, run_jobs
 from analysis.arrays import AnalysisError
 from drivers.errors import InputError, StimloopError
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHARED_BYTES = 20_000_000  # the channels of a smaller file are done before a second process has started
+
+# Set while one job runs alone in this process. A long analysis tells it the share done, from 0 to 1.
+progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
 
 
 @dataclass(frozen=True)
@@ -144,21 +148,23 @@ def _run_job(analysis: Analysis, selection: Selection, figure_format: str | None
             traces = [recording.channel(name) for name in names]
             result = analysis.analyse(recording, traces)
             result = result | {"warnings": [*recording.warnings, *result.get("warnings", [])]}
-            figure = (
-                _render(partial(analysis.draw, recording, traces, result), figure_format) if figure_format else None
-            )
+            draw = partial(analysis.draw, recording, traces, result)
+            figure = _render(draw, figure_format, SIMULATED in recording.warnings) if figure_format else None
             items.append(Item((job.number, place), job.file, [trace.name for trace in traces], result, figure))
         except (StimloopError, AnalysisError) as error:
             items.append(Item((job.number, place), job.file, names, error=str(error)))
     return items
 
 
-def _render(draw: Callable[[], "Figure"], figure_format: str) -> bytes:
-    from acquisition.report.drawing import styled
+def _render(draw: Callable[[], "Figure"], figure_format: str, simulated: bool) -> bytes:
+    from acquisition.report.drawing import GREY, styled
 
     buffer = io.BytesIO()
     with styled():
-        draw().savefig(buffer, format=figure_format, dpi=150)
+        figure = draw()
+        if simulated:  # a figure may be shown alone
+            figure.text(0.995, 0.995, "SIMULATED", ha="right", va="top", color=GREY, fontsize=7)
+        figure.savefig(buffer, format=figure_format, dpi=150)
     return buffer.getvalue()
 
 

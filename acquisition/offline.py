@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from acquisition import pulse_sources
-from acquisition.batch import Analysis
+from acquisition.batch import Analysis, progress
 from acquisition.pulse_sources import Pulses, Source
 from acquisition.readers.recording import Recording
 from acquisition.storage.folder import StoredSession
@@ -72,7 +72,7 @@ class _Evoked:
         self._trains = []
         if self._session:
             rows = [self._as_journalled(self._session, recording, trace, train) for train in self._session.own_trains()]
-            origin, warnings = "the session's journal", []
+            origin, warnings = "the session's journal", list[str]()
         else:
             found = self._shared or pulse_sources.from_artefacts(recording, trace)
             onsets, groups, warnings = pulse_sources.place(found, recording, trace)
@@ -120,7 +120,7 @@ class _Evoked:
     def _judged(self, recording: Recording, trains: list[Train]) -> list[Row]:
         """A window that fits no train is the user's slip. One that fails only some leaves those unjudged."""
         options, rows, errors = self._options, [], []
-        grouped = any(train.group for train in trains)
+        grouped, tell = any(train.group for train in trains), progress.get()
         for train in trains:
             try:
                 result = judge(train, window_ms=options.window_ms, mains_hz=options.mains_hz, raw=options.raw)
@@ -130,6 +130,8 @@ class _Evoked:
             row = train_row(recording.start_s + train.trace.seconds_at(int(train.onsets[0])), result)
             rows.append(row | ({"group": train.group} if grouped else {}))
             self._trains.append((train, options.window_ms))
+            if tell:
+                tell(len(rows) / len(trains))
         if len(errors) == len(trains):
             raise errors[0]
         return rows

@@ -13,6 +13,7 @@ from analysis.evoked import MIN_EPOCH_SAMPLES, TrainResult, unjudged
 from analysis.significance import MIN_PULSES, P_THRESHOLD
 
 _MARGIN_MS = 20.0  # more than the search for an artefact looks beyond a trial
+_LONG_ARTEFACT_MS = 16.0
 _GRIDS_HZ = (50.0, 60.0)
 _MAINS_HARMONICS = 5
 _MAINS_SHARE = 0.3
@@ -50,6 +51,8 @@ def analyze_trials(
     findings = [channel, quality.check_saturation(recorded[:, extent.stop :], rate_hz), quality.check_spikes(epochs)]
     if extent.outlasts:
         findings.append(quality.Finding(f"The artefact's tail lasts over {artefact_ms:.0f} ms.", fatal=True))
+    elif artefact_ms > _LONG_ARTEFACT_MS:
+        findings.append(quality.Finding(f"The first {artefact_ms:.0f} ms were taken for artefact, and left out."))
     if fatal := next((finding for finding in findings if finding and finding.fatal), None):
         return replace(unjudged(count, None, fatal.text), w_raw=w_raw)
 

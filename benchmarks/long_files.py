@@ -64,11 +64,9 @@ def main() -> None:
     print("file       pulses from  CPU s         ratio  peak MB     ratio")
     for name in options.names:
         usual, long = (_measure(name, times * options.minutes * 60 // _EVERY_S) for times in (1, 10))
-        print(
-            f"{name:<10} {long['by']:<12} {usual['cpu_s']:5.2f} {long['cpu_s']:6.2f}  "
-            f"{long['cpu_s'] / usual['cpu_s']:5.1f}  {usual['mb']:4.0f} {long['mb']:4.0f}   {long['mb'] / usual['mb']:5.2f}",
-            flush=True,
-        )
+        cpu = f"{usual['cpu_s']:5.2f} {long['cpu_s']:6.2f}  {long['cpu_s'] / usual['cpu_s']:5.1f}"
+        memory = f"{usual['mb']:4.0f} {long['mb']:4.0f}   {long['mb'] / usual['mb']:5.2f}"
+        print(f"{name:<10} {long['by']:<12} {cpu}  {memory}", flush=True)
 
 
 if __name__ == "__main__":

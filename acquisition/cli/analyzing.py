@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from acquisition.batch import Analysis, Item, Selection, expand, plan_jobs, run_batch, tidy_rows
+from acquisition.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
 from acquisition.cli.printing import console, print_warnings
 from acquisition.csv_table import write_csv
 from acquisition.storage.files import strict_json, writing
@@ -101,8 +101,11 @@ def _collect(
         disable=not terminal.is_terminal,
     )
     finished = run_batch(analysis, jobs, selection, workers, figure.suffix.lower()[1:] if figure else None)
-    with bar, contextlib.closing(finished):
+    with bar, contextlib.closing(finished), contextlib.ExitStack() as stack:
         task = bar.add_task("Analysing", total=len(jobs) if len(jobs) > 1 else None)
+        if len(jobs) == 1:
+            token = progress.set(lambda share: bar.update(task, total=100, completed=100 * share))
+            stack.callback(progress.reset, token)
         for done in finished:
             for item in done:
                 if figure and item.figure:

@@ -140,6 +140,8 @@ def _names(series: Any, width: int, *, prefixed: bool) -> list[str]:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value:g}"
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

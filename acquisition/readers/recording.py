@@ -18,6 +18,7 @@ from drivers.units import MICROVOLTS
 from protocols.feed import Trace
 
 BLOCK_SAMPLES = 1 << 18
+SIMULATED = "These signals are simulated."
 _TRIGGER = re.compile(r"(.*/)?(ttl|sync|trig(ger)?s?|stim(ulus)?|sti|status|markers?|mkidx|pulses?)([\W_\d].*)?", re.I)
 _COUNTER = re.compile(r"(sample[\W_]?)?(counter|index|number)|samples?", re.I)
 _CONTACT = re.compile(r"(.*?)(\d+)(\D*)")

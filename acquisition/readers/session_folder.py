@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from acquisition.readers.recording import Event, Recording, seconds_of
+from acquisition.readers.recording import SIMULATED, Event, Recording, seconds_of
 from acquisition.storage.folder import StoredSession
 from drivers.stimuli import PulseTrain
 from protocols import events
@@ -16,7 +16,7 @@ def read_session(folder: Path) -> Recording:
     stimulated = [given.intended.site for given in session.history.stimuli.values()]
     site = session.sites[next(iter([*stimulated, *session.sites]))]
     found = journal_events(session.own_entries, traces[0])
-    warnings = ["These signals are simulated."] if session.manifest.simulated else []
+    warnings = [SIMULATED] if session.manifest.simulated else []
     if session.history.finished is None:
         warnings.append(f"The session has no end. Unless it is still running, use: stimloop recover {folder}")
     return Recording(

@@ -8,7 +8,7 @@ import csv
 import itertools
 import math
 import re
-from collections import Counter
+import statistics
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -148,7 +148,7 @@ def _layout(path: Path, head: list[str]) -> Layout:
     rows = list(_rows(head, delimiter))
     first = _first_data_row(path, [cells for _, cells in rows])
     skipped, data = rows[first][0] - 1, [cells for _, cells in rows[first:]]
-    width = Counter(map(len, data)).most_common(1)[0][0]
+    width = statistics.mode(map(len, data))
     above = [cells for _, cells in rows[:first] if not cells[0].startswith("sep=")]
     # NumPy writes its header as a comment.
     comments = [line.lstrip("#%/ ") for line in head[:skipped] if _is_comment(line)]
@@ -172,7 +172,7 @@ def _first_data_row(path: Path, rows: list[list[str]]) -> int:
     body = [cells for cells in rows[len(rows) // 2 :] if _first_number(cells) is not None]
     if not body:
         raise InputError(f"{path} holds no rows of numbers.")
-    usual, width = (Counter(map(measure, body)).most_common(1)[0][0] for measure in (_first_number, len))
+    usual, width = statistics.mode(map(_first_number, body)), statistics.mode(map(len, body))
     alike = [_first_number(cells) == usual and len(cells) >= width - 1 for cells in rows]
     # Below a header that is plainly one, all is data: a bad first row must not pass for a title.
     for index, cells in enumerate(rows[:-1]):

@@ -13,16 +13,16 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from acquisition.readers.matrix import Spool, opened, unpacked
-from acquisition.readers.recording import Event, Recording, pieces, seconds_of
+from acquisition.readers.recording import SIMULATED, Event, Recording, pieces, seconds_of
 from acquisition.readers.session_folder import journal_events
 from acquisition.readers.xdf_streams import Stream
 from acquisition.storage.journal import decode
-from acquisition.storage.recorder import MARKER_STREAM
 from acquisition.storage.xdf_chunks import MAGIC, Tag, walk
 from analysis.arrays import Floats
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from drivers.lsl.header import describe, make_header
+from drivers.lsl.markers import MARKER_STREAM
 from protocols.events import GapFound
 from protocols.feed import Trace
 
@@ -62,6 +62,7 @@ def read_xdf(path: Path) -> Recording:
     traces = _traces(source, streams[order[0]], "")
     clock = _clock(traces[0], streams[order[0]], loaded[order[0]]["time_stamps"])
     warnings += _rate_warnings(streams[order[0]], clock)
+    warnings += [SIMULATED] * any(stream.header.simulated for stream in streams.values())
     for key in order[1:]:
         more = _traces(source, streams[key], f"{streams[key].header.name}/")
         rate_hz, gaps = _aligned(_clock(more[0], streams[key], loaded[key]["time_stamps"]), clock)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acquisition import tables
-from acquisition.report.drawing import BLUE, GREY, ORANGE, short
+from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_of, short
 from acquisition.stored_trains import Train
 from analysis import W_THRESHOLD
 from protocols.history import Row
@@ -27,20 +27,26 @@ def draw_trains(title: str, trains: Sequence[tuple[Train, float | None]], rows: 
     figure = Figure(figsize=(9, 0.4 + 2.9 * levels), layout="constrained")
     figure.suptitle(short(title, 90))
     grid = figure.add_gridspec(levels, 1)
-    for column, place in enumerate(shown):
-        if not column:
-            panels = grid[0].subgridspec(1, len(shown)).subplots(squeeze=False)[0]
-            train = trains[place][0]
-            panels[0].set_ylabel(f"As recorded ({short(train.trace.unit, 12) or 'no unit'})")
-        _overlay(panels[column], *trains[place], rows[place])
-        row = rows[place]
-        verdict = f"w {tables.number(row['w'], '.1f')}, NNEI {tables.number(row['nnei'])}"
-        panels[column].set_title(f"Train {place + 1}: {tables.verdict(row)}\n{verdict}")
-    if len(rows) > 1 or not shown:
-        _every_train(*grid[levels - 1].subgridspec(1, 2).subplots(), rows)
     if shown:
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        panels = grid[0].subgridspec(1, len(shown)).subplots(squeeze=False)[0]
+        for axes, place in zip(panels, shown, strict=True):
+            row = rows[place]
+            _overlay(axes, *trains[place], row)
+            figures = f"w {tables.number(row['w'])}, NNEI {tables.number(row['nnei'])}"
+            axes.set_title(f"Train {place + 1}: {tables.verdict(row)}\n{figures}")
+        panels[0].set_ylabel(f"As recorded ({short(trains[shown[0]][0].trace.unit, 12) or 'no unit'})")
+        _share_scale(panels)
+        legend_of(figure, *panels[-1].get_legend_handles_labels())
+    if len(rows) > 1 or not shown:
+        _every_train(grid[levels - 1].subgridspec(1, 2).subplots(), rows)
     return figure
+
+
+def _share_scale(panels: Any) -> None:
+    lows, highs = zip(*(axes.get_ylim() for axes in panels), strict=True)
+    for axes in panels:
+        axes.set_ylim(min(lows), max(highs))
+        axes.tick_params(labelleft=axes is panels[0])
 
 
 def _overlay(axes: Any, train: Train, window_ms: float | None, row: Row) -> None:
@@ -69,7 +75,8 @@ def _overlay(axes: Any, train: Train, window_ms: float | None, row: Row) -> None
     axes.set_xlim(times_ms[0], times_ms[-1])
 
 
-def _every_train(left: Any, right: Any, rows: list[Row]) -> None:
+def _every_train(panels: Any, rows: list[Row]) -> None:
+    left, right = panels
     for axes, key in ((left, "w"), (right, "nnei")):
         for responds, face in ((False, "white"), (True, BLUE)):
             chosen = [row for row in rows if row[key] is not None and row["responds"] == responds]

@@ -186,7 +186,7 @@ def test_channels_by_name_and_as_differences(written):
     assert recording.channel("a2").name == "A2"
     assert [trace.name for trace in recording.bipolar()] == ["A1-A2"]
     assert whole(recording.channel("A2-A1")) == pytest.approx(DATA.samples[1] - DATA.samples[0], abs=1e-6)
-    with pytest.raises(InputError, match="no channel 'A3'. Channels found: A1, A2"):
+    with pytest.raises(InputError, match=r"no channel 'A3'\. Channels found: A1, A2"):
         recording.channel("A3")
 
 
