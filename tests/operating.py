@@ -39,7 +39,8 @@ def type_into(form, *path, text):
 
 
 def pick(choice, text):
-    assert (place := choice.findText(text)) >= 0, text
+    place = choice.findText(text)
+    assert place >= 0, text
     choice.setCurrentIndex(place)
     choice.activated.emit(place)
 

@@ -239,6 +239,7 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(sit):
     note("<b>grooming</b>")
     practice.excitability.setValue(80)
     click(practice.ptz)
+    until(lambda: "Written" in window.health.lines[2].text() and operator.desk.order.session.recording[1].synced)
     click(practice.drop)
     until(lambda: window.health.lines[1].text().split()[-1] in ("409", "410"))  # 0.2 s at 2048 Hz
     assert "The stream broke" in until(lambda: operator.desk.alarms)[0]
