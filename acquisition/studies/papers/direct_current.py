@@ -33,7 +33,7 @@ def polarity(quick: bool) -> Chapter:
     baseline, cathodal, anodal = groups.values()
     claims = [
         Claim(
-            "Cathodal current lessens discharges in the minute after it",
+            "In the minute after cathodal current, discharges fall by as much as in the mice",
             "2017, fig. 2D (in vivo)",
             "by 28 to 60 %, p < 0.05",
             f"within that range, at p < {LEVEL_2017}",
@@ -42,7 +42,7 @@ def polarity(quick: bool) -> Chapter:
             fitted=True,
         ),
         Claim(
-            "Anodal current leaves them as they were",
+            "Anodal current leaves discharges as they were",
             "2017, fig. 2D (in vivo)",
             "no change in two mice of three",
             f"p ≥ {LEVEL_2017}",
@@ -91,7 +91,7 @@ def time_course(quick: bool) -> Chapter:
             p_higher(before, during) < LEVEL_2017,
         ),
         Claim(
-            "Afterwards they return",
+            "After that hour, discharges return",
             "2017, fig. 3 (in vivo)",
             "to the level before",
             "within a fifth of it",

@@ -48,7 +48,7 @@ def background(quick: bool) -> Chapter:
             near(high_uv / low_uv, 1, 0.25),
         ),
         Claim(
-            "So does its power spectrum",
+            "Without pulses, the power spectrum looks alike too",
             "2016, fig. 2A",
             "no noticeable change",
             "within a factor of 2 in each octave from 1 to 128 Hz",
@@ -119,7 +119,7 @@ def cell_types(quick: bool) -> Chapter:
             bool(np.all(pyramidal_w < W_THRESHOLD)),
         ),
         Claim(
-            "NNEI is then blind to excitability",
+            "With pulses to the pyramidal cells alone, NNEI is blind to excitability",
             "2016, fig. 2C",
             "cannot tell the levels apart",
             f"the three means within {VALUE_SLACK}",

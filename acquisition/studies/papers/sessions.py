@@ -49,7 +49,7 @@ def ptz(quick: bool) -> Chapter:
             fitted=True,
         ),
         Claim(
-            "PTZ raises NNEI",
+            "PTZ raises NNEI from 0.2 to 0.8",
             "2016, fig. 3D (in vivo)",
             "from 0.2 to 0.8, p < 0.01",
             f"the level before and the best 2 min within {VALUE_SLACK}; p < {LEVEL_2016}",
@@ -58,7 +58,7 @@ def ptz(quick: bool) -> Chapter:
             fitted=True,
         ),
         Claim(
-            "It stays high for some minutes, then returns",
+            "After PTZ, NNEI stays high for some minutes, then returns",
             "2016, fig. 3D (in vivo)",
             "above 0.4 for about 10 min",
             f"7 to 13 min; from {_BACK_MIN} min on, within {VALUE_SLACK} of the level before",
