@@ -54,7 +54,7 @@ def _measure(name: str, trains: int) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(WRITERS), help=", ".join(WRITERS))
-    parser.add_argument("--minutes", type=int, default=15, help="the usual length")
+    parser.add_argument("--minutes", type=int, default=10, help="the usual length")
     parser.add_argument("--analyse", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.analyse:

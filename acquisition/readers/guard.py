@@ -17,6 +17,7 @@ from protocols.feed import Trace
 
 INSTALL = 'python -m pip install "stimloop[formats]"'
 _EXTRA = ("edfio", "h5py", "hdmf", "mne", "neo", "pynwb")
+_LARGEST = 1e100
 
 
 @contextlib.contextmanager
@@ -56,7 +57,10 @@ def checked(recording: Recording, kind: str) -> Recording:
             traces.append(_guarded(trace, name if seen[name] == 1 else f"{name}#{seen[name]}", recording, kind))
     if not traces:
         raise InputError(f"{recording.path} holds no samples.")
-    return replace(recording, traces=traces)
+    events = [event for event in recording.events if isfinite(event.time_s + event.duration_s)]
+    untimed = [f"{len(recording.events) - len(events)} events have no time, and were left out."]
+    notes = [*recording.warnings, *untimed * (len(events) < len(recording.events))]
+    return replace(recording, traces=traces, events=events, warnings=notes)
 
 
 def _guarded(trace: Trace, name: str, recording: Recording, kind: str) -> Trace:
@@ -68,6 +72,7 @@ def _guarded(trace: Trace, name: str, recording: Recording, kind: str) -> Trace:
             values = np.asarray(trace.read(start, stop), dtype=float)
             if values.shape != (stop - start,):
                 raise ValueError("it has fewer samples than it says")
-        return values
+        # Only damaged bytes make such numbers, and their squares would overflow.
+        return values if np.all(np.abs(values) < _LARGEST) else np.where(np.abs(values) < _LARGEST, values, np.nan)
 
     return replace(trace, name=name, unit=voltage_unit(trace.unit) or trace.unit.strip(), read=read)

@@ -202,3 +202,10 @@ def test_a_folder_of_open_ephys_opens_through_neo(tmp_path):
     trace = open_recording(tmp_path).channel("A2")
     assert (trace.rate_hz, trace.unit) == (1000, "µV")
     assert whole(trace) == pytest.approx(DATA.samples[1])
+
+
+def test_numbers_that_only_damage_makes_count_as_missing(tmp_path):
+    np.savez(tmp_path / "x.npz", lfp=[1, 1e300, -np.inf, 2], fs=100, onset_s=[0.01, np.nan])
+    recording = open_recording(tmp_path / "x.npz")
+    assert np.array_equal(whole(recording.signal()), [1, np.nan, np.nan, 2], equal_nan=True)
+    assert (len(recording.events), recording.warnings) == (1, ["1 events have no time, and were left out."])
