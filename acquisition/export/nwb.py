@@ -5,6 +5,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
 from pynwb.ecephys import ElectricalSeries
@@ -38,8 +39,9 @@ def write_nwb(source: Source, path: Path) -> Path:
         results = file.create_processing_module("ecephys", "The results of stimloop's analysis.")
         for table in results_tables(source):
             results.add(table)
-        # pynwb warns of any other ending than .nwb.
-        with NWBHDF5IO(str(named := made.with_suffix(".nwb")), "w") as writer:
+        named = made.with_suffix(".nwb")  # pynwb warns of any other ending
+        # Whole chunks need no cache, and the one that pynwb would ask for takes 32 MB for each array.
+        with h5py.File(named, "w", rdcc_nbytes=0) as handle, NWBHDF5IO(file=handle, mode="w") as writer:
             writer.write(file)
             for first, values in samples.blocks():
                 rows = slice(first, first + len(values))

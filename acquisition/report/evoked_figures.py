@@ -93,6 +93,7 @@ def _ceiling(axes: Any, rows: list[Row]) -> None:
 
 def _legend(figure: Figure, rows: list[Row], styles: dict[str, Row]) -> None:
     sites = list(dict.fromkeys(row["site"] for row in rows))
+    entries: list[tuple[Any, str]]
     entries = [(Line2D([], [], ls="", ms=4.5, **styles[site]), short(site, 22)) for site in sites]
     entries = entries if len(sites) <= _MOST_NAMED_SITES else []
     if not all(row["responds"] for row in rows):

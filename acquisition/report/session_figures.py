@@ -91,6 +91,9 @@ def _caption(session: StoredSession, shown: int, stimulated: bool) -> str:
         f"Only {shown} of the {len(session.sites)} sites are drawn.": 0 < shown < len(session.sites),
         "Dashed lines are breaks in the recording.": shown and session.gaps,
         "The current of each stimulus, and the charge so far at all sites, whatever its sign.": stimulated,
+        "Direct current has the sign of the stimulator's positive terminal.": any(
+            isinstance(each.counted, DirectCurrent) for each in session.history.stimuli.values()
+        ),
         "Stimuli before zero are those of the session that this one continues.": session.manifest.continues,
     }
     return " ".join(text for text, applies in parts.items() if applies)
