@@ -18,7 +18,7 @@ from analysis.significance import MIN_PULSES, P_THRESHOLD
 
 BASELINE_S = 10.0
 MIN_EPOCH_SAMPLES = 8
-_SLOW_HZ = 0.95
+SLOW_HZ = 0.95
 _LONG_ARTEFACT_MS = 16.0
 
 
@@ -61,7 +61,7 @@ class _Train:
     @property
     def is_slow(self) -> bool:
         """Single pulses, whose trials are independent of each other."""
-        return not self.periodic or self.frequency_hz < _SLOW_HZ
+        return not self.periodic or self.frequency_hz < SLOW_HZ
 
 
 def analyze_train(

@@ -12,7 +12,7 @@ from acquisition.rig import Subject
 from acquisition.storage.folder import StoredSession
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
-from analysis.evoked import _SLOW_HZ
+from analysis.evoked import SLOW_HZ
 from analysis.significance import P_THRESHOLD
 from drivers.stimuli import PulseTrain
 from protocols.history import Given, Row
@@ -165,7 +165,7 @@ def _analysis(session: StoredSession, results: Row) -> Iterator[str]:
     if results["protocol"] == "trim":
         return
     tests = joined(
-        "a sign-flip test over epochs" if row["frequency_hz"] < _SLOW_HZ else "F tests at the train's harmonics"
+        "a sign-flip test over epochs" if row["frequency_hz"] < SLOW_HZ else "F tests at the train's harmonics"
         for row in rows
     )
     yield (

@@ -59,7 +59,7 @@ class AppendOnly:
         with writing(path):
             self._file = path.open("xb", buffering=0)
 
-    def append(self, data: bytes) -> None:
+    def append(self, data: bytes | memoryview) -> None:
         if self._failure:
             raise self._failure
         try:

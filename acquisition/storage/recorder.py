@@ -3,9 +3,8 @@
 import contextlib
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-
-import numpy as np
 
 from acquisition.storage import xdf_chunks as xdf
 from acquisition.storage.files import RESERVE_BYTES, AppendOnly, StorageError, free_bytes
@@ -17,6 +16,8 @@ from drivers.lsl.markers import MARKER_STREAM
 from protocols.events import Entry
 
 _WRITE_S, _SYNC_S, _HOUSEKEEPING_S = 0.25, 1.0, 5.0
+_WRITE_BYTES = 500_000  # a dense stream is written while it is still in the processor's cache
+_LONGEST_SYNC_S = 30.0
 
 
 def bytes_per_s(stream: StreamDescription) -> float:
@@ -35,6 +36,10 @@ class Recorder:
         self._markers: list[tuple[str, float]] = []
         self._totals = {SIGNAL_ID: (0.0, 0.0, 0), MARKER_ID: (0.0, 0.0, 0)}  # first stamp, last stamp, count
         self._received = self._synced = 0
+        self._write_from = min(_WRITE_S * self._rate_hz - 1, _WRITE_BYTES / self._layout.itemsize)
+        # A busy disk can take seconds to sync. The signal must be read and written meanwhile.
+        self._syncer = ThreadPoolExecutor(1, "syncer") if durable else None
+        self._syncing: Future[None] | None = None
         self._housekeeping_due = 0.0
         markers = make_header(MARKER_STREAM, "Markers", 0.0, "string", [("event", "")])
         self._file.append(
@@ -57,14 +62,31 @@ class Recorder:
         with self._lock:
             self._blocks.append(block)
             self._received += len(block.samples)
-            if self._received - self.written >= _WRITE_S * self._rate_hz - 1:
+            if self._received - self.written >= self._write_from:
                 self._write()
-            if self.written - self._synced >= _SYNC_S * self._rate_hz:
-                self._file.sync()
-                self._synced = self.written
+                self._keep_synced()
             if self._received >= self._housekeeping_due:
                 self._housekeeping_due = self._received + _HOUSEKEEPING_S * self._rate_hz
                 self._keep_house(offset_s)
+
+    def _keep_synced(self) -> None:
+        if self._syncing and self._syncing.done():
+            self._syncing.result()
+            self._syncing = None
+        behind_s = (self.written - self._synced) / self._rate_hz
+        if self._syncer is None:
+            self._synced = self.written
+        elif self._syncing is None and behind_s >= _SYNC_S:
+            self._syncing = self._syncer.submit(self._sync, self.written)
+        elif self._syncing and behind_s > _LONGEST_SYNC_S:
+            raise self._no_response()
+
+    def _sync(self, written: int) -> None:
+        self._file.sync()
+        self._synced = written
+
+    def _no_response(self) -> StorageError:
+        return StorageError(f"The disk that holds {self._file.path} does not respond. Record to a local disk.")
 
     def _keep_house(self, offset_s: float) -> None:
         now_s = self._now_s()
@@ -76,11 +98,8 @@ class Recorder:
     def _write(self) -> None:
         blocks, self._blocks = self._blocks, []
         if blocks:
-            stamps_s = np.concatenate([block.stamps_s for block in blocks])
-            values = np.concatenate([block.samples for block in blocks])
-            # The boundary tells samples that end in zeros from a write that a power cut left unfinished.
-            self._file.append(xdf.samples(self._layout, values, stamps_s) + xdf.boundary())
-            self._count(SIGNAL_ID, stamps_s[0], stamps_s[-1], len(stamps_s))
+            self._file.append(xdf.samples(self._layout, blocks))
+            self._count(SIGNAL_ID, blocks[0].stamps_s[0], blocks[-1].stamps_s[-1], self._received - self.written)
         while self._markers:
             text, stamp_s = self._markers.pop(0)
             self._file.append(xdf.marker(text, stamp_s))
@@ -92,10 +111,14 @@ class Recorder:
 
     def close(self) -> None:
         if not self._lock.acquire(timeout=5):
-            raise StorageError(f"The disk that holds {self._file.path} does not respond.")
+            raise self._no_response()
         with contextlib.ExitStack() as stack:
             stack.callback(self._lock.release)
             stack.callback(self._file.close)
+            if self._syncing:
+                stack.callback(self._syncing.result)
+            if self._syncer:
+                stack.callback(self._syncer.shutdown)
             self._write()
             self._file.append(b"".join(xdf.footer(stream, *totals) for stream, totals in self._totals.items()))
         self._synced = self.written

@@ -1,6 +1,7 @@
 """Read any part of a session's ``recording.xdf``, however long it is and wherever it was cut."""
 
 import bisect
+from array import array
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -38,8 +39,8 @@ class StoredSignal:
         self.markers = 0
         self.is_closed = False
         self._layout: np.dtype[Any] = np.dtype("u1")
-        self._positions: list[int] = []
-        self._firsts = [0]
+        self._positions = array("q")
+        self._firsts = array("q", [0])
         try:
             with path.open("rb") as file:
                 self._index(file)

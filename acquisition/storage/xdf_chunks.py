@@ -1,14 +1,15 @@
 """XDF 1.0, chunk by chunk. pyxdf reads a whole file; this writes one, and finds its way about in one."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import NDArray
+
+from drivers.amplifier import Block
 
 MAGIC = b"XDF:"
 SIGNAL_ID, MARKER_ID = 1, 2
@@ -39,9 +40,13 @@ def _count(value: int) -> bytes:
     return struct.pack("<BI", 4, value)
 
 
+def _head(tag: Tag, stream: int | None, content_bytes: int) -> bytes:
+    names = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream))
+    return _count(len(names) + content_bytes) + names
+
+
 def _chunk(tag: Tag, stream: int | None, content: bytes) -> bytes:
-    head = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream))
-    return b"".join([_count(len(head) + len(content)), head, content])
+    return _head(tag, stream, len(content)) + content
 
 
 def sample_layout(dtype: np.dtype[Any], channels: int) -> np.dtype[Any]:
@@ -62,10 +67,21 @@ def stream_header(stream: int, xml: str) -> bytes:
     return _chunk(Tag.STREAM_HEADER, stream, ElementTree.tostring(root, encoding="unicode").encode())
 
 
-def samples(layout: np.dtype[Any], values: NDArray[Any], stamps_s: NDArray[np.float64]) -> bytes:
-    rows = np.empty(len(values), layout)
-    rows["stamp_bytes"], rows["stamp_s"], rows["values"] = 8, stamps_s, values
-    return _chunk(Tag.SAMPLES, SIGNAL_ID, _count(len(rows)) + rows.tobytes())
+def samples(layout: np.dtype[Any], blocks: Sequence[Block]) -> memoryview:
+    """A chunk and then a boundary, which tells samples that end in zeros from a write that a power cut left undone.
+
+    It is built in place, since this copy is most of what recording costs.
+    """
+    count, tail = sum(len(block.samples) for block in blocks), boundary()
+    size = count * layout.itemsize
+    head = _head(Tag.SAMPLES, SIGNAL_ID, COUNT_BYTES + size) + _count(count)
+    data = np.empty(len(head) + size + len(tail), np.uint8).data
+    data[: len(head)], data[-len(tail) :] = head, tail
+    rows = np.frombuffer(data, layout, count, len(head))
+    rows["stamp_bytes"] = 8
+    np.concatenate([block.stamps_s for block in blocks], out=rows["stamp_s"])
+    np.concatenate([block.samples for block in blocks], out=rows["values"])
+    return data
 
 
 def marker(text: str, stamp_s: float) -> bytes:

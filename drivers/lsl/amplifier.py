@@ -57,7 +57,7 @@ class LslAmplifier:
         self._inlet: Any = None
         self._offset_s = 0.0
         self._count = 0
-        self._most = 0
+        self._buffer = np.zeros((0, 0))
 
     def connect(self) -> StreamDescription:
         stream = self._find()
@@ -78,7 +78,8 @@ class LslAmplifier:
                 "acquiring, and that no firewall blocks TCP or UDP between the two machines."
             ) from error
         self._inlet.was_clock_reset()
-        self._most = max(1024, round(description.rate_hz / 4))
+        most = max(1024, round(description.rate_hz / 4))
+        self._buffer = np.zeros((most, len(description.channels)), description.dtype)
         return description
 
     def _find(self) -> FoundStream:
@@ -100,7 +101,9 @@ class LslAmplifier:
 
     def read(self, timeout_s: float) -> Block | None:
         try:
-            samples, stamps_s = self._inlet.pull_chunk(timeout_s, self._most, min_samples=1, as_numpy=True)
+            samples, stamps_s = self._inlet.pull_chunk(
+                timeout_s, len(self._buffer), self._buffer, min_samples=1, as_numpy=True
+            )
         except RuntimeError as error:
             raise DeviceError(f"The LSL stream {self._name!r} was lost. Check the amplifier.") from error
         # liblsl reconnects to a restarted source by itself, without comparing its rate or its labels.
@@ -108,7 +111,7 @@ class LslAmplifier:
             raise DeviceError(f"The LSL stream {self._name!r} restarted, and may now hold other signals.")
         if not len(stamps_s):
             return None
-        block = Block(self._count, samples, np.asarray(stamps_s, dtype=float))
+        block = Block(self._count, samples.copy(), np.asarray(stamps_s, dtype=float))
         self._count += len(stamps_s)
         return block
 

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import threading
 from unittest import mock
 
 import numpy as np
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 
 from acquisition import session as sessions
 from acquisition.results import build_results
+from acquisition.storage.files import StorageError
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import decode, encode
 from acquisition.storage.recorder import Recorder
@@ -82,6 +84,24 @@ def test_a_recording_cut_at_any_byte_recovers_to_a_true_prefix(tmp_path):
             assert np.array_equal(found, samples[: len(found)]), (length, len(padding))
         counts.append(len(found))
     assert counts == sorted(counts) and counts[-1] == 12 and len(set(counts)) >= 4
+
+
+def test_a_slow_sync_holds_no_sample_up_and_a_failed_or_endless_one_is_an_error(tmp_path, monkeypatch):
+    stream, released = describe(make_header("amp", "EEG", 8.0, "int16", [("a", "uV")])), threading.Event()
+
+    def sync(_):
+        released.wait(60)
+        raise OSError(5, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", sync)
+    recorder = Recorder(tmp_path / "recording.xdf", stream, lambda: 0.0, durable=True)
+    with pytest.raises(StorageError, match="does not respond"):
+        for first in range(0, 8 * 60, 8):
+            recorder.add_samples(Block(first, np.ones((8, 1), "<i2"), first + np.arange(8.0)), 0.0)
+    assert (StoredSignal(tmp_path / "recording.xdf").count, recorder.synced) == (8 * 31, 0)
+    released.set()
+    with pytest.raises(StorageError, match="Input/output error"):
+        recorder.close()
 
 
 def test_every_event_survives_the_journal(whole):
