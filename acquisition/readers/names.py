@@ -5,7 +5,7 @@ import unicodedata
 
 from drivers.units import voltage_unit
 
-TIME = r"(elapsed[\W_]?)?time([\W_]?stamps?)?|times|t|zeit|temps|tiempo|tempo|tijd|(?=s(ec|$)|ms|millis)"
+TIME = r"(elapsed[\W_]?)?time([\W_]?stamps?)?|times|t|zeit|temps|tiempo|tempo|tijd|(?=sec|ms|millis)"
 _UNIT = r"(?:in[\W_])?(?P<unit>s|secs?|seconds?|ms|msecs?|milliseconds?|[uµμ]s(?:ec)?|microseconds?|min|minutes?)"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "mil": 1e-3, "min": 60.0}
 

@@ -185,9 +185,10 @@ def _first_data_row(path: Path, rows: list[list[str]]) -> int:
         raise InputError(f"{path} holds no rows of numbers.")
     while first and len(rows[first - 1]) == width and _is_spoilt_data(rows[first - 1], has_row_above=first > 1):
         first -= 1
-    # pandas calls its columns 0, 1, 2.
+    # Columns may be called 0, 1, 2 or 1, 2, 3. That shows only above numbers with decimals.
     numbered = [cell for cell in rows[first] if cell]
-    if len(numbered) > 1 and numbered == list(map(str, range(len(numbered)))):
+    counting = [list(map(str, range(start, start + len(numbered)))) for start in (0, 1)]
+    if len(numbered) > 1 and numbered in counting:
         first += all(sum("." in cell for cell in cells) >= len(numbered) for cells in body)
     return first
 
@@ -203,6 +204,9 @@ def _names(path: Path, above: list[list[str]], width: int, delimiter: str) -> li
     if not above:
         return None
     names = above[-1]
+    is_title = len(names) == 1 < width and not is_named(names[0], _KNOWN_HEADS)
+    if is_title or names[0].endswith(("=", ":")):
+        return None
     if delimiter == " " and len(names) > width:  # a unit in brackets belongs to the name before it
         names = re.split(r" (?![\[(])", " ".join(names))
     if len(above) > 1 and len(above[-2]) == len(names) and all(map(_UNIT.fullmatch, names)):

@@ -14,12 +14,15 @@ from drivers.errors import InputError, listing
 from protocols.feed import Trace
 
 _GLANCE = 1 << 12
+_MOST_IN_A_SHORT_TABLE = 16
 
 
 def read_text_recording(path: Path, rate_hz: float | None) -> Recording:
     table = read_numbers(path)
     columns, count = table.columns, table.matrix.count
-    time = _time_column(path, table)
+    if not table.has_header and len(columns) > max(count, _MOST_IN_A_SHORT_TABLE):
+        raise InputError(f"{path} has {count} rows of {len(columns)} values. Save it with a column for each channel.")
+    time = _time_column(table)
     timing = _timing(path, table, time, rate_hz)
     places = [
         place
@@ -55,10 +58,14 @@ def _is_ramp(table: NumberTable, place: int) -> bool:
     return column.rises and column.last > table.matrix.read(place, 0, 1)[0]
 
 
-def _time_column(path: Path, table: NumberTable) -> int | None:
+def _time_column(table: NumberTable) -> int | None:
     """By its name, where one with a unit comes first. With no header, a first column that rises by fractions."""
     names = [column.name for column in table.columns]
-    named = [place for place, name in enumerate(names) if is_named(name, TIME)]
+    named = [
+        place
+        for place, name in enumerate(names)
+        if is_named(name, TIME) and (name != "T" or table.columns[place].rises)
+    ]
     if named:
         return min(named, key=lambda place: (table.columns[place].is_text, not seconds_per_unit(names[place], TIME)))
     if table.has_header or len(names) < 2 or not _is_ramp(table, 0):

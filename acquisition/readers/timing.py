@@ -14,6 +14,7 @@ from drivers.gaps import Gap
 
 Times = Callable[[int, int], Floats]
 _BLOCK = 1 << 16
+_MANY_BREAKS = 8
 _RATE_RANGE_HZ = (5.0, 1e7)
 _SURELY_SECONDS_HZ = 100.0  # in milliseconds, such times would mean 100 kHz or more
 
@@ -65,6 +66,10 @@ def timing_of(read: Times, count: int, source: str) -> Timing:
         _require_rising(times_s, first_used, start_s, usual_s, source)
         for index in np.flatnonzero((steps_s > 1.5 * usual_s) | (steps_s < 0)).tolist():
             breaks[first_used + index + 1] = float(steps_s[index])
+    if len(breaks) >= _MANY_BREAKS and min(breaks.values()) > 0:
+        # Times rounded to about a period skip a step now and then. Real losses would not keep to a line.
+        mean_hz = (count - 1) / (float(read(count - 1, count)[0]) - start_s)
+        breaks = {} if _error(read, 0, count, mean_hz) <= 1.01 * longest_s else breaks
     spans = list(itertools.pairwise([0, *sorted(breaks), count]))
     span_s = sum(float(read(stop - 1, stop)[0] - read(start, start + 1)[0]) for start, stop in spans)
     if span_s <= 0:
@@ -78,7 +83,10 @@ def timing_of(read: Times, count: int, source: str) -> Timing:
     if error_s > 2 * longest_s:
         warnings.append(f"{source} strays up to {error_s:.2g} s from an even {rate_hz:g} Hz, which was taken instead.")
     gaps = [Gap(at, max(0.0, breaks[at] - 1 / rate_hz)) for at in sorted(breaks)]
-    return Timing(rate_hz, start_s, gaps, any(step_s < 0 for step_s in breaks.values()), warnings)
+    in_sweeps = any(step_s < 0 for step_s in breaks.values())
+    if gaps and not in_sweeps:
+        warnings.append(f"{source} jumps {len(gaps)} times, by {sum(gap.missing_s for gap in gaps):.4g} s in all.")
+    return Timing(rate_hz, start_s, gaps, in_sweeps, warnings)
 
 
 def _usual_step(steps_s: Floats) -> float:

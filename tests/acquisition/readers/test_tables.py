@@ -71,9 +71,10 @@ def test_other_layouts(tmp_path, text):
     assert np.array_equal(samples(recording), VALUES)
 
 
+@pytest.mark.parametrize("title", ["", "Mouse 3\n", "Range=,10 V\n"])
 @pytest.mark.parametrize("rate_hz", [None, 2000])
-def test_with_no_header_the_times_are_not_taken_for_the_signal(tmp_path, rate_hz):
-    recording = open_recording(saved(tmp_path, BODY), rate_hz)
+def test_with_no_header_the_times_are_not_taken_for_the_signal(tmp_path, title, rate_hz):
+    recording = open_recording(saved(tmp_path, title + BODY), rate_hz)
     assert np.array_equal(samples(recording), VALUES)
     assert recording.warnings == ["There is no header. The first column was taken as the time."]
 
@@ -96,9 +97,10 @@ def test_what_was_passed_over_is_said(tmp_path):
     assert open_recording(saved(tmp_path, "a,b\n,1\n,3\n,2\n"), 100).warnings == ["Left out, as empty: a."]
 
 
-def test_pandas_numbers_are_a_header(tmp_path):
-    recording = open_recording(saved(tmp_path, "0,1\n0.5,1.5\n-0.5,2.5\n0.1,0.2\n"), 100)
-    assert [(trace.name, trace.count) for trace in recording.traces] == [("0", 3), ("1", 3)]
+@pytest.mark.parametrize("names", ["01", "12", "TS"])
+def test_short_names_are_a_header_of_signals(tmp_path, names):
+    recording = open_recording(saved(tmp_path, ",".join(names) + "\n0.5,1.5\n-0.5,2.5\n0.1,0.2\n"), 100)
+    assert [(trace.name, trace.count) for trace in recording.traces] == [(name, 3) for name in names]
 
 
 @pytest.mark.parametrize(
@@ -118,6 +120,7 @@ def test_pandas_numbers_are_a_header(tmp_path):
         (CLEAN + "Mean,3.2\n", None, "Line 42 .* 'Mean'"),
         (CLEAN.replace("0.0100", "0.0020"), None, "falls at its value number 21"),
         ("time_s,a\n", None, "no rows of numbers"),
+        (",".join(map(str, VALUES)), 100, "1 rows of 40 values. Save it with a column for each channel"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, rate_hz, cause):
@@ -143,6 +146,12 @@ def test_times_that_jump_are_a_gap_and_times_that_start_again_are_sweeps(tmp_pat
     assert (swept.in_sweeps, lost.in_sweeps, pieces(swept.signal())) == (True, False, [(0, 40), (40, 80)])
 
 
+def test_many_small_losses_are_not_taken_for_rounding():
+    times_s = np.delete(np.arange(5000) / 1000, np.random.default_rng(0).choice(np.arange(2, 4990, 3), 30, False))
+    timing = timing_of(lambda start, stop: times_s[start:stop], len(times_s), "t")
+    assert (timing.rate_hz, len(timing.gaps), timing.warnings) == (1000, 30, ["t jumps 30 times, by 0.03 s in all."])
+
+
 def test_a_long_packed_table_with_one_odd_batch(tmp_path):
     lines = [f"{index / 1000:.3f},{index % 7}" for index in range(70_000)]
     lines[40_000] = "40.000,"
@@ -152,7 +161,7 @@ def test_a_long_packed_table_with_one_odd_batch(tmp_path):
     assert np.array_equal(samples(open_recording(tmp_path / "x.csv.gz")), expected, equal_nan=True)
 
 
-@pytest.mark.parametrize("rate_hz", [256, 400, 1250, 2048, 20000, 30000])
+@pytest.mark.parametrize("rate_hz", [256, 400, 977, 1250, 2048, 20000, 30000])
 @pytest.mark.parametrize("decimals", [3, 4, 6])
 def test_rounded_times_give_the_true_rate(rate_hz, decimals):
     times_s = np.round(np.arange(10 * rate_hz) / rate_hz, decimals)
