@@ -14,11 +14,13 @@ from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.gaps import CounterGaps, Gap, StampGaps
 from protocols.feed import MEMORY_S, Trace
+from protocols.timeline import GLANCE_S
 
 SILENCE_S = 1.0
 _FRESH_S = 0.3
 _PULL_S = 0.02
 _ENGINE_POLL_S = 0.01
+_BATCH_S = 0.04
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Acquirer:
         self._origin_s = self._usable_s = self._pulled_s = clock.now()
         self._anchor = (0, self._origin_s)  # a sample, and when it was taken
         self._failure: Exception | None = None
-        self._news = threading.Event()
+        self._news, self._watched = threading.Event(), threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._read_on, name="acquirer", daemon=True) if threaded else None
 
@@ -95,6 +97,8 @@ class Acquirer:
         if self._thread is None:
             self._pull(longest_s)
             return
+        # In a long wait nobody is watching for a sample, and it costs much less to take them in batches.
+        (self._watched.set if longest_s <= GLANCE_S else self._watched.clear)()
         self._news.wait(min(longest_s, _ENGINE_POLL_S))
         self._news.clear()
         if self._failure is not None:
@@ -109,6 +113,7 @@ class Acquirer:
         try:
             while not self._closing:
                 self._pull(_PULL_S)
+                self._watched.wait(_BATCH_S)
             self._pull(0)
         except Exception as error:
             self._failure = error
