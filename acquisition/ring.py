@@ -14,6 +14,7 @@ class Ring:
 
     def __init__(self, columns: Sequence[int], capacity: int, dtype: np.dtype[Any]) -> None:
         self._columns = list(columns)
+        self._places = {column: place for place, column in enumerate(self._columns)}
         self._data = np.zeros((capacity, len(columns)), dtype=dtype)
         self._claimed = 0
         self.count = 0
@@ -31,12 +32,12 @@ class Ring:
     def read(self, column: int, start: int, stop: int) -> Floats:
         """Samples that are gone, or have not come, are NaN."""
         count, capacity = self.count, len(self._data)
-        values = self._data[np.arange(start, stop) % capacity, self._columns.index(column)].astype(float)
+        values = self._data[np.arange(start, stop) % capacity, self._places[column]].astype(float)
         return self._blanked(values, start, count)
 
     def rows(self, columns: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         """Several columns at once, to draw."""
-        count, places = self.count, [self._columns.index(column) for column in columns]
+        count, places = self.count, [self._places[column] for column in columns]
         at = np.arange(start, stop) % len(self._data)
         is_all = places == list(range(len(self._columns)))
         rows = self._data.take(at, axis=0) if is_all else self._data[np.ix_(at, places)]

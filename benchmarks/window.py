@@ -112,17 +112,18 @@ def blocked():
             at_the_window(folder, "nnei", rig, **{f"protocol__{key}": value for key, value in settings.items()}) as op,
         ):
             op.start()
-            until(lambda op=op: len(op.story.rows) >= 2)
+            until(lambda op=op: len(op.story.rows) >= 2 or op.story.history.finished)
             if block:
                 block(BLOCKED_S)
             session = op.ended()
+            assert session.history.finished.status == "completed", session.history.finished.reason
             stamps_s = session.signal.field(0, session.signal.count, "stamp_s")
             high = session.trace("TTL1").read(0, session.signal.count) > 2.5
         lost = round((stamps_s[-1] - stamps_s[0]) * RATE_HZ) + 1 - len(stamps_s)
         onsets_s = (np.flatnonzero(high[1:] & ~high[:-1]) / RATE_HZ).reshape(6, 16)
         cycles_s = np.diff(onsets_s[:, 0])
         print(
-            f"window blocked {name}: {session.history.finished.status}, {lost} of {len(stamps_s)} samples lost, "
+            f"window blocked {name}: {lost} of {len(stamps_s)} samples lost, "
             f"{onsets_s.size} pulses; from one train's start to the next {cycles_s.min():.3f} to {cycles_s.max():.3f} s"
         )
 

@@ -13,7 +13,8 @@ from pathlib import Path
 from acquisition import tables
 from acquisition.desk.account import Account
 from acquisition.desk.drafts import next_folder, simulated_twin
-from acquisition.desk.errand import sentence
+from acquisition.desk.errand import Errand, sentence
+from acquisition.desk.lookout import Lookout, Sighting
 from acquisition.desk.pacing import FASTEST
 from acquisition.desk.station import Began, Broke, Ended, News, Order, Refused, Station
 from acquisition.desk.story import Story, gap_line, train_line
@@ -23,7 +24,7 @@ from acquisition.rig import Rig
 from acquisition.storage.folder import StoredSession
 from protocols import events
 from protocols.history import Row
-from protocols.plans.base import Protocol
+from protocols.plans.base import Protocol, Record
 
 _MOST_NEWS_AT_ONCE = 200
 
@@ -70,6 +71,8 @@ class Desk:
         self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
         self._reporter = ThreadPoolExecutor(1, "report")
         self._reports: deque[tuple[Ended, Future[Row]]] = deque()
+        self._lookout: Lookout | None = None
+        self._looking = Errand(Sighting.tell, self._lose_sight)
         self._rehearsals: tempfile.TemporaryDirectory[str] | None = None
 
     @property
@@ -222,6 +225,21 @@ class Desk:
             self.output_unknown = False  # the device has confirmed a stop, and the operator has seen the alarm
         if self.is_rehearsing and self.state is State.PREVIEW:
             self.disconnect()
+        self._look_out()
+
+    def _look_out(self) -> None:
+        self._looking.poll()
+        run, lookout = self.run, self._lookout
+        recording = run.order.session.recording if run and run.order.session else None
+        if run and recording and lookout and not self._looking.is_busy:
+            final = run.order.is_over
+            trace = recording[0].trace(run.order.experiment.rig.sites[0].record)
+            self._looking.ask(partial(lookout.look, trace, final=final))
+            self._lookout = None if final else lookout
+
+    def _lose_sight(self, text: str) -> None:
+        self._lookout = None
+        self.lines.append((None, f"Discharges are not marked. {text}"))
 
     def _hear(self, news: News) -> None:
         match news:
@@ -230,6 +248,8 @@ class Desk:
                 assert session is not None
                 story = Story(rig.sites, rig.site_limits(), session.connection.stream.rate_hz, news.before)
                 self.run = Run(news.order, news.origin, story)
+                is_plain = isinstance(news.order.experiment.protocol, Record)
+                self._lookout = Lookout(story) if is_plain else None
                 self.lines.append((0.0, f"Recording to {session.folder}"))
             case events.Entry() if self.run:
                 self.run.story(news)

@@ -1,7 +1,6 @@
 """A signal with what happened in it: that of the rig as it arrives, or that of a stored session."""
 
 import contextlib
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from acquisition import tables
 from acquisition.desk.desk import Desk
+from acquisition.desk.lookout import Lookout
 from acquisition.desk.scope import Signal
 from acquisition.desk.story import Story
 from acquisition.results import build_results
@@ -20,11 +20,8 @@ from analysis.arrays import AnalysisError
 from drivers.amplifier import StreamDescription
 from drivers.errors import InputError
 from drivers.gaps import Gap
-from protocols.detection import DetectorSettings, detect
 from protocols.feed import Trace
 from protocols.plans.base import Protocol, Record
-
-_WINDOW_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -82,7 +79,9 @@ def open_archive(folder: Path) -> Archive:
         story(entry)
     story.spans.growing_from = None
     if isinstance(session.protocol, Record):
-        _find_discharges(session, story)
+        with contextlib.suppress(AnalysisError):  # a rate too low for the detector leaves the signal worth a look
+            trace = session.trace(next(iter(session.sites.values())).record)
+            Lookout(story).look(trace, final=True).tell()
     amplifier = session.manifest.rig.get("amplifier", {})
     recorded = _columns(stream, [site.record for site in session.sites.values()])
     logic = _columns(stream, [amplifier.get(key) for key in ("sync_channel", "counter_channel")])
@@ -94,18 +93,6 @@ def open_archive(folder: Path) -> Archive:
     parts += [manifest.subject.id] * bool(manifest.subject.id) + ["continues an earlier session"] * bool(carried)
     parts += [f"{name}: {text}" for name, text in tables.headline(build_results(session))]
     return Archive(folder, footage, session.protocol, "  ·  ".join(parts))
-
-
-def _find_discharges(session: StoredSession, story: Story) -> None:
-    """A plain recording's journal has none. These are what 'analyze discharges' finds."""
-    site = next(iter(session.sites.values()))
-    with contextlib.suppress(AnalysisError):  # a rate too low for the detector leaves the signal worth a look
-        found, _ = detect(session.trace(site.record), DetectorSettings())
-        for (start_s, end_s), spikes in zip(found.events_s.tolist(), found.event_spikes.tolist(), strict=True):
-            story.add_discharge(start_s, end_s, spikes)
-        borders_s = np.linspace(0, found.end_s, max(1, round(found.end_s / _WINDOW_S)) + 1).tolist()
-        for start_s, end_s in itertools.pairwise(borders_s):
-            story.add_ratio(start_s, end_s, found.window(start_s, end_s).duration_ratio)
 
 
 def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from acquisition.session import check
 from drivers.errors import StimloopError
 from drivers.stimuli import PulseTrain
 from protocols.dose import Ledger
-from protocols.plans.base import Protocol
+from protocols.plans.base import Protocol, Record
 from protocols.plans.dc import DcProtocol
 from protocols.sites import Site
 from protocols.steps import Deliver
@@ -44,7 +44,7 @@ def forecast(experiment: Experiment, before: Ledger) -> Forecast:
 
 
 def watches_discharges(protocol: Protocol) -> bool:
-    return isinstance(protocol, DcProtocol)
+    return isinstance(protocol, DcProtocol | Record)
 
 
 def has_trains(protocol: Protocol, sites: list[Site]) -> bool:

@@ -13,7 +13,7 @@ from drivers.gaps import Gap
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.feed import Trace
 
-_HEADROOM = 1.6
+_HEADROOM = 1.3
 _LOGIC_HEIGHT = 0.25
 _SHRINK_BELOW = 0.3
 _TICKS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200)
@@ -133,8 +133,9 @@ def _levels(shape: Envelope, spans: Sequence[Span]) -> tuple[Singles, Singles]:
     counts, lanes = usable.sum(axis=0), np.arange(usable.shape[1])
 
     def quantile(values: Singles, share: float) -> Singles:
-        ordered = np.sort(np.where(usable, values, np.float32(np.inf)), axis=0)
-        return np.where(counts > 0, ordered[(share * np.maximum(counts - 1, 0)).astype(int), lanes], np.float32(0))
+        ordered = np.ascontiguousarray(np.where(usable, values, np.float32(np.inf)).T)
+        ordered.sort()
+        return np.where(counts > 0, ordered[lanes, (share * np.maximum(counts - 1, 0)).astype(int)], np.float32(0))
 
     centres = quantile((shape.low + shape.high) / 2, 0.5)
     return centres, quantile(np.maximum(shape.high - centres, centres - shape.low), 0.98)

@@ -47,7 +47,7 @@ def responses(footage: Footage | None, number: int | None) -> Responses | str:
     epochs = centred(cut(clean(samples, trace.rate_hz, onsets, length, result.mains_hz).signal, onsets, 0, length))
     stride = -(-length // _MOST_POINTS)
     times_ms = np.arange(0, length, stride) * 1000 / trace.rate_hz
-    title = f"Train {number}: {intended.site}, {intended.stimulus.peak_ua:.4g} µA"
+    title = f"Train {number}: {intended.stimulus.peak_ua:.4g} µA, {intended.site}"
     return Responses(
         title, unit_text(trace.unit), times_ms, epochs[:_MOST_EPOCHS, ::stride], epochs.mean(axis=0)[::stride]
     )

@@ -80,7 +80,7 @@ class Story:
         self.rows: list[Row] = []
         self.notes: list[tuple[float, str]] = []
         self.ratios: list[tuple[float, float]] = []  # the middle of each window, and the share that discharges fill
-        self.dc_epochs_s: list[tuple[float, float]] = []
+        self.dc_epochs: list[tuple[float, float, str]] = []  # start and end in seconds, and stage
         self.step = Step("Starting", 0.0)
         self.planned_s = 0.0  # of the steps before this one
         self.stages_s: dict[str, float] = {}  # ``planned_s`` at the first stimulus of each stage
@@ -152,7 +152,7 @@ class Story:
         self.stages_s.setdefault(intended.stage, self.planned_s)
         last = entry.sample + round(stimulus.duration_s * self._rate_hz)
         if isinstance(stimulus, DirectCurrent):
-            span = Span("dc", entry.sample, last, f"{intended.site} {stimulus.current_ua:+.4g} µA DC")
+            span = Span("dc", entry.sample, last, f"{intended.site} {stimulus.current_ua:+.4g} µA {intended.stage}")
         else:
             period = self._rate_hz / stimulus.frequency_hz
             due = [entry.sample + period * pulse for pulse in range(0 if event.by_hand else stimulus.pulses)]
@@ -167,7 +167,7 @@ class Story:
                 keep_worst(self._worst, margin)
             self.ledger.add(given.intended.site, event.counted, given.end_s)
         if isinstance(event.counted, DirectCurrent):
-            self.dc_epochs_s.append((given.start_s, given.end_s))
+            self.dc_epochs.append((given.start_s, given.end_s, given.intended.stage))
         if self._span and event.outcome == "cut":
             self._span.last, self._span.text = entry.sample, f"{self._span.text}, cut short"
             self._span.onsets = [onset for onset in self._span.onsets if onset <= entry.sample]

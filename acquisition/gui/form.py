@@ -106,7 +106,7 @@ class Form(QWidget):
         for place, field in enumerate(sorted(fields, key=lambda field: field.kind in ("group", "rows"))):
             self._place(grid, 2 * place, field, table.get(field.key, field.default))
         grid.setColumnStretch(1, 1)
-        grid.setColumnMinimumWidth(0, 120)
+        grid.setColumnMinimumWidth(0, 80)
         grid.setColumnMinimumWidth(2, 24)
         self.setLayout(column(self._own_note, grid, None))
         self._show({})

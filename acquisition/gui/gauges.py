@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWi
 
 from acquisition import tables
 from acquisition.gui import style
-from acquisition.gui.widgets import column
+from acquisition.gui.widgets import column, set_tip
 from protocols.limits import LIMITS, Margin
 from protocols.survey import Stretch
 
@@ -19,26 +19,30 @@ LEFT = int(Qt.AlignmentFlag.AlignLeft) | int(Qt.AlignmentFlag.AlignVCenter)
 RIGHT = int(Qt.AlignmentFlag.AlignRight) | int(Qt.AlignmentFlag.AlignVCenter)
 
 
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def figures(margin: Margin) -> str:
     bound = "≥" if margin.is_floor else "≤"
     unit = LIMITS[margin.key][1].removesuffix(" the last epoch")
-    return f"{'PASSED: ' * margin.is_passed}{margin.value:.3g} ({bound} {margin.limit:.4g}) {unit}".strip()
+    return f"{'EXCEEDED: ' * margin.is_passed}{_figure(margin.value)} ({bound} {_figure(margin.limit)}) {unit}".strip()
 
 
 class Gauges(QWidget):
-    """A bar for each limit, at the site that is nearest to it."""
+    """A bar for each limit, at the site that is nearest to it. The tip names the sites."""
 
     def __init__(self, when_empty: str) -> None:
         super().__init__()
         self._when_empty = when_empty
         self.margins: list[Margin] = []
-        self._has_sites = False
 
     def show_margins(self, margins: Sequence[Margin]) -> None:
         worst = {margin.key: margin for margin in sorted(margins, key=lambda margin: margin.share)}
         chosen = [worst[key] for key in LIMITS if key in worst]
         if chosen != self.margins:
-            self.margins, self._has_sites = chosen, len({margin.site for margin in margins}) > 1
+            self.margins = chosen
+            set_tip(self, "\n".join(map(str, chosen)))
             self.setMinimumHeight(_ROW_PX * len(chosen))
             self.update()
 
@@ -53,7 +57,7 @@ class Gauges(QWidget):
 
     def _draw(self, painter: QPainter, line: QRect, margin: Margin) -> None:
         name, numbers, metrics = LIMITS[margin.key][0], figures(margin), painter.fontMetrics()
-        name = f"{margin.site}: " * self._has_sites + name[0].upper() + name[1:]
+        name = name[0].upper() + name[1:]
         room = line.width() - metrics.horizontalAdvance(numbers) - 8
         painter.setPen(QColor(style.DEEP_RED if margin.is_passed else style.INK))
         painter.drawText(line, LEFT, metrics.elidedText(name, Qt.TextElideMode.ElideRight, room))

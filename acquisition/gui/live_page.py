@@ -94,7 +94,9 @@ class LivePage(QWidget):
         desk, run = self._desk, self._desk.run
         while desk.lines and self.isVisible():
             time_s, text = desk.lines.popleft()
-            self.log.appendPlainText(f"{f'{datetime.now():%H:%M} h' if time_s is None else clock_text(time_s)}  {text}")
+            self.log.appendPlainText(
+                f"{f'At {datetime.now():%H:%M}' if time_s is None else clock_text(time_s)}  {text}"
+            )
             if (bar := self.log.verticalScrollBar()) and not self.log.underMouse():
                 self.log.moveCursor(QTextCursor.End)
                 bar.setValue(bar.maximum())

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtGui import QBrush, QColor
 from PyQt5.QtWidgets import QStackedLayout, QWidget
 
 from acquisition.desk.errand import Errand
@@ -20,8 +21,9 @@ from analysis.indices import W_THRESHOLD
 from protocols.history import Row
 from protocols.plans.probing import measured_rows, nnei_of
 
+_HATCH = Qt.BrushStyle.BDiagPattern
 _MOST_POINTS = 1000
-_MOST_NAMED_SITES = 8
+_MOST_NAMED_SITES, _MOST_LETTERS, _MOST_IN_KEY = 8, 16, 16
 
 
 def _pen(colour: str, width: float = 1, line: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
@@ -208,7 +210,10 @@ class SitePlot(_NneiPlot):
             ]
             self._draw(story, range(len(rows)), rows)
             self.axes.setXRange(-0.5, len(rows) - 0.5, padding=0)
-            names = [(place, site[: max(3, 24 // len(rows))]) for place, (site, _) in enumerate(means)]
+            # Names that do not fit give way to the numbers of the key.
+            fits = sum(len(site) + 1 for site, _ in means) <= _MOST_LETTERS
+            numbers = {site: str(number) for number, site in enumerate(story.sites, 1)}
+            names = [(place, site if fits else numbers[site]) for place, (site, _) in enumerate(means)]
             self.axes.getAxis("bottom").setTicks([names[:: -(-len(names) // _MOST_NAMED_SITES)]])
 
 
@@ -218,7 +223,6 @@ class RatioPlot(Plot):
             "Discharge ratio over time", "Time", "Share of the time", "It appears within the first minute or two."
         )
         self.epochs = self._add(pg.BarGraphItem(x0=[0], x1=[0], y0=0, height=1, pen=_pen(style.PURPLE)))
-        self.epochs.setOpts(brush=style.tint(style.PURPLE, 110))
         self.line = self._add(pg.PlotCurveItem(pen=_pen(style.GREEN), antialias=True))
         self.points = self._add(pg.ScatterPlotItem(size=6, pen=None, brush=style.GREEN))
         self.axes.setYRange(0, 1, padding=0.04)
@@ -226,15 +230,28 @@ class RatioPlot(Plot):
     def show_story(self, story: Story | None) -> None:
         self._reveal(bool(story and story.ratios))
         if story and story.ratios:
-            epochs_s = np.array(story.dc_epochs_s).reshape(-1, 2)
+            epochs_s = np.array([epoch[:2] for epoch in story.dc_epochs]).reshape(-1, 2)
             times_s, ratios = np.array(story.ratios).T
             unit_s = self._set_time_range(max(times_s[-1], epochs_s.max(initial=0)))
             self.line.setData(times_s / unit_s, ratios, connect="finite")
             self.points.setData(times_s[~np.isnan(ratios)] / unit_s, ratios[~np.isnan(ratios)])
-            self.title.put("Discharge ratio over time" + " (shaded: DC)" * bool(len(epochs_s)))
+            self.title.put("Discharge ratio over time" + " (solid: cathodal, hatched: anodal)" * bool(len(epochs_s)))
             self.epochs.setVisible(bool(len(epochs_s)))
             if len(epochs_s):
-                self.epochs.setOpts(x0=epochs_s[:, 0] / unit_s, x1=epochs_s[:, 1] / unit_s)
+                solid, hatched = QBrush(style.tint(style.PURPLE, 110)), QBrush(QColor(style.PURPLE), _HATCH)
+                brushes = [hatched if stage == "anodal" else solid for _, _, stage in story.dc_epochs]
+                self.epochs.setOpts(x0=epochs_s[:, 0] / unit_s, x1=epochs_s[:, 1] / unit_s, brushes=brushes)
+
+
+def _site_key(story: Story) -> str:
+    probed = {each["site"] for each in story.rows}
+    entries = [
+        f'<span style="color: {style.SERIES[place % len(style.SERIES)]}">{style.GLYPHS[place % len(style.GLYPHS)]}'
+        f"</span>&nbsp;{place + 1}&nbsp;{html.escape(site[:30])}"
+        for place, site in enumerate(story.sites)
+        if site in probed
+    ]
+    return " &nbsp; ".join(["Sites:", *entries[:_MOST_IN_KEY]]) + (" …" if len(entries) > _MOST_IN_KEY else "")
 
 
 def _setting(train: Row) -> tuple[float, float]:
@@ -260,7 +277,11 @@ class Plots(QWidget):
         self._cleaning: Errand[Responses | str] = Errand(self.responses.show_responses, self.responses.show_responses)
         self._drawn: object = None
         self._train: object = None
-        self.setLayout(box := row())
+        self._key, box = Text(wrap=True), row()
+        self._key.setTextFormat(Qt.TextFormat.RichText)
+        self._key.setFont(style.sized(12))
+        self._key.hide()
+        self.setLayout(column(box, self._key, grow=box))
         for plot, share in zip((*self._evoked, self.ratio), (5, 5, 5, 4, 6), strict=True):
             box.addWidget(plot, share)
             plot.picked.connect(self.picked)
@@ -275,9 +296,10 @@ class Plots(QWidget):
         """With the responses to the train ``number``, or else to the last."""
         self._cleaning.poll()
         story = footage.story if footage else None
-        key = story and (story, len(story.rows), len(story.notes), len(story.ratios), len(story.dc_epochs_s))
+        key = story and (story, len(story.rows), len(story.notes), len(story.ratios), len(story.dc_epochs))
         if key != self._drawn:
             self._drawn = key
+            self._key.say(_site_key(story) if story and len(story.sites) > 1 and story.rows else "")
             for plot in (self.ramp, self.course, self.by_site, self.ratio):
                 plot.show_story(story)
         number = number or (story.rows[-1]["number"] if story and story.rows else None)

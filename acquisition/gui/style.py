@@ -17,7 +17,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
 INK, GREY, RULE, PAPER, WHITE = "#1A1A1A", "#666666", "#C8C8C8", "#F2F2F2", "#FFFFFF"
 DEEP_RED = "#B33000"  # darker, for the contrast that small text needs
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED)
-SYMBOLS = ("o", "s", "t1", "d", "t", "p", "h")
+SYMBOLS, GLYPHS = ("o", "s", "t1", "d", "t"), "●■▲◆▼"  # the same shapes, for pyqtgraph and in text
 
 # Background and text.
 TONES = {

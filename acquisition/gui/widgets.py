@@ -105,6 +105,7 @@ class Button(QPushButton):
         if large:
             self.setMinimumHeight(38)
             self.setFont(style.sized(14, bold=True))
+            self.setMinimumWidth(self.fontMetrics().horizontalAdvance(text) + 24)
 
     def _act(self) -> None:
         self._action()

@@ -81,6 +81,16 @@ def test_a_dc_run(sit):
     assert np.array(flowed) == pytest.approx(np.array([(1, 5), (-1, 5)]), rel=1e-2)
 
 
+def test_a_responsive_run_says_that_current_may_start_and_can_be_stopped_there(sit):
+    operator = sit("dc-responsive", "sim-kainate", protocol__baseline_s=35.0, protocol__trigger_spikes=1000)
+    operator.start()
+    operator.see("TRIGGER ARMED")
+    assert operator.controls.step_text.text().startswith("Waiting for a discharge")
+    click(operator.window.stop)
+    assert operator.ended().history.finished.status == "aborted"
+    assert not operator.phases()
+
+
 def test_a_pause_cuts_the_train_and_holds_the_next(sit):
     operator = sit(speed=10.0, protocol__pulses=400, protocol__trains=2, **BRIEF)
     operator.start()

@@ -7,6 +7,7 @@ from PyQt5.QtGui import QDesktopServices, QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
 from acquisition.storage.folder import StoredSession
+from protocols.detection import DetectorSettings, detect
 from tests.operating import click, pick, until
 from tests.rehearsal import conduct, prepare
 
@@ -93,9 +94,18 @@ def test_an_interrupted_session_opens_and_gets_a_report(sit, stored, tmp_path, m
     until(lambda: "no session folder" in review.headline.text())
 
 
-def test_a_jump_to_a_discharge_of_a_plain_recording(sit, tmp_path):
-    conduct(prepare("record", "sim-kainate", tmp_path / "plain", protocol__duration_s=120.0))
-    review = reviewing(sit, tmp_path / "plain")
+def test_the_discharges_of_a_plain_recording_live_and_in_review(sit):
+    operator = sit("record", "sim-kainate", protocol__duration_s=120.0)
+    operator.start()
+    found, _ = detect(operator.ended().trace("CH1"), DetectorSettings())
+    until(lambda: len(operator.story.ratios) == 2)
+    marked = [(span.first, span.last) for span in operator.story.spans.all]
+    assert np.array(marked) / 2048 == pytest.approx(found.events_s, abs=1e-3)
+    assert operator.story.ratios[0] == (30, found.window(0, 60).duration_ratio)
+
+    click(operator.window.review_last)
+    review = operator.review
+    until(lambda: review.archive)
     pick(review.kind, "discharges")
     review.places.setCurrentRow(1)
     first = [span for span in review.archive.footage.story.spans.all if span.kind == "discharge"][1].first
