@@ -29,6 +29,7 @@ class AmplifierSettings(Settings):
     counter_channel: str | None = None
     mains_hz: float | None = Field(default=None, ge=16, le=400)
     loopback: bool = False
+    reference: str = ""  # what the channels are recorded against, for exports
     publish_markers: bool = True
 
 

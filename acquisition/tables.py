@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from analysis.significance import P_THRESHOLD
+from drivers.units import voltage_unit
 from protocols.history import Row
 
 MEASURE_TEXTS = {
@@ -22,6 +23,10 @@ class TextTable:
 
 def number(value: float | None, style: str = ".2f") -> str:
     return "–" if value is None else format(value, style)
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}" + "s" * (count != 1)
 
 
 def p_text(p_value: float | None) -> str:
@@ -47,8 +52,9 @@ def verdict(row: Row) -> str:
 
 
 def dose_text(dose: Row) -> str:
-    parts = [f"{dose['pulses']} pulses in {dose['trains']} trains"] if dose["trains"] else []
-    parts += [f"{dose['dc_s']:.4g} s of direct current in {dose['dc_epochs']} epochs"] if dose["dc_epochs"] else []
+    trains, epochs = dose["trains"], dose["dc_epochs"]
+    parts = [f"{counted(dose['pulses'], 'pulse')} in {counted(trains, 'train')}"] if trains else []
+    parts += [f"{dose['dc_s']:.4g} s of direct current in {counted(epochs, 'epoch')}"] if epochs else []
     if not parts:
         return "none"
     return f"{' and '.join(parts)}, up to {dose['max_current_ua']:.4g} µA, {dose['charge_uc']:.4g} µC in all"
@@ -67,13 +73,13 @@ def headline(results: Row) -> list[tuple[str, str]]:
         lines.append(
             (
                 "NNEI",
-                f"{value} over {nnei['trains']} trains; no response would give {number(nnei['ceiling'])}",
+                f"{value} over {counted(nnei['trains'], 'train')}; no response would give {number(nnei['ceiling'])}",
             )
         )
     if trim := results.get("trim"):
-        lines.append(("Trim", f"trim_ua = {trim['trim_ua']:.4g} (standard error {trim['error_ua']:.1g} µA)"))
+        lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f} (standard error {trim['error_ua']:.1g} µA)"))
     if test := results.get("self_test"):
-        figures = ", ".join(f"{key} {value:.3g}" for key, value in test.items() if key != "passed")
+        figures = ", ".join(f"{key} {value:.4g}" for key, value in test.items() if key != "passed")
         lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
     return [*lines, *_dc_lines(results), ("Dose", dose_text(results["dose"]))]
 
@@ -110,7 +116,8 @@ def _dc_lines(results: Row) -> list[tuple[str, str]]:
 def _dc_tables(results: Row) -> list[TextTable]:
     if not (conditions := _conditions(results)):
         return []
-    unit = results["discharges"]["rms_unit"]
+    unit = results["discharges"]["rms_unit"] or ""
+    unit = voltage_unit(unit) or unit
     means = [
         [name, str(each["windows"]), *(number(each[key], style) for key, (_, style) in MEASURE_TEXTS.items())]
         for name, each in conditions.items()

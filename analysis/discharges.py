@@ -86,10 +86,8 @@ def merge_spikes(spikes_s: Floats, end_s: float, min_duration_s: float = 0.0) ->
 
 def moving_average(times_s: Floats, values: Floats, weights: Floats, span_s: float) -> Floats:
     """Centred on each of the rising times. NaN where nothing has weight."""
-    first, stop = (
-        np.searchsorted(times_s, times_s - span_s / 2),
-        np.searchsorted(times_s, times_s + span_s / 2, "right"),
-    )
+    first = np.searchsorted(times_s, times_s - span_s / 2)
+    stop = np.searchsorted(times_s, times_s + span_s / 2, "right")
     sums, totals = (np.append(0.0, np.cumsum(each)) for each in (values * weights, weights))
     weight = totals[stop] - totals[first]
     return (sums[stop] - sums[first]) / np.where(weight > 0, weight, np.nan)

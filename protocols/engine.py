@@ -115,9 +115,7 @@ class Engine:
                 self._timeline.chores.append(self._watcher.look)
             case steps.Watch():
                 self._watching().plan_windows(step)
-                self._wait(
-                    steps.Wait(step.duration_s, f"after {step.condition}" if step.after_epoch else step.condition)
-                )
+                self._wait(steps.Wait(step.duration_s, "after " * step.after_epoch + step.condition))
             case steps.Measure():
                 return self._measure(step)
             case steps.Wait():

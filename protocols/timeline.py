@@ -23,12 +23,13 @@ class Timeline:
         self.feed, self.control = feed, control
         self.subscribers = list(subscribers)
         self.chores: list[Callable[[], None]] = []  # done whenever time has passed
-        self._gaps_told = 0
+        self._told = self._gaps_told = 0
         self._pause_told = False
 
     def emit(self, event: Event) -> None:
         """Every subscriber hears it, even if one fails. The first failure is then raised."""
         entry = Entry(self.feed.now_s(), self.feed.sample_now(), event)
+        self._told += 1
         failures = []
         for subscriber in self.subscribers:
             try:
@@ -75,7 +76,10 @@ class Timeline:
             self.check(may_stop=may_stop)
             if until():
                 return True
+            told = self._told
             self.catch_up()
+            if self._told != told:
+                continue  # a subscriber may have answered with a pause or an abort
             if (left_s := end_s - self.feed.now_s()) <= 0:
                 return False
             self.feed.wait(min(max(left_s, 1e-6), stride_s))

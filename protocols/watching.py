@@ -14,7 +14,7 @@ from protocols.timeline import Timeline
 _LOOK_S = 0.5  # of signal, between looks at what is finished
 _FRESH_S = 0.5  # an older spike starts nothing
 _BLIND_S = 5.0
-_SHORT_S = 2.0  # a window may lack this much at the end of a session
+_SHORT_S = 1.0  # a window may lack this much at the end of a session
 
 
 @dataclass
@@ -121,14 +121,16 @@ class Watcher:
     def _tell_windows(self, *, final: bool) -> None:
         # A later spike can still close a gap, and make a discharge long enough to count.
         unsure_s = SPIKE_GAP_S + BEFORE_S + self._step.settings.min_duration_s
-        known_s = float(self._detector.seconds(self._detector.settled)) + (_SHORT_S if final else -unsure_s)
-        while self._course_s + self._step.course_s <= known_s:
+        settled_s = float(self._detector.seconds(self._detector.settled))
+        known_s = settled_s + (_SHORT_S if final else -unsure_s)
+        while self._course_s + self._step.course_s <= known_s and self._course_s + self._step.course_s / 2 < settled_s:
             self._due.append(_Due(None, self._course_s, self._step.course_s))
             self._course_s += self._step.course_s
         ripe = [due for due in self._due if min(due.start_s + due.length_s, due.limit_s) <= known_s]
-        found = self._detector.found() if ripe else None
+        if not ripe:
+            return
+        found = self._detector.found()
         for due in ripe:
-            assert found is not None
             delay_s = self._delay_s(due, found, final)
             start_s = min(due.start_s + delay_s, due.limit_s)
             end_s = min(start_s + due.length_s, due.limit_s)

@@ -24,6 +24,9 @@ from tests.drivers.benches import Cable
 _TRAINS = {"protocol.pulses": 8, "protocol.baseline_s": 0.5, "protocol.rest_s": 1}
 _RAMP = _TRAINS | {"protocol.ramp.start_ua": 2, "protocol.ramp.max_ua": 2}
 _HELD = _TRAINS | {"protocol.intensity_ua": 1.5, "protocol.trains": 1}
+# A discharge within two seconds, and an amplifier that is soon back.
+_DC = {"protocol.baseline_s": 2, "protocol.epoch_s": 0.5, "rig.simulation.recovery_s": 0.2}
+_DC |= {"rig.brain.kainate.gap_scale_s": 0.4, "rig.brain.kainate.event_scale_s": 1}
 # Each preset on its rig, cut down to one round of each of its steps.
 PRESETS = {
     "record": ("sim-mouse", {"protocol.duration_s": 2}),
@@ -45,6 +48,14 @@ PRESETS = {
     ),
     "intensity-curve": ("sim-mouse", _HELD | {"protocol.factors": [0.5, 2]}),
     "frequency-curve": ("sim-mouse", _HELD | {"protocol.frequencies_hz": [8, 16]}),
+    "dc-polarity": ("sim-kainate", _DC | {"protocol.epochs": 1, "protocol.rest_s": 2.5, "protocol.washout_s": 0}),
+    "dc-cathodal": ("sim-kainate", _DC | {"protocol.epochs": 1, "protocol.interval_s": 3, "protocol.post_s": 1}),
+    "dc-responsive": (
+        "sim-kainate",
+        _DC
+        | {"protocol.duration_s": 8, "protocol.refractory_s": 2.5, "protocol.post_s": 0, "protocol.trigger_spikes": 2}
+        | {"protocol.block_epochs": 1, "protocol.block_shams": 1},
+    ),
 }
 
 OPERATOR = ("pause", "stop", "abort", "SIGINT", "SIGTERM")

@@ -13,6 +13,7 @@ from protocols.sites import Site
 from protocols.steps import Context, Plan, Report, Respond, Response, Sham, Steps, Trigger, Wait, Watch
 
 _ROUNDING = 1 + 1e-9
+_INSTANT_S = 1e-3
 
 
 class Responsive(DcProtocol):
@@ -21,7 +22,7 @@ class Responsive(DcProtocol):
 
     epoch_s: float = Field(default=10.0, ge=0.1, le=3600)
     baseline_s: float = Field(default=600.0, ge=2, le=LONGEST_S)
-    duration_s: float = Field(default=7200.0, gt=0, le=LONGEST_S)
+    duration_s: float = Field(default=7200.0, ge=1, le=LONGEST_S)
     post_s: float = Field(default=600.0, ge=0, le=LONGEST_S)
     trigger_spikes: int = Field(default=3, ge=1, le=1000)
     refractory_s: float = Field(default=60.0, ge=1, le=LONGEST_S)
@@ -57,7 +58,7 @@ class Responsive(DcProtocol):
 
     def _answer(self, site: Site, window_s: float, lots: Iterator[bool]) -> Steps[str]:
         current, left_s, epochs, is_real = self.current(site, "cathodal"), self.duration_s, 0, next(lots)
-        while left_s > 0:
+        while left_s > _INSTANT_S:
             trigger = Trigger(self.trigger_spikes, left_s)
             response: Response = yield (
                 Respond(current, site.name, "cathodal", trigger=trigger)
@@ -73,10 +74,8 @@ class Responsive(DcProtocol):
             else:
                 yield Watch(self.refractory_s, "cathodal" if is_real else "sham", window_s, after_epoch=True)
             # By what the device really makes, which may be a little more than was asked.
-            if (
-                delivery
-                and (epochs + 1) * max(delivery.stimulus.charge_uc, current.charge_uc) > self.budget_uc * _ROUNDING
-            ):
+            each_uc = max(delivery.stimulus.charge_uc, current.charge_uc) if delivery else 0.0
+            if (epochs + 1) * each_uc > self.budget_uc * _ROUNDING:
                 return "budget"
             left_s, is_real = left_s - self.epoch_s - self.refractory_s, next(lots)
         return "time"

@@ -1,0 +1,133 @@
+"""``analyze discharges``: the spikes and discharges of any recording, and a simulated rig with their statistics."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from acquisition import batch
+from acquisition.readers.recording import Recording
+from acquisition.settings_files import locate, validate
+from acquisition.storage.files import writing
+from acquisition.storage.folder import StoredSession
+from analysis.detector import Background
+from analysis.discharges import Discharges
+from analysis.gamma import FEWEST_VALUES
+from drivers.errors import InputError
+from protocols import events
+from protocols.detection import DetectorSettings, detect
+from protocols.feed import Trace
+from protocols.history import Row
+from protocols.plans.dc import DcProtocol
+from protocols.plans.dc_summary import laws_of
+from simulator_backend.settings import KainateSettings
+
+_SHORT_S = 30.0
+_CROWDED = 0.8
+_LAW_KEYS = [(name, key) for name in ("event", "gap") for key in ("shape", "scale_s")]
+_SLOT_EXCESS_S = 0.2  # measured: a simulated discharge is found this much longer than its step of input
+
+
+@dataclass(frozen=True)
+class DischargeOptions:
+    """``detector`` has the settings that were given. The others are a session's own, or the defaults."""
+
+    detector: dict[str, float] = field(default_factory=dict)
+    window_s: float = 60.0
+
+    def __post_init__(self) -> None:
+        validate(DetectorSettings, self.detector, "the options")
+        if not 1 <= self.window_s < math.inf:
+            raise InputError(f"--window-s must be 1 or more, not {self.window_s:g}.")
+
+
+def analyze_discharges(options: DischargeOptions, recording: Recording, traces: Sequence[Trace]) -> Row:
+    (trace,), settings, entries = traces, DetectorSettings(), list[events.Entry]()
+    if recording.format == "session":
+        session = StoredSession(recording.path)
+        entries = session.own_entries
+        settings = session.protocol.detector if isinstance(session.protocol, DcProtocol) else settings
+    settings = settings.model_copy(update=options.detector)
+    found, background = detect(trace, settings, entries, batch.progress.get())
+    whole, offset_s = found.window(), recording.start_s
+    if background is None or not whole.usable_s:
+        raise InputError(
+            f"{trace.name} of {recording.path} has no unbroken second of usable signal: it is too short, flat, "
+            "saturated or missing. Choose another --channel."
+        )
+    first = next((entry.sample for entry in entries if isinstance(entry.event, events.StimulusStarted)), trace.count)
+    untreated = found.events_s[:, 1] <= trace.seconds_at(first)
+    lengths_s, gaps_s = found.whole_lengths()
+    return {
+        "unit": trace.unit,
+        "rate_hz": trace.rate_hz,
+        "duration_s": found.end_s,
+        **asdict(whole),
+        **laws_of(lengths_s[untreated].tolist(), gaps_s[untreated].tolist()),
+        "detector": settings.model_dump() | {"mains_hz": background.mains_hz},
+        "spikes_s": (offset_s + found.spikes_s).tolist(),
+        "events": [
+            {"start_s": offset_s + start_s, "end_s": offset_s + end_s, "spikes": spikes, "is_whole": is_whole}
+            | {"gap_s": None if math.isnan(gap_s) else gap_s}
+            for (start_s, end_s), spikes, is_whole, gap_s in zip(
+                *(each.tolist() for each in (found.events_s, found.event_spikes, ~np.isnan(lengths_s), gaps_s)),
+                strict=True,
+            )
+        ],
+        "missing": [{"start_s": start_s, "end_s": end_s} for start_s, end_s in (offset_s + found.missing_s).tolist()],
+        "windows": [
+            {"start_s": offset_s + start_s, "end_s": offset_s + min(found.end_s, start_s + options.window_s)}
+            | asdict(found.window(start_s, start_s + options.window_s))
+            for start_s in np.arange(0, found.end_s - min(0.5, found.end_s / 2), options.window_s).tolist()
+        ],
+        "warnings": _warnings(found, background, recording, first < trace.count),
+    }
+
+
+def _warnings(found: Discharges, background: Background, recording: Recording, stimulated: bool) -> list[str]:
+    whole = found.window()
+    texts = {
+        f"Only {whole.usable_s:.3g} s are usable, which is little to learn the background from.": (
+            whole.usable_s < _SHORT_S
+        ),
+        "Discharges fill most of the time, so the background may come from them too, and spikes be missed.": (
+            (whole.duration_ratio or 0) > _CROWDED
+        ),
+        f"Mains at {background.mains_hz or 0:g} Hz was strong, and is notched out.": background.mains_hz,
+        "The gamma laws are fitted to the time before the first stimulus.": stimulated,
+        "The artefacts of this file's pulses may count as spikes.": recording.pulses_s and not stimulated,
+    }
+    return [text for text, applies in texts.items() if applies]
+
+
+def table_rows(kind: str, result: Row) -> list[Row]:
+    if kind != "channels":
+        return result[kind]
+    keys = ("unit", "duration_s", "usable_s", "duration_ratio", "energy_ratio", "spikes", "rms")
+    laws = {f"{name}_{key}": (result[f"{name}_law"] or {}).get(key) for name, key in _LAW_KEYS}
+    return [{key: result[key] for key in keys} | {"events": len(result["events"])} | laws]
+
+
+def write_fitted_rig(path: Path, result: Row) -> None:
+    """A copy of sim-kainate, comments and all, whose discharges come and go as these did."""
+    if not (result["event_law"] and result["gap_law"]):
+        raise InputError(
+            f"A rig needs laws from {FEWEST_VALUES} whole discharges and gaps or more, and {result['file']} has too "
+            "few. Use a longer baseline."
+        )
+    values = {}
+    for name, shift_s in (("event", -_SLOT_EXCESS_S), ("gap", _SLOT_EXCESS_S)):
+        law = result[f"{name}_law"]
+        mean_s, variance = law["shape"] * law["scale_s"] + shift_s, law["shape"] * law["scale_s"] ** 2
+        values |= {f"{name}_shape": mean_s**2 / variance, f"{name}_scale_s": variance / mean_s}
+    validate(KainateSettings, values, f"the laws fitted to {result['file']}")
+    text = locate("rig", "sim-kainate").read_text(encoding="utf-8")
+    for key, value in values.items():
+        text = re.sub(rf"(?m)^{key} = \S+", f"{key} = {value:.4f}", text)
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(f"# Its gamma laws are fitted to {result['event_law']['count']} discharges.\n{text}")
