@@ -1,17 +1,17 @@
 """The application: rigs, sessions, storage, readers, the report and the command."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from acquisition.loading import Arrays, read_arrays, read_raw
     from acquisition.session import run
 
-__all__ = ["run"]
+__all__ = ["Arrays", "read_arrays", "read_raw", "run"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `stimloop --help` need not wait for SciPy.
-    if name == "run":
-        from acquisition.session import run
-
-        return run
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("acquisition.session" if name == "run" else "acquisition.loading"), name)
