@@ -7,6 +7,7 @@ from simulator_backend.emulators.base import SYNC, OutputRecord
 from simulator_backend.settings import Faults
 
 _ECHO_S = 0.043  # an extra pulse follows a true one by this much
+_KEPT_EDGES = 10_000  # of the stimulator's record, so that a day's run needs no more memory than an hour's
 
 
 class Leads:
@@ -35,6 +36,8 @@ class Leads:
                 if line != SYNC:
                     level = faults.isolator_gain_error * level + (self._imbalance_ua if level < 0 else 0)
                 passed += [(time_s + delay_s, level) for delay_s in self._delays_s[line]]
+            if len(edges) > 2 * _KEPT_EDGES:
+                del edges[:-_KEPT_EDGES]
             self._taken[line] = len(edges)
             end.add(passed)
 
