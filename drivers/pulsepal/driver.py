@@ -16,6 +16,7 @@ from drivers.stimuli import Stimulus
 _BOOT_S = 6.0  # a Pulse Pal 3 is silent for about 5 s after power-up
 _PROBE_S = 0.3
 _BETWEEN_STOPS_S = 0.005
+_START_CHECKS = 3
 
 
 class PulsePalSettings(SerialSettings):
@@ -109,8 +110,12 @@ class PulsePal(SerialStimulator):
         if not self._has_status:
             self._handshake()
             return
-        self._clock.sleep(0.001)  # a start counts from the next tick
-        if self._status().starts[output - 1] != 1:
+        # A start counts from the next tick, and the question may reach the device in the same packet.
+        for _ in range(_START_CHECKS):
+            self._clock.sleep(0.001)
+            if starts := self._status().starts[output - 1]:
+                break
+        if starts != 1:
             raise self._fault("did not confirm one start")
 
     def _halt(self) -> None:

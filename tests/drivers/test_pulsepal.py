@@ -160,6 +160,23 @@ def test_settings_that_read_back_wrong_block_the_start():
         bench.play(PulseTrain(100.0, 10.0, 3))
 
 
+def test_a_start_is_confirmed_even_if_it_arrives_with_the_question():
+    bench = DriverBench(V22)
+    bench.driver.connect()
+    write, held = bench.cable.write, []
+
+    def in_one_packet(data):
+        held.append(data)
+        if data[1] != Op.START:
+            write(b"".join(held))
+            held.clear()
+
+    bench.cable.write = in_one_packet
+    bench.play(PulseTrain(100.0, 10.0, 3))
+    bench.wait(1)
+    assert len(bench.record.phases(1)) == 2 * 3
+
+
 def test_other_firmware_and_hardware_are_refused():
     bench = DriverBench(V21)
     bench.cable.spoil = lambda data: data.replace(b"K", b"W")
