@@ -28,12 +28,14 @@ def show_many(out: Console, results: list[Row]) -> None:
 
 
 def _cells(result: Row, source: dict[str, str]) -> list[dict[str, str]]:
-    return [
-        source
-        | {key.capitalize(): train[key] for key in ("channel", "group") if key in train}
-        | tables.train_cells(train)
-        for train in result["trains"]
-    ]
+    """A train names its channel only where its site records another than the result's."""
+    if any("channel" in train for train in result["trains"]):
+        source = source | {"Channel": result["channel"]}
+    rows = []
+    for train in result["trains"]:
+        own = {key.capitalize(): train[key] for key in ("channel", "group") if key in train}
+        rows.append(source | own | tables.train_cells(train))
+    return rows
 
 
 def _print_trains(out: Console, cells: list[dict[str, str]], trains: list[Row]) -> None:

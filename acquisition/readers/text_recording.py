@@ -61,6 +61,7 @@ def _is_ramp(table: NumberTable, place: int) -> bool:
 def _time_column(table: NumberTable) -> int | None:
     """By its name, where one with a unit comes first. With no header, a first column that rises by fractions."""
     names = [column.name for column in table.columns]
+    # A capital T may as well be an electrode.
     named = [
         place
         for place, name in enumerate(names)
