@@ -5,6 +5,7 @@ import re
 import jinja2
 
 from acquisition import tables
+from acquisition.report.discharge_figures import discharge_pictures
 from acquisition.report.dose_tables import dose_tables
 from acquisition.report.drawing import styled
 from acquisition.report.evoked_figures import evoked_pictures
@@ -30,6 +31,7 @@ def render(session: StoredSession, results: Row) -> str:
         pictures = [
             *self_test_pictures(session),
             *evoked_pictures(session, results),
+            *discharge_pictures(session, results),
             *session_pictures(session, results),
         ]
     environment = jinja2.Environment(

@@ -57,7 +57,7 @@ def methods_of(done):
 
 
 def test_a_calibration_shows_its_ramp_its_responses_and_the_true_dose(tmp_path):
-    settings = {"protocol__trains": 2, "protocol__ramp__start_ua": 1.2, "protocol__pulses": 36}
+    settings = {"protocol__trains": 2, "protocol__ramp__start_ua": 1.0, "protocol__pulses": 36}
     done = run(tmp_path, "nnei", protocol__frequency_hz=5, **settings, **QUICK)
     page, pulses = Page(tmp_path), done.pulses()
     assert list(page.figures) == [
@@ -69,7 +69,7 @@ def test_a_calibration_shows_its_ramp_its_responses_and_the_true_dose(tmp_path):
     assert all("SIMULATED" in text for text in page.figures.values())
     top_ua, charge_uc = max(pulse.level for pulse in pulses), sum(2 * pulse.level * 100e-6 for pulse in pulses)
     assert f"{len(pulses) // 36} trains of 36 biphasic pulses" in page.text
-    assert f"100 µs per phase) at 5 Hz and 1.2 to {top_ua:.4g} µA" in page.text
+    assert f"100 µs per phase) at 5 Hz and 1 to {top_ua:.4g} µA" in page.text
     assert f"was at most {charge_uc:.4g} µC" in page.text
     assert page.row(["CA1", "charge per phase (nC)"])[2:4] == [f"{0.1 * top_ua:.4g}", "2"]
 
@@ -129,6 +129,7 @@ def test_the_methods_of_direct_current_follow_the_order_that_was_drawn(tmp_path)
     done = run(tmp_path, "dc-polarity", "sim-kainate", protocol__detector__bias=20, **settings)
     page = Page(tmp_path)
     assert "1 epoch of anodal direct current (1 µA, 2 s) and then 1 epoch of cathodal" in page.text
+    assert {"time-course-of-the-discharges.svg", "the-field-at-dg.svg"} <= page.figures.keys()
     assert "2 sham epochs of 2 s" in page.text and "bias 20 times" in page.text
     assert [page.row([str(number)])[2] for number in (1, 2, 3, 4)] == [
         row["condition"] for row in done.results["epochs"]
