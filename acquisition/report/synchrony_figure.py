@@ -24,8 +24,7 @@ def synchrony_figure(options: SynchronyOptions, recording: Recording, traces: Se
     axes = figure.subplot_mosaic([["map", "mean"], ["sum", "."]], width_ratios=[5, 1], height_ratios=[3, 2])
     first, second = (short(trace.name) for trace in traces)
     what = "Spike trains" if options.mode == "spikes" else "Voltages"
-    simulated = " (SIMULATED)" * any("simulated" in text for text in recording.warnings)
-    figure.suptitle(f"{what} of {first} and {second}, in windows of {pair.window_s:g} s{simulated}")
+    figure.suptitle(f"{what} of {first} and {second}, in windows of {pair.window_s:g} s")
     _draw_map(figure, axes["map"], axes["mean"], pair)
     axes["map"].set_ylabel(f"Lag (s): above 0, {short(second, 14)} follows")
     axes["sum"].sharex(axes["map"])

@@ -30,8 +30,8 @@ def _count_or_list(seeds: object) -> object:
 
 
 class SweepFile(Settings):
-    protocol: str
-    rig: str
+    protocol: str = Field(min_length=1)
+    rig: str = Field(min_length=1)
     seeds: Annotated[list[Annotated[int, Field(ge=0)]], BeforeValidator(_count_or_list), Field(min_length=1)]
     results: Annotated[list[str], BeforeValidator(lambda keys: [keys] if isinstance(keys, str) else keys)] = Field(
         default_factory=list

@@ -106,7 +106,8 @@ def patient(quick: bool) -> Chapter:
             "0.15 and 0.45, p < 0.01",
             f"each within {VALUE_SLACK}; the median session at p < {LEVEL_2016}",
             f"{listed(each.mean() for each in trains)}; {p_is(p_value)}",
-            all(map(near, map(np.mean, trains), published.values())) and p_value < LEVEL_2016,
+            all(near(side.mean(), value) for side, value in zip(trains, published.values(), strict=True))
+            and p_value < LEVEL_2016,
             fitted=True,
         ),
         Claim(
