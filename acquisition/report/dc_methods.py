@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from acquisition.report.wording import counted, joined, spread
+from acquisition.report.wording import joined, spread
 from acquisition.storage.folder import StoredSession
+from acquisition.tables import counted
 from analysis.discharges import AFTER_S, BEFORE_S, MERGE_S
 from analysis.page_hinkley import BAND_HZ
 from drivers.stimuli import DirectCurrent

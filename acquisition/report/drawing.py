@@ -74,6 +74,9 @@ def panels(columns: int, height_in: float = 3.0, **options: Any) -> tuple[Figure
 def picture(title: str, caption: str, figure: Figure) -> Picture:
     if _simulated.get():
         figure.suptitle(f"{figure.get_suptitle()} SIMULATED".strip(), x=0.995, ha="right", color=GREY, fontsize=7)
+    if engine := figure.get_layout_engine():  # left to savefig, the layout costs a second drawing
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return Picture(title, caption, _NOT_XML.sub(b" ", buffer.getvalue()))

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from statistics import median
 
 from acquisition.report.dc_methods import direct_current, discharges
-from acquisition.report.wording import counted, joined, spread
+from acquisition.report.wording import joined, spread
 from acquisition.rig import Subject
 from acquisition.storage.folder import StoredSession
+from acquisition.tables import counted
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
 from analysis.evoked import SLOW_HZ
