@@ -131,7 +131,8 @@ class Canvas(QWidget):
                 box = QRectF(left, area.top(), max(1.0, right - left), area.height())
                 painter.fillRect(box, style.tint(colour, 28 if span.kind == "train" else 60))
                 self._draw_edge(painter, span, box, [x(onset) for onset in _visible(span, frame, area.width())])
-            labels.append((span.kind == "discharge", left, span.text))
+            if span.kind != "discharge" or right - left > _LINE_PX:  # else it is not plain which one is meant
+                labels.append((span.kind == "discharge", left, span.text))
         painter.setPen(QPen(QColor(style.INK), 2, Qt.PenStyle.DashLine))
         for gap in frame.wanted.gaps:
             if area.left() <= (at := x(gap.sample)) <= area.right():

@@ -20,7 +20,7 @@ RIGHT = int(Qt.AlignmentFlag.AlignRight) | int(Qt.AlignmentFlag.AlignVCenter)
 
 
 def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def figures(margin: Margin) -> str:
@@ -101,6 +101,8 @@ class TimelineView(QWidget):
         self.setLayout(column(self._ribbon, self.table))
 
     def show_timeline(self, stretches: Sequence[Stretch]) -> None:
+        if stretches == self._ribbon.stretches:
+            return
         self._ribbon.stretches = stretches
         self._ribbon.update()
         self.table.clear()

@@ -54,6 +54,7 @@ class LivePage(QWidget):
         self.note.returnPressed.connect(self._take_note)
 
         views = split("live-views", [(self.traces, 11), (self.plots, 9)], vertical=True)
+        views.setCollapsible(1, True)  # many channels need the room
         notes = panel(column(self.log, self.note))
         side = split("live-side", [(self.side, 3), (notes, 2)], vertical=True)
         self.setLayout(row(split("live", [(views, 74), (side, 26)]), margin=4))

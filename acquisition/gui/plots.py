@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QBrush, QColor
+from PyQt5.QtGui import QBrush, QGuiApplication
 from PyQt5.QtWidgets import QStackedLayout, QWidget
 
 from acquisition.desk.errand import Errand
@@ -21,13 +21,14 @@ from analysis.indices import W_THRESHOLD
 from protocols.history import Row
 from protocols.plans.probing import measured_rows, nnei_of
 
-_HATCH = Qt.BrushStyle.BDiagPattern
 _MOST_POINTS = 1000
 _MOST_NAMED_SITES, _MOST_LETTERS, _MOST_IN_KEY = 8, 16, 16
 
 
 def _pen(colour: str, width: float = 1, line: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
-    return pg.mkPen(colour, width=width, style=line)
+    """pyqtgraph's pens count the screen's own pixels, which are too fine on a dense one."""
+    screen = QGuiApplication.primaryScreen()
+    return pg.mkPen(colour, width=width * (screen.devicePixelRatio() if screen else 1), style=line)
 
 
 class Plot(QWidget):
@@ -119,7 +120,7 @@ class _Looks:
 class ResponsePlot(Plot):
     def __init__(self) -> None:
         super().__init__("Responses", "After the pulse, ms", "", NONE_YET)
-        self.epochs = self._add(pg.PlotCurveItem(pen=_pen("#C4C4C4"), connect="finite"))
+        self.epochs = self._add(pg.PlotCurveItem(pen="#C4C4C4", connect="finite"))  # a wider pen is slow
         self.mean = self._add(pg.PlotCurveItem(pen=_pen(style.BLUE, 2), antialias=True))
 
     def show_responses(self, found: Responses | str) -> None:
@@ -235,11 +236,11 @@ class RatioPlot(Plot):
             unit_s = self._set_time_range(max(times_s[-1], epochs_s.max(initial=0)))
             self.line.setData(times_s / unit_s, ratios, connect="finite")
             self.points.setData(times_s[~np.isnan(ratios)] / unit_s, ratios[~np.isnan(ratios)])
-            self.title.put("Discharge ratio over time" + " (solid: cathodal, hatched: anodal)" * bool(len(epochs_s)))
+            self.title.put("Discharge ratio over time" + " (filled: cathodal, hollow: anodal)" * bool(len(epochs_s)))
             self.epochs.setVisible(bool(len(epochs_s)))
             if len(epochs_s):
-                solid, hatched = QBrush(style.tint(style.PURPLE, 110)), QBrush(QColor(style.PURPLE), _HATCH)
-                brushes = [hatched if stage == "anodal" else solid for _, _, stage in story.dc_epochs]
+                filled, hollow = QBrush(style.tint(style.PURPLE, 110)), QBrush()
+                brushes = [hollow if stage == "anodal" else filled for _, _, stage in story.dc_epochs]
                 self.epochs.setOpts(x0=epochs_s[:, 0] / unit_s, x1=epochs_s[:, 1] / unit_s, brushes=brushes)
 
 

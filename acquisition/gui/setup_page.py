@@ -99,7 +99,11 @@ class SetupPage(QWidget):
         self.protocols.buttons.addWidget(self.rehearse)
         self._about, self._subject_note, self.had = Text(wrap=True), Text(wrap=True), Text(wrap=True)
         self._subject_area, self._protocol_area = Scroll(QWidget()), Scroll(QWidget())
-        self.verdict, self.timeline, self.gauges = Text(wrap=True), TimelineView(), Gauges("No stimulus is planned.")
+        self.verdict, self.timeline, self.gauges = (
+            Text(wrap=True),
+            TimelineView(),
+            Gauges("There are no margins to show."),
+        )
 
         subject = (Text("Subject", bold=True), self._subject_note, self.had, self._subject_area)
         self._left = panel(column(self.rigs, self._about, *subject, grow=self._subject_area, margin=6))

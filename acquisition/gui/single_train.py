@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QWidget
 
 from acquisition.desk import drafts
@@ -35,6 +36,9 @@ class SingleTrain(Dialog):
         buttons = row(None, Button("Cancel", self.close, large=True), self.fire)
         self.setLayout(column(self.form, self.verdict, buttons, margin=12))
         self.setMinimumWidth(480)
+        self._timer = QTimer(self)  # a rest that is too short grows
+        self._timer.timeout.connect(self._check)
+        self._timer.start(1000)
         self._check()
 
     def _check(self) -> None:

@@ -250,7 +250,7 @@ class Window(QMainWindow):
             dialog.close()
         self._memory.setValue(f"{_LAYOUT}/geometry", self.saveGeometry())
         for splitter in self.findChildren(QSplitter):
-            if splitter.objectName() and all(splitter.sizes()):
+            if splitter.window() is self and all(splitter.sizes()):
                 self._memory.setValue(f"{_LAYOUT}/{splitter.objectName()}", splitter.saveState())
         self._memory.sync()
 
