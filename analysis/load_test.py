@@ -35,9 +35,9 @@ def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
     return Pulses(onsets, heights[0], heights[1], float(len(first)))
 
 
-def largest_step(signal: Floats, rate_hz: float) -> float:
-    """A step shows through an amplifier's high-pass, which a standing level does not."""
+def largest_step(signal: Floats, rate_hz: float) -> tuple[float, float]:
+    """The step, and the size that noise alone can reach. A step shows through a high-pass, and a level does not."""
     width = to_samples(_STEP_WINDOW_MS, rate_hz)
     means = np.convolve(signal, np.ones(width) / width, "valid")
     steps = means[width:] - means[:-width]
-    return float(steps[np.argmax(np.abs(steps))])
+    return float(steps[np.argmax(np.abs(steps))]), 5 * robust_sd(steps)

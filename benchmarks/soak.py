@@ -30,13 +30,15 @@ def soak(rig, duration_s, out):
                 memory.append((recording.stat().st_size / BYTES_PER_S, psutil.Process(process.pid).memory_info().rss))
             time.sleep(0.1)
     results, signal = json.loads((out / "results.json").read_text()), StoredSignal(recording)
+    if results["status"] != "completed":
+        sys.exit(results["reason"])
     irregular = 0
     for start in range(0, signal.count, 1_000_000):
         steps = np.diff(signal.field(start, start + 1_000_001, "stamp_s")) * RATE_HZ
         irregular += int(np.sum(np.abs(steps - 1) > 0.01))
     judged = sum(row["judged"] for row in results["trains"])
     print(
-        f"  {results['status']}: {signal.count} samples ({signal.count / RATE_HZ / 60:.1f} min), {irregular} lost or "
+        f"  {signal.count} samples ({signal.count / RATE_HZ / 60:.1f} min), {irregular} lost or "
         f"repeated; {judged} of {len(results['trains'])} trains judged"
     )
     times_s, sizes = np.array(memory).T

@@ -54,7 +54,7 @@ class SelfTest(Protocol):
         waited_s = yield Ask("Switch the isolator on, or close the output's switch.", mark=ISOLATOR_ON)
         yield Wait(_SETTLE_S, "settling")
         quiet = yield from self._observe(site, min(waited_s, _LONGEST_WAIT_S) + _SETTLE_S + 1)
-        offset_ua = largest_step(quiet.samples, quiet.rate_hz) * self._ua_per_unit(quiet)
+        offset_ua, noise_ua = (each * self._ua_per_unit(quiet) for each in largest_step(quiet.samples, quiet.rate_hz))
         if self.phase_us * 1e-6 * quiet.rate_hz < 4:
             raise PlanFailed(f"A phase must last 4 samples. Raise phase_us to {4e6 / quiet.rate_hz:.0f} or more.")
 
@@ -62,8 +62,13 @@ class SelfTest(Protocol):
         yield Wait(1)
         seen = yield from self._observe(site, delivery.duration_s + 1.5)
         values, problems = self._compare(delivery.stimulus, seen)
-        if abs(offset_ua) > self.max_offset_ua:
+        if abs(offset_ua) > max(self.max_offset_ua, noise_ua):
             problems.append(f"A current of {1000 * offset_ua:+.0f} nA flows all the time. Zero the isolator.")
+        elif abs(offset_ua) > self.max_offset_ua:
+            problems.append(
+                f"Noise hides any standing offset below {1000 * noise_ua:.0f} nA. Use a larger resistor, or raise "
+                "max_offset_ua."
+            )
         yield Report("self_test", {"passed": not problems, "offset_ua": offset_ua} | values)
         if problems:
             raise PlanFailed("The self-test failed. " + " ".join(problems))

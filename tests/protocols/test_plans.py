@@ -119,6 +119,7 @@ def test_a_sound_bench_passes_the_self_test():
         ({"rig__faults__isolator_gain_error": 0.1}, "times what was asked for"),
         ({"rig__faults__swapped_leads": True}, "polarity is reversed"),
         ({"rig__faults__standing_offset_ua": 0.03}, "flows all the time"),
+        ({"rig__simulation__noise_uv": 150}, "Noise hides any standing offset"),
         ({"rig__faults__missing_pulses": 0.3}, "pulses show, not 10"),
         ({"rig__faults__isolator_gain_error": 0}, "No pulses show"),
     ],
