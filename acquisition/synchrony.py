@@ -97,7 +97,7 @@ class Pair:
         times_s = np.arange(stop - start).repeat(trace.read(start, stop).astype(int)) / trace.rate_hz
         return bin_counts(times_s, 0.0, self.steps)
 
-    def starts(self) -> list[tuple[int, float]]:
+    def _starts(self) -> list[tuple[int, float]]:
         """Each window's first sample, and its time."""
         trace, size = self._traces[0], self._size
         samples = [first for start, stop in pieces(trace) for first in range(start, stop - size + 1, size)]
@@ -114,13 +114,13 @@ class Pair:
     def correlator(self) -> Correlator:
         return Correlator(self._mode, self.steps, self.steps_per_s)
 
-    def feed(self, correlator: Correlator) -> Iterator[tuple[float, Correlation | None]]:
-        for start, start_s in self.starts():
+    def feed(self, correlator: Correlator) -> Iterator[Correlation | None]:
+        for start, start_s in self._starts():
             if self.is_stimulated(start_s):
                 first = second = np.full(self.steps, np.nan)
             else:
                 first, second = (read(start, start + self._size) for read in self._readers)
-            yield start_s, correlator.add(start_s, first, second)
+            yield correlator.add(start_s, first, second)
 
 
 def _stimulated_s(recording: Recording) -> list[Times]:
@@ -157,7 +157,7 @@ def analyze_synchrony(options: SynchronyOptions, recording: Recording, traces: S
         **{key: getattr(found, key) for key in ("peak", "peak_lag_s", "mean_sum", "chance_sum", "chance_95")},
         "share_above_chance": found.share_above_chance,
         "periods": _periods(pair, correlator, windows),
-        "cells": [cell.summary(recording) for cell in pair.cells if cell],
+        "cells": list({cell.trace.name: cell.summary(recording) for cell in pair.cells if cell}.values()),
         "windows": windows,
         "warnings": list(_warnings(options, traces, pair, found)),
     }

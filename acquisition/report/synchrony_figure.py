@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acquisition.readers.recording import Recording
-from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_below, short
+from acquisition.report.drawing import BLUE, GREY, legend_below, short
 from acquisition.synchrony import Pair, SynchronyOptions
 from analysis.arrays import Floats
 from protocols.feed import Trace
 from protocols.history import Row
 
 _MOST_COLUMNS, _MOST_LAGS = 600, 401
-_NO_VALUE = "#d9d9d9"
+_NO_VALUE, _STIMULATED = "#d9d9d9", "#f9e7bf"
 
 
 def synchrony_figure(options: SynchronyOptions, recording: Recording, traces: Sequence[Trace], result: Row) -> Figure:
@@ -25,17 +25,20 @@ def synchrony_figure(options: SynchronyOptions, recording: Recording, traces: Se
     first, second = (short(trace.name) for trace in traces)
     what = "Spike trains" if options.mode == "spikes" else "Voltages"
     figure.suptitle(f"{what} of {first} and {second}, in windows of {pair.window_s:g} s")
-    _draw_map(figure, axes["map"], axes["mean"], pair)
+    starts_s = np.array([row["start_s"] for row in result["windows"]])
+    # The pauses between sweeps can be far longer than the sweeps, and would leave no room for them.
+    places_s = np.arange(len(starts_s)) * pair.window_s if recording.in_sweeps else starts_s
+    _draw_map(figure, axes["map"], axes["mean"], pair, places_s)
     axes["map"].set_ylabel(f"Lag (s): above 0, {short(second, 14)} follows")
     axes["sum"].sharex(axes["map"])
-    _draw_sums(axes["sum"], pair, result)
+    _draw_sums(axes["sum"], pair, result, places_s)
+    axes["sum"].set_xlabel("Time, with the sweeps' windows end to end (s)" if recording.in_sweeps else "Time (s)")
     legend_below(figure, axes["sum"])
     return figure
 
 
-def _draw_map(figure: Figure, axes: Any, side: Any, pair: Pair) -> None:
+def _draw_map(figure: Figure, axes: Any, side: Any, pair: Pair, starts_s: Floats) -> None:
     """However long the file, the map has a bounded size: a cell is the mean of the windows and lags that it covers."""
-    starts_s = [start_s for _, start_s in pair.starts()]
     windows_per_column = -(-round((starts_s[-1] - starts_s[0]) / pair.window_s + 1) // _MOST_COLUMNS)
     column_s = windows_per_column * pair.window_s
     lags = pair.steps // 2 * 2 + 1
@@ -47,7 +50,7 @@ def _draw_map(figure: Figure, axes: Any, side: Any, pair: Pair) -> None:
     counts = np.zeros(column_of(starts_s[-1]) + 1)
     totals: Floats = np.zeros((len(borders) - 1, len(counts)))
     correlator = pair.correlator()
-    for start_s, correlation in pair.feed(correlator):
+    for start_s, correlation in zip(starts_s, pair.feed(correlator), strict=True):
         if correlation is not None:
             totals[:, column_of(start_s)] += np.add.reduceat(correlation.significant, borders[:-1]) / np.diff(borders)
             counts[column_of(start_s)] += 1
@@ -74,17 +77,19 @@ def _draw_map(figure: Figure, axes: Any, side: Any, pair: Pair) -> None:
         side.plot(found.correlation, found.lags_s, color=BLUE, linewidth=1)
 
 
-def _draw_sums(axes: Any, pair: Pair, result: Row) -> None:
+def _draw_sums(axes: Any, pair: Pair, result: Row, places_s: Floats) -> None:
     limits = axes.get_xlim()
     times_s, sums = np.array([(row["start_s"], row["sum"]) for row in result["windows"]], dtype=float).T
     breaks = np.flatnonzero(np.diff(times_s) > 1.5 * pair.window_s) + 1
-    times_s, sums = (np.insert(values, breaks, np.nan) for values in (times_s + pair.window_s / 2, sums))
+    times_s, sums = (np.insert(values, breaks, np.nan) for values in (places_s + pair.window_s / 2, sums))
     axes.plot(times_s, sums, ".-", color=BLUE, linewidth=0.7, markersize=3, label="Window")
     if result["chance_sum"] is not None:
         axes.axhline(result["chance_sum"], color=GREY, linewidth=1, label="Chance: mean")
         axes.axhline(result["chance_95"], color=GREY, linewidth=1, linestyle="--", label="Chance: 95th percentile")
-    if pair.stimulated_s:
-        spans = [(start_s, end_s - start_s) for start_s, end_s in pair.stimulated_s]
+    stimulated = [row.get("period") == "stimulated" for row in result["windows"]]
+    if spans := [(start_s, pair.window_s) for start_s in places_s[stimulated]]:
         place = axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 1), transform=place, facecolor=ORANGE, alpha=0.25, label="Stimulation, left out")
-    axes.set(xlabel="Time (s)", ylabel="Significant sum", xlim=limits, ylim=(0, None))
+        axes.broken_barh(
+            spans, (0, 1), transform=place, facecolor=_STIMULATED, antialiased=False, label="Stimulation, left out"
+        )
+    axes.set(ylabel="Significant sum", xlim=limits, ylim=(0, None))
