@@ -3,9 +3,14 @@
 import uuid
 from collections.abc import Callable
 
+import numpy as np
+
 from drivers.lsl.library import load_pylsl
 from simulator_backend.bench import Bench
+from simulator_backend.current import Current
 from simulator_backend.endpoints import Endpoint
+from simulator_backend.front_end import FrontEnd
+from simulator_backend.settings import Faults, SimulationSettings
 
 _POLL_S = 0.001
 _CHUNK_S = 0.01
@@ -15,7 +20,9 @@ class VirtualBench:
     def __init__(self, bench: Bench, endpoint: Endpoint, name: str) -> None:
         self._bench, self._endpoint = bench, endpoint
         self._pylsl = load_pylsl(loopback=True)
-        # Compile and load the kernels now, so that the stream does not begin with a stall.
+        # Compile and load the kernels now, so that neither the stream nor the first pulse meets a stall.
+        spare = FrontEnd(SimulationSettings(), np.random.default_rng(0))
+        spare.record(np.arange(3.0), np.zeros(2), Current(1, []), Faults(spikes_per_min=1))
         self._start_s = bench.run_until(0.1)[1].max(initial=0.1)
         self.source_id = uuid.uuid4().hex
         info = self._pylsl.StreamInfo(name, "EEG", len(bench.channels), bench.rate_hz, "float32", self.source_id)
