@@ -10,8 +10,7 @@ import numpy as np
 from acquisition.readers.recording import pieces, seconds_of
 from analysis import pulses
 from analysis.arrays import AnalysisError, Floats, Indices
-from analysis.evoked import BASELINE_S, TrainResult, unjudged
-from analysis.mains import near_mains
+from analysis.evoked import BASELINE_S, TrainResult
 from analysis.trials import analyze_trials
 from protocols.feed import LONGEST_TRAIN_S, Trace
 from protocols.measuring import LATENCY_S, judge_span
@@ -98,10 +97,6 @@ def _parts(run: Indices, groups: list[str], times_s: Floats) -> Iterator[tuple[s
 def judge(train: Train, *, window_ms: float | None, mains_hz: float | None, raw: bool) -> TrainResult:
     if train.room is None:
         result = judge_span(train.trace, train.span, train.onsets, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
-        if not raw and result.w is not None and result.frequency_hz and near_mains(result.frequency_hz, None):
-            # Removing the mains would remove the response, and the figures would say that there is none.
-            reason = "At this frequency a response cannot be told from mains. Only --raw gives figures for it."
-            result = replace(unjudged(result.pulses, result.frequency_hz, reason), w_raw=result.w_raw)
     else:
         result = _judge_trials(train, train.room, window_ms, mains_hz, raw)
     return replace(result, warnings=(*result.warnings, *train.notes))

@@ -12,6 +12,7 @@ from analysis.arrays import AnalysisError, Floats, Indices, centred, cut
 from analysis.artefact import widest_extent
 from analysis.cleaning import PAPER_RATE_HZ, Cleaned, at_paper_rate, clean
 from analysis.indices import W_THRESHOLD
+from analysis.mains import near_mains
 from analysis.pulses import frequency_of
 from analysis.quality import Finding
 from analysis.significance import MIN_PULSES, P_THRESHOLD
@@ -191,6 +192,10 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
     cleaned = clean(train.signal, train.rate_hz, train.onsets, length, train.mains_hz)
     extent = cleaned.extent
     findings.append(channel)
+    if train.periodic and near_mains(train.frequency_hz, train.mains_hz):
+        # Removing the mains would remove the response, and the figures would say that there is none.
+        text = "At this frequency a response cannot be told from mains. Use another; only --raw gives figures for it."
+        findings.append(Finding(text, fatal=True))
     if not (channel and channel.fatal):  # a dead channel's few values look like rails
         findings.append(quality.check_saturation(recorded[:, extent.stop : extent.start], train.rate_hz))
     if any(finding and finding.fatal for finding in findings):
