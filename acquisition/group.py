@@ -20,7 +20,8 @@ def analyze_group(folders: Sequence[Path]) -> Row:
     sessions = _sessions(folders, warnings)
     windows: dict[str, list[Row]] = {}
     for session in sessions:
-        assert isinstance(protocol := session.protocol, DcProtocol)
+        protocol = session.protocol
+        assert isinstance(protocol, DcProtocol)
         own = [row for row in protocol.summary(session.history)["windows"] if row["counted"]]
         windows.setdefault(_animal(session), []).extend(own)
     animals = animal_means(windows)

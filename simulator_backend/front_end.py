@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from simulator_backend.current import Current, Floats
+from simulator_backend.input_noise import normal
 from simulator_backend.settings import Faults, SimulationSettings
 
 _HIGH_PASS_HZ = 0.16
@@ -71,7 +72,7 @@ class FrontEnd:
         self._held: list[tuple[float, float, float]] = []  # from, until, and the rail's sign
 
     def record(self, borders_s: Floats, lfp_uv: Floats, current: Current, faults: Faults) -> Floats:
-        noise = self._noise_rng.standard_normal(len(lfp_uv))
+        noise = normal(self._noise_rng, 0.0, 1.0, len(lfp_uv))
         if self._level is None:
             self._level = lfp_uv[:1].copy()
         rails_uv = self._rails_uv(borders_s[1:], current)

@@ -4,10 +4,25 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from simulator_backend.current import Floats
 
 INPUT_RATE_HZ = 2048.0  # an input's SD is that of its mean over one period of this
+_MANY = 4000
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _normal(rng: np.random.Generator, mean: float, sd: float, count: int) -> Floats:
+    values = np.empty(count)
+    for index in range(count):
+        values[index] = mean + sd * rng.standard_normal()
+    return values
+
+
+def normal(rng: np.random.Generator, mean: float, sd: float, count: int) -> Floats:
+    """NumPy's own numbers. The compiled loop gives them in a third of the time, but is slow to enter."""
+    return _normal(rng, mean, sd, count) if count > _MANY else rng.normal(mean, sd, count)
 
 
 @dataclass(frozen=True)
@@ -33,7 +48,7 @@ class InputNoise:
     def draw(self, mean: float, sd: float, steps: int) -> Floats:
         # Scaled with the step, so that the noise's spectrum does not depend on it.
         sd /= math.sqrt(self.step_s * INPUT_RATE_HZ)
-        drive = self._own.normal(mean, sd * math.sqrt(1 - self._share), steps)
+        drive = normal(self._own, mean, sd * math.sqrt(1 - self._share), steps)
         if self._share:
-            drive += self._common.normal(0, sd * math.sqrt(self._share), steps)
+            drive += normal(self._common, 0.0, sd * math.sqrt(self._share), steps)
         return drive

@@ -18,8 +18,6 @@ from acquisition.report.drawing import (
     PURPLE,
     RED,
     Picture,
-    legend_below,
-    panels,
     picture,
     short,
 )
@@ -79,9 +77,21 @@ def discharge_figure(recording: Recording, trace: Trace, result: Row) -> Figure:
     for name, label, values_s in (("event", "Length of a discharge", lengths_s), ("gap", "Gap", gaps_s)):
         law = result[f"{name}_law"]  # fitted to the first ones, in a session with stimuli
         _law(axes[name], label, values_s[: law["count"]] if law else values_s, law)
-    for name in ("trace", "course"):
-        axes[name].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    _legend_above(axes["trace"])
+    _legend_above(axes["course"])
     return figure
+
+
+def _grid(rows: int, columns: int, height_in: float, bottom_in: float = 0.5, **options: Any) -> tuple[Figure, Any]:
+    """With fixed margins, since an automatic layout draws everything twice."""
+    figure = Figure(figsize=(9, height_in))
+    margins = {"left": 0.08, "right": 0.98, "top": 1 - 0.4 / height_in, "bottom": bottom_in / height_in}
+    spacing = margins | {"hspace": 0.55, "wspace": 0.1 + 0.06 * columns}
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing, **options).ravel()
+
+
+def _title(axes: Any, text: str) -> None:
+    axes.set_title(text, loc="left", y=1.0)  # a given height spares the search for one
 
 
 def _shade(axes: Any, spans: Spans, colour: str, label: str, alpha: float = 0.25) -> None:
@@ -89,6 +99,10 @@ def _shade(axes: Any, spans: Spans, colour: str, label: str, alpha: float = 0.25
     if bars := [(start, end - start) for start, end in spans if end > left and start < right]:
         on_axes = axes.get_xaxis_transform()
         axes.broken_barh(bars, (0, 1), transform=on_axes, color=colour, alpha=alpha, lw=0, label=label)
+
+
+def _legend_above(axes: Any) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0, columnspacing=1, handletextpad=0.4)
 
 
 def _excerpt(axes: Any, trace: Trace, span_s: tuple[float, float], found: Spans, offset_s: float = 0.0) -> None:
@@ -114,14 +128,13 @@ def _trace_picture(session: StoredSession, results: Row, protocol: DcProtocol) -
         return None
     trace = session.trace(session.sites[protocol.site or next(iter(session.sites))].record)
     found = [(each.start_s, each.end_s) for each in session.history.of(events.DischargeEnded)]
-    figure = Figure(figsize=(9, 0.8 + 1.3 * len(firsts)), layout="constrained")
-    rows = figure.subplots(len(firsts), squeeze=False, sharey=True)[:, 0]
+    figure, rows = _grid(len(firsts), 1, 0.5 + 1.4 * len(firsts), sharey=True)
     for axes, (name, row) in zip(rows, firsts.items(), strict=True):
         opens_s = row["start_s"]
         start_s = opens_s - (row["recovery_s"] + 2 if row["recovery_s"] else 0)
         _excerpt(axes, trace, (start_s, min(row["end_s"], opens_s + _EXCERPT_S)), found)
         _shade(axes, [(start_s, opens_s)] if start_s < opens_s else [], GREY, "current, and the amplifier's recovery")
-        axes.set_title(f"After the first {name} epoch" if row["after"] else f"The start of {name}", loc="left")
+        _title(axes, f"After the first {name} epoch" if row["after"] else f"The first window of the {name} period")
         axes.yaxis.set_major_locator(MaxNLocator(3))
     rows[-1].set_xlabel("Time (s)")
     caption = "The first window of each condition. Discharges are orange. Grey time counts as missing."
@@ -148,13 +161,13 @@ def _course(axes: Any, course: list[Row]) -> float:
 def _course_picture(results: Row) -> Picture | None:
     if not results["time_course"]:
         return None
-    figure, (axes,) = panels(1)
+    figure, (axes,) = _grid(1, 1, 3.0)
     unit_s = _course(axes, results["time_course"])
     for name, colour in _COLOURS.items():
         epochs = [row for row in results["epochs"] if row["condition"] == name]
         spans = [(row["start_s"] / unit_s, (row["start_s"] + row["duration_s"]) / unit_s) for row in epochs]
         _shade(axes, spans, colour, f"{name} epoch", 0.4)
-    legend_below(figure, axes)
+    _legend_above(axes)
     caption = "The share of the usable time that discharges fill. Nothing is seen during current, or just after it."
     return picture("Time course of the discharges", caption, figure)
 
@@ -164,13 +177,13 @@ def _conditions_picture(results: Row) -> Picture | None:
     groups = {name: rows for name in _COLOURS if (rows := [row for row in counted if row["condition"] == name])}
     if not groups:
         return None
-    figure, columns = panels(len(MEASURE_TEXTS))
+    figure, columns = _grid(1, len(MEASURE_TEXTS), 3.0)
     unit = results["discharges"]["rms_unit"] or ""
     for axes, (key, (label, _)) in zip(columns, MEASURE_TEXTS.items(), strict=True):
         for place, (name, rows) in enumerate(groups.items()):
             _box(axes, place, np.array([row[key] for row in rows]), _COLOURS[name])
         axes.set_xticks(range(len(groups)), list(groups), rotation=30, ha="right", rotation_mode="anchor")
-        axes.set_title(f"{label} ({voltage_unit(unit) or short(unit, 12)})" if key == "rms" and unit else label)
+        _title(axes, f"{label} ({voltage_unit(unit) or short(unit, 12)})" if key == "rms" and unit else label)
         axes.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, None))
         axes.yaxis.set_major_locator(MaxNLocator(4))
     caption = "A dot for each window. A box spans the quartiles, its line is the median, and whiskers span the range."
@@ -189,7 +202,8 @@ def _box(axes: Any, place: int, values: Any, colour: str) -> None:
 
 
 def _law(axes: Any, label: str, values_s: Sequence[float], law: Row | None) -> None:
-    axes.set(xlabel=f"{label} (s)", ylabel="Count", title=law_text(law).capitalize())
+    axes.set(xlabel=f"{label} (s)", ylabel="Count")
+    _title(axes, law_text(law).capitalize())
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     if not values_s:
         return
@@ -206,7 +220,7 @@ def _law(axes: Any, label: str, values_s: Sequence[float], law: Row | None) -> N
 def _laws_picture(laws: Row, lengths_s: list[float], gaps_s: list[float]) -> Picture | None:
     if not (laws["event_law"] or laws["gap_law"]):
         return None
-    figure, (first, second) = panels(2, 2.6)
+    figure, (first, second) = _grid(1, 2, 2.6)
     _law(first, "Length of a discharge", lengths_s, laws["event_law"])
     _law(second, "Gap", gaps_s, laws["gap_law"])
     return picture("Gamma laws", "The discharges before any current, without those that missing signal cut.", figure)
@@ -219,7 +233,7 @@ def _field_picture(session: StoredSession, row: Row) -> Picture:
     along, across = np.meshgrid(np.linspace(-1.5, 1.5, 90) * spacing_um, np.linspace(-0.75, 0.75, 46) * spacing_um)
     sizes = np.hypot(*field_v_per_m(row["current_ua"], spacing_um, along, across))
     levels = row["midpoint_v_per_m"] * 2.0 ** np.arange(-5, 4)
-    figure, (axes,) = panels(1, 3.4)
+    figure, (axes,) = _grid(1, 1, 3.6)
     bands = axes.contourf(along, across, np.log2(sizes), np.log2(levels), cmap="viridis", extend="both")
     bar = figure.colorbar(bands, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label="Field (V/m)")
     bar.set_ticks(np.log2(levels).tolist(), labels=[f"{level:.3g}" for level in levels])

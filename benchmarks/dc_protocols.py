@@ -1,0 +1,66 @@
+"""What the protocols of direct current find on the simulator, over many seeds. Name parts to run only those."""
+
+import sys
+
+import numpy as np
+
+from acquisition.group import animal_means, group_tests
+from tests.rehearsal import rehearse
+
+
+def sessions(protocol, seeds, **settings):
+    return [rehearse(protocol, "sim-kainate", seed, **settings).results for seed in range(seeds)]
+
+
+def column(runs, condition, key):
+    return np.array([run["conditions"][condition][key] for run in runs], dtype=float)
+
+
+def describe(runs, pairs):
+    for name in runs[0]["conditions"]:
+        ratios = column(runs, name, "duration_ratio")
+        print(f"  {name}: {ratios.mean():.3f} ({ratios.min():.3f} to {ratios.max():.3f})")
+    windows = {str(run["seed"]): [row for row in run["windows"] if row["counted"]] for run in runs}
+    for test in group_tests(animal_means(windows), pairs):
+        if test["measure"] == "duration_ratio":
+            changes, p_values = (column(runs, test["first"], key) for key in ("change_percent", "p_value"))
+            print(
+                f"  {test['first']} against {test['second']}: {test['change_percent']:+.1f} %, group p "
+                f"{test['p_value']:.2g} (paired {test['p_paired']:.2g}); lower in {np.sum(changes < 0)} and "
+                f"p < 0.05 in {np.sum(p_values < 0.05)} of {len(runs)} seeds",
+                flush=True,
+            )
+
+
+def polarity():
+    print("dc-polarity")
+    describe(sessions("dc-polarity", 20), [("cathodal", "baseline"), ("anodal", "baseline")])
+
+
+def cathodal():
+    print("dc-cathodal")
+    describe(sessions("dc-cathodal", 20), [("cathodal", "baseline"), ("post", "baseline")])
+
+
+def responsive():
+    print("dc-responsive")
+    describe(sessions("dc-responsive", 20), [("cathodal", "sham"), ("post", "baseline")])
+
+
+def responsive_null():
+    print("dc-responsive, with an open lead")
+    describe(sessions("dc-responsive", 20, rig__faults__open_lead=True), [("cathodal", "sham")])
+
+
+def null():
+    print("dc-polarity, with an open lead")
+    runs = sessions("dc-polarity", 100, rig__faults__open_lead=True)
+    describe(runs, [("cathodal", "baseline"), ("anodal", "baseline")])
+    either = np.minimum(column(runs, "cathodal", "p_value"), column(runs, "anodal", "p_value")) < 0.05
+    print(f"  either polarity: p < 0.05 in {either.sum()} of {len(runs)} seeds")
+
+
+if __name__ == "__main__":
+    for part in (polarity, cathodal, responsive, responsive_null, null):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
