@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
 
@@ -11,6 +12,7 @@ _LEAD_MS = 1.0  # bridged even where nothing shows
 _LENGTH_MS = 2.0
 _SEARCH_MS = 5.0  # how far a marker may lie from its artefact
 _MAX_FAST_MS = 15.0
+_EDGE_MS, _EDGE_SHARE = 0.1, 0.25
 _MAX_MS = 50.0
 _MAX_SHARE = 0.4
 
@@ -81,19 +83,28 @@ def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent,
     stop = min(widest.stop, max(2, to_samples(_LENGTH_MS, rate_hz)))
     lag, last = to_samples(1, rate_hz), min(widest.stop, to_samples(_MAX_FAST_MS, rate_hz))
 
-    def bend(first: int, end: int) -> Floats:
+    def bend(first: int, end: int, lag: int = lag) -> Floats:
         rows = cut(signal, onsets, first - lag, end + lag)
         result: Floats = np.abs(rows[:, : -2 * lag] - 2 * rows[:, lag:-lag] + rows[:, 2 * lag :]).mean(axis=0)
         return result
 
     usual = float(np.median(bend(widest.stop, 2 * widest.stop)))
     limit = usual + max(0.5 * scale, 4 * usual / math.sqrt(len(onsets)))
-    sharp = np.flatnonzero(bend(widest.start, last) > limit) + widest.start
+    bends = bend(widest.start, last)
+    sharp = np.flatnonzero(bends > limit) + widest.start
+    shortest = stop
     runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > 2 * lag) + 1)
     for run in runs:
         if len(run) and run[0] <= -widest.start:
             # A bend shows one lag before its cause, and one lag after.
             start, stop = min(start, int(run[0])), max(stop, int(run[-1]) + 1 - lag // 2)
+    # An artefact only dies away after its last edge. What is smoother, and grows again, is a fast response.
+    edges = bend(widest.start, stop, to_samples(_EDGE_MS, rate_hz))
+    settling = int(np.flatnonzero(edges >= _EDGE_SHARE * edges.max())[-1]) + lag
+    envelope = maximum_filter1d(bends, lag + 1)[settling : stop - widest.start]
+    regrown = np.flatnonzero(envelope > np.maximum(limit, 2 * np.minimum.accumulate(envelope)))
+    if len(regrown):
+        stop = max(shortest, widest.start + settling + int(np.argmin(envelope[: regrown[0]])))
     return start, stop
 
 

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import loadmat
 
 from analysis import W_THRESHOLD, AnalysisError, analyze_train
+from analysis.artefact import measure_extent
 from analysis.evoked import same_waveform
 from benchmarks.verdicts import count_verdicts, w_by_rate
 from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp, sine, tail
@@ -56,6 +58,13 @@ def test_real_lfp_responds_only_when_a_response_is_added(recordings, frequency_h
 def test_w_does_not_depend_on_the_rate_though_the_raw_one_does():
     ours, raw = w_by_rate(0)
     assert max(ours) / min(ours) < 1.05 and max(raw) / min(raw) > 5
+
+
+def test_a_real_field_epsp_is_not_bridged_as_artefact(recordings):
+    """Mouse stratum radiatum at 40 to 100 µA (Slutsky lab): the pulse is at sample 600, and the trough 7 to 11 ms on."""
+    for sweeps in loadmat(recordings / "slutsky_fepsp/ExampleData_fepsp_traces.mat")["traces"][:2, 1:].ravel():
+        onsets = 600 + len(sweeps) * np.arange(sweeps.shape[1])
+        assert measure_extent(sweeps.T.ravel().astype(float), 20_000, onsets, 2000).stop < 6 * 20
 
 
 def test_the_p_value_is_valid_on_noise():
