@@ -51,9 +51,9 @@ def both_searches(seed):
 
 
 def search():
-    steps, ratios = np.array([both_searches(seed) for seed in range(100)]).T
+    steps, ratios = np.array([both_searches(seed) for seed in range(200)]).T
     print(
-        f"adaptive search, 100 seeds: within a step in {np.sum(steps <= 1)}, and with at most half the pulses too in "
+        f"adaptive search, 200 seeds: within a step in {np.sum(steps <= 1)}, and with at most half the pulses too in "
         f"{np.sum((steps <= 1) & (ratios <= 0.5))}; {ratios.mean():.2f} of the pulses on average"
     )
 

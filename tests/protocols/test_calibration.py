@@ -51,11 +51,11 @@ def test_the_ceiling_gives_no_intensity_and_is_not_passed():
 
 @pytest.mark.parametrize("condition", CONDITIONS)
 def test_a_ramp_through_a_broken_lead_keeps_nothing(condition, request):
-    if condition == "real background":
+    if condition.startswith("real"):
         request.getfixturevalue("recordings")
     status, fooled = null_ramp(condition, 0, protocol__ramp__step_ua=0.25)
     assert status == "no_response"
-    assert fooled or condition == "real background"
+    assert fooled or condition.startswith("real")
 
 
 def test_the_adaptive_search_ends_where_the_ramp_does_with_fewer_pulses():
