@@ -19,7 +19,7 @@ from acquisition.gui import style
 from acquisition.gui.needs import cannot_start
 from acquisition.gui.window import Window
 
-_SWITCH_S = 0.0005
+_SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
 _SWEEP_MS = 250
 
 
