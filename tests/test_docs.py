@@ -1,0 +1,75 @@
+"""The manual's examples run, and its links lead somewhere.
+
+On each page, the ``sh`` and ``python`` blocks run from top to bottom in one empty folder. A ``toml`` block that begins
+with ``# NAME.toml`` is written to that file. ``text`` blocks need hardware or the reader's own files, and are not run.
+"""
+
+import re
+import shlex
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from tests.benchtop import invoke
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return PAGES[page].read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(sh|python)\n", text_of(page))])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in BLOCK.findall(text_of(page)):
+        if language == "toml" and (named := re.match(r"# (\S+\.toml)\n", block)):
+            Path(named[1]).write_text(block, "utf-8")
+        elif language == "python":
+            exec(compile(block, page, "exec"), names)
+        elif language == "sh":
+            for line in block.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                result = invoke(*arguments)
+                assert (program, result.exit_code) == ("stimloop", 0), (line, result.stderr)
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", path.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", text_of(page))):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+    assert page == "README.md" or any(f"{page})" in text_of(other) for other in PAGES if other != page)
+
+
+@pytest.mark.parametrize("package", ["acquisition", "analysis", "drivers", "protocols", "simulator_backend"])
+def test_all_that_a_package_offers_is_there_and_is_documented(package):
+    module = import_module(package)
+    for name in module.__all__:
+        assert hasattr(module, name) and name in text_of("python.md")
+
+
+def test_the_documented_driver_is_found_through_its_entry_point(tmp_path, monkeypatch):
+    blocks = dict(BLOCK.findall(text_of("drivers.md")))
+    (tmp_path / "acme_driver.py").write_text(blocks["python"], "utf-8")
+    installed = tmp_path / "acme-1.dist-info"
+    installed.mkdir()
+    (installed / "METADATA").write_text("Name: acme\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text(blocks["toml"].replace("project.entry-points.", "").replace('"', ""))
+    monkeypatch.syspath_prepend(tmp_path)
+    invoke("init", tmp_path)
+    check = ("check", "nnei", "--rig", tmp_path / "pulsepal-lsl.toml", "--set", "rig.stimulator.driver=acme")
+    assert invoke(*check).exit_code == 0
+    assert "only untrimmed" in invoke(*check, "--set", "protocol.trim_ua=0.01").stderr
+    del sys.modules["acme_driver"]
