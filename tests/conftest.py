@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import pytest
@@ -11,6 +12,11 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+with contextlib.suppress(ImportError):  # without Qt's system libraries the plugin would stop every test
+    import PyQt5.QtWidgets  # noqa: F401
+
+    pytest_plugins = ["pytestqt.plugin"]
 
 
 @pytest.fixture(scope="session", autouse=True)
