@@ -10,6 +10,7 @@ from analysis.arrays import Floats, Indices
 
 BEFORE_S, AFTER_S, MERGE_S = 0.1, 0.4, 0.5
 SPIKE_GAP_S = AFTER_S + MERGE_S + BEFORE_S  # closer spikes belong to one discharge
+_PIECE_S = 3600.0  # so that a week needs no more memory than an hour
 
 Power = tuple[Floats, Floats]  # the middles of usable bins, and their mean squares
 
@@ -38,16 +39,19 @@ class Discharges:
 
     def window(self, start_s: float = 0.0, end_s: float = math.inf) -> Window:
         start_s, end_s = max(0.0, start_s), min(end_s, self.end_s)
-        spikes = int(np.diff(np.searchsorted(self.spikes_s, [start_s, end_s]))[0])
-        times_s, power = self._power(start_s, end_s) if start_s < end_s else (np.zeros(0), np.zeros(0))
-        if not len(power):
-            return Window(0.0, None, None, 0, None)
+        spikes = int(np.searchsorted(self.spikes_s, end_s) - np.searchsorted(self.spikes_s, start_s))
         first, stop = np.searchsorted(self.events_s[:, 1], start_s), np.searchsorted(self.events_s[:, 0], end_s)
         events_s = self.events_s[first:stop].clip(start_s, end_s)
+        bins, total, marked = 0, 0.0, 0.0
+        for from_s in np.arange(start_s, end_s, _PIECE_S).tolist():
+            times_s, power = self._power(from_s, min(end_s, from_s + _PIECE_S))
+            inside = np.searchsorted(events_s.ravel(), times_s, "right") % 2 == 1
+            bins, total, marked = bins + len(power), total + float(power.sum()), marked + float(power[inside].sum())
+        if not bins:
+            return Window(0.0, None, None, 0, None)
         usable_s, marked_s = (float(self.usable_within(each).sum()) for each in ([[start_s, end_s]], events_s))
-        inside = np.searchsorted(events_s.ravel(), times_s, "right") % 2 == 1
-        energy_ratio = float(power[inside].sum() / power.sum()) if power.any() else 0.0
-        return Window(usable_s, min(1.0, marked_s / usable_s), energy_ratio, spikes, math.sqrt(power.mean()))
+        energy_ratio = marked / total if total else 0.0
+        return Window(usable_s, min(1.0, marked_s / usable_s), energy_ratio, spikes, math.sqrt(total / bins))
 
     def usable_within(self, intervals_s: Floats | list[list[float]]) -> Floats:
         """The seconds of each interval that are not missing."""

@@ -10,6 +10,7 @@ from protocols.history import Given, History
 from protocols.steps import Plan, PlanFailed
 
 _ASTRAY = "The protocol no longer takes the steps in the journal, so it cannot be continued."
+_LEARNING_S = 30.0
 
 
 def continued(plan: Plan, history: History) -> Plan:
@@ -91,5 +92,5 @@ def _rest_of(step: steps.Watch, history: History) -> steps.Watch | steps.Wait:
     left_s = step.duration_s - sum(each.end_s - each.start_s for each in windows)
     if left_s < min(step.window_s, step.duration_s) / 2:
         # The detector needs some signal, unless it has a level already.
-        return steps.Wait(0.0 if history.of(events.BackgroundHeld) else min(step.window_s, step.duration_s))
+        return steps.Wait(0.0 if history.of(events.BackgroundHeld) else _LEARNING_S)
     return replace(step, duration_s=left_s)

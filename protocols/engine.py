@@ -27,7 +27,7 @@ from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
 from protocols.watching import Watcher
 
 _ARMED_STRIDE_S = 0.05
-_LONGEST_BLIND_S = 600.0
+_FIRST_SAMPLES_S, _LONGEST_BLIND_S = 2.0, 600.0
 
 
 @dataclass(frozen=True)
@@ -194,7 +194,11 @@ class Engine:
 
     def _await_signal(self) -> None:
         """No epoch is given whose effect could not be seen."""
-        if self._watcher is None or self._watcher.can_see():
+        if self._watcher is None:
+            return
+        self._watcher.hold()
+        self._idle(_FIRST_SAMPLES_S, self._watcher.can_see)
+        if self._watcher.can_see():
             return
         problem = "The site's channel is flat or saturated"
         self._timeline.emit(events.Warned(f"{problem}, so the next epoch waits. Check the leads.", alarm=True))

@@ -14,6 +14,7 @@ from protocols.timeline import Timeline
 _LOOK_S = 0.5  # of signal, between looks at what is finished
 _FRESH_S = 0.5  # an older spike starts nothing
 _BLIND_S = 5.0
+_TELLING_S = 120.0  # a baseline this long should hold a discharge
 _SHORT_S = 1.0  # a window may lack this much at the end of a session
 
 
@@ -57,21 +58,24 @@ class Watcher:
             self._follower.advance(trace, trace.count)
 
     def hold(self) -> None:
+        """End the learning of the background, at the first epoch."""
         if self._is_held:
             return
         if self._step.background is None:
             self.read()
-        if background := self._detector.hold(self._step.background):
-            self._is_held = True
-            unit = self._feed.trace(self._channel).unit
-            self._timeline.emit(events.BackgroundHeld(self._channel, unit, self._detector.count, background))
+        if (background := self._detector.hold(self._step.background)) is None:
+            raise steps.PlanFailed(f"{self._channel} was flat or saturated through the baseline. Check its leads.")
+        self._is_held, found = True, self._detector.found()
+        unit = self._feed.trace(self._channel).unit
+        self._timeline.emit(events.BackgroundHeld(self._channel, unit, self._detector.count, background))
+        if found.end_s > _TELLING_S and not len(found.events_s):
+            text = f"No discharge was found on {self._channel} in the baseline. Stop now, unless that is expected."
+            self._timeline.emit(events.Warned(text, alarm=True))
 
     def can_see(self) -> bool:
-        """Whether there is a background, and usable signal of late."""
+        """Whether there was usable signal of late."""
         self.read()
-        self.hold()
-        usable = self._detector.last_usable
-        return self._is_held and usable > max(0, self._detector.count - _BLIND_S * self._feed.rate_hz)
+        return self._detector.last_usable > max(0, self._detector.count - _BLIND_S * self._feed.rate_hz)
 
     def trigger(self, spikes: int, since: int) -> int | None:
         """The sample of a spike that has just completed a run."""

@@ -18,6 +18,8 @@ _EPSP_MV, _SLOW_IPSP_MV, _FAST_IPSP_MV = 5.0, 40.0, 20.0
 _INPUT_MEAN, _INPUT_SD = 30.0, 60.0
 # Added: high excitability takes this share of the slow inhibition, and pulses act only until the cells accommodate.
 _DISINHIBITION, _ACCOMMODATION_S = 0.4, 0.001
+# Added: a pulse also fires afferent fibres. Within the sigmoids alone, it is lost in this model's noise.
+_VOLLEY_PER_S_MV = 900.0
 _SPIKE_HZ, _REARM_HZ = 2.5, 0.5  # the true spikes: principal cells pass half their highest rate
 _WARM_UP_S = 2.0
 
@@ -39,7 +41,7 @@ def _integrate(
     rs_mohm, zf_mohm, cdl_uf = circuit
     output, spikes, count, part = np.empty(len(drive)), np.empty(len(drive) // 2 + 1), 0, 0
     for step in range(len(drive)):
-        principal = excitatory = slow = fast = mean_ua = 0.0
+        principal = excitatory = slow = fast = mean_ua = volley_ua = 0.0
         time = float(step)
         while True:
             changes_now = part < len(changes) and changes[part] < step + 1
@@ -55,12 +57,14 @@ def _integrate(
             slow += (end - time) * sigmoid(_C3 * y0 + slow_mv)
             fast += (end - time) * sigmoid(_C5 * y0 - _C6 * y4 + fast_mv)
             mean_ua += (end - time) * levels_ua[part]
+            volley_ua += (end - time) * abs(pulse_ua)
             if not changes_now:
                 break
             time, part, accommodated = end, part + 1, step + 1 + _ACCOMMODATION_S / step_s
         ipsp = _SLOW_IPSP_MV * _B_RATE * (1 - _DISINHIBITION * excitability[step])
         d0 = _EPSP_MV * _A_RATE * principal - 2 * _A_RATE * z0 - _A_RATE**2 * y0
-        d1 = _EPSP_MV * _A_RATE * (drive[step] + _C2 * excitatory) - 2 * _A_RATE * z1 - _A_RATE**2 * y1
+        afferent = drive[step] + _VOLLEY_PER_S_MV * mv_per_ua[0] * volley_ua
+        d1 = _EPSP_MV * _A_RATE * (afferent + _C2 * excitatory) - 2 * _A_RATE * z1 - _A_RATE**2 * y1
         d2 = ipsp * _C4 * slow - 2 * _B_RATE * z2 - _B_RATE**2 * y2
         d3 = _FAST_IPSP_MV * _G_RATE * _C7 * fast - 2 * _G_RATE * z3 - _G_RATE**2 * y3
         d4 = ipsp * slow - 2 * _B_RATE * z4 - _B_RATE**2 * y4

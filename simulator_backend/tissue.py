@@ -13,7 +13,7 @@ from simulator_backend.jansen_rit import JansenRit
 from simulator_backend.settings import BrainSettings, excitability_level
 
 _UV_PER_MV, _KAINATE_UV_PER_MV = 1000.0, 100.0
-# Fitted to the published course: NNEI near 0.8 within minutes, and above 0.4 for about ten.
+# Fitted to the published course: NNEI above 0.4 for about ten minutes. It peaks near 0.65, short of the 0.8 in mice.
 _PTZ_MINUTES, _PTZ_RISE = (0, 0.5, 2, 4, 7, 11, 16, 25), (0, 0.6, 1.2, 1.2, 0.85, 0.55, 0.2, 0)
 
 
