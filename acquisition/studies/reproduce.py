@@ -58,15 +58,15 @@ class Reproduction:
 
 
 def reproduce(quick: bool, workers: Workers, progress: Callable[[int, int], None]) -> Reproduction:
-    outcomes = []
+    outcomes, jobs = [], CHAPTERS[::-1]  # the long ones first, so that no core is left alone with one at the end
     progress(0, len(CHAPTERS))
-    with contextlib.closing(run_jobs(partial(_measure, quick), CHAPTERS, workers)) as finished:
+    with contextlib.closing(run_jobs(partial(_measure, quick), jobs, workers)) as finished:
         for outcome in finished:
             outcomes.append(outcome)
             progress(len(outcomes), len(CHAPTERS))
-    outcomes.sort(key=lambda outcome: outcome.index)
+    outcomes.sort(key=lambda outcome: -outcome.index)
     errors = [
-        f"The claims on {CHAPTERS[outcome.index].__name__.replace('_', ' ')} were not measured. {outcome.error}"
+        f"The claims on {jobs[outcome.index].__name__.replace('_', ' ')} were not measured. {outcome.error}"
         for outcome in outcomes
         if outcome.result is None
     ]
