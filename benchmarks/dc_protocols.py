@@ -9,7 +9,12 @@ from tests.rehearsal import rehearse
 
 
 def sessions(protocol, seeds, **settings):
-    return [rehearse(protocol, "sim-kainate", seed, **settings).results for seed in range(seeds)]
+    runs = []
+    for seed in range(seeds):
+        runs.append(rehearse(protocol, "sim-kainate", seed, **settings).results)
+        if runs[-1]["status"] != "completed":
+            sys.exit(f"Seed {seed}: {runs[-1]['reason']}")
+    return runs
 
 
 def column(runs, condition, key):
@@ -61,6 +66,6 @@ def null():
 
 
 if __name__ == "__main__":
-    for part in (polarity, cathodal, responsive, responsive_null, null):
+    for part in (polarity, cathodal, null, responsive, responsive_null):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -1,7 +1,6 @@
 """The discharge detector: its accuracy, and its cost on a day of signal beside the band-pass filter alone."""
 
 import json
-import resource
 import subprocess
 import sys
 import time
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from analysis.detector import DischargeDetector
+from benchmarks.long_files import _peak_mb
 from tests import kainate
 from tests.signals import RECORDINGS
 
@@ -23,7 +23,9 @@ def accuracy():
         "at 250 Hz": {"simulation__rate_hz": 250},
     }
     for name, settings in kainate.real_backgrounds(RECORDINGS).items() if RECORDINGS.is_dir() else ():
-        cases |= {f"{name} at {sd_uv} µV": settings | {"brain__background_sd_uv": sd_uv} for sd_uv in (25, 100, 200)}
+        cases |= {
+            f"{name} at {sd_uv} µV": settings | {"brain__background_sd_uv": sd_uv} for sd_uv in (25, 75, 100, 200)
+        }
     for name, settings in cases.items():
         spikes, events = np.min([kainate.scores(seed, 600, **settings) for seed in range(1, 6)], axis=0)
         print(f"{name}: lowest F1 of 5 seeds of 10 min, {spikes:.3f} for spikes and {events:.3f} for events")
@@ -49,9 +51,9 @@ def stream(hours):
         detecting_s, filtering_s = detecting_s + between_s - began_s, filtering_s + time.process_time() - between_s
     began_s = time.process_time()
     found = detector.finish()
-    assert np.mean([found.window(start_s, start_s + 60).duration_ratio for start_s in range(0, hours * 3600, 60)]) > 0.1
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return detecting_s + time.process_time() - began_s, filtering_s, peak
+    windows = [found.window(), *(found.window(start_s, start_s + 60) for start_s in range(0, hours * 3600, 60))]
+    assert windows[0].duration_ratio > 0.1
+    return detecting_s + time.process_time() - began_s, filtering_s, _peak_mb()
 
 
 def cost():

@@ -104,6 +104,11 @@ class Hippocampus:
         self.run(-warm_up * noise.substeps * noise.step_s, np.zeros(warm_up), Current(0, []))
         self.spikes_s.clear()
 
+    @property
+    def layer_v(self) -> float:
+        """The voltage that is left on the electrode's double layer."""
+        return float(self._state[10])
+
     def run(self, start_s: float, excitability: Floats, current: Current) -> Floats:
         """The potential in mV, for as many samples as ``excitability`` has."""
         substeps, step_s = self._noise.substeps, self._noise.step_s

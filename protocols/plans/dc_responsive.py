@@ -20,14 +20,14 @@ class Responsive(DcProtocol):
     # A window that follows a discharge is not like one of the baseline, so only shams are a fair control.
     pairs = (("cathodal", "sham"), ("post", "baseline"))
 
-    epoch_s: float = Field(default=10.0, ge=0.1, le=3600)
+    epoch_s: float = Field(default=20.0, ge=0.1, le=3600)
     baseline_s: float = Field(default=600.0, ge=2, le=LONGEST_S)
     duration_s: float = Field(default=7200.0, ge=1, le=LONGEST_S)
     post_s: float = Field(default=600.0, ge=0, le=LONGEST_S)
     trigger_spikes: int = Field(default=3, ge=1, le=1000)
-    refractory_s: float = Field(default=60.0, ge=1, le=LONGEST_S)
+    refractory_s: float = Field(default=120.0, ge=1, le=LONGEST_S)
     window_s: float = Field(default=30.0, ge=1, le=LONGEST_S)
-    budget_uc: float = Field(default=400.0, gt=0)
+    budget_uc: float = Field(default=500.0, gt=0)
     block_epochs: int = Field(default=2, ge=1, le=100)
     block_shams: int = Field(default=2, ge=0, le=100)
 
