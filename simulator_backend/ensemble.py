@@ -31,7 +31,7 @@ from simulator_backend.jansen_rit import (
 
 _LANES = 32
 _BLOCK = 16_392  # samples; no power of two, so that the rows of a block do not compete for one set of the cache
-_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_SERIES = tuple(1 / math.factorial(power) for power in range(9, -1, -1))
 # The rows of a group's table, after the six states.
 _LEVEL, _EXCITATORY_GAIN, _INHIBITORY_GAIN, _PYRAMIDAL, _EXCITATORY, _INHIBITORY, _DRIVE, _ROWS = range(6, 14)
 # None of these lets the compiler reorder a sum, so a member's result does not depend on its lane.

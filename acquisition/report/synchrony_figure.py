@@ -27,7 +27,7 @@ def synchrony_figure(options: SynchronyOptions, recording: Recording, traces: Se
     figure.suptitle(f"{what} of {first} and {second}, in windows of {pair.window_s:g} s")
     starts_s = np.array([row["start_s"] for row in result["windows"]])
     # The pauses between sweeps can be far longer than the sweeps, and would leave no room for them.
-    places_s = np.arange(len(starts_s)) * pair.window_s if recording.in_sweeps else starts_s
+    places_s: Floats = np.arange(len(starts_s), dtype=float) * pair.window_s if recording.in_sweeps else starts_s
     _draw_map(figure, axes["map"], axes["mean"], pair, places_s)
     axes["map"].set_ylabel(f"Lag (s): above 0, {short(second, 14)} follows")
     axes["sum"].sharex(axes["map"])
