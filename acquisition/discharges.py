@@ -118,7 +118,7 @@ def write_fitted_rig(path: Path, result: Row) -> None:
             f"A rig needs laws from {FEWEST_VALUES} whole discharges and gaps or more, and {result['file']} has too "
             "few. Use a longer baseline."
         )
-    values = {}
+    values: dict[str, float] = {}
     for name, shift_s in (("event", -_SLOT_EXCESS_S), ("gap", _SLOT_EXCESS_S)):
         law = result[f"{name}_law"]
         mean_s, variance = law["shape"] * law["scale_s"] + shift_s, law["shape"] * law["scale_s"] ** 2

@@ -20,13 +20,13 @@ def analyze_group(folders: Sequence[Path]) -> Row:
     sessions = _sessions(folders, warnings)
     windows: dict[str, list[Row]] = {}
     for session in sessions:
-        protocol = session.protocol
-        assert isinstance(protocol, DcProtocol)
-        own = [row for row in protocol.summary(session.history)["windows"] if row["counted"]]
+        own = [row for row in session.protocol.summary(session.history)["windows"] if row["counted"]]
         windows.setdefault(_animal(session), []).extend(own)
     animals = animal_means(windows)
     if len(windows) < 2:
         raise InputError(f"A group needs two animals or more. Each subject.id is one, and found: {listing(windows)}.")
+    protocol = sessions[0].protocol
+    assert isinstance(protocol, DcProtocol)
     if len(windows) < _FEWEST_FOR_P:
         warnings.append(f"With fewer than {_FEWEST_FOR_P} animals, the paired test cannot give a p below 0.05.")
     return {
@@ -89,7 +89,7 @@ def group_tests(animals: list[Row], pairs: Sequence[tuple[str, str]]) -> list[Ro
     tests = []
     means = {name: {row["animal"]: row for row in animals if row["condition"] == name} for name in CONDITIONS}
     for measure in MEASURES:
-        rows = []
+        rows: list[Row] = []
         for first, second in pairs:
             both = [animal for animal in means[first] if animal in means[second]]
             if len(both) > 1:
