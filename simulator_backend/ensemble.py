@@ -9,7 +9,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from simulator_backend.current import Current, Floats
-from simulator_backend.input_noise import InputNoise, SharedInput
+from simulator_backend.input_noise import INPUT_RATE_HZ
 from simulator_backend.jansen_rit import (
     A_RATE,
     B_RATE,
@@ -131,13 +131,21 @@ def _integrate(
             output[lane, first + sample] = table[_LANES + lane] - table[2 * _LANES + lane]
 
 
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _draw(rng: np.random.Generator, mean: float, sd: float, drive: Floats) -> None:
+    """The numbers of ``InputNoise.draw``, but in place: a copy of them costs an eighth of the throughput."""
+    for step in range(len(drive)):
+        drive[step] = mean + sd * rng.standard_normal()
+
+
 class Ensemble:
     """Members that have one seed have the same input noise, which is drawn once for all of them."""
 
     def __init__(self, members: Sequence[Member], rate_hz: float) -> None:
         seeds = {seed: place for place, seed in enumerate(dict.fromkeys(member.seed for member in members))}
-        self._noises = [InputNoise(rate_hz, np.random.default_rng(seed), SharedInput()) for seed in seeds]
-        self._substeps, self._step_s = self._noises[0].substeps, self._noises[0].step_s
+        self._rngs = [np.random.default_rng(seed) for seed in seeds]
+        self._substeps = math.ceil(INPUT_RATE_HZ / rate_hz)
+        self._step_s = 1 / (rate_hz * self._substeps)
         self._drives = np.empty((len(seeds), _BLOCK * self._substeps))
         self._streams = np.array([seeds[member.seed] for member in members], dtype=np.intp)
         tables = np.zeros((math.ceil(len(members) / _LANES), _ROWS, _LANES))
@@ -157,11 +165,11 @@ class Ensemble:
     def _run(self, start_s: float, ease: Floats, current: Current, output: Floats) -> None:
         """``ease`` is the share of its excitability that each member has at each sample."""
         changes = (current.changes_s - start_s) / self._step_s
+        sd = INPUT_SD / math.sqrt(self._step_s * INPUT_RATE_HZ)
         for first in range(0, len(ease), _BLOCK):
             own = ease[first : first + _BLOCK]
-            steps = len(own) * self._substeps
-            for drive, noise in zip(self._drives, self._noises, strict=True):
-                drive[:steps] = noise.draw(INPUT_MEAN, INPUT_SD, steps)
+            for drive, rng in zip(self._drives, self._rngs, strict=True):
+                _draw(rng, INPUT_MEAN, sd, drive[: len(own) * self._substeps])
             past = int(np.searchsorted(changes, first * self._substeps))
             coming = changes[past:] - first * self._substeps, current.levels[past:]
             for group, table in enumerate(self._tables):
