@@ -21,6 +21,7 @@ BASELINE_S = 10.0
 MIN_EPOCH_SAMPLES = 8
 SLOW_HZ = 0.95
 _LONG_ARTEFACT_MS = 16.0
+LONG_TAIL = "The artefact's tail hides the start of the response. Run the trim protocol."
 
 
 @dataclass(frozen=True)
@@ -212,7 +213,7 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
         findings.append(Finding(text, fatal=True))
         return result
     if 1000 * extent.stop > _LONG_ARTEFACT_MS * train.rate_hz:
-        findings.append(Finding("The artefact's tail hides the start of the response. Run the trim protocol."))
+        findings.append(Finding(LONG_TAIL))
     if None not in (train.mains_hz, cleaned.mains_hz) and train.mains_hz != cleaned.mains_hz:
         text = f"Mains is at {cleaned.mains_hz:g} Hz, not {train.mains_hz:g} Hz. It was removed; correct the setting."
         findings.append(Finding(text))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
-from analysis.evoked import TrainResult
+from analysis.evoked import LONG_TAIL, TrainResult
 from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events
 from protocols.dose import Ledger
@@ -90,8 +90,9 @@ def train_row(start_s: float, result: TrainResult) -> Row:
 def session_row(given: Given, result: TrainResult) -> Row:
     train, measured = given.intended.stimulus, given.measured
     assert isinstance(train, PulseTrain) and measured is not None
+    meant = LONG_TAIL if given.intended.stage == "trim" else None  # trimming unbalances the pulse on purpose
     return train_row(measured.start_s, result) | {
-        "warnings": [*result.warnings, *measured.notes],
+        "warnings": [text for text in (*result.warnings, *measured.notes) if text != meant],
         "number": measured.number,
         "site": given.intended.site,
         "stage": given.intended.stage,

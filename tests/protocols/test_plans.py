@@ -17,6 +17,11 @@ def test_trim_finds_a_hidden_imbalance(imbalance_na):
     assert abs(trim_error_na(imbalance_na, seed=0)) <= 10
 
 
+def test_trim_does_not_advise_itself():
+    rows = rehearse("trim", "sim-mouse", rig__simulation__imbalance_ua=0.03).results["trains"]
+    assert max(row["artefact_ms"] for row in rows) > 16 and not any(row["warnings"] for row in rows)
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
