@@ -92,6 +92,7 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
             number = getattr(signal, name, None)
             if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
                 signal.signal(number, on_signal)
+        window.fit_the_screen()
         window.show()
         if start:
             window.start()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt5.QtCore import QByteArray, QSettings, Qt, QTimer
+from PyQt5.QtCore import QByteArray, QSettings, QSize, Qt, QTimer
 from PyQt5.QtGui import QCloseEvent, QKeySequence
 from PyQt5.QtWidgets import QApplication, QDialog, QMainWindow, QShortcut, QSplitter, QTabWidget
 
@@ -28,6 +28,7 @@ _BEAT_MS = 33
 _BEATS_FOR_PLOTS, _BEATS_FOR_DISK = 6, 60
 _LAYOUT = "layout-1"
 _FIRST_SIZE = (1340, 690)  # what a screen of 1366 by 768 leaves
+_FRAME = QSize(10, 40)
 
 
 class Window(QMainWindow):
@@ -253,6 +254,11 @@ class Window(QMainWindow):
             if splitter.window() is self and all(splitter.sizes()):
                 self._memory.setValue(f"{_LAYOUT}/{splitter.objectName()}", splitter.saveState())
         self._memory.sync()
+
+    def fit_the_screen(self) -> None:
+        """A scaled desktop is smaller than its pixels say, and STOP is the first thing to fall off it."""
+        if screen := self.screen():
+            self.resize(self.size().boundedTo(screen.availableSize() - _FRAME))
 
     def _recall_layout(self) -> None:
         self.resize(*_FIRST_SIZE)

@@ -1,4 +1,5 @@
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 from PyQt5.QtCore import QSize
@@ -21,6 +22,14 @@ def test_every_preset_comes_through_the_form_unchanged_and_fits_the_screen(sit):
     operator.desk.alarm("Long words. " * 200)
     until(operator.window.calls.alarm.isVisible)
     assert QSize(1340, 690).expandedTo(operator.window.minimumSizeHint()) == QSize(1340, 690) == operator.window.size()
+
+
+def test_the_window_shrinks_to_a_scaled_screen(sit, monkeypatch):
+    window = sit().window
+    scaled = QSize(1366, 768) / 1.25
+    monkeypatch.setattr(window, "screen", lambda: SimpleNamespace(availableSize=lambda: scaled))
+    window.fit_the_screen()
+    assert window.size().boundedTo(scaled) == window.size()
 
 
 def test_errors_show_at_their_fields_and_the_dose_follows_the_typing(sit):
