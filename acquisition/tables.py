@@ -106,7 +106,7 @@ def _dc_lines(results: Row) -> list[tuple[str, str]]:
         if each["against"]:
             text += f", {percent(each['change_percent'])} against {each['against']} (p {p_text(each['p_value'])})"
         lines.append((name.capitalize(), text))
-    for field in results.get("fields", []):
+    for field in results["fields"] if results["dose"]["dc_epochs"] else []:
         text = f"{field['current_density_a_per_m2']:.3g} A/m² at each contact of {field['site']}"
         midpoint = field["midpoint_v_per_m"]
         lines.append(("Field", text + (f", {midpoint:.3g} V/m between them" if midpoint else "")))

@@ -52,6 +52,12 @@ def responsive():
     describe(sessions("dc-responsive", 20), [("cathodal", "sham"), ("post", "baseline")])
 
 
+def responsive_long():
+    print("dc-responsive, with epochs of 50 s")
+    settings = {"protocol.epoch_s": 50, "protocol.refractory_s": 250}
+    describe(sessions("dc-responsive", 20, **settings), [("cathodal", "sham")])
+
+
 def responsive_null():
     print("dc-responsive, with an open lead")
     describe(sessions("dc-responsive", 20, rig__faults__open_lead=True), [("cathodal", "sham")])
@@ -63,9 +69,11 @@ def null():
     describe(runs, [("cathodal", "baseline"), ("anodal", "baseline")])
     either = np.minimum(column(runs, "cathodal", "p_value"), column(runs, "anodal", "p_value")) < 0.05
     print(f"  either polarity: p < 0.05 in {either.sum()} of {len(runs)} seeds")
+    tests = [[test for test in run["condition_tests"] if test["measure"] == "duration_ratio"] for run in runs]
+    print(f"  any pair, after Holm's correction: {sum(any(test['p_holm'] < 0.05 for test in own) for own in tests)}")
 
 
 if __name__ == "__main__":
-    for part in (polarity, cathodal, null, responsive, responsive_null):
+    for part in (polarity, cathodal, null, responsive, responsive_long, responsive_null):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
