@@ -24,7 +24,7 @@ _SPIKE_HZ, _REARM_HZ = 2.5, 0.5  # the true spikes: principal cells pass half th
 _WARM_UP_S = 2.0
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
+@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")  # type: ignore[untyped-decorator]
 def _integrate(
     state: Floats,
     drive: Floats,
@@ -39,6 +39,9 @@ def _integrate(
     """Euler steps, cut into parts by ``changes`` of the current. Returns the output, and the steps that spike."""
     y0, y1, y2, y3, y4, z0, z1, z2, z3, z4, layer_v, accommodated, firing = state
     rs_mohm, zf_mohm, cdl_uf = circuit
+    charging, leak = step_s / cdl_uf, 1 / zf_mohm
+    cathodal = mv_per_v[0, 0], mv_per_v[0, 1], mv_per_v[0, 2]
+    anodal = mv_per_v[1, 0], mv_per_v[1, 1], mv_per_v[1, 2]
     output, spikes, count, part = np.empty(len(drive)), np.empty(len(drive) // 2 + 1), 0, 0
     for step in range(len(drive)):
         principal = excitatory = slow = fast = mean_ua = volley_ua = 0.0
@@ -47,11 +50,11 @@ def _integrate(
             changes_now = part < len(changes) and changes[part] < step + 1
             end = max(time, changes[part]) if changes_now else step + 1.0
             volts = rs_mohm * levels_ua[part] + layer_v
-            k = mv_per_v[0 if volts < 0 else 1]
+            k1, k2, k3 = cathodal if volts < 0 else anodal
             pulse_ua = levels_ua[part] if step < accommodated else 0.0
-            principal_mv = k[0] * abs(volts) + mv_per_ua[0] * pulse_ua
-            fast_mv = k[1] * abs(volts) + mv_per_ua[1] * pulse_ua
-            slow_mv = k[2] * abs(volts) + mv_per_ua[1] * pulse_ua
+            principal_mv = k1 * abs(volts) + mv_per_ua[0] * pulse_ua
+            fast_mv = k2 * abs(volts) + mv_per_ua[1] * pulse_ua
+            slow_mv = k3 * abs(volts) + mv_per_ua[1] * pulse_ua
             principal += (end - time) * sigmoid(y1 - y2 - y3 + principal_mv)
             excitatory += (end - time) * sigmoid(_C1 * y0 + principal_mv)
             slow += (end - time) * sigmoid(_C3 * y0 + slow_mv)
@@ -70,7 +73,7 @@ def _integrate(
         d4 = ipsp * slow - 2 * _B_RATE * z4 - _B_RATE**2 * y4
         y0, y1, y2, y3, y4 = y0 + step_s * z0, y1 + step_s * z1, y2 + step_s * z2, y3 + step_s * z3, y4 + step_s * z4
         z0, z1, z2, z3, z4 = z0 + step_s * d0, z1 + step_s * d1, z2 + step_s * d2, z3 + step_s * d3, z4 + step_s * d4
-        layer_v += step_s / cdl_uf * (mean_ua - layer_v * (1 / zf_mohm))
+        layer_v += charging * (mean_ua - layer_v * leak)
         if abs(layer_v) < 1e-30:  # denormal numbers are slow
             layer_v = 0.0
         output[step] = y1 - y2 - y3
