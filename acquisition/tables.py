@@ -21,7 +21,7 @@ class TextTable:
     rows: list[list[str]]
 
 
-def number(value: float | None, style: str = ".2f") -> str:
+def number(value: float | None, style: str = "z.2f") -> str:
     return "–" if value is None else format(value, style)
 
 
@@ -39,7 +39,7 @@ def duration(seconds: float) -> str:
 
 
 def with_interval(value: float | None, interval: list[float] | None) -> str:
-    return number(value) + (f" ({interval[0]:.2f} to {interval[1]:.2f})" if interval else "")
+    return number(value) + (f" ({interval[0]:z.2f} to {interval[1]:z.2f})" if interval else "")
 
 
 def verdict(row: Row) -> str:
@@ -85,7 +85,7 @@ def headline(results: Row) -> list[tuple[str, str]]:
 
 
 def percent(change: float | None) -> str:
-    return "–" if change is None else f"{change:+.0f} %"
+    return "–" if change is None else f"{change:+z.0f} %"
 
 
 def law_text(law: Row | None) -> str:

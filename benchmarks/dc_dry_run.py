@@ -71,7 +71,7 @@ def measure(*arguments):
 
 def main():
     for title, mode in (("once loaded", "warm"), ("as a process", "cold")):
-        runs = np.array([[measure(name, mode) for name in ("bare", "whole")] for _ in range(3)])
+        runs = np.array([[measure(name, mode) for name in ("bare", "whole")] for _ in range(5)])
         (bare_s, _), (whole_s, peak_mb) = np.median(runs, axis=0)
         print(f"{title}: {whole_s:.2f} s against {bare_s:.2f} s, {whole_s / bare_s:.2f} times; peak {peak_mb:.0f} MB")
 

@@ -9,7 +9,7 @@ from protocols.events import Entry, Event, Status, Subscriber
 from protocols.feed import Feed
 
 GLANCE_S = 0.25
-LONG_STRIDE_S = 30.0  # for waits that only the operator can cut short
+LONG_STRIDE_S = 60.0  # for waits that only the operator can cut short
 
 
 class Interrupted(Exception):

@@ -7,6 +7,7 @@ from simulator_backend.bench import Bench
 
 _EPOCH_S = 1000.0  # LSL gives stamps of zero and below a meaning of their own
 _CHUNK_S = 0.25
+_MOST_VALUES = 1 << 18  # in one stride, so that its memory does not grow with the channels or the rate
 
 
 class SimulatedAmplifier:
@@ -21,7 +22,8 @@ class SimulatedAmplifier:
     def read(self, timeout_s: float) -> Block | None:
         # A link that fails at some time must be seen to fail then, and a clock that is paced must not block.
         may_stride = type(self._clock) is VirtualClock and not self._bench.faults.break_the_link
-        self._clock.sleep(timeout_s if may_stride else min(timeout_s, _CHUNK_S))
+        stride_s = _MOST_VALUES / (self._bench.rate_hz * len(self._bench.channels)) if may_stride else 0.0
+        self._clock.sleep(min(timeout_s, max(stride_s, _CHUNK_S)))
         samples, times_s = self._bench.run_until(self._clock.now())
         if not len(samples):
             return None

@@ -14,7 +14,7 @@ from acquisition.csv_table import write_csv
 from acquisition.discharges import DischargeOptions, analyze_discharges, table_rows, write_fitted_rig
 from acquisition.group import analyze_group
 from acquisition.readers.recording import Recording
-from acquisition.storage.files import strict_json
+from acquisition.storage.files import strict_json, writing
 from acquisition.tables import TextTable, duration, law_text, number, p_text, percent, with_interval
 from acquisition.workers import Workers
 from drivers.errors import InputError
@@ -95,6 +95,8 @@ def compare_group(folders: Sequence[Path], table: Path | None, *, as_json: bool)
         _require_new("--table", table)
     result, out = analyze_group(expand(folders)), console(stderr=as_json)
     if table:
+        with writing(table):
+            table.parent.mkdir(parents=True, exist_ok=True)
         write_csv(table, result["animals"])
     if as_json:
         print(strict_json(result))
