@@ -18,7 +18,7 @@ from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import MEMORY_S, Feed
-from protocols.gate import Gate, Played
+from protocols.gate import Cue, Gate, Played
 from protocols.limits import SiteLimits
 from protocols.measuring import LATENCY_S, Listening, has_arrived, measure
 from protocols.sites import Site
@@ -26,6 +26,7 @@ from protocols.steps import NoResponse, Plan, PlanFailed
 from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
 from protocols.watching import Watcher
 
+REARM_S = 5.0
 _ARMED_STRIDE_S = 0.05
 _FIRST_SAMPLES_S, _LONGEST_BLIND_S = 2.0, 600.0
 
@@ -164,7 +165,7 @@ class Engine:
         self._idle(until=lambda: self._control.answered)
         self._timeline.emit(events.Answered())
 
-    def _deliver(self, step: steps.Deliver, cue: Callable[[], int | None] | None = None) -> Played:
+    def _deliver(self, step: steps.Deliver, cue: Cue | None = None) -> Played:
         self._idle(until=lambda: not self._control.paused)
         self._await_signal()
         self._gate.vet(step)  # before the operator is asked to prepare it
@@ -206,7 +207,7 @@ class Engine:
         if not self._watcher.can_see():
             raise PlanFailed(f"{problem}, and has been for {_LONGEST_BLIND_S:g} s. Check the leads and the amplifier.")
 
-    def _await_trigger(self, trigger: steps.Trigger) -> int | None:
+    def _await_trigger(self, trigger: steps.Trigger, program: Callable[[], None] = lambda: None) -> int | None:
         """The deciding spike. None if the time runs out, or the operator pauses."""
         watcher, since, spike = self._watching(), self._feed.sample_now(), None
 
@@ -216,7 +217,11 @@ class Engine:
             return spike is not None or self._control.paused
 
         self._timeline.emit(events.Armed(trigger.within_s))
-        self._timeline.wait(trigger.within_s, woken, stride_s=_ARMED_STRIDE_S)
+        end_s = self._feed.now_s() + trigger.within_s
+        while not self._timeline.wait(min(REARM_S, end_s - self._feed.now_s()), woken, stride_s=_ARMED_STRIDE_S):
+            if self._feed.now_s() >= end_s:
+                break
+            program()  # the wait can be long, and meanwhile a link can fail or a hand can touch the panel
         self._timeline.check()
         return None if self._control.paused else spike
 

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from drivers.errors import DeviceError, StimulusRefused, listing
 from drivers.manual import Manual
@@ -19,6 +20,10 @@ from protocols.timeline import LONG_STRIDE_S, Timeline
 
 _END_MARGIN_S = 0.005
 _CLOCK_ERROR = 2e-4
+
+# Called once the device is programmed, with the means to program it again. It waits for a sample to answer, or
+# gives up with None.
+Cue = Callable[[Callable[[], None]], int | None]
 
 
 @dataclass(frozen=True)
@@ -95,8 +100,7 @@ class Gate:
             f"({step.site}). Confirm, and then fire it once, within {self._manual.fire_within_s:g} s."
         )
 
-    def deliver(self, step: Deliver, number: int, cue: Callable[[], int | None] | None = None) -> Played:
-        """``cue`` is called once the device is programmed. It waits for a sample to answer, or gives up with None."""
+    def deliver(self, step: Deliver, number: int, cue: Cue | None = None) -> Played:
         timeline, feed, site = self._timeline, self._timeline.feed, self._sites[step.site]
         stimulus = self.vet(step)
         outcome: Outcome = "not_started"
@@ -104,9 +108,10 @@ class Gate:
         last = first
         try:
             timeline.emit(events.StimulusIntended(number, site.name, step.stage, step.stimulus, stimulus))
-            self._stimulator.program(step.stimulus, site.output)
+            program = partial(self._stimulator.program, step.stimulus, site.output)
+            program()
             timeline.wait(until=lambda: timeline.control.paused or feed.is_flowing())
-            spike = cue() if cue else None
+            spike = cue(program) if cue else None
             if not timeline.control.paused and (spike is not None or not cue):
                 began_s, first = feed.now_s(), feed.sample_now()
                 outcome = "unknown"

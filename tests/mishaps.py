@@ -18,6 +18,7 @@ from acquisition.storage.folder import StoredSession
 from drivers.clock import VirtualClock
 from drivers.errors import DeviceError
 from protocols import events
+from protocols.engine import REARM_S
 from simulator_backend.emulators.base import SYNC
 from tests.drivers.benches import Cable
 
@@ -253,7 +254,11 @@ def _require_prompt_stop(run):
         ]
         assert not late, "the stop came late"
     if run.mishap in SERIAL:
-        started = [burst for burst in _bursts(run) if burst.phases[0].start_s > run.struck_s + 0.1]
+        # An armed device is started with no further question, so its link is only as sure as its last program.
+        before = (event for at_s, event in reversed(run.heard) if at_s <= run.struck_s)
+        last = next((event for event in before if isinstance(event, events.Armed | events.StimulusEnded)), None)
+        unseen_s = 0.1 + REARM_S * isinstance(last, events.Armed)
+        started = [burst for burst in _bursts(run) if burst.phases[0].start_s > run.struck_s + unseen_s]
         assert not started, "a stimulus was started over a bad link"
         # A late reply does confirm a stop, by the time that the stop is sent again.
         if run.mishap != "late" and run.struck_s < run.heard[-1][0] - 0.1:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from acquisition.settings_files import presets
 from drivers.pulsepal.driver import PulsePal
-from protocols import gate
+from protocols import events, gate
 from tests.mishaps import AMPLIFIER, MISHAPS, PRESETS, SOFTWARE, require_safe, step_count, trial
 
 STIMULATORS = [
@@ -93,6 +93,15 @@ def test_nothing_is_started_once_the_recording_or_the_software_has_failed(mishap
     run = trial("nnei-slice", mishap, step=0)
     assert run.finished.status == "failed"
     assert not run.phases
+
+
+def test_a_link_that_fails_while_armed_is_found_without_a_start():
+    never = {"protocol.trigger_spikes": 100, "protocol.duration_s": 60, "protocol.block_shams": 0}
+    sound = trial("dc-responsive", **never)
+    armed = next(step for step, (_, event) in enumerate(sound.heard) if isinstance(event, events.Armed))
+    run = trial("dc-responsive", "mute", armed, 1.0, **never)
+    assert "does not answer" in run.alarms[0] and not run.phases
+    assert run.ended_s - run.struck_s < 10 < sound.ended_s - run.struck_s
 
 
 def test_the_judge_catches_a_lost_stop_a_replay_and_an_undercount():
