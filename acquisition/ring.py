@@ -40,7 +40,7 @@ class Ring:
         count, places = self.count, [self._places[column] for column in columns]
         at = np.arange(start, stop) % len(self._data)
         is_all = places == list(range(len(self._columns)))
-        rows = self._data.take(at, axis=0) if is_all else self._data[np.ix_(at, places)]
+        rows = self._data.take(at, axis=0) if is_all else self._data[at[:, None], places]
         return self._blanked(rows.astype(np.float32, copy=False), start, count)
 
     def _blanked(self, values: NDArray[Any], start: int, count: int) -> NDArray[Any]:

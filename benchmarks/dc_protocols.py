@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from acquisition.group import animal_means, group_tests
+from acquisition.offline.group import animal_means, group_tests
 from tests.rehearsal import rehearse
 
 

@@ -28,7 +28,7 @@ def _peak_mb() -> float:
 
 
 def _analyse(warm_up: str, path: str) -> None:
-    from acquisition.offline import EvokedOptions, evoked_analysis
+    from acquisition.offline.evoked import EvokedOptions, evoked_analysis
     from acquisition.readers import open_recording
 
     for each in (warm_up, path):

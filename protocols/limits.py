@@ -91,7 +91,7 @@ class Margin:
 
     @property
     def share(self) -> float:
-        """How much of the limit is used: above 1 it is passed."""
+        """How much of the limit is used: above 1 it is exceeded."""
         if self.key == "shannon_k":
             return float(10 ** ((self.value - self.limit) / 2))  # k is twice the logarithm of the charge
         if self.is_floor:
@@ -99,7 +99,7 @@ class Margin:
         return self.value / self.limit
 
     @property
-    def is_passed(self) -> bool:
+    def is_exceeded(self) -> bool:
         return not self.share <= _ROUNDING
 
     def __str__(self) -> str:
@@ -167,7 +167,7 @@ class SiteLimits:
 
 
 def require_within(margins: list[Margin]) -> None:
-    if passed := sorted((margin for margin in margins if margin.is_passed), key=lambda margin: -margin.share):
+    if passed := sorted((margin for margin in margins if margin.is_exceeded), key=lambda margin: -margin.share):
         keys = ", ".join(dict.fromkeys(margin.key for margin in passed))
         raise StimulusRefused(
             f"Refused: {'; '.join(map(str, passed))}. Lower the dose, or change {keys} in the rig file's "

@@ -40,11 +40,11 @@ class Survey:
     @property
     def binding(self) -> Margin | None:
         """The limit that a larger dose would pass first."""
-        return next((margin for margin in self.margins if margin.is_passed or not margin.is_floor), None)
+        return next((margin for margin in self.margins if margin.is_exceeded or not margin.is_floor), None)
 
 
 def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]) -> Survey:
-    """A limit that is passed, or a stimulus that the device cannot make, shows in the result."""
+    """A limit that is exceeded, or a stimulus that the device cannot make, shows in the result."""
     ledger, now_s = Ledger(), 0.0
     refusal: str | None = None
     timeline: list[Stretch] = []

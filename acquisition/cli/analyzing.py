@@ -10,9 +10,9 @@ import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from acquisition.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
 from acquisition.cli.printing import console, print_warnings
 from acquisition.csv_table import write_csv
+from acquisition.offline.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
 from acquisition.storage.files import strict_json, writing
 from acquisition.workers import Workers
 from drivers.errors import InputError

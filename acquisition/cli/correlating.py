@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from acquisition.batch import Analysis
 from acquisition.cli.printing import print_table
+from acquisition.offline.batch import Analysis
+from acquisition.offline.synchrony import SynchronyOptions, analyze_synchrony, window_rows
 from acquisition.readers.recording import Recording
-from acquisition.synchrony import SynchronyOptions, analyze_synchrony, window_rows
 from acquisition.tables import TextTable, number, p_text
 from protocols.feed import Trace
 from protocols.history import Row

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from acquisition.batch import Analysis, Selection, expand
 from acquisition.cli.analyzing import Outputs, analyze_files
 from acquisition.cli.printing import console, print_table, print_warnings
 from acquisition.csv_table import write_csv
-from acquisition.discharges import DischargeOptions, analyze_discharges, table_rows, write_fitted_rig
-from acquisition.group import analyze_group
+from acquisition.offline.batch import Analysis, Selection, expand
+from acquisition.offline.discharges import DischargeOptions, analyze_discharges, table_rows, write_fitted_rig
+from acquisition.offline.group import analyze_group
 from acquisition.readers.recording import Recording
 from acquisition.storage.files import strict_json, writing
 from acquisition.tables import TextTable, duration, law_text, number, p_text, percent, with_interval

@@ -65,7 +65,7 @@ def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:
                 f"{margin.value:.4g}",
                 f"{margin.limit:.4g}",
                 LIMITS[margin.key][1],
-                f"{100 * margin.share:.3g} %" + " PASSED" * margin.is_passed,
+                f"{100 * margin.share:.3g} %" + " EXCEEDED" * margin.is_exceeded,
             ]
             for margin in survey.margins
         ]

@@ -26,7 +26,9 @@ def _figure(value: float) -> str:
 def figures(margin: Margin) -> str:
     bound = "≥" if margin.is_floor else "≤"
     unit = LIMITS[margin.key][1].removesuffix(" the last epoch")
-    return f"{'EXCEEDED: ' * margin.is_passed}{_figure(margin.value)} ({bound} {_figure(margin.limit)}) {unit}".strip()
+    return (
+        f"{'EXCEEDED: ' * margin.is_exceeded}{_figure(margin.value)} ({bound} {_figure(margin.limit)}) {unit}".strip()
+    )
 
 
 class Gauges(QWidget):
@@ -59,13 +61,13 @@ class Gauges(QWidget):
         name, numbers, metrics = LIMITS[margin.key][0], figures(margin), painter.fontMetrics()
         name = name[0].upper() + name[1:]
         room = line.width() - metrics.horizontalAdvance(numbers) - 8
-        painter.setPen(QColor(style.DEEP_RED if margin.is_passed else style.INK))
+        painter.setPen(QColor(style.DEEP_RED if margin.is_exceeded else style.INK))
         painter.drawText(line, LEFT, metrics.elidedText(name, Qt.TextElideMode.ElideRight, room))
         painter.drawText(line, RIGHT, numbers)
         bar = QRectF(line.left(), line.bottom() + 1, line.width(), 5)
         painter.fillRect(bar, QColor(style.RULE))
         bar.setWidth(max(1.0, bar.width() * min(1.0, margin.share)))
-        colour = style.DEEP_RED if margin.is_passed else style.ORANGE if margin.share > _NEAR else style.BLUE
+        colour = style.DEEP_RED if margin.is_exceeded else style.ORANGE if margin.share > _NEAR else style.BLUE
         painter.fillRect(bar, QColor(colour))
 
 

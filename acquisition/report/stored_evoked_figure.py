@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acquisition import tables
+from acquisition.offline.trains import Train
 from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_of, short
-from acquisition.stored_trains import Train
 from analysis import W_THRESHOLD
 from protocols.history import Row
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from acquisition import pulse_sources
 from acquisition.cli.app import app
-from acquisition.pulse_sources import Source
+from acquisition.offline import pulse_sources
+from acquisition.offline.pulse_sources import Source
+from acquisition.offline.trains import judge, sort_into_trains
 from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording, array_trace
-from acquisition.stored_trains import judge, sort_into_trains
 from drivers.gaps import Gap
 from tests.recording_files import RATE_HZ, Known, known, write_csv, write_edf
 from tests.signals import add_at, alpha_wave, coloured_noise

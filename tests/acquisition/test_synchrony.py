@@ -7,10 +7,10 @@ import pytest
 from scipy.io import loadmat
 from typer.testing import CliRunner
 
-from acquisition.cells import find_cell
 from acquisition.cli.app import app
+from acquisition.offline.cells import find_cell
+from acquisition.offline.synchrony import SynchronyOptions, analyze_synchrony
 from acquisition.readers.recording import BLOCK_SAMPLES, Recording, array_trace
-from acquisition.synchrony import SynchronyOptions, analyze_synchrony
 from analysis.action_potentials import find_action_potentials, find_depolarisation_blocks
 from analysis.synchrony import spike_synchrony
 from drivers.errors import InputError

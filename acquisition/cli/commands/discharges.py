@@ -49,10 +49,10 @@ def discharges(
 ) -> None:
     """Spikes, discharges and their statistics."""
     with plain_errors():
-        from acquisition.batch import Selection
         from acquisition.cli.analyzing import Outputs
         from acquisition.cli.discharge_output import analyze
-        from acquisition.discharges import DischargeOptions
+        from acquisition.offline.batch import Selection
+        from acquisition.offline.discharges import DischargeOptions
         from acquisition.workers import Workers
 
         given = {"min_duration_s": min_duration_s, "bias": bias, "threshold_s": threshold_s, "learn_s": learn_s}

@@ -46,11 +46,11 @@ def evoked(
 ) -> None:
     """w and NNEI for each train of pulses."""
     with plain_errors():
-        from acquisition.batch import Selection
         from acquisition.cli.analyzing import Outputs, analyze_files
         from acquisition.cli.evoked_output import show, show_many
-        from acquisition.offline import EvokedOptions, evoked_analysis
-        from acquisition.pulse_sources import Source
+        from acquisition.offline.batch import Selection
+        from acquisition.offline.evoked import EvokedOptions, evoked_analysis
+        from acquisition.offline.pulse_sources import Source
         from acquisition.workers import Workers
 
         source = Source(

@@ -40,10 +40,10 @@ def synchrony(
 ) -> None:
     """Windowed correlation of two channels, with Bartlett bounds."""
     with plain_errors():
-        from acquisition.batch import Selection
         from acquisition.cli.analyzing import Outputs, analyze_files
         from acquisition.cli.correlating import show, synchrony_analysis
-        from acquisition.synchrony import SynchronyOptions
+        from acquisition.offline.batch import Selection
+        from acquisition.offline.synchrony import SynchronyOptions
         from acquisition.workers import Workers
 
         analyze_files(

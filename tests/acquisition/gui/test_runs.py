@@ -124,7 +124,7 @@ def test_a_dose_over_the_limit_is_refused(sit, tmp_path):
     operator = sit()
     type_into(operator.setup.form, "ramp", "max_ua", text="30")  # 3 nC in a phase, where 2 are allowed
     until(lambda: "Refused" in operator.setup.verdict.text())
-    assert "phase_charge_nc" in {margin.key for margin in operator.setup.gauges.margins if margin.is_passed}
+    assert "phase_charge_nc" in {margin.key for margin in operator.setup.gauges.margins if margin.is_exceeded}
     for button in (operator.controls.arm, operator.controls.start):
         operator.desk.notice = None
         click(button)

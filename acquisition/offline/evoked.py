@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from acquisition import pulse_sources
-from acquisition.batch import Analysis, progress
-from acquisition.pulse_sources import Pulses, Source
+from acquisition.offline import pulse_sources
+from acquisition.offline.batch import Analysis, progress
+from acquisition.offline.pulse_sources import Pulses, Source
+from acquisition.offline.trains import Train, judge, sort_into_trains
 from acquisition.readers.recording import Recording
 from acquisition.storage.folder import StoredSession
-from acquisition.stored_trains import Train, judge, sort_into_trains
 from analysis.arrays import AnalysisError
 from analysis.evoked import unjudged
 from drivers.errors import InputError

@@ -9,7 +9,7 @@ from statistics import fmean
 
 import numpy as np
 
-from acquisition.cells import Cell, find_cell
+from acquisition.offline.cells import Cell, find_cell
 from acquisition.readers.recording import Recording, pieces, seconds_of
 from acquisition.storage.folder import StoredSession
 from analysis.arrays import Floats

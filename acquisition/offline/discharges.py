@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition import batch
+from acquisition.offline import batch
 from acquisition.readers.recording import Recording
 from acquisition.settings_files import locate, validate
 from acquisition.storage.files import writing

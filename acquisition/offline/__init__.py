@@ -1,0 +1,1 @@
+"""The ``analyze`` commands: analyses of stored recordings, over many files and channels."""
