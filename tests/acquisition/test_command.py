@@ -77,7 +77,7 @@ def test_check_shows_the_limit_that_binds_and_opens_no_port(tmp_path):
     assert [stretch["label"] for stretch in document["timeline"]] == ["baseline", "ramp", "measure"]
     assert document["duration_s"] == pytest.approx(30 + 54 * 10)
     refused = invoke(*arguments, *sets(protocol__phase_us=1000))
-    assert refused.exit_code == 2 and "charge per phase" in refused.stdout and "phase_charge_nc" in refused.stderr
+    assert refused.exit_code == 2 and "EXCEEDED" in refused.stdout and "phase_charge_nc" in refused.stderr
 
 
 def test_init_writes_every_preset_and_overwrites_nothing(tmp_path):

@@ -61,7 +61,7 @@ def test_w_does_not_depend_on_the_rate_though_the_raw_one_does():
 
 
 def test_a_real_field_epsp_is_not_bridged_as_artefact(recordings):
-    """Mouse stratum radiatum at 40 to 100 µA (Slutsky lab): the pulse is at sample 600, and the trough 7 to 11 ms on."""
+    """Mouse CA1 at 40 to 100 µA (Slutsky lab). The pulse is at sample 600, and the trough 7 to 11 ms later."""
     for sweeps in loadmat(recordings / "slutsky_fepsp/ExampleData_fepsp_traces.mat")["traces"][:2, 1:].ravel():
         onsets = 600 + len(sweeps) * np.arange(sweeps.shape[1])
         assert measure_extent(sweeps.T.ravel().astype(float), 20_000, onsets, 2000).stop < 6 * 20
