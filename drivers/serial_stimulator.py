@@ -15,6 +15,7 @@ from drivers.stimuli import Stimulus
 Reply = TypeVar("Reply")
 
 REPLY_TIMEOUT_S = 0.5
+QUIET_S = 0.02
 _MAX_REPLY_BYTES = 65536
 
 
@@ -31,6 +32,7 @@ class SerialStimulator(Stimulator):
         self._open_link = open_link
         self._link: Link | None = None
         self._loaded_output: int | None = None
+        self._is_in_step = False  # whether every question since connecting has had its answer
 
     @abstractmethod
     def _load(self, stimulus: Stimulus, output: int) -> None: ...
@@ -76,7 +78,7 @@ class SerialStimulator(Stimulator):
     def _send(self, command: bytes) -> None:
         self._connected().write(command)
 
-    def _drain(self, quiet_s: float = 0.02) -> bytes:
+    def _drain(self, quiet_s: float = QUIET_S) -> bytes:
         """Read until the device has been silent for ``quiet_s``."""
         data = b""
         heard_s = began_s = self._clock.now()
@@ -89,6 +91,7 @@ class SerialStimulator(Stimulator):
 
     def _ask(self, command: bytes, parse: Callable[[bytes], Reply | None], timeout_s: float = REPLY_TIMEOUT_S) -> Reply:
         """Send, then read until ``parse`` finds a whole reply. It returns None while bytes are missing."""
+        was_in_step, self._is_in_step = self._is_in_step, False
         self._send(command)
         data = b""
         deadline_s = self._clock.now() + timeout_s
@@ -97,6 +100,7 @@ class SerialStimulator(Stimulator):
             late = self._clock.now() > deadline_s
             data += self._connected().read()
             if data and (reply := parse(data)) is not None:
+                self._is_in_step = was_in_step
                 return reply
             if late:
                 break
@@ -107,6 +111,7 @@ class SerialStimulator(Stimulator):
         return repr(data[:40])
 
     def _fault(self, what: str) -> DeviceError:
+        self._is_in_step = False
         return DeviceError(
             f"The {self.device_name} on {self._port} {what}. Check that it is this device, and its cable and power."
         )

@@ -10,12 +10,13 @@ from drivers.links import LinkOpener
 from drivers.pulsepal import codec
 from drivers.pulsepal.codec import Channel, Op
 from drivers.pulsepal.program import compile_stimulus, sync_for
-from drivers.serial_stimulator import SerialSettings, SerialStimulator
+from drivers.serial_stimulator import QUIET_S, SerialSettings, SerialStimulator
 from drivers.stimuli import Stimulus
 
 _BOOT_S = 6.0  # a Pulse Pal 3 is silent for about 5 s after power-up
 _PROBE_S = 0.3
 _BETWEEN_STOPS_S = 0.005
+_GLANCE_S = 0.001
 _START_CHECKS = 3
 
 
@@ -52,6 +53,7 @@ class PulsePal(SerialStimulator):
         self._has_status = self._firmware >= 22 and self._probe_status()
         # On v21 a new resting voltage reaches the output only with a stop.
         self._halt()
+        self._is_in_step = True
         return f"Pulse Pal {self._hardware}, firmware {self._firmware}"
 
     def realise(self, stimulus: Stimulus) -> Stimulus:
@@ -120,7 +122,8 @@ class PulsePal(SerialStimulator):
 
     def _halt(self) -> None:
         self._send_stops()
-        self._drain()
+        # It never speaks unasked, so only after a fault can an old reply still be on its way.
+        self._drain(_GLANCE_S if self._is_in_step else QUIET_S)
         if not self._has_status:
             self._handshake()
         elif self._status().playing:

@@ -1,6 +1,7 @@
 """The protocols of direct current, judged from the emulator's record of current where that can be."""
 
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -181,6 +182,7 @@ def test_a_session_continues_from_any_step_with_nothing_given_or_measured_twice(
     for step in marks[2:-8:6]:
         session, count = prepare(kind, "sim-kainate", tmp_path / f"{step}", **settings), iter(range(10_000))
         first = conduct(session, lambda _, s=session, n=count, at=step: next(n) == at and s.control.abort())
+        os.utime(session.folder / "recording.xdf", (0, 0))  # or it would be watched, in case it is still running
         second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / f"{step}-on"))
         results, given = second.results, signs(first) + signs(second)
         assert results["status"] == "completed" and not any("flat" in text for text in results["warnings"])
