@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from analysis.arrays import Floats, Indices, cut
+from analysis.arrays import Floats, Indices, cut, robust_sd
 from analysis.indices import coefficients, unit_rows
 from analysis.mains import near_mains
 
@@ -13,6 +13,7 @@ MIN_PULSES = 8  # with fewer, no arrangement of signs is as rare as 1 in 100
 _HIGHEST_HZ = 48.0  # responses have little power above this, and what is left of an artefact has much
 _MIN_HARMONICS = 4
 _NEIGHBOURS = 4
+_CLIP_SDS = 4.0
 _FLIPS = 8191
 
 
@@ -30,6 +31,10 @@ def harmonic_p_values(
     Where the time before the train shows a steady line at a harmonic, that line is the level to beat.
     """
     period = rate_hz / frequency_hz
+    # One large spike would drown every harmonic. Clipping is blind to the pulses, and leaves a rhythm whole.
+    before, train = np.split(signal, [onsets[0]])
+    level, reach = np.median(train), _CLIP_SDS * robust_sd(train) or np.inf
+    signal = np.concatenate([before, train.clip(level - reach, level + reach)])
     slope = np.diff(signal, prepend=signal[0])  # flattens the spectrum, so that less leaks across it
 
     def powers(at: Indices) -> tuple[Floats, Floats, int]:

@@ -67,6 +67,13 @@ def test_a_real_field_epsp_is_not_bridged_as_artefact(recordings):
         assert measure_extent(sweeps.T.ravel().astype(float), 20_000, onsets, 2000).stop < 6 * 20
 
 
+def test_large_spikes_neither_hide_a_response_nor_make_one():
+    for seed in range(10):
+        at = np.random.default_rng(seed).integers(ONSETS[0], ONSETS[-1], 4)
+        quiet, responding = (add_at(each(seed), at, alpha_wave(RATE_HZ, -40, 0.01)) for each in (background, evoked))
+        assert [analyze_train(each, RATE_HZ, ONSETS).responds for each in (quiet, responding)] == [False, True]
+
+
 def test_the_p_value_is_valid_on_noise():
     p_values = np.array([analyze_train(background(seed)[::4], 512, ONSETS // 4).p_value for seed in range(100)])
     assert np.mean(p_values < 0.1) <= 0.15
