@@ -30,7 +30,6 @@ class Survey:
     timeline: list[Stretch]
     duration_s: float
     dose: Dose
-    site_doses: dict[str, Dose]
     margins: list[Margin]
     refusal: str | None
 
@@ -69,4 +68,4 @@ def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits:
             stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=lambda each: each.peak_ua)
         stretch.duration_s = now_s - stretch.start_s
     margins = sorted(worst.values(), key=lambda each: -each.share)
-    return Survey(timeline, now_s, ledger.total, ledger.sites, margins, refusal)
+    return Survey(timeline, now_s, ledger.total, margins, refusal)

@@ -5,7 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from protocols.feed import Trace
+
 RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
+
+
+def array_trace(name, rate_hz, unit, values, gaps=()):
+    return Trace(name, rate_hz, unit, len(values), gaps, lambda start, stop: values[max(0, start) : stop].astype(float))
 
 
 def onsets_of(rate_hz, frequency_hz=8.0, pulses=40, start_s=5.0):

@@ -75,10 +75,6 @@ class Traces(QWidget):
     def span_s(self) -> float:
         return float(self.span.currentData())
 
-    @property
-    def is_drawing(self) -> bool:
-        return self._frames.is_busy
-
     def _fail(self, text: str) -> None:
         self.canvas.when_empty = text
         self.canvas.show_frame(None)

@@ -143,10 +143,6 @@ def difference(first: Trace, second: Trace) -> Trace:
     return Trace(f"{first.name}-{second.name}", first.rate_hz, first.unit, first.count, first.gaps, read)
 
 
-def array_trace(name: str, rate_hz: float, unit: str, values: NDArray[Any], gaps: Sequence[Gap] = ()) -> Trace:
-    return Trace(name, rate_hz, unit, len(values), gaps, lambda start, stop: values[max(0, start) : stop].astype(float))
-
-
 def swept_trace(
     name: str,
     rate_hz: float,

@@ -13,10 +13,10 @@ from acquisition.cli.app import app
 from acquisition.offline import pulse_sources
 from acquisition.offline.pulse_sources import Source
 from acquisition.offline.trains import judge, sort_into_trains
-from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording, array_trace
+from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording
 from drivers.gaps import Gap
 from tests.recording_files import RATE_HZ, Known, known, write_csv, write_edf
-from tests.signals import add_at, alpha_wave, coloured_noise
+from tests.signals import add_at, alpha_wave, array_trace, coloured_noise
 
 DATA = known(trains=2)
 

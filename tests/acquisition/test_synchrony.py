@@ -10,14 +10,14 @@ from typer.testing import CliRunner
 from acquisition.cli.app import app
 from acquisition.offline.cells import find_cell
 from acquisition.offline.synchrony import SynchronyOptions, analyze_synchrony
-from acquisition.readers.recording import BLOCK_SAMPLES, Recording, array_trace
+from acquisition.readers.recording import BLOCK_SAMPLES, Recording
 from analysis.action_potentials import find_action_potentials, find_depolarisation_blocks
 from analysis.synchrony import spike_synchrony
 from drivers.errors import InputError
 from drivers.gaps import Gap
 from tests.cells import RATE_HZ, cell, with_plateau
 from tests.rehearsal import conduct, prepare
-from tests.signals import sine
+from tests.signals import array_trace, sine
 
 
 def command(*arguments):
