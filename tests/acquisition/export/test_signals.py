@@ -1,7 +1,7 @@
 """Amplifiers of every kind, and recordings with faults."""
 
-import tracemalloc
 from decimal import ROUND_CEILING, ROUND_FLOOR
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from pynwb import NWBHDF5IO
 
 from acquisition.export import samples
 from acquisition.export.edf import header_number, record_shape
+from acquisition.storage.stored_signal import StoredSignal
 from drivers.errors import InputError
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import events
@@ -125,15 +126,15 @@ def test_every_stimulus_that_flowed_has_a_row_and_no_pulse_is_made_up(tmp_path, 
 
 
 @every_format
-def test_a_signal_ten_times_as_long_takes_no_more_memory(tmp_path, to):
-    peaks = []
-    for name, count in (("warm", 1000), ("short", 5000), ("long", 50_000)):
-        session = made_up(tmp_path / name / "s", noise(count, 2, "<f8"), **SYNCED)
-        tracemalloc.start()
-        exported(session, to)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 45_000 * 2  # an eighth of the added samples' bytes
+def test_a_signal_ten_times_as_long_is_read_in_pieces_no_larger(tmp_path, to):
+    """benchmarks.outputs measures the memory itself."""
+    largest = []
+    for count in (5000, 50_000):
+        session = made_up(tmp_path / str(count) / "s", noise(count, 2, "<f8"), **SYNCED)
+        with mock.patch.object(StoredSignal, "field", autospec=True, side_effect=StoredSignal.field) as field:
+            exported(session, to)
+        largest.append(max(min(call.args[2], count) - call.args[1] for call in field.call_args_list))
+    assert largest[1] <= largest[0]
 
 
 @given(st.floats(-3e38, 3e38))
