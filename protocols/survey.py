@@ -42,6 +42,12 @@ class Survey:
         return next((margin for margin in self.margins if margin.is_exceeded or not margin.is_floor), None)
 
 
+def keep_worst(worst: dict[tuple[str, str], Margin], margin: Margin) -> None:
+    key = (margin.site, margin.key)
+    if key not in worst or margin.share > worst[key].share:
+        worst[key] = margin
+
+
 def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]) -> Survey:
     """A limit that is exceeded, or a stimulus that the device cannot make, shows in the result."""
     ledger, now_s = Ledger(), 0.0
@@ -59,9 +65,7 @@ def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits:
             vetted = vet(step, stimulator, limits, ledger, now_s)
             stimulus, refusal = vetted.stimulus, refusal or vetted.refusal
             for margin in vetted.margins:
-                worst[margin.site, margin.key] = max(
-                    worst.get((margin.site, margin.key), margin), margin, key=lambda each: each.share
-                )
+                keep_worst(worst, margin)
             now_s += stimulus.duration_s + (stimulator.settings.fire_within_s if isinstance(stimulator, Manual) else 0)
             ledger.add(step.site, stimulus, now_s)
             stretch.stimuli += 1

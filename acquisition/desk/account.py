@@ -11,7 +11,7 @@ from protocols.history import History
 from protocols.limits import Margin, SiteLimits
 from protocols.sites import Site
 from protocols.steps import Deliver, Wait
-from protocols.survey import Survey
+from protocols.survey import Survey, keep_worst
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,6 @@ def after(before: Ledger, survey: Survey, experiment: Experiment) -> Survey:
     for margin in [*(_with_total(margin, before) for margin in survey.margins), *rests]:
         keep_worst(worst, margin)
     return replace(survey, margins=sorted(worst.values(), key=lambda margin: -margin.share))
-
-
-def keep_worst(worst: dict[tuple[str, str], Margin], margin: Margin) -> None:
-    key = (margin.site, margin.key)
-    if key not in worst or margin.share > worst[key].share:
-        worst[key] = margin
 
 
 def _with_total(margin: Margin, before: Ledger) -> Margin:

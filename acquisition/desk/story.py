@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from acquisition import tables
-from acquisition.desk.account import keep_worst
 from acquisition.desk.scope import timing
 from drivers.gaps import Gap
 from drivers.stimuli import DirectCurrent, Stimulus
@@ -16,6 +15,7 @@ from protocols.dose import Ledger
 from protocols.history import History, Row, session_row
 from protocols.limits import Margin, SiteLimits
 from protocols.sites import Site
+from protocols.survey import keep_worst
 
 SpanKind = Literal["train", "dc", "sham", "discharge", "note"]
 
