@@ -203,15 +203,21 @@ def _prefaced(plan: Plan, remarks: list[str]) -> Plan:
     yield from plan
 
 
+def ending_signals() -> Iterator[int]:
+    """Those that this system has, less a hang-up that the user has chosen to ignore."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+            yield number
+
+
 @contextlib.contextmanager
 def _signals_abort(control: Control) -> Iterator[None]:
     """Ctrl-C must not break into a write to the stimulator: half a command can mean -10 V."""
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-                number = getattr(signal, name, None)
-                if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-                    stack.callback(signal.signal, number, signal.signal(number, lambda *_: control.abort()))
+            for number in ending_signals():
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: control.abort()))
         yield
 
 

@@ -18,6 +18,7 @@ from acquisition.experiment import Experiment
 from acquisition.gui import style
 from acquisition.gui.needs import cannot_start
 from acquisition.gui.window import Window
+from acquisition.session import ending_signals
 
 _SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
 _SWEEP_MS = 250
@@ -88,10 +89,8 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
     # The desk is closed whatever happens, which switches the output off and ends its threads.
     with contextlib.closing(desk):
         window = Window(desk, first, names, QSettings("stimloop", "window"))
-        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-            number = getattr(signal, name, None)
-            if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-                signal.signal(number, on_signal)
+        for number in ending_signals():
+            signal.signal(number, on_signal)
         window.fit_the_screen()
         window.show()
         if start:
