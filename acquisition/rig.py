@@ -25,8 +25,13 @@ class AmplifierSettings(Settings):
     driver: Literal["lsl", "simulated"]
     stream: str = Field(min_length=1)
     source_id: str | None = None
+    host: str | None = None
     sync_channel: str | None = None
+    sync_bit: int | None = Field(default=None, ge=0, le=63)
+    sync_stream: str | None = Field(default=None, min_length=1)
     counter_channel: str | None = None
+    latency_s: float | None = Field(default=None, ge=0, le=10)
+    uv_per_unit: float | None = Field(default=None, gt=0)
     mains_hz: float | None = Field(default=None, ge=16, le=400)
     loopback: bool = False
     reference: str = ""  # what the channels are recorded against, for exports

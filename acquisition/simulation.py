@@ -4,25 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.emulators import emulator_for
 from acquisition.readers import open_recording
 from acquisition.rig import Rig
-from drivers.am4100.driver import Am4100Settings
 from drivers.errors import InputError
-from drivers.manual import ManualSettings
-from drivers.pulsepal.driver import PulsePalSettings
-from drivers.stimjim.driver import StimJimSettings
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.control import Control
 from protocols.plans.self_test import ISOLATOR_ON
 from protocols.sites import Site
 from simulator_backend.bench import Bench, BenchDesign, BenchSite
-from simulator_backend.emulators.am4100 import Am4100Emulator
-from simulator_backend.emulators.base import Emulator
 from simulator_backend.emulators.manual import ManualEmulator
-from simulator_backend.emulators.pulsepal import PulsePalEmulator
-from simulator_backend.emulators.stimjim import StimJimEmulator
-from simulator_backend.settings import BrainSettings, SimulationSettings
+from simulator_backend.settings import BrainSettings
 from simulator_backend.tissue import Background
 
 _LONGEST_BACKGROUND_S = 1800.0
@@ -43,29 +36,11 @@ def build_bench(rig: Rig, seed: int) -> Bench:
         rig.faults,
         _background(rig.brain),
     )
-    return Bench(design, _emulator(rig, rig.simulation), seed)
+    return Bench(design, emulator_for(rig, rig.simulation), seed)
 
 
 def _polarity(site: Site) -> int:
     return -1 if site.cathode_terminal == "negative" else 1
-
-
-def _emulator(rig: Rig, simulation: SimulationSettings) -> Emulator:
-    match settings := rig.stimulator:
-        case PulsePalSettings():
-            return PulsePalEmulator(
-                firmware=simulation.firmware,
-                hardware=2 if simulation.firmware == 21 else settings.hardware or 3,
-                ua_per_v=settings.isolator_ua_per_v,
-                sync_output=settings.sync_output,
-            )
-        case StimJimSettings():
-            return StimJimEmulator(sync_output=settings.sync_output)
-        case Am4100Settings():
-            return Am4100Emulator(pin=settings.pin)
-        case ManualSettings():
-            return ManualEmulator()
-    raise InputError(f"There is no emulator for the driver {settings.driver!r}. Rehearse with a built-in driver.")
 
 
 def _background(brain: BrainSettings) -> Background | None:

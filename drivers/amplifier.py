@@ -1,5 +1,6 @@
 """What the recorder needs of an amplifier."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -31,8 +32,35 @@ class Block:
     stamps_s: NDArray[np.float64]
 
 
+@dataclass(frozen=True)
+class MarkerStream:
+    """A stream of events beside the signal. ``dtype`` is None where they are text."""
+
+    name: str
+    channels: tuple[str, ...]
+    dtype: np.dtype[Any] | None
+    is_regular: bool
+    xml: str
+
+
+@dataclass(frozen=True)
+class MarkerBlock:
+    """A row for each marker. Adding ``clock_offset_s`` to a stamp puts it on the recorder's clock."""
+
+    stream: str
+    rows: Sequence[Sequence[Any]]
+    stamps_s: Sequence[float]
+    clock_offset_s: float = 0.0
+
+
 class Amplifier(Protocol):
     def connect(self) -> StreamDescription: ...
+
+    def connect_markers(self, name: str | None) -> list[MarkerStream]:
+        """After ``connect``: the marker stream of that name, or with None all that could carry a sync."""
+
+    def read_markers(self) -> list[MarkerBlock]:
+        """The markers since the last call. It never waits."""
 
     def read(self, timeout_s: float) -> Block | None:
         """The samples since the last call, or None if none came in time."""

@@ -32,6 +32,9 @@ class Stimulator(ABC):
     def connect(self) -> str:
         """Identify the device, stop whatever it was left doing, and return its description."""
 
+    def lengthen_sync(self, least_us: float) -> None:  # noqa: B027
+        """Optional: make each later sync pulse this long at least, so that a slow amplifier sees it. Sends nothing."""
+
     @abstractmethod
     def realise(self, stimulus: Stimulus) -> Stimulus:
         """What the device would really deliver, or ``StimulusRefused``. Works unconnected; sends nothing."""

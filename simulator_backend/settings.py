@@ -69,7 +69,7 @@ class SimulationSettings(Settings):
     recovery_s: float = Field(default=5.0, ge=0, le=600)  # at the rail after direct current
     imbalance_ua: float = 0.0
     load_kohm: float | None = Field(default=None, gt=0)
-    firmware: Literal[21, 22] = 22
+    firmware: int | str = 22  # checked where the emulator is chosen
 
 
 class Faults(Settings):

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from drivers.amplifier import StreamDescription
+from drivers.amplifier import MarkerStream, StreamDescription
 from drivers.errors import InputError
 
 FORMATS = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
@@ -34,6 +34,19 @@ def describe(xml: str) -> StreamDescription:
         np.dtype(FORMATS[kind]),
         xml,
         simulated=root.findtext("desc/simulated") == "true",
+    )
+
+
+def describe_markers(xml: str) -> MarkerStream:
+    root = ElementTree.fromstring(xml)
+    count, kind = int(root.findtext("channel_count", "1")), root.findtext("channel_format", "")
+    labels = [entry.findtext("label", "").strip() for entry in root.findall("desc/channels/channel")] + [""] * count
+    return MarkerStream(
+        root.findtext("name", ""),
+        tuple(label or str(number) for number, label in enumerate(labels[:count], 1)),
+        np.dtype(FORMATS[kind]) if kind in FORMATS else None,
+        float(root.findtext("nominal_srate", "0")) > 0,
+        xml,
     )
 
 
