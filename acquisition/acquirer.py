@@ -1,97 +1,149 @@
 """The one reader of the amplifier. It hands each block to the recorder, then to the ring."""
 
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 
+from acquisition.devices import Connection, Devices
+from acquisition.marker_log import MarkerLog
 from acquisition.ring import Ring
+from acquisition.signal_checks import SIZE_FROM_S, size_warnings, timing_warnings
 from acquisition.storage.recorder import Recorder
-from drivers.amplifier import Amplifier, Block, StreamDescription
-from drivers.clock import Clock
+from analysis.arrays import Floats, Indices
+from drivers.amplifier import Block
+from drivers.arrivals import LONGEST_DELAY_S, Arrivals, Delay
+from drivers.channels import channel_index, unique_names
 from drivers.errors import DeviceError
-from drivers.gaps import CounterGaps, Gap, StampGaps
+from drivers.gaps import Gap
+from drivers.losses import Losses
+from protocols.events import Warned
 from protocols.feed import MEMORY_S, Trace
 from protocols.timeline import GLANCE_S
 
-SILENCE_S = 1.0
-_FRESH_S = 0.3
+LONGEST_STALL_S = 60.0
+_STUCK_S, _SECOND_CHANCE_S = 1.0, 0.3
+_LEAST_SLACK_S = 0.2
 _PULL_S = 0.02
 _ENGINE_POLL_S = 0.01
 _BATCH_S = 0.04
-
-
-@dataclass(frozen=True)
-class Wiring:
-    """Columns of the stream, by the names that the rig gives them. ``signals`` are those of the sites."""
-
-    columns: dict[str, int]
-    signals: list[int]
-    counter: int | None
+_SEARCHED_S, _SEARCHED_BYTES = 30.0, 1e9
 
 
 class Acquirer:
     """A ``Feed``. With ``threaded`` it reads on a thread of its own; without, whenever the engine waits.
 
     A preview has no ``recorder``. ``tap`` is shown each block last, and must be as quick as a ring.
+    With ``keeps_all``, the last half minute of every channel can be read, and not only the rig's own.
     """
 
     def __init__(
         self,
-        amplifier: Amplifier,
-        stream: StreamDescription,
-        wiring: Wiring,
+        devices: Devices,
+        connection: Connection,
         recorder: Recorder | None,
-        clock: Clock,
         *,
         threaded: bool,
         tap: Callable[[Block], None] | None = None,
+        keeps_all: bool = False,
     ) -> None:
-        self._amplifier, self._stream, self._wiring = amplifier, stream, wiring
-        self._recorder, self._clock, self._tap = recorder, clock, tap
+        self._amplifier, self._clock, self._stated_s = devices.amplifier, devices.clock, devices.latency_s
+        self._stream = stream = connection.stream
+        self._wiring, self._recorder, self._tap = connection.wiring, recorder, tap
         self.rate_hz = stream.rate_hz
+        self.channels = unique_names(stream.channels) if keeps_all else list(self._wiring.columns)
+        self.marker_streams = [markers.name for markers in connection.markers]
         self.gaps: list[Gap] = []
-        self._ring = Ring(sorted(set(wiring.columns.values())), round(MEMORY_S * self.rate_hz), stream.dtype)
-        self._finder = StampGaps(self.rate_hz) if wiring.counter is None else CounterGaps(self.rate_hz)
+        self.warnings: list[Warned] = []
         self.count = 0
-        self._origin_s = self._usable_s = self._pulled_s = clock.now()
-        self._anchor = (0, self._origin_s)  # a sample, and when it was taken
+        self.is_stalled = False
+        capacity, width = round(MEMORY_S * self.rate_hz), len(stream.channels)
+        self._ring = Ring(sorted(set(self._wiring.columns.values())), capacity, stream.dtype)
+        searched = round(min(_SEARCHED_S * self.rate_hz, _SEARCHED_BYTES / width / stream.dtype.itemsize))
+        self._all = Ring(range(width), searched, stream.dtype) if keeps_all else None
+        self._markers = MarkerLog(connection.markers, self.rate_hz, capacity)
+        self._begin()
+        self._measured: tuple[float, int] | None = None  # the delay, and the clock's jumps until then
+        self._warned: set[str] = set()
+        self._is_sized = False
         self._failure: Exception | None = None
         self._news, self._watched = threading.Event(), threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._read_on, name="acquirer", daemon=True) if threaded else None
 
+    def _begin(self) -> None:
+        self._origin_s = self._usable_s = self._arrived_s = self._pulled_s = self._stalled_s = self._clock.now()
+        self._arrivals = Arrivals(self.rate_hz, self._origin_s)
+        self._losses = Losses(self.rate_hz, self._arrivals, self._wiring.counter)
+
     def start(self) -> None:
         # What queued up while the operator read the dose is no part of the session.
-        for _ in range(10_000):
-            if self._amplifier.read(0) is None:
-                break
-        self._origin_s = self._usable_s = self._pulled_s = self._clock.now()
-        self._anchor = (0, self._origin_s)
+        for read in (self._amplifier.read_markers, partial(self._amplifier.read, 0)):
+            for _ in range(10_000):
+                if not read():
+                    break
+        self._begin()
         if self._thread:
             self._thread.start()
 
     def close(self) -> None:
-        self._closing = True
+        was_closing, self._closing = self._closing, True
         if self._thread and self._thread.is_alive():
-            self._thread.join(5)
+            self._thread.join(0 if was_closing else 5)
+        if not was_closing and not (self._thread and self._thread.is_alive()):
+            self.gaps += self._losses.finish()
+            self.count = self._losses.settled
 
     def now_s(self) -> float:
         return self._clock.now() - self._origin_s
 
+    @property
+    def chunk_s(self) -> float:
+        return self._arrivals.chunk_s or 0.0
+
+    @property
+    def delay(self) -> Delay:
+        arrivals, slack_s = self._arrivals, _LEAST_SLACK_S + self._arrivals.jitter_s
+        if self._stated_s is not None:
+            return Delay(self._stated_s, slack_s, is_known=True)
+        if self._measured and self._measured[1] == arrivals.jumps:
+            return Delay(self._measured[0], slack_s, is_known=True)
+        # Honest stamps show some of the delay. Stamps that are a chunk early, or from a foreign clock, show none.
+        age_s = arrivals.age_s or 0.0
+        is_shown = not arrivals.jumps and 1.5 * self.chunk_s < age_s < LONGEST_DELAY_S + slack_s
+        return Delay(age_s * is_shown, slack_s, is_known=False)
+
+    def learn_delay(self, delay_s: float) -> None:
+        self._measured = (max(0.0, delay_s), self._arrivals.jumps)
+        if self._stated_s is not None and abs(delay_s - self._stated_s) > self.delay.slack_s:
+            text = f"The signal arrives {delay_s:.2f} s after a pulse, but amplifier.latency_s is {self._stated_s:g}."
+            self._warn([("latency", f"{text} Correct it, or leave it out.")])
+
     def sample_now(self) -> int:
-        sample, taken_s = self._anchor
-        return sample + int((self._clock.now() - taken_s) * self.rate_hz)
+        return int(self._arrivals.sample_arriving(self._clock.now() + self.delay.usual_s) + 1e-6)
 
     def is_flowing(self) -> bool:
-        return self._failure is None and self.count > 0 and self._clock.now() - self._usable_s < _FRESH_S
+        arrivals = self._arrivals
+        is_level = arrivals.chunk_s is not None and not arrivals.is_catching_up and self.count == self._ring.count
+        is_fresh = self._clock.now() - self._usable_s < arrivals.fresh_s
+        return self._failure is None and not self.is_stalled and is_level and is_fresh
 
     def trace(self, channel: str) -> Trace:
-        column = self._wiring.columns[channel]
-        read = partial(self._ring.read, column)
-        return Trace(channel, self.rate_hz, self._stream.units[column], self.count, list(self.gaps), read)
+        if (column := self._wiring.columns.get(channel)) is not None:
+            ring = self._ring
+        else:
+            assert self._all is not None
+            ring, column = self._all, channel_index(self._stream.channels, channel, "The stream")
+        scale = self._stream.scales[column]
+
+        def read(start: int, stop: int) -> Floats:
+            return ring.read(column, start, stop) * scale
+
+        return Trace(channel, self.rate_hz, self._stream.units[column], self.count, list(self.gaps), read, scale)
+
+    def markers(self, stream: str, start: int, stop: int) -> tuple[Indices, list[str]]:
+        return self._markers.between(stream, start, stop)
 
     def wait(self, longest_s: float) -> None:
         if self._thread is None:
@@ -103,17 +155,19 @@ class Acquirer:
         self._news.clear()
         if self._failure is not None:
             raise self._failure
-        if self._clock.now() - self._pulled_s > SILENCE_S:
+        if self._clock.now() - self._pulled_s > _STUCK_S:
             # This process may just have been held up as a whole, so give the reader one more chance.
-            self._news.wait(_FRESH_S)
-            if self._clock.now() - self._pulled_s > SILENCE_S:
+            self._news.wait(_SECOND_CHANCE_S)
+            if self._clock.now() - self._pulled_s > _STUCK_S:
                 raise DeviceError("The recorder is stuck, and the disk is the likely cause. Record to a local disk.")
 
     def _read_on(self) -> None:
         try:
             while not self._closing:
                 self._pull(_PULL_S)
-                self._watched.wait(_BATCH_S)
+                # The timing is measured, and a backlog is taken, without a pause.
+                if self._arrivals.chunk_s is not None and not self._arrivals.is_catching_up:
+                    self._watched.wait(_BATCH_S)
             self._pull(0)
         except Exception as error:
             self._failure = error
@@ -124,25 +178,59 @@ class Acquirer:
         now_s = self._pulled_s = self._clock.now()
         if block is not None:
             self._keep(block, now_s)
-        if now_s - self._usable_s >= SILENCE_S:
-            what = "has sent nothing" if block is None else "has sent only NaN on a site's channel"
-            raise DeviceError(f"The amplifier {what} for {SILENCE_S:g} s. Check it, and its link.")
+        else:
+            self._arrivals.found_nothing(now_s)
+            if self._recorder:
+                self._recorder.note_silence(now_s - self._arrived_s)
+        for markers in self._amplifier.read_markers() if self.marker_streams else ():
+            if self._recorder:
+                self._recorder.add_sync_markers(markers)
+            self._markers.add(markers, self._amplifier.clock_offset_s())
+        self._watch(now_s)
 
     def _keep(self, block: Block, now_s: float) -> None:
         offset_s = self._amplifier.clock_offset_s()
+        age_s = self._amplifier.now_s() - (block.stamps_s[-1] + offset_s)
         if self._recorder:
             self._recorder.add_samples(block, offset_s)
         self._ring.write(block.samples)
-        if isinstance(self._finder, CounterGaps):
-            self.gaps += self._finder.feed(block.samples[:, self._wiring.counter])
-        else:
-            self.gaps += self._finder.feed(block.stamps_s)
-        self.count = self._finder.settled
+        if self._all:
+            self._all.write(block.samples)
+        self._markers.add_stamps(block.stamps_s)
+        self._arrivals.add(self._ring.count, float(age_s), now_s)
+        self.gaps += self._losses.feed(block, self._ring.count)
+        self.count, self._arrived_s = self._losses.settled, now_s
         if np.isfinite(block.samples[-1, self._wiring.signals]).all():
             self._usable_s = now_s
-        # Some sources stamp from a clock of their own. Then the time of arrival is the better guess.
-        age_s = self._amplifier.now_s() - (block.stamps_s[-1] + offset_s)
-        self._anchor = (self._ring.count, now_s - (age_s if -0.1 < age_s < SILENCE_S else 0))
+        self._warn(timing_warnings(self._arrivals, self._stated_s))
+        if not self._is_sized and self._ring.count >= SIZE_FROM_S * self.rate_hz:
+            self._is_sized, columns = True, self._wiring.columns
+            self._warn(size_warnings([self.trace(name) for name in columns if columns[name] in self._wiring.signals]))
         self._news.set()
         if self._tap:
             self._tap(block)
+
+    def _watch(self, now_s: float) -> None:
+        """A stall lasts from the watchdog's limit until the backlog has come and any loss is known."""
+        silent_s, limit_s = now_s - self._usable_s, self._arrivals.silence_limit_s
+        if silent_s >= limit_s:
+            what = "only NaN on a site's channel" if now_s - self._arrived_s < limit_s / 2 else "nothing"
+            if silent_s >= LONGEST_STALL_S:
+                raise DeviceError(f"The amplifier has sent {what} for {LONGEST_STALL_S:g} s. Check it, and its link.")
+            if not self.is_stalled:
+                self.is_stalled, self._stalled_s = True, self._usable_s
+                text = (
+                    f"The amplifier has sent {what} for {limit_s:.2g} s. Check it, and its link. No stimulus is given "
+                    f"until the signal is back. After {LONGEST_STALL_S:g} s the session fails."
+                )
+                self.warnings.append(Warned(text, alarm=True))
+                self._news.set()
+        elif self.is_stalled and not self._arrivals.is_catching_up and self.count == self._ring.count:
+            self.is_stalled = False
+            self.warnings.append(Warned(f"The signal is back after {now_s - self._stalled_s:.0f} s."))
+
+    def _warn(self, found: Iterable[tuple[str, str]]) -> None:
+        for key, text in found:
+            if key not in self._warned:
+                self._warned.add(key)
+                self.warnings.append(Warned(text))

@@ -10,8 +10,9 @@ import numpy as np
 
 from acquisition.readers import open_recording
 from acquisition.readers.guard import INSTALL
-from acquisition.readers.recording import Event, Recording, blocks, is_trigger, samples_of, seconds_of
+from acquisition.readers.recording import Event, Recording, blocks, samples_of, seconds_of
 from analysis.arrays import Floats, Indices
+from drivers.channels import is_trigger
 from drivers.errors import InputError, listing
 from drivers.units import MICROVOLTS
 from protocols.feed import Trace

@@ -9,11 +9,13 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from acquisition.settings_files import Table, assign, locate, read_table, validate
+from drivers.channels import ChannelName
 from drivers.errors import InputError, listing
 from drivers.registry import stimulator_class
 from drivers.settings import Settings
 from drivers.stimulator import StimulatorSettings
 from protocols.limits import LimitSettings, SiteLimits, default_limits, loosened
+from protocols.placing import SyncSource
 from protocols.sites import Site
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 
@@ -26,16 +28,29 @@ class AmplifierSettings(Settings):
     stream: str = Field(min_length=1)
     source_id: str | None = None
     host: str | None = None
-    sync_channel: str | None = None
+    sync_channel: ChannelName | None = None
     sync_bit: int | None = Field(default=None, ge=0, le=63)
     sync_stream: str | None = Field(default=None, min_length=1)
-    counter_channel: str | None = None
+    counter_channel: ChannelName | None = None
     latency_s: float | None = Field(default=None, ge=0, le=10)
     uv_per_unit: float | None = Field(default=None, gt=0)
     mains_hz: float | None = Field(default=None, ge=16, le=400)
     loopback: bool = False
     reference: str = ""  # what the channels are recorded against, for exports
     publish_markers: bool = True
+
+    @model_validator(mode="after")
+    def _one_sync(self) -> Self:
+        if self.sync_channel is not None and self.sync_stream is not None:
+            raise ValueError("give sync_channel or sync_stream, not both")
+        if self.sync_bit is not None and self.sync_source is None:
+            raise ValueError("sync_bit needs the sync_channel or the sync_stream that has that bit")
+        return self
+
+    @property
+    def sync_source(self) -> SyncSource | None:
+        name = self.sync_stream or self.sync_channel
+        return None if name is None else SyncSource(name, self.sync_bit, is_stream=self.sync_stream is not None)
 
 
 class Subject(Settings):

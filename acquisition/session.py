@@ -4,7 +4,7 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -115,6 +115,9 @@ class Session:
         plan = experiment.protocol.plan(
             Context(tuple(experiment.rig.sites), np.random.default_rng([experiment.seed, 1]))
         )
+        connection, seeks_sync = self.connection, experiment.protocol.seeks_sync
+        if seeks_sync and not connection.markers:
+            connection = replace(connection, markers=devices.amplifier.connect_markers(None))
         started = datetime.now().astimezone()
         past = History(carried_entries(experiment.earlier, started))
         manifest = self._manifest(started, len(past.entries))
@@ -126,7 +129,11 @@ class Session:
             for entry in past.entries:
                 journal(entry)
             recorder = Recorder(
-                self.folder / RECORDING, self.connection.stream, devices.amplifier.now_s, durable=real_time
+                self.folder / RECORDING,
+                connection.stream,
+                devices.amplifier.now_s,
+                durable=real_time,
+                sync_streams=connection.markers,
             )
             stack.callback(recorder.close)
             manifest.write(self.folder)
@@ -135,15 +142,8 @@ class Session:
                 plan = continued(plan, past)
             if self._sitting:
                 plan = _prefaced(plan, self._sitting.remarks())
-            feed = Acquirer(
-                devices.amplifier,
-                self.connection.stream,
-                self.connection.wiring,
-                recorder,
-                devices.clock,
-                threaded=real_time,
-                tap=self._sitting.tap if self._sitting else None,
-            )
+            tap = self._sitting.tap if self._sitting else None
+            feed = Acquirer(devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync)
             self.recording = (feed, recorder)
             stack.callback(feed.close)
             feed.start()
@@ -165,7 +165,7 @@ class Session:
 
     def _setup(self, past: History) -> Setup:
         rig = self.experiment.rig
-        listening = Listening(rig.amplifier.sync_channel, rig.amplifier.mains_hz)
+        listening = Listening(rig.amplifier.sync_source, rig.amplifier.mains_hz)
         ledger = self._sitting.dose_before() if self._sitting else past.ledger(until_s=0.0)
         return Setup(rig.sites, rig.site_limits(), listening, ledger, len(past.stimuli) + 1)
 

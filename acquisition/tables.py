@@ -12,6 +12,7 @@ MEASURE_TEXTS = {
     "spikes_per_min": ("Spikes/min", ".1f"),
     "rms": ("RMS", ".3g"),
 }
+_SELF_TEST_FIGURES = ("offset_ua", "gain", "polarity", "period_ratio", "phase_us", "sync_lag_ms")
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,10 @@ def headline(results: Row) -> list[tuple[str, str]]:
     if trim := results.get("trim"):
         lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f} (standard error {trim['error_ua']:.1g} µA)"))
     if test := results.get("self_test"):
-        figures = ", ".join(f"{key} {value:.4g}" for key, value in test.items() if key != "passed")
+        figures = ", ".join(f"{key} {test[key]:.4g}" for key in _SELF_TEST_FIGURES if key in test)
         lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
+        lines += [("Sync", test["sync"])] if "sync" in test else []
+        lines += [("Rig file", f"under [amplifier], write\n{test['rig_lines']}")] if test.get("rig_lines") else []
     return [*lines, *_dc_lines(results), ("Dose", dose_text(results["dose"]))]
 
 

@@ -11,12 +11,13 @@ _STEP_WINDOW_MS = 100.0  # whole cycles of both 50 and 60 Hz
 
 @dataclass(frozen=True)
 class Pulses:
-    """Heights are signed, and in the signal's unit."""
+    """Heights are signed, and in the signal's unit. They are too small if the amplifier ``is_clipped``."""
 
     onsets: Indices
     first_height: float
     second_height: float
     phase_samples: float
+    is_clipped: bool
 
 
 def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
@@ -32,7 +33,10 @@ def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
     shape -= np.median(cut(signal, onsets, -3 * length, -length))
     first, second = (shape[np.sign(shape[0]) * sign * shape > peak / 2] for sign in (1, -1))
     heights = [float(np.median(part)) if len(part) else 0.0 for part in (first, second)]
-    return Pulses(onsets, heights[0], heights[1], float(len(first)))
+    # At a rail the noise is gone, which elsewhere changes most samples.
+    at_rail = max(np.sum(signal == signal.max()), np.sum(signal == signal.min()))
+    is_clipped = at_rail > 0.6 * len(onsets) * length and np.mean(np.diff(signal) != 0) > 0.6
+    return Pulses(onsets, heights[0], heights[1], float(len(first)), bool(is_clipped))
 
 
 def largest_step(signal: Floats, rate_hz: float) -> tuple[float, float]:

@@ -2,50 +2,20 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
 
+CLOCK_ERROR = 1.2e-3  # by how much the amplifier's clock and the stimulator's may differ
 _NONE: Indices = np.zeros(0, dtype=np.int64)
 _ARTEFACT_SDS = 7.0
 _DEAD_TIME_MS = 15.0
 _SAME_PULSE_MS = 2.5
+_FIRST_PULSES_S = 6.0
 _LONG_GAP = 3.5  # periods; so up to two missing pulses in a row do not split a train
-
-
-def sync_onsets(sync: Floats) -> Indices:
-    """Where a trigger channel leaves its idle level, in whichever direction it does."""
-    return sync_onsets_of_blocks(lambda: [sync])
-
-
-def sync_onsets_of_blocks(blocks: Callable[[], Iterable[Floats]]) -> Indices:
-    """The same for a channel too long to hold. ``blocks`` is called twice, and gives it in order each time."""
-    levels = np.array([_levels(finite) for block in blocks() if len(finite := block[np.isfinite(block)])])
-    if not len(levels):
-        return _NONE
-    idle, noise = np.median(levels[:, :2], axis=0)
-    peak = np.abs(levels[:, 2:] - idle).max()
-    if peak <= 10 * noise:
-        return _NONE
-    # Some amplifiers put each marker's number in the channel, so the early ones are small.
-    numbered, number = noise == 0, 0.0
-    large, small, first, last = [], [], 0, 0.0
-    for block in blocks():
-        away = np.concatenate([[last], np.abs(np.where(np.isfinite(block), block - idle, 0))])
-        large.append(first + np.flatnonzero((away[1:] > peak / 2) & (away[:-1] <= peak / 2)))
-        if numbered := numbered and np.all(np.diff(away[away > 0], prepend=number) >= 0):
-            small.append(first + np.flatnonzero((away[1:] > 0) & (away[:-1] == 0)))
-        first, last, number = first + len(block), away[-1], max(number, away.max())
-    return np.concatenate(small if numbered else large)
-
-
-def _levels(values: Floats) -> tuple[float, float, float, float]:
-    """The idle level, the noise, the least and the most."""
-    idle = float(np.median(values))
-    return idle, 1.4826 * float(np.median(np.abs(values - idle))), values.min(), values.max()
 
 
 def _sharpness(signal: Floats, rate_hz: float) -> Floats:
@@ -133,37 +103,64 @@ def expected_onsets(first: int, pulses: int, period: float) -> Indices:
     return np.array(first + np.rint(np.arange(pulses) * period), dtype=np.int64)
 
 
-def guided_artefact_onsets(signal: Floats, rate_hz: float, pulses: int, period: float) -> Indices:
+@dataclass(frozen=True)
+class Artefacts:
+    """They ``are_counted`` if each is large enough to be seen by itself. Otherwise only their row as a whole is."""
+
+    onsets: Indices
+    are_counted: bool = False
+
+
+def guided_artefacts(signal: Floats, rate_hz: float, pulses: int, period: float) -> Artefacts:
     """The artefacts of one known train that lies somewhere in ``signal``; none if they do not show.
 
     All pulses are sought together, so artefacts too small to be seen one by one are still found.
     """
-    comb = expected_onsets(0, pulses, period)
-    places = len(signal) - int(comb[-1])
-    if places < 1:
-        return _NONE
+    if len(signal) <= (pulses - 1) * period:
+        return Artefacts(_NONE)
     sharpness = _sharpness(signal, rate_hz)
-    slack = max(1, to_samples(0.5, rate_hz), round(1e-4 * comb[-1]))  # the two clocks may differ by 100 ppm
+    slack = to_samples(0.5, rate_hz)
     nearby = ndimage.maximum_filter1d(sharpness, 2 * slack + 1)
     # On a log scale, one huge spike cannot outvote a row of artefacts.
     votes = np.log1p(nearby)
-    total = sum((votes[offset : offset + places] for offset in comb), np.zeros(places))
-    onsets = comb + int(np.argmax(total))
+    onsets = _best_comb(votes + 0.05 * np.log1p(sharpness), pulses, period, slack, _FIRST_PULSES_S * rate_hz)
     usual, spread = float(np.median(votes)), robust_sd(votes)
     if np.median(votes[onsets]) <= usual + spread * max(2, 8 / math.sqrt(pulses)):
-        return _NONE
+        return Artefacts(_NONE)
 
     reach = slack + to_samples(3, rate_hz)
     shape = np.median(cut(sharpness, onsets, -reach, reach + 1), axis=0)
     sizes = nearby[onsets]
     onsets = onsets - reach + int(np.argmax(shape - shape.min() >= 0.3 * np.ptp(shape)))
     if np.median(sizes) < 2 * _ARTEFACT_SDS:
-        return onsets
+        return Artefacts(onsets)
     # Large artefacts can be counted, so a missing pulse shows, and so does a train that ran on.
     beyond = np.rint(np.array([onsets[0] - period, onsets[-1] + period])).astype(np.int64)
     beyond = beyond[(beyond >= 0) & (beyond < len(signal))]
     extra = beyond[nearby[beyond] > 0.7 * np.median(sizes)]
-    return np.sort(np.concatenate([onsets[sizes > min(_ARTEFACT_SDS / 2, 0.1 * np.median(sizes))], extra]))
+    onsets = np.sort(np.concatenate([onsets[sizes > min(_ARTEFACT_SDS / 2, 0.1 * np.median(sizes))], extra]))
+    return Artefacts(onsets, are_counted=True)
+
+
+def _best_comb(votes: Floats, pulses: int, period: float, slack: int, first_samples: float) -> Indices:
+    """The evenly spaced samples with the most votes.
+
+    Two clocks stretch the period a little. That is sought on the first pulses, and then on ever more of them.
+    """
+    places = len(votes) - round((pulses - 1) * period)
+    padded = np.append(votes, np.zeros(math.ceil(3 * CLOCK_ERROR * len(votes)) + 8 * slack))
+    count, stretch, error = min(pulses, max(8, int(first_samples / period))), 0.0, CLOCK_ERROR
+    while True:
+        step = slack / (count * period)
+        best, found = -np.inf, _NONE
+        for each in stretch + step * np.array(sorted(range(-int(error / step), int(error / step) + 1), key=abs)):
+            comb = expected_onsets(0, count, period * (1 + each))
+            total = sum((padded[offset : offset + places] for offset in comb), np.zeros(places))
+            if total.max() > best:
+                best, found, stretch = total.max(), comb + int(np.argmax(total)), each
+        if count == pulses:
+            return np.minimum(found, len(votes) - 1)
+        count, error = min(pulses, 2 * count), 1.6 * step
 
 
 def split_trains(onsets: Indices) -> list[Indices]:

@@ -10,6 +10,7 @@ from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
 _SPIKE_SDS = 8.0
 _SPOILT_SHARE = 0.1
 _RHYTHM_PROMINENCE = 4.0
+_PLAUSIBLE_SD_UV = (0.15, 10_000.0)  # from below any amplifier's own noise to above any seizure
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,19 @@ def check_channel(before: Floats, epochs: Floats) -> Finding | None:
         text = f"{flat.sum()} of {len(flat)} epochs are flat. {remedy}"
         return Finding(text, fatal=bool(flat.mean() > _SPOILT_SHARE))
     return None
+
+
+def check_size(samples_uv: Floats) -> Finding | None:
+    """Whether a signal can be in the unit that it claims. A flat one says nothing of that."""
+    samples_uv = samples_uv[np.isfinite(samples_uv)]
+    sd_uv = (robust_sd(samples_uv) or float(np.std(samples_uv))) if len(samples_uv) and np.ptp(samples_uv) else None
+    if sd_uv is None or _PLAUSIBLE_SD_UV[0] <= sd_uv <= _PLAUSIBLE_SD_UV[1]:
+        return None
+    size, likely = ("small", "1000 for mV, or 1e6 for V") if sd_uv < 1 else ("large", "1 for µV")
+    return Finding(
+        f"The signal's SD of {sd_uv:.2g} µV is too {size} to be plausible, so its unit is likely wrong. Set "
+        f"amplifier.uv_per_unit to the µV in one of the stream's numbers: {likely}."
+    )
 
 
 def check_saturation(epochs: Floats, rate_hz: float) -> Finding | None:

@@ -7,17 +7,19 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError, listing
-
 
 @dataclass(frozen=True)
 class StreamDescription:
-    """``units`` are as the source spells them. ``xml`` is its whole header, which the recording keeps."""
+    """A value times its channel's scale is in its unit, which is as the source spells it.
+
+    ``xml`` is the whole header, which the recording keeps.
+    """
 
     name: str
     rate_hz: float
     channels: tuple[str, ...]
     units: tuple[str, ...]
+    scales: tuple[float, ...]
     dtype: np.dtype[Any]
     xml: str
     simulated: bool = False
@@ -41,6 +43,14 @@ class MarkerStream:
     dtype: np.dtype[Any] | None
     is_regular: bool
     xml: str
+
+    def label(self, row: Sequence[Any]) -> str:
+        """Several numbers are one channel for each kind of event, of which the one that happened is not zero."""
+        if self.dtype is None:
+            return " ".join(row)
+        if len(row) == 1:
+            return f"{row[0]:.17g}"
+        return " ".join(name for name, value in zip(self.channels, row, strict=True) if value) or "0"
 
 
 @dataclass(frozen=True)
@@ -72,18 +82,3 @@ class Amplifier(Protocol):
         """Add this to a stamp to put it on the recorder's clock."""
 
     def close(self) -> None: ...
-
-
-def channel_index(channels: tuple[str, ...], name: str, source: str) -> int:
-    """Letter case counts only where it tells two channels apart."""
-    matches = [index for index, channel in enumerate(channels) if channel == name] or [
-        index for index, channel in enumerate(channels) if channel.casefold() == name.strip().casefold()
-    ]
-    if len(matches) > 1:
-        raise InputError(
-            f"{source} has {len(matches)} channels called {name!r}. Give them different names at the source. "
-            f"Channels found: {listing(channels)}."
-        )
-    if not matches:
-        raise InputError(f"{source} has no channel {name!r}. Channels found: {listing(channels)}.")
-    return matches[0]

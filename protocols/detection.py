@@ -36,7 +36,8 @@ class Follower:
         if isinstance(entry.event, events.StimulusStarted):
             self._stimuli.append((entry.sample, math.inf))
         elif isinstance(entry.event, events.StimulusEnded) and self._stimuli and self._stimuli[-1][1] == math.inf:
-            self._stimuli[-1] = (self._stimuli[-1][0], entry.sample + round(_AFTER_STIMULUS_S * self.detector.rate_hz))
+            after = round((_AFTER_STIMULUS_S + entry.event.late_s) * self.detector.rate_hz)
+            self._stimuli[-1] = (self._stimuli[-1][0], entry.sample + after)
 
     def advance(self, trace: Trace, stop: int, progress: Callable[[float], None] | None = None) -> None:
         detector, gaps = self.detector, trace.gaps

@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
-
 from analysis.arrays import AnalysisError
 from analysis.evoked import TrainResult
 from drivers.errors import StimloopError
@@ -17,10 +15,11 @@ from protocols import events, steps
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.events import COMPLETE, Finished, Subscriber
-from protocols.feed import MEMORY_S, Feed
+from protocols.feed import Feed
 from protocols.gate import Cue, Gate, Played
 from protocols.limits import SiteLimits
-from protocols.measuring import LATENCY_S, Listening, has_arrived, measure
+from protocols.measuring import Listening, learn_delay_from_epoch, measure
+from protocols.observing import find_sync, observe
 from protocols.sites import Site
 from protocols.steps import NoResponse, Plan, PlanFailed
 from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
@@ -28,6 +27,7 @@ from protocols.watching import Watcher
 
 REARM_S = 5.0
 _ARMED_STRIDE_S = 0.05
+_PROMPT_S = 0.25
 _FIRST_SAMPLES_S, _LONGEST_BLIND_S = 2.0, 600.0
 
 
@@ -59,9 +59,10 @@ class Engine:
         self._gate = Gate(stimulator, self._sites, setup.limits, setup.ledger, self._timeline)
         self._number = setup.first_number
         self._leads: dict[int, str] = {}
+        self._last: Played | None = None
         self._unmeasured: Played | None = None
         self._watcher: Watcher | None = None
-        self._quiet_from = self._quiet_before_last = 0
+        self._is_lateness_told = False
         self.error: BaseException | None = None
 
     def run(self, plan: Plan) -> Finished:
@@ -69,10 +70,12 @@ class Engine:
         finished = Finished("completed", "")
         try:
             self._follow(plan)
+            self._await_last_samples()
         except BaseException as error:
             finished = self._ending(error)
         # Off first. Nothing that follows may keep the rest from happening.
-        closing: list[Callable[[], None]] = [self._gate.switch_off, plan.close, self._timeline.catch_up]
+        closing: list[Callable[[], None]] = [self._gate.switch_off, plan.close, self._feed.close]
+        closing += [self._timeline.catch_up]
         closing += [self._watcher.finish] if self._watcher else []
         for action in closing:
             try:
@@ -102,6 +105,16 @@ class Engine:
                 return
             reply = self._take(step)
 
+    def _await_last_samples(self) -> None:
+        """They are on their way, or in a backlog. The plan is done, so a stop only ends the wait."""
+        feed, last = self._feed, self._feed.sample_now()
+
+        def have_come() -> bool:
+            # After a loss there are fewer, and the present has moved back.
+            return feed.count >= min(last, feed.sample_now()) or self._control.ending is not None
+
+        self._timeline.wait(until=have_come, may_stop=False)
+
     def _take(self, step: object) -> object:
         match step:
             case steps.Respond():
@@ -122,7 +135,9 @@ class Engine:
             case steps.Wait():
                 self._wait(step)
             case steps.Observe():
-                return self._observe(step)
+                return observe(self._timeline, step, self._sites, self._setup.listening.sync)
+            case steps.FindSync():
+                return find_sync(self._feed, step, self._last, self._setup.listening.sync)
             case steps.Ask():
                 asked_s = self._feed.now_s()
                 self._ask(events.Prompted(step.text))
@@ -166,7 +181,7 @@ class Engine:
         self._timeline.emit(events.Answered())
 
     def _deliver(self, step: steps.Deliver, cue: Cue | None = None) -> Played:
-        self._idle(until=lambda: not self._control.paused)
+        self._idle(until=lambda: not self._timeline.is_held())
         self._await_signal()
         self._gate.vet(step)  # before the operator is asked to prepare it
         site = self._sites[step.site]
@@ -176,16 +191,16 @@ class Engine:
             self._leads[site.output] = site.name
         if instruction := self._gate.instruction(step):
             self._ask(events.Prompted(instruction))
-        self._idle(until=lambda: not self._control.paused and self._feed.is_flowing())
+        self._idle(until=lambda: not self._control.paused and self._gate.is_clear())
 
         self._number += 1
-        played = self._unmeasured = self._gate.deliver(step, self._number - 1, cue)
-        self._quiet_before_last = self._quiet_from
-        self._quiet_from = self._feed.sample_now() + round(LATENCY_S * self._feed.rate_hz)
+        played = self._last = self._unmeasured = self._gate.deliver(step, self._number - 1, cue)
+        if not isinstance(played.stimulus, PulseTrain):
+            learn_delay_from_epoch(self._feed, played, self._setup.listening.sync)
         return played
 
     def _delivery(self, played: Played) -> steps.Delivery:
-        duration_s = (self._feed.sample_now() - played.first) / self._feed.rate_hz
+        duration_s = self._feed.now_s() - played.began_s
         return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s)
 
     def _watching(self) -> Watcher:
@@ -208,14 +223,18 @@ class Engine:
             raise PlanFailed(f"{problem}, and has been for {_LONGEST_BLIND_S:g} s. Check the leads and the amplifier.")
 
     def _await_trigger(self, trigger: steps.Trigger, program: Callable[[], None] = lambda: None) -> int | None:
-        """The deciding spike. None if the time runs out, or the operator pauses."""
+        """The deciding spike. None if the time runs out, the operator pauses, or the signal stalls."""
         watcher, since, spike = self._watching(), self._feed.sample_now(), None
 
         def woken() -> bool:
             nonlocal spike
             spike = watcher.trigger(trigger.spikes, since)
-            return spike is not None or self._control.paused
+            return spike is not None or self._timeline.is_held()
 
+        if (late_s := self._feed.delay.usual_s + self._feed.chunk_s) > _PROMPT_S and not self._is_lateness_told:
+            self._is_lateness_told = True
+            text = f"The signal arrives up to {late_s:.2f} s late, so each discharge is answered that much later."
+            self._timeline.emit(events.Warned(f"{text} Shorten the chunks in the amplifier's program."))
         self._timeline.emit(events.Armed(trigger.within_s))
         end_s = self._feed.now_s() + trigger.within_s
         while not self._timeline.wait(min(REARM_S, end_s - self._feed.now_s()), woken, stride_s=_ARMED_STRIDE_S):
@@ -223,7 +242,7 @@ class Engine:
                 break
             program()  # the wait can be long, and meanwhile a link can fail or a hand can touch the panel
         self._timeline.check()
-        return None if self._control.paused else spike
+        return None if self._timeline.is_held() else spike
 
     def _respond(self, step: steps.Respond) -> steps.Response:
         asked_s = self._feed.now_s()
@@ -235,7 +254,7 @@ class Engine:
 
     def _sham(self, step: steps.Sham) -> steps.Response:
         asked_s, spike = self._feed.now_s(), None
-        self._idle(until=lambda: not self._control.paused)
+        self._idle(until=lambda: not self._timeline.is_held())
         self._await_signal()
         if step.trigger and (spike := self._await_trigger(step.trigger)) is None:
             return steps.Response(False, self._feed.now_s() - asked_s)
@@ -246,30 +265,11 @@ class Engine:
         self._wait(steps.Wait(step.duration_s, "sham"))
         return steps.Response(True, waited_s)
 
-    def _observe(self, step: steps.Observe) -> steps.Observation:
-        if step.site not in self._sites or not 0 < step.duration_s <= MEMORY_S:
-            raise PlanFailed(
-                f"The plan asked to observe {step.duration_s} s of the site {step.site!r}, which cannot be."
-            )
-        stop = self._feed.sample_now()
-        self._timeline.wait(until=lambda: self._feed.count >= stop)
-        trace, sync_channel = (
-            self._feed.trace(self._sites[step.site].record),
-            self._setup.listening.sync_channel,
-        )
-        start = max(0, stop - round(step.duration_s * trace.rate_hz))
-        samples = trace.read(start, stop)
-        sync = None if sync_channel is None else self._feed.trace(sync_channel).read(start, stop)
-        is_whole = bool(np.isfinite(samples).all()) and not any(start < gap.sample < stop for gap in trace.gaps)
-        return steps.Observation(samples, sync, trace.rate_hz, trace.unit, is_whole)
-
     def _measure(self, step: steps.Measure) -> TrainResult:
         played, self._unmeasured = self._unmeasured, None
         if played is None or not isinstance(played.stimulus, PulseTrain):
             raise PlanFailed("The plan asked to measure, but no train has been delivered since it last did.")
-        if played.outcome in COMPLETE:
-            self._timeline.wait(until=lambda: has_arrived(self._feed, played, self._setup.listening), may_stop=False)
-        measured = measure(self._feed, played, self._setup.listening, self._quiet_before_last, step.window_ms)
+        measured = measure(self._timeline, played, self._setup.listening, step.window_ms)
         self._timeline.catch_up()
         self._timeline.emit(measured)
         return measured.result

@@ -12,7 +12,7 @@ from drivers.stimuli import Stimulus
 Status = Literal["completed", "no_response", "stopped", "aborted", "failed"]
 Outcome = Literal["delivered", "declared", "cut", "not_started", "unknown"]
 COMPLETE = ("delivered", "declared")
-Placement = Literal["sync", "artefacts", "command", "none"]
+Placement = Literal["sync", "artefacts", "markers", "command", "none"]
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,12 @@ class StimulusStarted:
 
 @dataclass(frozen=True)
 class StimulusEnded:
-    """``counted`` is the most that can have flowed."""
+    """``counted`` is the most that can have flowed. With an unknown delay, its signal can lie ``late_s`` later."""
 
     number: int
     outcome: Outcome
     counted: Stimulus | None
+    late_s: float = 0.0
 
 
 @dataclass(frozen=True)

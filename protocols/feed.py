@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Indices
+from drivers.arrivals import Delay
 from drivers.gaps import Gap
+from protocols.events import Warned
 
 LONGEST_TRAIN_S = 600.0
 MEMORY_S = LONGEST_TRAIN_S + 60
@@ -21,6 +23,7 @@ class Trace:
     count: int
     gaps: Sequence[Gap]
     read: Callable[[int, int], Floats]
+    scale: float = 1.0  # by which ``read`` has multiplied the stream's own numbers
 
     def seconds_at(self, sample: int) -> float:
         """From the first sample, with lost time counted."""
@@ -48,6 +51,34 @@ class Feed(Protocol):
     def count(self) -> int:
         """The samples that can be read. Every gap among them is known."""
 
+    @property
+    def warnings(self) -> Sequence[Warned]:
+        """All that there have been, about the signal and its timing."""
+
+    @property
+    def channels(self) -> Sequence[str]:
+        """Those that can be read."""
+
+    @property
+    def marker_streams(self) -> Sequence[str]: ...
+
+    @property
+    def chunk_s(self) -> float:
+        """The time from one of the sender's pushes to the next."""
+
+    @property
+    def delay(self) -> Delay: ...
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the signal has stopped, or is not yet fully back."""
+
+    def learn_delay(self, delay_s: float) -> None:
+        """A pulse has shown it."""
+
+    def markers(self, stream: str, start: int, stop: int) -> tuple[Indices, list[str]]:
+        """The samples that a stream's markers point to, and their labels."""
+
     def trace(self, channel: str) -> Trace:
         """The channel so far, of which the last ``MEMORY_S`` can be read."""
 
@@ -55,10 +86,13 @@ class Feed(Protocol):
         """Seconds since the recording began."""
 
     def sample_now(self) -> int:
-        """The sample that is being taken at this moment. It has yet to arrive."""
+        """The sample that is being taken at this moment. It has yet to arrive, and ``delay`` says how sure this is."""
 
     def wait(self, longest_s: float) -> None:
         """Let a little time pass. Raises if the recording has failed."""
 
     def is_flowing(self) -> bool:
-        """Whether usable samples arrived just now."""
+        """Whether usable samples arrived just now, with no backlog and no doubt of a loss."""
+
+    def close(self) -> None:
+        """Stop reading, and settle the last gaps."""

@@ -1,10 +1,12 @@
 """The one way to the stimulator: check, journal, program, start, confirm, switch off, journal."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
+from drivers.arrivals import Delay
 from drivers.errors import DeviceError, StimulusRefused, listing
 from drivers.manual import Manual
 from drivers.stimulator import Stimulator
@@ -28,7 +30,10 @@ Cue = Callable[[Callable[[], None]], int | None]
 
 @dataclass(frozen=True)
 class Played:
-    """A stimulus that is over. It began between the samples ``first`` and ``last``."""
+    """A stimulus that is over. It began between the samples ``first`` and ``last``, as reckoned with ``delay``.
+
+    ``rest_s`` is the time since the one before it ended.
+    """
 
     number: int
     site: Site
@@ -36,6 +41,13 @@ class Played:
     outcome: Outcome
     first: int
     last: int
+    delay: Delay
+    began_s: float
+    rest_s: float
+
+    def delay_s(self, onset: int, rate_hz: float) -> float:
+        """The true delay, if its first pulse is on this sample."""
+        return self.delay.usual_s + (onset - self.first) / rate_hz
 
 
 @dataclass(frozen=True)
@@ -85,11 +97,18 @@ class Gate:
         self._ledger, self._timeline = ledger, timeline
         self._manual = stimulator.settings if isinstance(stimulator, Manual) else None
         self._alarmed = False
+        self._ended_s = -math.inf
 
     def vet(self, step: Deliver) -> Stimulus:
         vetted = vet(step, self._stimulator, self._limits, self._ledger, self._timeline.feed.now_s())
         require_deliverable(vetted.margins, vetted.refusal)
         return vetted.stimulus
+
+    def is_clear(self) -> bool:
+        """Whether a stimulus could be told from the last one in the recording, whatever the delay turns out to be."""
+        feed = self._timeline.feed
+        delay = feed.delay
+        return feed.is_flowing() and (delay.is_known or feed.now_s() - self._ended_s > delay.early_s + delay.late_s)
 
     def instruction(self, step: Deliver) -> str | None:
         """What the operator must dial, if the stimulator is worked by hand."""
@@ -104,7 +123,7 @@ class Gate:
         timeline, feed, site = self._timeline, self._timeline.feed, self._sites[step.site]
         stimulus = self.vet(step)
         outcome: Outcome = "not_started"
-        began_s, first = feed.now_s(), feed.sample_now()
+        began_s, first, delay, rested_s = feed.now_s(), feed.sample_now(), feed.delay, self._ended_s
         last = first
         try:
             timeline.emit(events.StimulusIntended(number, site.name, step.stage, step.stimulus, stimulus))
@@ -113,7 +132,7 @@ class Gate:
             timeline.wait(until=lambda: timeline.control.paused or feed.is_flowing())
             spike = cue(program) if cue else None
             if not timeline.control.paused and (spike is not None or not cue):
-                began_s, first = feed.now_s(), feed.sample_now()
+                began_s, first, delay = feed.now_s(), feed.sample_now(), feed.delay
                 outcome = "unknown"
                 self._stimulator.start()
                 outcome = "cut"
@@ -124,21 +143,21 @@ class Gate:
                 if spike is not None:
                     timeline.emit(events.Triggered(spike))
                 # A stop lets a train finish, so that it can be judged. Direct current has no such use.
-                paused = timeline.wait(
+                is_cut = timeline.wait(
                     end_s - feed.now_s(),
-                    lambda: timeline.control.paused,
+                    timeline.is_held,
                     may_stop=isinstance(stimulus, DirectCurrent),
                     stride_s=LONG_STRIDE_S,
                 )
-                if not paused:
+                if not is_cut:
                     outcome = "declared" if self._manual else "delivered"
         finally:
             self._close(number, site, stimulus, outcome, began_s)
-        return Played(number, site, stimulus, outcome, first, last)
+        return Played(number, site, stimulus, outcome, first, last, delay, began_s, began_s - rested_s)
 
     def _close(self, number: int, site: Site, stimulus: Stimulus, outcome: Outcome, began_s: float) -> None:
         failure = self._try_stop()
-        now_s = self._timeline.feed.now_s()
+        now_s, delay = self._timeline.feed.now_s(), self._timeline.feed.delay
         alarm = None
         if outcome == "cut" and self._manual:
             alarm = f"SWITCH THE {self._manual.name.upper()} OFF BY HAND NOW. Software cannot stop it."
@@ -146,12 +165,13 @@ class Gate:
             outcome = "unknown"
         counted = {"not_started": None, "cut": at_most(stimulus, now_s - began_s)}.get(outcome, stimulus)
         if counted is not None:
+            self._ended_s = now_s
             self._ledger.add(site.name, counted, now_s)
         try:
             if failure or alarm:
                 self._alarm(alarm or _unconfirmed(failure))
         finally:
-            self._timeline.emit(events.StimulusEnded(number, outcome, counted))
+            self._timeline.emit(events.StimulusEnded(number, outcome, counted, 0.0 if delay.is_known else delay.late_s))
         if failure:
             raise DeviceError(f"The stop could not be confirmed. {failure}")
 

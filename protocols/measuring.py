@@ -1,44 +1,29 @@
-"""Find a train's pulses in the recording, and judge it."""
+"""Wait for a train's samples, find its pulses, and judge it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis import pulses
 from analysis.arrays import Indices
 from analysis.evoked import BASELINE_S, TrainResult, analyze_train, unjudged
+from drivers.arrivals import Delay
 from drivers.stimuli import PulseTrain
-from protocols.events import COMPLETE, Placement, TrainMeasured
+from protocols.events import COMPLETE, TrainMeasured
 from protocols.feed import Feed, Trace
 from protocols.gate import Played
+from protocols.placing import Placed, SyncSource, place
+from protocols.timeline import Timeline
 
-LATENCY_S = 0.4  # stamps leave out the delay in an amplifier's filters and its USB link
+SETTLING_S = 0.4  # after a stimulus, until the signal counts as unstimulated
 _RUN_ON_S = 0.003
 _DIAL_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
 class Listening:
-    sync_channel: str | None
+    sync: SyncSource | None
     mains_hz: float | None
-
-
-def _last_sample_needed(played: Played, rate_hz: float) -> int:
-    return played.last + round((played.stimulus.duration_s + LATENCY_S) * rate_hz)
-
-
-def has_arrived(feed: Feed, played: Played, listening: Listening) -> bool:
-    """Whether all of a train can be read. A sync channel shows that, where otherwise time must be allowed."""
-    train, count, rate_hz = played.stimulus, feed.count, feed.rate_hz
-    assert isinstance(train, PulseTrain)
-    if count >= _last_sample_needed(played, rate_hz):
-        return True
-    if listening.sync_channel is None or count < played.first + train.duration_s * rate_hz:
-        return False
-    sync = feed.trace(listening.sync_channel).read(played.first, count)
-    onsets = pulses.sync_onsets(sync)
-    # A little past the last epoch, where one pulse too many would be.
-    return len(onsets) == train.pulses and len(sync) > onsets[-1] + (1 / train.frequency_hz + _RUN_ON_S) * rate_hz
 
 
 def judge_span(
@@ -66,30 +51,25 @@ def judge_span(
     )
 
 
-def measure(
-    feed: Feed, played: Played, listening: Listening, quiet_from: int, window_ms: float | None
-) -> TrainMeasured:
-    """``quiet_from`` is the sample at which the stimulus before this one ended."""
-    train, trace, rate_hz = played.stimulus, feed.trace(played.site.record), feed.rate_hz
+def measure(timeline: Timeline, played: Played, listening: Listening, window_ms: float | None) -> TrainMeasured:
+    feed, train = timeline.feed, played.stimulus
     assert isinstance(train, PulseTrain)
-    start = max(min(quiet_from, played.first), played.first - round(LATENCY_S * rate_hz), 0)
-    stop = min(trace.count, _last_sample_needed(played, rate_hz))
+    span = _searched(played, played.delay, feed.rate_hz)
+    placed = Placed(np.zeros(0, np.int64), "none", ("The train was cut short.",))
+    if played.outcome in COMPLETE:
+        span, placed = _await_and_place(timeline, played, played.delay, listening.sync)
+        # The delay may have changed, or be stated wrongly. So before any pulse is given up, allow for any.
+        if played.delay.is_known and not _is_where_expected(placed, played, feed.rate_hz):
+            span, placed = _await_and_place(timeline, played, replace(played.delay, is_known=False), listening.sync)
+    trace, rate_hz, onsets = feed.trace(played.site.record), feed.rate_hz, placed.onsets
+    span = span[0], min(span[1], trace.count)
 
     def without_verdict(reason: str) -> TrainMeasured:
         result = unjudged(0, train.frequency_hz, reason)
-        return TrainMeasured(
-            played.number, trace.seconds_at(played.first), "none", (), (start, stop), None, window_ms, result
-        )
+        return TrainMeasured(played.number, trace.seconds_at(played.first), "none", (), span, None, window_ms, result)
 
-    if played.outcome not in COMPLETE:
-        return without_verdict("The train was cut short.")
-    if any(start < gap.sample < stop for gap in trace.gaps):
-        return without_verdict("The recording has a gap in this train. Check the amplifier's link.")
-    sync = None if listening.sync_channel is None else feed.trace(listening.sync_channel)
-    onsets, placed_by, notes = _place(trace, sync, played, train, start, stop)
-    if placed_by == "none":
-        return without_verdict(notes[0])
-
+    if placed.by == "none":
+        return without_verdict(placed.notes[0])
     frequency_hz: float | None = train.frequency_hz
     if played.outcome == "declared" and len(onsets) > 1:
         # A dial is not a clock: take the frequency from the pulses.
@@ -98,7 +78,10 @@ def measure(
             return without_verdict(
                 f"The pulses came at {found_hz:.3g} Hz, not {train.frequency_hz:g} Hz. Check the dial."
             )
-    span = (max(min(quiet_from, start), int(onsets[0]) - round(BASELINE_S * rate_hz)), stop)
+    if played.outcome == "delivered" and placed.by in ("sync", "artefacts") and len(onsets) == train.pulses:
+        feed.learn_delay(played.delay_s(int(onsets[0]), rate_hz))
+    quiet_s = min(BASELINE_S, max(0.0, played.rest_s - SETTLING_S))
+    span = (max(0, int(onsets[0]) - round(quiet_s * rate_hz)), span[1])
     result = judge_span(
         trace,
         span,
@@ -108,51 +91,65 @@ def measure(
         mains_hz=listening.mains_hz,
         expected_pulses=train.pulses,
     )
-    return TrainMeasured(
-        played.number,
-        trace.seconds_at(int(onsets[0])),
-        placed_by,
-        tuple(onsets.tolist()),
-        span,
-        frequency_hz,
-        window_ms,
-        result,
-        tuple(notes),
+    start_s, at = trace.seconds_at(int(onsets[0])), tuple(onsets.tolist())
+    return TrainMeasured(played.number, start_s, placed.by, at, span, frequency_hz, window_ms, result, placed.notes)
+
+
+def learn_delay_from_epoch(feed: Feed, played: Played, source: SyncSource | None) -> None:
+    """The sync is on throughout direct current, so its one edge shows the delay."""
+    if source is None or source.is_stream or played.outcome != "delivered":
+        return
+    earliest, latest = (
+        played.first + round(each * feed.rate_hz) for each in (-played.delay.early_s, played.delay.late_s)
     )
+    start = earliest - 2 * (latest - earliest)  # mostly from before it, where the line is at rest
+    rested = (played.first - start) / feed.rate_hz + played.delay.late_s < played.rest_s
+    if start >= 0 and rested and feed.count >= latest and not any(gap.sample > start for gap in feed.gaps):
+        onsets = source.read(feed, start, latest).onsets + start
+        if len(onsets) == 1 and onsets[0] >= earliest:
+            feed.learn_delay(played.delay_s(int(onsets[0]), feed.rate_hz))
 
 
-def _place(
-    trace: Trace, sync: Trace | None, played: Played, train: PulseTrain, start: int, stop: int
-) -> tuple[Indices, Placement, list[str]]:
-    notes = []
-    synced = np.zeros(0, dtype=np.int64) if sync is None else pulses.sync_onsets(sync.read(start, stop))
-    if len(synced) >= train.pulses:
-        return synced + start, "sync", []
-    if sync is not None:
-        notes.append(
-            f"The sync channel {sync.name} shows {len(synced)} of {train.pulses} pulses. Check its lead, and "
-            "that a sync pulse is longer than a sample."
-        )
+def _searched(played: Played, delay: Delay, rate_hz: float) -> tuple[int, int]:
+    """The samples in which the train must lie. The one before it does not."""
+    early_s = min(delay.early_s, played.rest_s / 2) if played.delay.is_known else delay.early_s
+    late_s = played.stimulus.duration_s * (1 + pulses.CLOCK_ERROR) + delay.late_s
+    return max(0, played.first - round(early_s * rate_hz)), played.last + round(late_s * rate_hz)
 
-    by_hand, period = played.outcome == "declared", trace.rate_hz / train.frequency_hz
-    samples = trace.read(start, stop)
-    onsets = pulses.artefact_onsets(samples, trace.rate_hz) if by_hand else synced[:0]
-    if not len(onsets):
-        onsets = pulses.guided_artefact_onsets(samples, trace.rate_hz, train.pulses, period)
-    # Faint artefacts cannot be counted one by one, so they do not overrule a sync channel that lacks a few.
-    if len(synced) > max(len(onsets), train.pulses) * 0.6 or (len(synced) and not len(onsets)):
-        return synced + start, "sync", []
-    if len(onsets):
-        return onsets + start, "artefacts", notes
-    # With no sign of pulses that should have left one, raising the current could only do harm.
-    if notes or by_hand:
-        return (
-            onsets,
-            "none",
-            notes or ["No pulse was found in the recording. Check that the stimulator fired."],
-        )
-    return (
-        pulses.expected_onsets(played.first, train.pulses, period),
-        "command",
-        ["No artefact shows, so pulses were placed from the time of the command. Add a sync channel."],
-    )
+
+def _await_and_place(
+    timeline: Timeline, played: Played, delay: Delay, source: SyncSource | None
+) -> tuple[tuple[int, int], Placed]:
+    feed = timeline.feed
+    start, stop = _searched(played, delay, feed.rate_hz)
+
+    def has_arrived() -> bool:
+        timeline.check(may_stop=feed.is_stalled)  # a stop lets the train be judged, but does not sit out a stall
+        return feed.count >= stop or _sync_is_whole(feed, played, source, start)
+
+    timeline.wait(until=has_arrived, may_stop=False)
+    stop = min(stop, feed.count)
+    if any(start < gap.sample < stop for gap in feed.gaps):
+        note = "The recording has a gap in this train. Check the amplifier's link."
+        return (start, stop), Placed(np.zeros(0, np.int64), "none", (note,))
+    return (start, stop), place(feed, played, source, start, stop)
+
+
+def _sync_is_whole(feed: Feed, played: Played, source: SyncSource | None, start: int) -> bool:
+    """A sync channel can show that all of a train is here. Otherwise time must be allowed."""
+    train, count, rate_hz = played.stimulus, feed.count, feed.rate_hz
+    assert isinstance(train, PulseTrain)
+    if source is None or source.is_stream or count < start + train.duration_s * rate_hz:
+        return False
+    onsets = source.read(feed, start, count).onsets + start
+    # A little past the last epoch, where one pulse too many would be.
+    return len(onsets) == train.pulses and count > onsets[-1] + (1 / train.frequency_hz + _RUN_ON_S) * rate_hz
+
+
+def _is_where_expected(placed: Placed, played: Played, rate_hz: float) -> bool:
+    assert isinstance(played.stimulus, PulseTrain)
+    if placed.by not in ("sync", "artefacts") or len(placed.onsets) != played.stimulus.pulses:
+        return False
+    # A row of faint artefacts that the search cut short would be placed a whole period off.
+    slack = played.delay.slack_s * rate_hz / 4
+    return placed.by == "sync" or bool(played.first - slack <= placed.onsets[0] <= played.last + slack)

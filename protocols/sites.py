@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from drivers.channels import ChannelName
 from drivers.errors import InputError, listing
 from drivers.settings import Settings
 
@@ -45,7 +46,7 @@ def _preset_or_table(value: object) -> object:
 class Site(Settings):
     name: str = Field(min_length=1, max_length=100)
     output: int = Field(default=1, ge=1)
-    record: str = Field(min_length=1)
+    record: ChannelName = Field(min_length=1)
     electrode: Annotated[Electrode, BeforeValidator(_preset_or_table)]
     # Of the stimulator: where the contact is wired that cathodal current makes the cathode.
     cathode_terminal: Literal["negative", "positive"] | None = None

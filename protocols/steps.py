@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Indices
 from analysis.detector import Background
 from drivers.errors import StimloopError
 from drivers.stimuli import Stimulus
@@ -50,13 +50,26 @@ class Observe:
 
 @dataclass(frozen=True)
 class Observation:
-    """``unit`` is as the amplifier spells it. It is not ``is_whole`` if samples were lost."""
+    """``unit`` is as the amplifier spells it. It is not ``is_whole`` if samples were lost.
+
+    ``first`` is its first sample in the recording. The stream's own numbers have been multiplied by ``scale``.
+    """
 
     samples: Floats
     sync: Floats | None
     rate_hz: float
     unit: str
     is_whole: bool
+    first: int = 0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class FindSync:
+    """Seek what follows the last train, whose pulses are at ``onsets`` in ``seen``. The reply is a ``SyncFound``."""
+
+    seen: Observation
+    onsets: Indices
 
 
 @dataclass(frozen=True)
@@ -165,7 +178,7 @@ class Context:
     rng: np.random.Generator
 
 
-Step = Deliver | Measure | Observe | Wait | Detect | Watch | Sham | Ask | Report | Warn
+Step = Deliver | Measure | Observe | FindSync | Wait | Detect | Watch | Sham | Ask | Report | Warn
 Result = TypeVar("Result")
 Steps = Generator[Step, Any, Result]
 Plan = Steps[None]

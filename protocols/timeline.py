@@ -23,7 +23,7 @@ class Timeline:
         self.feed, self.control = feed, control
         self.subscribers = list(subscribers)
         self.chores: list[Callable[[], None]] = []  # done whenever time has passed
-        self._told = self._gaps_told = 0
+        self._told = self._gaps_told = self._warnings_told = 0
         self._pause_told = False
 
     def emit(self, event: Event) -> None:
@@ -44,6 +44,9 @@ class Timeline:
         for gap in self.feed.gaps[self._gaps_told :]:
             self._gaps_told += 1
             self.emit(events.GapFound(gap.sample, gap.missing_s))
+        for warning in self.feed.warnings[self._warnings_told :]:
+            self._warnings_told += 1
+            self.emit(warning)
         while self.control.marks:
             self.emit(events.Marked(self.control.marks.popleft()))
         for chore in self.chores:
@@ -53,6 +56,10 @@ class Timeline:
         ending = self.control.ending
         if ending == "aborted" or (ending and may_stop):
             raise Interrupted(ending)
+
+    def is_held(self) -> bool:
+        """Whether no current may flow: the operator has paused, or nobody can see the signal."""
+        return self.control.paused or self.feed.is_stalled
 
     def pause_changed(self) -> bool:
         """Whether there was a pause or a resume that subscribers have not heard of."""

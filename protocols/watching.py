@@ -12,7 +12,7 @@ from protocols.detection import Follower
 from protocols.timeline import Timeline
 
 _LOOK_S = 0.5  # of signal, between looks at what is finished
-_FRESH_S = 0.5  # an older spike starts nothing
+_FRESH_S = 0.5  # a spike that has been here for longer starts nothing
 _BLIND_S = 5.0
 _TELLING_S = 120.0  # a baseline this long should hold a discharge
 _SHORT_S = 1.0  # a window may lack this much at the end of a session
@@ -81,7 +81,9 @@ class Watcher:
         """The sample of a spike that has just completed a run."""
         self.read()
         spike = self._detector.deciding_spike(spikes, since)
-        return spike if spike and self._feed.sample_now() - spike < _FRESH_S * self._feed.rate_hz else None
+        feed = self._feed
+        fresh_s = _FRESH_S + feed.delay.usual_s + feed.chunk_s
+        return spike if spike and feed.sample_now() - spike < fresh_s * feed.rate_hz else None
 
     def plan_windows(self, step: steps.Watch) -> None:
         now_s = float(self._detector.seconds(self._feed.sample_now()))

@@ -5,9 +5,10 @@ from pathlib import Path
 from acquisition import tables
 from acquisition.cli.printing import console, print_table, print_warnings
 from acquisition.readers import open_recording
-from acquisition.readers.recording import Recording, is_trigger, pieces, seconds_of
+from acquisition.readers.recording import Recording, pieces, seconds_of
 from acquisition.storage.files import strict_json
 from acquisition.tables import TextTable
+from drivers.channels import is_trigger
 from protocols.history import Row
 
 _MOST_LABELS = 30

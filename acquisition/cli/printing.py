@@ -37,7 +37,7 @@ def print_results(out: Console, results: Row) -> None:
     if results["simulated"]:
         out.print("SIMULATED: these results come from a model.", style="bold blue")
     for name, text in tables.headline(results):
-        out.print(f"{name:<10} {text}", style="bold" if name != "Dose" else None)
+        out.print(f"{name:<10} " + text.replace("\n", "\n" + " " * 11), style="bold" if name != "Dose" else None)
     print_warnings(out, results["warnings"] + tables.train_warnings(results["trains"]))
 
 

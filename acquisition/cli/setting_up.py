@@ -1,14 +1,19 @@
 """``init`` and ``devices``."""
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from acquisition.cli.printing import console, print_table
 from acquisition.settings_files import PRESETS, presets
 from acquisition.storage.files import writing
 from acquisition.tables import TextTable
+from drivers.channels import numbered
 from drivers.errors import InputError, listing
 from drivers.links import serial_ports
-from drivers.lsl.amplifier import find_streams
+from drivers.lsl.discovery import FoundStream, channels_of, find_streams
+
+_MOST_CHANNELS = 80
 
 
 def init(folder: Path) -> None:
@@ -27,15 +32,30 @@ def init(folder: Path) -> None:
 def devices(*, loopback: bool) -> None:
     out = console()
     ports = TextTable("Serial ports", ["Port", "Description"], [list(port) for port in serial_ports()])
+    found = find_streams(loopback=loopback)
+    signals = [stream for stream in found if stream.rate_hz > 0]
     rows = [
-        [stream.name, stream.kind, str(stream.channels), f"{stream.rate_hz:g}", stream.host, stream.source_id]
-        for stream in find_streams(loopback=loopback)
+        [each.name, each.kind, str(each.channels), f"{each.rate_hz:g}", each.host, each.source_id] for each in signals
+    ]
+    markers = [
+        [each.name, each.kind, each.host, each.source_id] for each in found if each.may_carry_sync or each.rate_hz <= 0
     ]
     for table in (
         ports,
         TextTable("LSL streams", ["Name", "Type", "Channels", "Hz", "Host", "source_id"], rows),
+        TextTable("LSL marker streams", ["Name", "Type", "Host", "source_id"], markers),
     ):
         if table.rows:
             print_table(out, table)
         else:
             out.print(f"\n{table.title}: none found")
+    with ThreadPoolExecutor(8) as pool:
+        for stream, text in zip(signals, pool.map(partial(_channels, loopback=loopback), signals), strict=True):
+            out.print(f"\nChannels of {stream.name} on {stream.host}: {text}")
+
+
+def _channels(stream: FoundStream, *, loopback: bool) -> str:
+    try:
+        return numbered(channels_of(stream, loopback=loopback), _MOST_CHANNELS)
+    except InputError as error:
+        return str(error)

@@ -254,6 +254,10 @@ class Desk:
             case events.Entry() if self.run:
                 self.run.story(news)
                 self._tell(news, self.run.story)
+            case events.Warned(alarm=True):
+                self.alarm(news.text)
+            case events.Warned():
+                self.lines.append((None, news.text))
             case Ended():
                 if news.finished.status == "failed":
                     self.alarm(f"The session failed. {news.finished.reason}")

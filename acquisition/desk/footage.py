@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from acquisition import tables
 from acquisition.desk.desk import Desk
 from acquisition.desk.lookout import Lookout
-from acquisition.desk.scope import Signal
+from acquisition.desk.scope import Signal, scaled
 from acquisition.desk.story import Story
 from acquisition.results import build_results
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.stored_signal import StoredSignal
 from analysis.arrays import AnalysisError
 from drivers.amplifier import StreamDescription
+from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
 from protocols.feed import Trace
@@ -85,7 +86,9 @@ def open_archive(folder: Path) -> Archive:
     amplifier = session.manifest.rig.get("amplifier", {})
     recorded = _columns(stream, [site.record for site in session.sites.values()])
     logic = _columns(stream, [amplifier.get(key) for key in ("sync_channel", "counter_channel")])
-    signal = Signal(stream, 0, stored.count, lambda *where: _stored_rows(stored, *where))
+    signal = Signal(
+        stream, 0, stored.count, lambda columns, *span: scaled(_stored_rows(stored, columns, *span), stream, columns)
+    )
     footage = Footage(signal, story.gaps, recorded, frozenset(logic), story, session.trace)
 
     manifest = session.manifest
@@ -96,8 +99,7 @@ def open_archive(folder: Path) -> Archive:
 
 
 def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:
-    wanted = {name.strip().casefold() for name in names if name}
-    return tuple(column for column, name in enumerate(stream.channels) if name.casefold() in wanted)
+    return tuple(sorted({channel_index(stream.channels, name, "The recording") for name in names if name}))
 
 
 def _stored_rows(stored: StoredSignal, columns: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:

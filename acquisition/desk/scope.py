@@ -29,6 +29,12 @@ class Signal:
     rows: Callable[[Sequence[int], int, int], NDArray[np.float32]]
 
 
+def scaled(rows: NDArray[np.float32], stream: StreamDescription, columns: Sequence[int]) -> NDArray[np.float32]:
+    """In each channel's unit."""
+    scales = np.array([stream.scales[column] for column in columns], np.float32)
+    return rows if np.all(scales == 1) else rows * scales
+
+
 def timing(rate_hz: float, gaps: Sequence[Gap]) -> Trace:
     """A trace with no samples, to turn samples into seconds and back."""
     return Trace("", rate_hz, "", 0, gaps, lambda *_: np.zeros(0))
@@ -66,6 +72,6 @@ class Scope:
         first = max(0, self.count - self._capacity)
 
         def rows(columns: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
-            return ring.rows(columns, start + origin, stop + origin)
+            return scaled(ring.rows(columns, start + origin, stop + origin), self._stream, columns)
 
         return Signal(self._stream, first - origin, count - origin, rows)

@@ -71,7 +71,7 @@ class Broke:
     output_unknown: bool = False
 
 
-News = Began | events.Entry | Ended | Refused | Broke
+News = Began | events.Entry | events.Warned | Ended | Refused | Broke
 
 
 @dataclass(frozen=True)
@@ -149,12 +149,11 @@ class Station:
 
     def _preview_until_started(self, link: Link) -> Order | None:
         devices, connection = link.devices, link.connection
-        feed = Acquirer(
-            devices.amplifier, connection.stream, connection.wiring, None, devices.clock, threaded=False, tap=link.scope
-        )
+        feed = Acquirer(devices, connection, None, threaded=False, tap=link.scope)
         feed.start()
         self.preview = (feed, link.scope.count)
         self._hold(True)
+        told = 0
         while self._stop_if_wanted(link) and not self.is_leaving:
             order = self.order
             if order is None or order.is_over:
@@ -166,6 +165,9 @@ class Station:
             elif order.go:
                 return order
             feed.wait(_GLANCE_S)
+            for warning in feed.warnings[told:]:
+                told += 1
+                self._news.put(warning)
         return None
 
     def _stop_if_wanted(self, link: Link) -> bool:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from acquisition.export.samples import Samples
 from acquisition.storage.folder import StoredSession
-from analysis.pulses import sync_onsets
+from analysis import sync
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import events
 from protocols.history import Given, Row
-from protocols.measuring import LATENCY_S
 
 INVALID = ("gap", "clock_jump", "no_data")
 KINDS = {
@@ -33,10 +32,11 @@ COLUMNS = {
     "frequency_hz": "The pulse rate that was set, in Hz.",
     "stimulus": "The number of the train or epoch, as in the session's journal and results.",
     "stage": "The part of the protocol, such as ramp, measure or cathodal.",
-    "placed_by": "The source of the time: sync (channel), artefacts, command, or cue (to fire by hand).",
+    "placed_by": "The source of the time: sync (channel), artefacts, markers, command, or cue (to fire by hand).",
     "outcome": "delivered, declared (given by hand), cut (ended early; the length is an upper bound), or unknown.",
 }
 _MICRO = 1e-6
+_SLACK_S = 0.4  # between the sample that the journal reckoned and the true one
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +96,7 @@ def session_events(session: StoredSession, samples: Samples) -> list[Event]:
 def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
     commanded: dict[int, int] = {}
     ended: dict[int, int] = {}
+    late: dict[int, int] = {}
     by_hand = set()
     for entry in session.own_entries:
         if isinstance(event := entry.event, events.StimulusIntended | events.StimulusStarted):
@@ -104,16 +105,18 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
                 by_hand.add(event.number)
         elif isinstance(event, events.StimulusEnded):
             ended[event.number] = entry.sample
-    latency, quiet_from = round(LATENCY_S * samples.rate_hz), 0
+            late[event.number] = round(event.late_s * samples.rate_hz)
+    slack, quiet_from = round(_SLACK_S * samples.rate_hz), 0
     for (number, first), limit in zip(commanded.items(), [*commanded.values(), samples.count][1:], strict=True):
         given = session.history.stimuli[number]
         if (counted := given.counted) is None:
             continue
+        latency = max(slack, late.get(number, 0))
         source = "cue" if number in by_hand else "command"
         if isinstance(counted, DirectCurrent):
             # The stretch is mostly from before the epoch, since the channel's idle level is taken from it.
             edges = _sync_edges(session, first - 3 * latency, first + latency)
-            near = [edge for edge in edges if edge >= max(quiet_from, first - latency)]
+            near = [edge for edge in edges if edge >= max(quiet_from, first - slack)]
             onset, source = (near[0], "sync") if len(near) == 1 else (first, source)
             yield Event(int(samples.slot_of(onset)), counted.duration_s, "direct_current", "", given, source)
             quiet_from = ended.get(number, first)
@@ -122,7 +125,7 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
             onsets, placed_by, is_whole = list(given.measured.onsets), given.measured.placed_by, True
         else:  # it was cut, or never analysed, but a sync channel still shows its pulses
             last = max(ended.get(number, 0), first + round(counted.duration_s * samples.rate_hz))
-            onsets = _sync_edges(session, max(quiet_from, first - latency), min(limit, last + latency))
+            onsets = _sync_edges(session, max(quiet_from, first - slack), min(limit + latency - slack, last + latency))
             placed_by, is_whole = "sync", given.outcome == "cut" or len(onsets) >= counted.pulses
         yield from _pulses(samples, given, counted, onsets, placed_by)
         # In a gap, and after the end of the recording, pulses flowed all the same.
@@ -132,10 +135,12 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
 
 
 def _sync_edges(session: StoredSession, start: int, stop: int) -> list[int]:
-    start, sync_channel = max(0, start), session.manifest.rig["amplifier"].get("sync_channel")
+    start, amplifier = max(0, start), session.manifest.rig["amplifier"]
+    sync_channel = amplifier.get("sync_channel")
     if not sync_channel or start >= min(stop, session.signal.count):
         return []
-    return (start + sync_onsets(session.trace(sync_channel).read(start, stop))).tolist()
+    values = session.trace(sync_channel).read(start, min(stop, session.signal.count))
+    return (start + sync.of_channel(values, amplifier.get("sync_bit")).onsets).tolist()
 
 
 def _pulses(samples: Samples, given: Given, train: PulseTrain, onsets: list[int], placed_by: str) -> Iterator[Event]:

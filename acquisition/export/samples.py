@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from acquisition.export.metadata import Metadata
 from acquisition.storage.folder import StoredSession
 from analysis.arrays import Floats, Indices
-from drivers.amplifier import channel_index
+from drivers.amplifier import StreamDescription
+from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.units import voltage_unit
 
@@ -52,7 +53,7 @@ class Samples:
         assert session.signal.stream is not None
         self.stream = session.signal.stream
         self.rate_hz, self.count = self.stream.rate_hz, session.signal.count
-        self.channels = _channels(session, metadata)
+        self.channels = _channels(session, self.stream, metadata)
         self.scales = np.array([channel.scale for channel in self.channels])
         self.block_rows = max(1, _BLOCK_VALUES // len(self.channels))
         self.gaps = sorted((gap for gap in session.gaps if 0 < gap.sample < self.count), key=lambda gap: gap.sample)
@@ -123,7 +124,7 @@ class Samples:
             runs[-1][1] = int(run[-1]) + 1
 
 
-def _channels(session: StoredSession, metadata: Metadata) -> list[Channel]:
+def _channels(session: StoredSession, stream: StreamDescription, metadata: Metadata) -> list[Channel]:
     traces, amplifier = session.traces(), session.manifest.rig["amplifier"]
 
     def column_of(name: str) -> int:
@@ -140,14 +141,14 @@ def _channels(session: StoredSession, metadata: Metadata) -> list[Channel]:
     locations |= {column_of(name): text for name, text in metadata.locations.items() if name}
     channels = []
     for column, trace in enumerate(traces):
-        unit, scale = voltage_unit(trace.unit) or trace.unit, 1.0
+        unit, scale = voltage_unit(trace.unit) or trace.unit, stream.scales[column]
         if column in roles:
             channels.append(Channel(trace.name, unit, scale, roles[column], ""))
             continue
         if metadata.uv_per_unit and trace.unit in unnamed_units:
-            unit, scale = "µV", metadata.uv_per_unit
+            unit, scale = "µV", scale * metadata.uv_per_unit
         if unit == "nV":  # which few readers know
-            unit, scale = "µV", 1e-3
+            unit, scale = "µV", scale * 1e-3
         elsewhere = metadata.locations.get("", "") if voltage_unit(unit) else ""
         channels.append(Channel(trace.name, unit, scale, "signal", locations.get(column, elsewhere)))
     return channels

@@ -10,19 +10,21 @@ from PyQt5.QtWidgets import QCheckBox, QWidget
 
 from acquisition.desk import fields
 from acquisition.desk.errand import Errand
-from acquisition.desk.search import Found, describe_stream, search
+from acquisition.desk.search import Found, search
 from acquisition.gui.dialogs import Dialog
 from acquisition.gui.form import Entry, Form
 from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row
 from acquisition.rig import AmplifierSettings, Rig, rig_from_table
 from acquisition.settings_files import Table
-from drivers.amplifier import StreamDescription
+from drivers.channels import numbered, unique_names
 from drivers.errors import StimloopError, listing
+from drivers.lsl.discovery import channels_of
 from drivers.registry import stimulator_class
 from drivers.settings import Settings
 from protocols.sites import ELECTRODES, Site
 
 _DRIVERS = ("pulsepal", "stimjim", "am4100", "manual")
+_MOST_SHOWN = 16
 _CHANNEL_KEYS = ("record", "sync_channel", "counter_channel")
 
 
@@ -35,7 +37,7 @@ def _offered(field: fields.Field) -> fields.Field:
         hint = 'A preset, or { area_mm2 = 0.015, material = "steel" }'
         return fields.Field(field.key, "toml", choices=("", *ELECTRODES), help=hint, suggests=True)
     inner = tuple(map(_offered, field.inner))
-    return replace(field, inner=inner, suggests=field.key in ("port", "stream", *_CHANNEL_KEYS))
+    return replace(field, inner=inner, suggests=field.key in ("port", "stream", "host", "sync_stream", *_CHANNEL_KEYS))
 
 
 def _form(model: type[Settings], table: Table) -> Form:
@@ -50,7 +52,7 @@ class RigBuilder(Dialog):
         super().__init__(parent, "Build a rig")
         self._use = use
         self._table = {"sites": [{}]} if rig.is_dry_run else rig.as_table()
-        self._found, self._channels = Found([], []), tuple[str, ...]()
+        self._found, self._channels = Found([], [], []), tuple[str, ...]()
         self._searches = Errand(self._show_found, self._complain)
         self._descriptions = Errand(self._show_stream, self._complain)
 
@@ -66,7 +68,8 @@ class RigBuilder(Dialog):
         self.sites = _form(_Sites, self._table)
         self._fill_stimulator()
         self.driver.currentIndexChanged.connect(self._fill_stimulator)
-        self.amplifier.entry("stream").changed.connect(self._describe)
+        for key in ("stream", "host"):
+            self.amplifier.entry(key).changed.connect(self._describe)
         self.sites.changed.connect(self._suggest_for_new_sites)
 
         devices = column(row(Text("Stimulator", bold=True), self.driver, grow=self.driver), self._stimulator_area)
@@ -103,23 +106,38 @@ class RigBuilder(Dialog):
 
     def _show_found(self, found: Found) -> None:
         self._found = found
-        ports = listing(f"{port} ({what})" for port, what in found.ports)
-        streams = listing(f"{each.name} ({each.channels} channels, {each.rate_hz:g} Hz)" for each in found.streams)
-        hint = "" if found.streams else " LSL keeps to the network that it first used, until the window is closed."
-        self.message.say(f"Ports: {ports}.\nStreams: {streams}.{hint}")
+        self._say_found()
         self._suggest(self.stimulator, ("port",), [port for port, _ in found.ports])
-        self._suggest(self.amplifier, ("stream",), [stream.name for stream in found.streams])
+        for key, streams in (("stream", found.streams), ("sync_stream", found.markers)):
+            self._suggest(self.amplifier, (key,), list(dict.fromkeys(stream.name for stream in streams)))
+        self._suggest(self.amplifier, ("host",), sorted({stream.host for stream in found.streams}))
         self._describe()
 
-    def _describe(self) -> None:
-        name = self.amplifier.entry("stream").value()
-        if stream := next((stream for stream in self._found.streams if stream.name == name), None):
-            self._descriptions.ask(partial(describe_stream, stream, loopback=self.loopback.isChecked()))
+    def _say_found(self, more: str = "") -> None:
+        found = self._found
+        ports = listing(f"{port} ({what})" for port, what in found.ports)
+        streams = listing(
+            f"{each.name} on {each.host} ({each.channels} channels, {each.rate_hz:g} Hz)" for each in found.streams
+        )
+        hint = "" if found.streams else " LSL keeps to the network that it first used, until the window is closed."
+        markers = listing(f"{each.name} on {each.host}" for each in found.markers)
+        self.message.say(f"Ports: {ports}.\nStreams: {streams}.{hint}\nMarker streams: {markers}.{more}")
 
-    def _show_stream(self, stream: StreamDescription) -> None:
-        self._channels = stream.channels
+    def _describe(self) -> None:
+        name, host = (self.amplifier.entry(key).value() for key in ("stream", "host"))
+        named = [
+            stream for stream in self._found.streams if stream.name == name and (host or stream.host) == stream.host
+        ]
+        if len(named) > 1:
+            self._say_found(f"\n{len(named)} streams are called {name}. Choose one by its host or its source ID.")
+        elif named:
+            self._descriptions.ask(partial(channels_of, named[0], loopback=self.loopback.isChecked()))
+
+    def _show_stream(self, labels: tuple[str, ...]) -> None:
+        self._channels = tuple(unique_names(labels))
+        self._say_found(f"\nChannels, by position: {numbered(labels, _MOST_SHOWN)}.")
         for form in (self.amplifier, self.sites):
-            self._suggest(form, _CHANNEL_KEYS, list(stream.channels))
+            self._suggest(form, _CHANNEL_KEYS, list(self._channels))
 
     def _suggest_for_new_sites(self) -> None:
         for path, part, _ in self.sites.walk():

@@ -74,7 +74,8 @@ class _Evoked:
             rows = [self._as_journalled(self._session, recording, trace, train) for train in self._session.own_trains()]
             origin, warnings = "the session's journal", list[str]()
         else:
-            found = self._shared or pulse_sources.from_artefacts(recording, trace)
+            assert self._shared is not None
+            found = pulse_sources.on_channel(self._shared, recording, trace)
             onsets, groups, warnings = pulse_sources.place(found, recording, trace)
             trains = sort_into_trains(trace, onsets, groups, in_sweeps=recording.in_sweeps)
             rows = [row | {"placed_by": found.placed_by} for row in self._judged(recording, trains)]

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.readers.markers import denies_pulse, labels_text, pulse_events
+from acquisition.offline.artefacts import artefacts_of_markers, unguided_artefacts
+from acquisition.readers.markers import labels_text, pulse_events
 from acquisition.readers.pulse_table import events_beside, read_events
-from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording, blocks, pieces, samples_of, seconds_of
-from analysis import pulses
+from acquisition.readers.recording import Event, Recording, blocks, pieces, samples_of, seconds_of
+from analysis import pulses, sync
 from analysis.arrays import Floats, Indices
 from drivers.errors import InputError
 from protocols.feed import Trace
 
-_MARGIN_S = 0.1
-_SWEEPS_COMPARED = 15
-_FEWEST_SWEEPS = 5
+_TICKS_PER_S = 1e6
+_ABSURD_S = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -27,54 +27,127 @@ class Source:
     labels: Sequence[str] = ()
     sync_channel: str | None = None
     artefact_channel: str | None = None
+    sync_bit: int | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.table or self.labels, self.sync_channel, self.artefact_channel))) > 1:
             raise InputError("Give one source of pulses: --pulses or --event, --sync-channel, or --artefact-channel.")
+        if self.sync_bit is not None and (self.table or self.labels or self.artefact_channel):
+            raise InputError("--sync-bit goes with --sync-channel, or by itself.")
 
     @property
     def is_stated(self) -> bool:
-        return bool(self.table or self.labels or self.sync_channel or self.artefact_channel)
+        return (
+            bool(self.table or self.labels or self.sync_channel or self.artefact_channel) or self.sync_bit is not None
+        )
 
 
 @dataclass(frozen=True)
 class Pulses:
-    """Rising times from the first sample. Pulses of different ``groups`` never share a train."""
+    """Rising times from the first sample. Pulses of different ``groups`` never share a train.
+
+    Times that ``are_hints`` give way to a channel's artefacts. With no times, the artefacts alone have to serve.
+    """
 
     times_s: Floats
     groups: list[str]
     placed_by: str
     origin: str
     warnings: Sequence[str] = ()
+    are_hints: bool = False
 
 
-def shared_pulses(recording: Recording, source: Source) -> Pulses | None:
-    """Those that hold for every channel. None if each channel's own artefacts have to serve."""
+def _no_pulses(warnings: Sequence[str]) -> Pulses:
+    return Pulses(np.zeros(0), [], "artefacts", "", warnings)
+
+
+def shared_pulses(recording: Recording, source: Source) -> Pulses:
+    """Those that hold for every channel."""
     if source.table:
         return _from_table(recording, source.table, source.labels)
-    if source.sync_channel:
-        if found := _from_trigger(recording.channel(source.sync_channel)):
-            return found
-        raise InputError(f"The channel {source.sync_channel} of {recording.path} shows no pulses.")
     if source.artefact_channel:
-        return from_artefacts(recording, recording.channel(source.artefact_channel))
-    if beside := events_beside(recording.path):
+        return on_channel(_no_pulses([]), recording, recording.channel(source.artefact_channel))
+    if source.sync_channel:
+        trigger = recording.channel(source.sync_channel)
+        is_rigs = recording.sync is not None and any(trigger is each for each in recording.triggers())
+        found = _from_trigger(trigger, _sync_of(trigger, _bit(recording, source) if is_rigs else source.sync_bit))
+        if not _count(found):
+            bit = "" if source.sync_bit is None else f" on bit {source.sync_bit}"
+            raise InputError(
+                " ".join(found.warnings) or f"The channel {trigger.name} of {recording.path} shows no pulses{bit}."
+            )
+        return found
+    if source.sync_bit is None and (beside := events_beside(recording.path)):
         events = pulse_events(read_events(beside, 0.0), source.labels, beside)
         if events:
             return _from_events(events, "table", str(beside))
-    events = pulse_events(recording.events, source.labels, recording.path)
-    marked = _from_events(events, "markers", f"the markers {labels_text(events)}") if events else None
-    if source.labels or recording.pulses_s:
-        return marked
+    if source.labels or (recording.pulses_s and source.sync_bit is None):
+        own = [event for event in recording.events if source.labels or not event.stream]
+        return _from_markers(pulse_events(own, source.labels, recording.path))
+    found = _best_offered(recording, _bit(recording, source))
+    if source.sync_bit is not None and not _count(found):
+        raise InputError(
+            f"No trigger channel or marker stream of {recording.path} has pulses on bit {source.sync_bit}."
+        )
+    return found
+
+
+def _bit(recording: Recording, source: Source) -> int | None:
+    return recording.sync.bit if source.sync_bit is None and recording.sync else source.sync_bit
+
+
+def _best_offered(recording: Recording, bit: int | None) -> Pulses:
+    syncs = [(trigger, _sync_of(trigger, bit)) for trigger in recording.triggers()]
+    offered = [_from_trigger(*each) for each in syncs]
+    triggered = max(offered, key=_count, default=_no_pulses([]))
+    doubts = [text for found in offered for text in found.warnings]
+    # The codes of a word whose lines move each by itself are no conditions.
+    words = tuple(f"{trigger.name} " for trigger, found in syncs if found.overlap)
+    plain = [event for event in recording.events if not event.stream and not event.label.startswith(words)]
+    events = pulse_events(plain, (), recording.path) if bit is None else []
+    for name in dict.fromkeys(event.stream for event in recording.events if event.stream):
+        more, said = _stream_events(recording, [event for event in recording.events if event.stream == name], bit)
+        events, doubts = events + more, doubts + said
+    marked = _from_markers(events)
     # Markers may note only the start of each train, and their times are rarely as exact as a trigger's.
-    triggered = max(filter(None, map(_from_trigger, recording.triggers())), key=_count, default=None)
-    if triggered and _count(triggered) >= max(2, _count(marked) + bool(marked and len(set(marked.groups)) > 1)):
+    if _count(triggered) >= max(2, _count(marked) + (len(set(marked.groups)) > 1)):
         return triggered
-    return marked if _count(marked) > 1 else None
+    return replace(marked, warnings=doubts) if _count(marked) > 1 else _no_pulses(doubts)
 
 
-def _count(found: Pulses | None) -> int:
-    return 0 if found is None else len(found.times_s)
+def _stream_events(recording: Recording, events: list[Event], bit: int | None) -> tuple[list[Event], list[str]]:
+    """The markers of one LSL stream that are pulses, and what is in doubt."""
+    trace, name = recording.traces[0], f"marker stream {events[0].stream}"
+    end_s = trace.seconds_at(trace.count)
+    if sum(abs(event.time_s - end_s / 2) < end_s / 2 + _ABSURD_S for event in events) < 0.8 * len(events):
+        return [], [f"The stamps of the {name} lie far outside the recording, and were not used."]
+    events = [event for event in events if abs(event.time_s - end_s / 2) < end_s / 2 + _ABSURD_S]
+    labels, by_label = [event.label for event in events], pulse_events(events, (), recording.path)
+    if bit is None and None in sync.port_values(labels):
+        return by_label, []
+    # No two may share a tick, since each onset must lead back to its marker.
+    ticks = np.maximum.accumulate(np.rint([event.time_s * _TICKS_PER_S for event in events]).astype(np.int64))
+    ticks += np.arange(len(events))
+    found = sync.of_markers(ticks, labels, round(end_s * _TICKS_PER_S), bit)
+    if found.is_ambiguous:
+        return [] if found.overlap else by_label, [_several(name, found)]
+    chosen = [events[place] for place in np.searchsorted(ticks, found.onsets).tolist()]
+    if bit is not None or found.overlap:  # other lines are no conditions
+        chosen = [replace(event, label=f"bit {found.lines[0].bit}") for event in chosen]
+    return chosen if found.lines or bit is not None else by_label, []
+
+
+def _several(name: str, found: sync.Sync) -> str:
+    return f"Several lines of the {name} move: {found}. Name the stimulator's with --sync-bit."
+
+
+def _from_markers(events: list[Event]) -> Pulses:
+    found = _from_events(events, "markers", f"the markers {labels_text(events)}")
+    return replace(found, are_hints=any(event.stream for event in events))
+
+
+def _count(found: Pulses) -> int:
+    return len(found.times_s)
 
 
 def _from_events(events: list[Event], placed_by: str, origin: str) -> Pulses:
@@ -90,7 +163,7 @@ def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pul
     events = pulse_events(rows, labels, table)
     if not events:
         kinds = {row.label for row in rows}
-        if 1 < len(kinds) < len(rows) or any(map(denies_pulse, kinds)):
+        if 1 < len(kinds) < len(rows) or any(map(sync.denies_pulse, kinds)):
             raise InputError(f"Which rows of {table} are pulses? Name them with --event. Found: {labels_text(rows)}.")
         events = rows
     found = _from_events(events, "table", str(table))
@@ -106,50 +179,42 @@ def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pul
     return found
 
 
-def _from_trigger(trigger: Trace) -> Pulses | None:
-    edges = pulses.sync_onsets_of_blocks(lambda: (trigger.read(*span) for span in blocks(0, trigger.count)))
+def _sync_of(trigger: Trace, bit: int | None) -> sync.Sync:
+    return sync.of_blocks(lambda: (trigger.read(*span) for span in blocks(0, trigger.count)), bit)
+
+
+def _from_trigger(trigger: Trace, found: sync.Sync) -> Pulses:
+    name = f"trigger channel {trigger.name}"
+    if found.is_ambiguous:
+        return _no_pulses([_several(name, found)])
     # A channel that is high where a sweep begins did not rise there.
-    edges = pulses.one_per_pulse(np.setdiff1d(edges, [gap.sample for gap in trigger.gaps]), trigger.rate_hz)
-    if not len(edges):
-        return None
-    return Pulses(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the trigger channel {trigger.name}")
+    edges = pulses.one_per_pulse(np.setdiff1d(found.onsets, [gap.sample for gap in trigger.gaps]), trigger.rate_hz)
+    return Pulses(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the {name}")
 
 
-def from_artefacts(recording: Recording, trace: Trace) -> Pulses:
-    spans = pieces(trace)
-    onsets = _locked_to_sweeps(trace, spans) if recording.in_sweeps else np.zeros(0, np.int64)
-    if not len(onsets):
-        onsets = np.concatenate([_steady_artefacts(trace, *span) for span in spans])
-    if not len(onsets):
-        markers = f" Or name its markers with --event: {labels_text(recording.events)}." * bool(recording.events)
+def on_channel(shared: Pulses, recording: Recording, trace: Trace) -> Pulses:
+    """The shared pulses, or those that this channel's artefacts show."""
+    if shared.are_hints:
+        hints, groups, warnings = place(shared, recording, trace)
+        onsets, markers = artefacts_of_markers(trace, hints)
+        if onsets is hints:
+            return shared
+        origin, groups = f"the artefacts in {trace.name} near {shared.origin}", [groups[each] for each in markers]
+        return Pulses(seconds_of(trace, onsets), groups, "artefacts", origin, warnings)
+    if _count(shared):
+        return shared
+    if not len(onsets := unguided_artefacts(trace, in_sweeps=recording.in_sweeps)):
+        if shared.warnings:
+            raise InputError(f"No pulses were found in {recording.path}. {' '.join(shared.warnings)}")
+        markers_text = f" Or name its markers with --event: {labels_text(recording.events)}." * bool(recording.events)
         raise InputError(
             f"No pulses were found in {recording.path}: no trigger channel shows any, and the channel has no regular "
-            f"artefacts. Give their times with --pulses, or name a --sync-channel or an --artefact-channel.{markers}"
+            "artefacts. Give their times with --pulses, or name a --sync-channel or an --artefact-channel."
+            + markers_text
         )
     note = "Pulses were placed from artefacts alone. Regular spikes would pass for them, so look at the --figure."
-    return Pulses(seconds_of(trace, onsets), [""] * len(onsets), "artefacts", f"the artefacts in {trace.name}", [note])
-
-
-def _locked_to_sweeps(trace: Trace, spans: list[tuple[int, int]]) -> Indices:
-    length = min(stop - start for start, stop in spans)
-    if len(spans) < _FEWEST_SWEEPS or not 3 < length <= BLOCK_SAMPLES:
-        return np.zeros(0, np.int64)
-    starts = np.array([start for start, _ in spans])
-    compared = starts[:: -(-len(starts) // _SWEEPS_COMPARED)]
-    offsets = pulses.locked_onsets(np.array([trace.read(start, start + length) for start in compared]), trace.rate_hz)
-    return (starts[:, None] + offsets).ravel()
-
-
-def _steady_artefacts(trace: Trace, start: int, stop: int) -> Indices:
-    margin, found, sizes = round(_MARGIN_S * trace.rate_hz), [], []
-    for first, end in blocks(start, stop):
-        # A short last block could not tell what is usual.
-        lead = first - max(start, min(first - margin, end - BLOCK_SAMPLES))
-        at, size = pulses.sharp_events(trace.read(first - lead, min(stop, end + margin)), trace.rate_hz)
-        own = (at >= lead) & (at < lead + end - first)
-        found.append(at[own] - lead + first)
-        sizes.append(size[own])
-    return pulses.steady_onsets(np.concatenate(found), np.concatenate(sizes), trace.rate_hz)
+    origin = f"the artefacts in {trace.name}"
+    return Pulses(seconds_of(trace, onsets), [""] * len(onsets), "artefacts", origin, [*shared.warnings, note])
 
 
 def place(found: Pulses, recording: Recording, trace: Trace) -> tuple[Indices, list[str], list[str]]:

@@ -13,7 +13,7 @@ from analysis.arrays import AnalysisError, Floats, Indices
 from analysis.evoked import BASELINE_S, TrainResult
 from analysis.trials import analyze_trials
 from protocols.feed import LONGEST_TRAIN_S, Trace
-from protocols.measuring import LATENCY_S, judge_span
+from protocols.measuring import SETTLING_S, judge_span
 
 _LEAD_S = 0.01
 _SLOW_S = 1.05
@@ -68,7 +68,7 @@ def sort_into_trains(trace: Trace, onsets: Indices, groups: list[str], *, in_swe
                 following = onsets[own[-1] + 1] if own[-1] + 1 < len(onsets) else trace.count
                 stop = min(spans[piece[own[-1]], 1], at[-1] + period + 1, following + 1)
                 trains.append(Train(trace, at, (int(start), int(stop)), group, None, notes))
-            quiet_from = max(quiet_from, int(at[-1]) + period + round(LATENCY_S * trace.rate_hz))
+            quiet_from = max(quiet_from, int(at[-1]) + period + round(SETTLING_S * trace.rate_hz))
     return sorted(trains, key=lambda train: int(train.onsets[0]))
 
 

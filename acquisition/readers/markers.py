@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.readers.recording import Event, blocks, samples_of, seconds_of
+from analysis.sync import speaks_of_pulse
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from protocols.feed import Trace
@@ -14,12 +15,6 @@ from protocols.feed import Trace
 LABEL_COLUMNS = ("trial_type", "kind", "label", "event_type", "event", "type", "description")
 GROUP_COLUMN = re.compile(
     r"(electrical_stimulation_|stim(ulation)?_)?(site|train|(current|intensity|amplitude)(_?[uµμm]?a_?)?)", re.I
-)
-_PULSE = re.compile(r"stim|pulse|ttl|trig|sync|shock|\bspes\b|^\W*(status )?\d+(\.0)?\W*$", re.I)
-_NO_PULSE = re.compile(
-    r"(?<![a-z])(off|end|stop(ped)?|no|sham|dc|direct|falling|state0|notes?|marks?|bad|invalid|unplaced|syncstatus)"
-    r"(?![a-z])|^\W*0(\.0)?\W*$",
-    re.I,
 )
 _OWN_PULSE = re.compile(r"(\w+/)?pulse/")  # as exported; the site that follows may have any name
 _JOIN = re.compile(r"new segment\b.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
@@ -55,10 +50,6 @@ def labels_text(events: Sequence[Event]) -> str:
     return listing([*map(repr, labels[:12]), *([f"and {len(labels) - 12} more"] if labels[12:] else [])])
 
 
-def denies_pulse(label: str) -> bool:
-    return bool(_NO_PULSE.search(label))
-
-
 def groups_of(columns: Sequence[Sequence[str]], count: int) -> list[str]:
     """For each row, its site, current and so on. A column whose values hardly recur was measured, not set."""
     settings = [column for column in columns if len(set(column)) <= max(1, count / 2)]
@@ -72,9 +63,7 @@ def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object)
     """
     labels = {event.label for event in events}
     if not wanted:
-        chosen = {
-            label for label in labels if _OWN_PULSE.match(label) or (_PULSE.search(label) and not denies_pulse(label))
-        }
+        chosen = {label for label in labels if _OWN_PULSE.match(label) or speaks_of_pulse(label)}
         return [event for event in events if event.label in chosen]
     chosen = set()
     for pattern in wanted:

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.readers.markers import coded_events, join_times, with_breaks
-from acquisition.readers.recording import Event, Recording, is_trigger
+from acquisition.readers.recording import Event, Recording
 from analysis.arrays import Floats
+from drivers.channels import is_trigger
 from drivers.errors import InputError
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.feed import Trace

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from acquisition.readers.names import without_unit
 from analysis.arrays import Floats, Indices
+from drivers.channels import by_position, is_counter, is_trigger
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from drivers.units import MICROVOLTS
 from protocols.feed import Trace
+from protocols.placing import SyncSource
 
 BLOCK_SAMPLES = 1 << 18
 SIMULATED = "These signals are simulated."
-_TRIGGER = re.compile(r"(.*/)?(ttl|sync|trig(ger)?s?|stim(ulus)?|sti|status|markers?|mkidx|pulses?)([\W_\d].*)?", re.I)
-_COUNTER = re.compile(r"(sample[\W_]?)?(counter|index|number)|samples?", re.I)
 _CONTACT = re.compile(r"(.*?)(\d+)(\D*)")
 
 
@@ -28,13 +28,15 @@ _CONTACT = re.compile(r"(.*?)(\d+)(\D*)")
 class Event:
     """An annotation or a marker. ``time_s`` counts from the recording's first sample, lost time included.
 
-    Pulses of different ``group``, such as a site and a current, never share a train.
+    Pulses of different ``group``, such as a site and a current, never share a train. A marker of an LSL ``stream``
+    has a stamp of its sender's, which is only a hint of its time.
     """
 
     time_s: float
     label: str
     duration_s: float = 0.0
     group: str = ""
+    stream: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class Recording:
     events: Sequence[Event] = ()
     in_sweeps: bool = False
     warnings: Sequence[str] = ()
+    sync: SyncSource | None = None  # as a session's rig named it
 
     @property
     def duration_s(self) -> float:
@@ -79,12 +82,14 @@ class Recording:
 
     def signals(self) -> list[Trace]:
         """All channels but triggers and counters."""
-        found = [trace for trace in self.traces if not is_trigger(trace.name) and not _COUNTER.fullmatch(trace.name)]
+        found = [trace for trace in self.traces if not is_trigger(trace.name) and not is_counter(trace.name)]
         if not found:
             raise InputError(f"{self.path} seems to hold only trigger channels ({self._names()}). Use --channel.")
         return found
 
     def triggers(self) -> list[Trace]:
+        if self.sync and not self.sync.is_stream:
+            return [self.channel(self.sync.name)]
         return [trace for trace in self.traces if is_trigger(trace.name)]
 
     def bipolar(self) -> list[Trace]:
@@ -108,7 +113,14 @@ class Recording:
             or [trace for trace in self.traces if _folded(without_unit(trace.name)) == _folded(name)]
         )
         if len(matches) > 1:
-            raise InputError(f"In {self.path}, {name!r} could be {listing(repr(trace.name) for trace in matches)}.")
+            places = [place for place, trace in enumerate(self.traces, 1) if any(trace is each for each in matches)]
+            raise InputError(
+                f"In {self.path}, {name!r} could be {listing(repr(trace.name) for trace in matches)}. "
+                f"Choose one by its position: {listing(f'#{place}' for place in places)}."
+            )
+        if not matches and name.lstrip().startswith("#") | (self.format == "session"):
+            place = by_position([trace.name for trace in self.traces], name)
+            return None if place is None else self.traces[place]
         return matches[0] if matches else None
 
     def _names(self) -> str:
@@ -117,10 +129,6 @@ class Recording:
 
 def _folded(name: str) -> str:
     return " ".join(name.casefold().split()).replace("μ", "u")
-
-
-def is_trigger(name: str) -> bool:
-    return bool(_TRIGGER.fullmatch(name))
 
 
 def _mismatch(first: Trace, second: Trace) -> str | None:

@@ -8,6 +8,7 @@ from acquisition.storage.folder import StoredSession
 from drivers.stimuli import PulseTrain
 from protocols import events
 from protocols.feed import Trace
+from protocols.placing import SyncSource
 
 
 def read_session(folder: Path) -> Recording:
@@ -19,6 +20,13 @@ def read_session(folder: Path) -> Recording:
     warnings = [SIMULATED] if session.manifest.simulated else []
     if session.history.finished is None:
         warnings.append(f"The session has no end. Unless it is still running, use: stimloop recover {folder}")
+    amplifier = session.manifest.rig.get("amplifier", {})
+    name = amplifier.get("sync_stream") or amplifier.get("sync_channel")
+    sync = SyncSource(name, amplifier.get("sync_bit"), bool(amplifier.get("sync_stream"))) if name else None
+    if sync and sync.is_stream and not session.own_trains():  # something else may have given pulses
+        from acquisition.readers.xdf import read_xdf
+
+        found += [event for event in read_xdf(session.signal.path).events if event.stream]
     return Recording(
         folder,
         "session",
@@ -27,6 +35,7 @@ def read_session(folder: Path) -> Recording:
         pulses_s=[event.time_s for event in found if event.label == "pulse"],
         events=found,
         warnings=warnings,
+        sync=sync,
     )
 
 

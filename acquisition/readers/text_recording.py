@@ -8,8 +8,9 @@ import numpy as np
 
 from acquisition.readers.names import TIME, is_named, seconds_per_unit, unit_in_name
 from acquisition.readers.number_table import NumberTable, read_numbers
-from acquisition.readers.recording import Recording, is_trigger
+from acquisition.readers.recording import Recording
 from acquisition.readers.timing import Timing, timing_in_any_unit
+from drivers.channels import is_trigger
 from drivers.errors import InputError, listing
 from protocols.feed import Trace
 

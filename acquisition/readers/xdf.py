@@ -17,7 +17,7 @@ from acquisition.readers.recording import SIMULATED, Event, Recording, pieces, s
 from acquisition.readers.session_folder import journal_events
 from acquisition.readers.xdf_streams import Stream
 from acquisition.storage.journal import decode
-from acquisition.storage.xdf_chunks import MAGIC, Tag, walk
+from acquisition.storage.xdf_chunks import MAGIC, MARKER_ID, SIGNAL_ID, Tag, walk
 from analysis.arrays import Floats
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
@@ -51,13 +51,17 @@ def read_xdf(path: Path) -> Recording:
     if not order:
         names = listing(stream["info"]["name"][0] for stream in loaded.values())
         raise InputError(f"{path} holds no regularly sampled signal. Streams found: {names}.")
+    if _is_own_journal(loaded.get(MARKER_ID)) and SIGNAL_ID in order:  # markers with a rate are no signal
+        order.sort(key=lambda key: key != SIGNAL_ID)
     others = [stream for key, stream in loaded.items() if key not in streams]
     lines = [row[0] for stream in others if stream["info"]["name"] == [MARKER_STREAM] for row in stream["time_series"]]
     journal = list(filter(None, map(decode, lines)))
-    if journal and len(loaded) == 2:  # a session's own file, whose journal counts the same samples
+    # A session's own file, whose journal counts the same samples. Another recorder's names our stream's source.
+    is_own = bool(journal) and (len(loaded) == 2 or _is_own_journal(loaded.get(MARKER_ID)))
+    if is_own:
         found = (entry.event for entry in journal)
         streams[order[0]].gaps = [Gap(gap.at_sample, gap.missing_s) for gap in found if isinstance(gap, GapFound)]
-        others = []
+        others = [stream for stream in others if stream["info"]["name"] != [MARKER_STREAM]]
 
     traces = _traces(source, streams[order[0]], "")
     clock = _clock(traces[0], streams[order[0]], loaded[order[0]]["time_stamps"])
@@ -67,10 +71,14 @@ def read_xdf(path: Path) -> Recording:
         more = _traces(source, streams[key], f"{streams[key].header.name}/")
         rate_hz, gaps = _aligned(_clock(more[0], streams[key], loaded[key]["time_stamps"]), clock)
         traces += [_shifted(trace, rate_hz, gaps) for trace in more]
-    own = journal_events(journal, traces[0]) if len(loaded) == 2 else []
+    own = journal_events(journal, traces[0]) if is_own else []
     events = own + [event for stream in others for event in _markers(stream, clock)]
     pulses_s = [event.time_s for event in own if event.label == "pulse"]
     return Recording(path, "xdf", traces, pulses_s=pulses_s, events=events, warnings=warnings)
+
+
+def _is_own_journal(stream: Any) -> bool:
+    return stream is not None and stream["info"]["name"] == [MARKER_STREAM] and not stream["info"].get("uid")
 
 
 def _chunk(tag: int, stream: int | None, content: bytes) -> bytes:
@@ -122,7 +130,7 @@ def _load(outline: bytes) -> list[Any]:
 def _traces(source: Path | Spool, stream: Stream, prefix: str) -> list[Trace]:
     def read(column: int, start: int, stop: int) -> Floats:
         with opened(source) as file:
-            return stream.read(file, column, start, stop)
+            return stream.read(file, column, start, stop) * stream.header.scales[column]
 
     header = stream.header
     return [
@@ -180,5 +188,5 @@ def _shifted(trace: Trace, rate_hz: float, gaps: list[Gap]) -> Trace:
 def _markers(stream: Any, clock: _Clock) -> Iterator[Event]:
     times_s = clock.seconds(np.asarray(stream["time_stamps"])).tolist()
     for time_s, row in zip(times_s, stream["time_series"], strict=True):
-        label = " ".join(cell if isinstance(cell, str) else f"{cell:g}" for cell in row)
-        yield Event(time_s, label)
+        label = " ".join(cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row)
+        yield Event(time_s, label, stream=stream["info"]["name"][0] or "markers")

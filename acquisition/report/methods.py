@@ -22,7 +22,12 @@ from protocols.plans.probing import measured_rows
 
 _SEXES = {"M": "male", "F": "female"}
 _AGE_UNITS = {"D": "day", "W": "week", "M": "month", "Y": "year"}
-_PLACES = {"sync": "a sync channel", "artefacts": "their artefacts", "command": "the time of the command"}
+_PLACES = {
+    "sync": "a sync channel",
+    "artefacts": "their artefacts",
+    "markers": "the amplifier's markers",
+    "command": "the time of the command",
+}
 
 
 def methods(session: StoredSession, results: Row, subject: Subject | None = None) -> str:

@@ -10,8 +10,8 @@ from acquisition.tables import TextTable
 from analysis.arrays import cut
 from analysis.load_test import read_pulses
 from drivers.stimuli import PulseTrain
-from drivers.units import MICROVOLTS, voltage_unit
 from protocols.history import Row
+from protocols.plans.self_test import microvolts_in
 
 
 def self_test_table(session: StoredSession, results: Row) -> TextTable:
@@ -22,7 +22,8 @@ def self_test_table(session: StoredSession, results: Row) -> TextTable:
             "polarity": ("Sign of the first phase", "+.0f", "+1"),
             "phase_us": ("Length of a phase (µs)", ".0f", f"{protocol['phase_us']:g}"),
             "period_ratio": ("Period, as a share of that asked for", ".4f", "1"),
-            "sync_lag_ms": ("Lag of the sync channel (ms)", ".1f", "0"),
+            "sync_lag_ms": ("Lag of the sync (ms)", ".1f", "any" if "sync_stream" in test else "0"),
+            "latency_s": ("Delay of the signal (s)", ".2f", "any"),
             "offset_ua": ("Standing current (µA)", "+.4f", f"0 ± {protocol['max_offset_ua']:g}"),
         }
         rows = [
@@ -37,8 +38,8 @@ def self_test_pictures(session: StoredSession) -> Iterator[Picture]:
         return
     train, trace = given.intended.stimulus, session.trace(session.sites[given.intended.site].record)
     assert isinstance(train, PulseTrain)
-    uv_per_unit = protocol.get("uv_per_unit") or MICROVOLTS.get(voltage_unit(trace.unit) or "")
-    samples = trace.read(trace.sample_at(given.start_s - 0.5), trace.sample_at(given.end_s + 1))
+    uv_per_unit = microvolts_in(trace.unit, trace.scale, protocol.get("uv_per_unit"))
+    samples = trace.read(trace.sample_at(given.start_s - 1.5), trace.sample_at(given.end_s + 3))
     length = train.phase_us * 1e-6 * trace.rate_hz
     if not uv_per_unit or len(samples) < 10 * length or not np.isfinite(samples).all():
         return

@@ -15,7 +15,7 @@ from acquisition.settings_files import Table, validate
 from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, strict_json
 from acquisition.storage.journal import read_journal
 from acquisition.storage.stored_signal import StoredSignal
-from drivers.amplifier import channel_index
+from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
 from protocols import events
@@ -24,7 +24,7 @@ from protocols.history import History
 from protocols.plans.base import Protocol
 from protocols.sites import Site
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LIBRARIES = ("stimloop", "numpy", "scipy", "numba", "pylsl", "pyserial")
 
 
@@ -116,8 +116,8 @@ class StoredSession:
         if stream is None:
             raise InputError(f"{signal.path} holds no signal.")
         return [
-            Trace(name, stream.rate_hz, unit, signal.count, self.gaps, partial(signal.read, column))
-            for column, (name, unit) in enumerate(zip(stream.channels, stream.units, strict=True))
+            Trace(name, stream.rate_hz, unit, signal.count, self.gaps, partial(signal.read, column), scale)
+            for column, (name, unit, scale) in enumerate(zip(stream.channels, stream.units, stream.scales, strict=True))
         ]
 
     def trace(self, channel: str) -> Trace:

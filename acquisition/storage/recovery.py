@@ -16,7 +16,7 @@ from protocols import events
 from protocols.events import Entry
 
 ORIGINALS = "original"
-_STILL_S = 1.5  # a running session writes four times a second, or ends after one of silence
+_STILL_S = 1.5  # a running session writes four times a second, even while the amplifier is silent
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def close_recording(signal: StoredSignal) -> None:
     if signal.count:
         first_s, last_s = (signal.field(at, at + 1, "stamp_s")[0] for at in (0, signal.count - 1))
         end += xdf.footer(xdf.SIGNAL_ID, first_s, last_s, signal.count)
-        end += xdf.footer(xdf.MARKER_ID, first_s, last_s, signal.markers)
+        end += b"".join(xdf.footer(key, first_s, last_s, count) for key, count in reversed(signal.markers.items()))
     with writing(signal.path), signal.path.open("r+b") as file:
         file.truncate(signal.sound_bytes)
         file.seek(signal.sound_bytes)

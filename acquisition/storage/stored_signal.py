@@ -36,7 +36,7 @@ class StoredSignal:
         self.path = path
         self.stream: StreamDescription | None = None
         self.sound_bytes = 0
-        self.markers = 0
+        self.markers: dict[int, int] = {}  # how many each stream of them has
         self.is_closed = False
         self._layout: np.dtype[Any] = np.dtype("u1")
         self._positions = array("q")
@@ -82,12 +82,14 @@ class StoredSignal:
                 return False
             self._positions.append(chunk.start + COUNT_BYTES)
             self._firsts.append(self.count + count)
-        elif chunk.tag == Tag.SAMPLES and chunk.stream == MARKER_ID:
-            self.markers += 1
+        elif chunk.tag == Tag.STREAM_HEADER and chunk.stream == MARKER_ID + len(self.markers):
+            self.markers[chunk.stream] = 0
+        elif chunk.tag == Tag.SAMPLES and chunk.stream in self.markers:
+            self.markers[chunk.stream] += int.from_bytes(file.read(COUNT_BYTES)[1:], "little")
         elif chunk.tag in _CHUNK_SIZES:
             return size == _CHUNK_SIZES[Tag(chunk.tag)]
         else:
-            return chunk.tag == Tag.FILE_HEADER or (chunk.tag == Tag.STREAM_HEADER and chunk.stream == MARKER_ID)
+            return chunk.tag == Tag.FILE_HEADER
         return True
 
     def field(self, start: int, stop: int, name: str, column: int | slice | None = None) -> NDArray[Any]:
@@ -105,4 +107,6 @@ class StoredSignal:
         return np.concatenate(parts) if parts else np.zeros(0)
 
     def read(self, column: int, start: int, stop: int) -> Floats:
-        return self.field(start, stop, "values", column).astype(float)
+        """In the channel's unit."""
+        assert self.stream is not None
+        return self.field(start, stop, "values", column).astype(float) * self.stream.scales[column]

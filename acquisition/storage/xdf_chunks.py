@@ -9,10 +9,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from drivers.amplifier import Block
+from drivers.amplifier import Block, MarkerBlock
+from drivers.lsl.header import child
 
 MAGIC = b"XDF:"
-SIGNAL_ID, MARKER_ID = 1, 2
+SIGNAL_ID, MARKER_ID = 1, 2  # the amplifier's own marker streams follow
 _BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 COUNT_BYTES = 5  # our sample counts are always written four bytes wide
 
@@ -59,11 +60,8 @@ def file_header() -> bytes:
 
 def stream_header(stream: int, xml: str) -> bytes:
     """Says that samples may be lost. Otherwise pyxdf smooths a gap away, and moves every stamp near it."""
-    root = node = ElementTree.fromstring(xml)
-    for tag in ("desc", "synchronization", "can_drop_samples"):
-        found = node.find(tag)
-        node = ElementTree.SubElement(node, tag) if found is None else found
-    node.text = "true"
+    root = ElementTree.fromstring(xml)
+    child(root, "desc", "synchronization", "can_drop_samples").text = "true"
     return _chunk(Tag.STREAM_HEADER, stream, ElementTree.tostring(root, encoding="unicode").encode())
 
 
@@ -84,9 +82,16 @@ def samples(layout: np.dtype[Any], blocks: Sequence[Block]) -> memoryview:
     return data
 
 
-def marker(text: str, stamp_s: float) -> bytes:
-    data = text.encode()
-    return _chunk(Tag.SAMPLES, MARKER_ID, _count(1) + struct.pack("<Bd", 8, stamp_s) + _count(len(data)) + data)
+def markers(stream: int, dtype: np.dtype[Any] | None, block: MarkerBlock) -> bytes:
+    """``dtype`` is None for text. Numbers can end in zeros, so a boundary follows them."""
+    parts = [_count(len(block.rows))]
+    for row, stamp_s in zip(block.rows, block.stamps_s, strict=True):
+        parts.append(struct.pack("<Bd", 8, stamp_s))
+        if dtype is None:
+            parts += [_count(len(data)) + data for data in (text.encode() for text in row)]
+        else:
+            parts.append(np.array(row, dtype).tobytes())
+    return _chunk(Tag.SAMPLES, stream, b"".join(parts)) + (b"" if stream == MARKER_ID else boundary())
 
 
 def clock_offset(stream: int, source_time_s: float, offset_s: float) -> bytes:

@@ -1,122 +1,38 @@
-"""Read one LSL stream, raw: no dejittering, since that hides loss."""
+"""Read an amplifier's LSL streams, raw: no dejittering, since that hides loss."""
 
 import contextlib
-from dataclasses import dataclass, field
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from drivers.amplifier import Block, StreamDescription
-from drivers.errors import DeviceError, InputError, listing
-from drivers.lsl.header import describe
+from drivers.amplifier import Block, MarkerBlock, MarkerStream, StreamDescription
+from drivers.errors import DeviceError, InputError
+from drivers.lsl.discovery import OPEN_S, FoundStream, find_one, find_streams, opening
+from drivers.lsl.header import describe, describe_markers
 from drivers.lsl.library import load_pylsl
 
-_SEARCH_S = 1.0
-_SEARCHES = 3
-_OPEN_S = 5.0
-_QUEUE_BYTES = 500e6
+_MOST_MARKER_STREAMS = 8
+_MARKERS_AT_ONCE = 4096
 
 
-@dataclass(frozen=True)
-class FoundStream:
-    name: str
-    kind: str
-    channels: int
-    rate_hz: float
-    host: str
-    source_id: str
-    handle: Any = field(repr=False)
-
-    def __str__(self) -> str:
-        return f"{self.name!r} (source_id {self.source_id!r} on {self.host})"
-
-
-def find_streams(*, loopback: bool) -> list[FoundStream]:
-    """All of them, to be filtered here: LSL's own queries cannot match a name with a quote in it."""
-    found = {info.uid(): info for info in load_pylsl(loopback=loopback).resolve_streams(_SEARCH_S)}
-    streams = [
-        FoundStream(
-            info.name(),
-            info.type(),
-            info.channel_count(),
-            info.nominal_srate(),
-            info.hostname(),
-            info.source_id(),
-            info,
-        )
-        for info in found.values()
-        if not info.name().startswith("stimloop-guard-")
-    ]
-    return sorted(streams, key=lambda stream: stream.name)
-
-
-class LslAmplifier:
-    def __init__(self, stream: str, *, source_id: str | None = None, loopback: bool = False) -> None:
-        self._name, self._source_id, self._loopback = stream, source_id, loopback
-        self._pylsl: Any = None
-        self._inlet: Any = None
-        self._offset_s = 0.0
-        self._count = 0
-        self._buffer = np.zeros((0, 0))
-
-    def connect(self) -> StreamDescription:
-        stream = self._find()
-        self._pylsl = load_pylsl(loopback=self._loopback)
-        queue_s = _QUEUE_BYTES / (8 * stream.channels * max(1.0, stream.rate_hz))
-        try:
-            # Without recovery, samples that are queued when the link breaks could not be fetched.
-            self._inlet = self._pylsl.StreamInlet(
-                stream.handle, max_buflen=int(min(360, max(10, queue_s))), recover=True
-            )
-            # A first pull would fetch this with no time limit.
-            description = describe(self._inlet.info(_OPEN_S).as_xml())
-            self._offset_s = self._inlet.time_correction(_OPEN_S)
-            self._inlet.open_stream(_OPEN_S)
-        except (RuntimeError, UnicodeDecodeError) as error:
-            raise InputError(
-                f"The stream {stream} was found but cannot be opened ({error}). Check that the amplifier is "
-                "acquiring, and that no firewall blocks TCP or UDP between the two machines."
-            ) from error
+class _Inlet:
+    def __init__(self, stream: FoundStream, *, loopback: bool) -> None:
+        self.stream = stream
+        with opening(stream, loopback=loopback) as (self._inlet, self.xml):
+            self._offset_s: float = self._inlet.time_correction(OPEN_S)
+            self._inlet.open_stream(OPEN_S)
         self._inlet.was_clock_reset()
-        most = max(1024, round(description.rate_hz / 4))
-        self._buffer = np.zeros((most, len(description.channels)), description.dtype)
-        return description
 
-    def _find(self) -> FoundStream:
-        for _ in range(_SEARCHES):
-            streams = find_streams(loopback=self._loopback)
-            named = [s for s in streams if s.name == self._name and self._source_id in (None, s.source_id)]
-            if len(named) > 1:
-                raise InputError(
-                    f"There are {len(named)} LSL streams called {self._name!r}: {listing(named)}. Stop all "
-                    "but one, or choose with amplifier.source_id in the rig."
-                )
-            if named:
-                return named[0]
-        which = f" with source_id {self._source_id!r}" if self._source_id else ""
-        raise InputError(
-            f"There is no LSL stream {self._name!r}{which}. Start the amplifier's LSL output, and check "
-            f"amplifier.stream in the rig. Streams found: {listing(streams)}."
-        )
-
-    def read(self, timeout_s: float) -> Block | None:
+    def pull(self, *arguments: Any, **options: Any) -> tuple[Any, Any]:
         try:
-            samples, stamps_s = self._inlet.pull_chunk(
-                timeout_s, len(self._buffer), self._buffer, min_samples=1, as_numpy=True
-            )
+            pulled = self._inlet.pull_chunk(*arguments, as_numpy=True, **options)
         except RuntimeError as error:
-            raise DeviceError(f"The LSL stream {self._name!r} was lost. Check the amplifier.") from error
-        # liblsl reconnects to a restarted source by itself, without comparing its rate or its labels.
+            raise DeviceError(f"The LSL stream {self.stream.name!r} was lost. Check the amplifier.") from error
+        # liblsl reconnects to any source of the same name by itself, whatever its host, its rate or its labels.
         if self._inlet.was_clock_reset():
-            raise DeviceError(f"The LSL stream {self._name!r} restarted, and may now hold other signals.")
-        if not len(stamps_s):
-            return None
-        block = Block(self._count, samples.copy(), np.asarray(stamps_s, dtype=float))
-        self._count += len(stamps_s)
-        return block
-
-    def now_s(self) -> float:
-        return float(self._pylsl.local_clock())
+            raise DeviceError(f"The LSL stream {self.stream.name!r} restarted, and may now hold other signals.")
+        return pulled
 
     def clock_offset_s(self) -> float:
         with contextlib.suppress(RuntimeError):  # the last estimate stands while the source is away
@@ -124,6 +40,103 @@ class LslAmplifier:
         return self._offset_s
 
     def close(self) -> None:
-        inlet, self._inlet = self._inlet, None
-        if inlet is not None:
-            inlet.close_stream()
+        self._inlet.close_stream()
+
+
+class LslAmplifier:
+    def __init__(
+        self, stream: str, *, source_id: str | None = None, host: str | None = None, loopback: bool = False
+    ) -> None:
+        self._name, self._source_id, self._host, self._loopback = stream, source_id, host, loopback
+        self._pylsl: Any = None
+        self._signal: _Inlet | None = None
+        self._markers: list[_Inlet] = []
+        self._count = 0
+        self._buffer = np.zeros((0, 0))
+
+    @property
+    def _inlet(self) -> _Inlet:
+        if self._signal is None:
+            raise DeviceError(f"The LSL stream {self._name!r} is not connected.")
+        return self._signal
+
+    def connect(self) -> StreamDescription:
+        what = repr(self._name) + f" with source_id {self._source_id!r}" * bool(self._source_id)
+        what += f" on {self._host}" * bool(self._host)
+        remedy = "Stop all but one, or choose with amplifier.host or amplifier.source_id in the rig."
+        stream = find_one(self._signals, what, "amplifier.stream", remedy, loopback=self._loopback)
+        self._pylsl = load_pylsl(loopback=self._loopback)
+        self._signal = _Inlet(stream, loopback=self._loopback)
+        description = describe(self._signal.xml)
+        most = max(1024, round(description.rate_hz / 4))
+        self._buffer = np.zeros((most, len(description.channels)), description.dtype)
+        return description
+
+    def _signals(self, streams: list[FoundStream]) -> list[FoundStream]:
+        named = [each for each in streams if each.name == self._name and self._source_id in (None, each.source_id)]
+        named = [each for each in named if not self._host or each.host.casefold() == self._host.strip().casefold()]
+        return [each for each in named if not each.may_carry_sync] or named
+
+    def connect_markers(self, name: str | None) -> list[MarkerStream]:
+        own = self._inlet.stream
+
+        def named(streams: list[FoundStream], name: str | None = name) -> list[FoundStream]:
+            others = [each for each in streams if each.name == name and each.handle.uid() != own.handle.uid()]
+            return [each for each in others if each.host == own.host] or others
+
+        if name is not None:
+            remedy = "Stop all but one, or give them different names."
+            stream = find_one(named, repr(name), "amplifier.sync_stream", remedy, loopback=self._loopback)
+            self._markers = [_Inlet(stream, loopback=self._loopback)]
+        else:
+            streams = [each for each in find_streams(loopback=self._loopback) if each.may_carry_sync]
+            streams = [each for each in streams if named(streams, each.name) == [each]]
+            streams.sort(key=lambda each: (each.host != own.host, not each.name.startswith(own.name)))
+            with ThreadPoolExecutor(_MOST_MARKER_STREAMS) as pool:
+                self._markers = list(filter(None, pool.map(self._try_open, streams[:_MOST_MARKER_STREAMS])))
+        return [describe_markers(inlet.xml) for inlet in self._markers]
+
+    def _try_open(self, stream: FoundStream) -> _Inlet | None:
+        try:
+            return _Inlet(stream, loopback=self._loopback)
+        except InputError:  # nobody has asked for this one
+            return None
+
+    def read(self, timeout_s: float) -> Block | None:
+        samples, stamps_s = self._inlet.pull(timeout_s, len(self._buffer), self._buffer, min_samples=1)
+        if not len(stamps_s):
+            return None
+        block = Block(self._count, samples.copy(), np.asarray(stamps_s, dtype=float))
+        self._count += len(stamps_s)
+        return block
+
+    def read_markers(self) -> list[MarkerBlock]:
+        blocks = []
+        for inlet in list(self._markers):
+            try:
+                rows, stamps_s = inlet.pull(0.0, _MARKERS_AT_ONCE)
+            except DeviceError:
+                # It may now be another computer's. The signal goes on, and each train tells that it has no markers.
+                self._markers.remove(inlet)
+                continue
+            if len(stamps_s):
+                # One computer has one clock, and two estimates of it would part a marker from its sample's stamp.
+                clock = self._inlet if inlet.stream.host == self._inlet.stream.host else inlet
+                rows = [[_plain(value) for value in row] for row in np.asarray(rows).tolist()]
+                blocks.append(MarkerBlock(inlet.stream.name, rows, list(stamps_s), clock.clock_offset_s()))
+        return blocks
+
+    def now_s(self) -> float:
+        return float(self._pylsl.local_clock())
+
+    def clock_offset_s(self) -> float:
+        return self._inlet.clock_offset_s()
+
+    def close(self) -> None:
+        inlets, self._signal, self._markers = [self._signal, *self._markers], None, []
+        for inlet in filter(None, inlets):
+            inlet.close()
+
+
+def _plain(value: Any) -> Any:
+    return value.decode(errors="replace") if isinstance(value, bytes) else value

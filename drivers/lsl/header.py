@@ -1,14 +1,17 @@
 """The XML that describes an LSL stream, and heads it in an XDF file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from drivers.amplifier import MarkerStream, StreamDescription
+from drivers.channels import is_counter, is_trigger
 from drivers.errors import InputError
 
 FORMATS = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_OWN_SCALE = "stimloop_uv_per_unit"
 
 
 def describe(xml: str) -> StreamDescription:
@@ -26,15 +29,55 @@ def describe(xml: str) -> StreamDescription:
         )
     entries = root.findall("desc/channels/channel")[:count]
     entries += [ElementTree.Element("channel")] * (count - len(entries))
-    return StreamDescription(
-        name,
-        rate_hz,
-        tuple(entry.findtext("label", "").strip() or str(number) for number, entry in enumerate(entries, 1)),
-        tuple(entry.findtext("unit", "").strip() for entry in entries),
-        np.dtype(FORMATS[kind]),
-        xml,
-        simulated=root.findtext("desc/simulated") == "true",
-    )
+    labels = tuple(entry.findtext("label", "").strip() or str(number) for number, entry in enumerate(entries, 1))
+    dtype = np.dtype(FORMATS[kind])
+    units, scales = zip(*(_unit_and_scale(*each, dtype) for each in zip(entries, labels, strict=True)), strict=True)
+    simulated = root.findtext("desc/simulated") == "true"
+    return StreamDescription(name, rate_hz, labels, units, scales, dtype, xml, simulated)
+
+
+def _unit_and_scale(entry: ElementTree.Element, label: str, dtype: np.dtype[Any]) -> tuple[str, float]:
+    if uv_per_unit := _positive(entry.findtext(_OWN_SCALE)):
+        return "microvolts", uv_per_unit
+    # Senders of floats have applied their factor already, though some still declare it.
+    is_counts = dtype.kind == "i" and not is_trigger(label) and not is_counter(label)
+    return entry.findtext("unit", "").strip(), (is_counts and _positive(entry.findtext("scaling_factor"))) or 1.0
+
+
+def _positive(text: str | None) -> float | None:
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        return None
+    return value if 0 < value < np.inf else None
+
+
+def rescaled(stream: StreamDescription, uv_per_unit: float | None, unscaled: Collection[int]) -> StreamDescription:
+    """With a rig's scale on each signal, and none on the columns ``unscaled``, which hold bits or counts.
+
+    It goes into the header beside what the source stated, so that the recording can be read without the rig.
+    """
+    if uv_per_unit is None and all(stream.scales[column] == 1 for column in unscaled):
+        return stream
+    root = ElementTree.fromstring(stream.xml)
+    entries = child(root, "desc", "channels")
+    while len(entries.findall("channel")) < len(stream.channels):
+        ElementTree.SubElement(entries, "channel")
+    for column, (entry, label) in enumerate(zip(entries.findall("channel"), stream.channels, strict=False)):
+        if column in unscaled:
+            for stated in entry.findall("scaling_factor"):
+                stated.tag = "unused_scaling_factor"
+        elif uv_per_unit is not None and not is_trigger(label) and not is_counter(label):
+            child(entry, _OWN_SCALE).text = repr(uv_per_unit)
+    return describe(ElementTree.tostring(root, encoding="unicode"))
+
+
+def child(node: ElementTree.Element, *path: str) -> ElementTree.Element:
+    """It is made if it is missing."""
+    for tag in path:
+        found = node.find(tag)
+        node = ElementTree.SubElement(node, tag) if found is None else found
+    return node
 
 
 def describe_markers(xml: str) -> MarkerStream:

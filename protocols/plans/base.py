@@ -18,6 +18,7 @@ LONGEST_S = 7 * 24 * 3600
 
 class Protocol(Settings):
     can_continue: ClassVar[bool] = True
+    seeks_sync: ClassVar[bool] = False  # so every channel and marker stream must be at hand
 
     kind: str
 

@@ -6,25 +6,33 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from analysis.load_test import largest_step, read_pulses
-from analysis.pulses import sync_onsets
+from analysis.load_test import Pulses, largest_step, read_pulses
+from analysis.quality import check_size
 from drivers.stimuli import PulseTrain
 from drivers.units import MICROVOLTS, voltage_unit
+from protocols.history import Row
 from protocols.plans.base import Protocol, WorstCase, site_named
+from protocols.plans.rig_advice import advice
 from protocols.sites import Site
-from protocols.steps import Ask, Context, Deliver, Observation, Observe, Plan, PlanFailed, Report, Steps, Wait
+from protocols.steps import Ask, Context, Deliver, FindSync, Observation, Observe, Plan, PlanFailed, Report, Steps, Wait
 
 ISOLATOR_ON = "isolator on"
 _SETTLE_S = 5.0
 _PERIOD_TOLERANCE = 0.02
-_SYNC_TOLERANCE_MS = 2.0
+_LONGEST_DELAY_S = 3.0  # that can be measured unless the rig states one
 _LONGEST_WAIT_S = 600.0
+
+
+def microvolts_in(unit: str, scale: float, stated: float | None) -> float | None:
+    """One unit of a scaled signal. The protocol's ``stated`` figure is for the stream's own numbers."""
+    return stated / scale if stated else MICROVOLTS.get(voltage_unit(unit) or "")
 
 
 class SelfTest(Protocol):
     """The long phases are for the amplifier to see. The site's limits hold all the same."""
 
     can_continue: ClassVar[bool] = False
+    seeks_sync: ClassVar[bool] = True
 
     site: str | None = None
     load_kohm: float = Field(default=4.7, gt=0)
@@ -42,7 +50,7 @@ class SelfTest(Protocol):
         )
 
     def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        yield from (Wait(2 * _SETTLE_S, "settling"), self._step(sites), Wait(1))
+        yield from (Wait(2 * _SETTLE_S, "settling"), self._step(sites), Wait(_LONGEST_DELAY_S))
 
     def plan(self, context: Context) -> Plan:
         step, site = self._step(context.sites), site_named(self.site, context.sites)
@@ -59,9 +67,13 @@ class SelfTest(Protocol):
             raise PlanFailed(f"A phase must last 4 samples. Raise phase_us to {4e6 / quiet.rate_hz:.0f} or more.")
 
         delivery = yield step
-        yield Wait(1)
-        seen = yield from self._observe(site, delivery.duration_s + 1.5)
-        values, problems = self._compare(delivery.stimulus, seen)
+        if not delivery.complete:
+            raise PlanFailed("The pulses were cut short by a pause or a stall. Run the self-test again.")
+        yield Wait(_LONGEST_DELAY_S)
+        seen = yield from self._observe(site, delivery.duration_s + _LONGEST_DELAY_S + 1.5)
+        values, problems = yield from self._judge(delivery.stimulus, seen)
+        if problems and (finding := check_size(quiet.samples * self._uv_per_unit(quiet))):
+            problems.append(finding.text)
         if abs(offset_ua) > max(self.max_offset_ua, noise_ua):
             problems.append(f"A current of {1000 * offset_ua:+.0f} nA flows all the time. Zero the isolator.")
         elif abs(offset_ua) > self.max_offset_ua:
@@ -79,17 +91,29 @@ class SelfTest(Protocol):
             raise PlanFailed("The recording lost samples during the self-test. Check the amplifier's link.")
         return seen
 
-    def _ua_per_unit(self, seen: Observation) -> float:
-        uv_per_unit = self.uv_per_unit or MICROVOLTS.get(voltage_unit(seen.unit) or "")
-        if uv_per_unit is None:
-            raise PlanFailed(f"The channel's unit, {seen.unit!r}, is no voltage. Give the protocol a uv_per_unit.")
-        return uv_per_unit / (1000 * self.load_kohm)
+    def _uv_per_unit(self, seen: Observation) -> float:
+        if uv_per_unit := microvolts_in(seen.unit, seen.scale, self.uv_per_unit):
+            return uv_per_unit
+        raise PlanFailed(
+            f"The channel's unit, {seen.unit!r}, is no voltage. Set amplifier.uv_per_unit in the rig to the µV in one "
+            "of the stream's numbers."
+        )
 
-    def _compare(self, train: PulseTrain, seen: Observation) -> tuple[dict[str, float], list[str]]:
-        phase_samples = train.phase_us * 1e-6 * seen.rate_hz
-        pulses = read_pulses(seen.samples, phase_samples)
+    def _ua_per_unit(self, seen: Observation) -> float:
+        return self._uv_per_unit(seen) / (1000 * self.load_kohm)
+
+    def _judge(self, train: PulseTrain, seen: Observation) -> Steps[tuple[Row, list[str]]]:
+        pulses = read_pulses(seen.samples, train.phase_us * 1e-6 * seen.rate_hz)
         if pulses is None or len(pulses.onsets) < 2:
             return {}, ["No pulses show. Check the wiring, the isolator's power and range, and load_kohm."]
+        values, problems = self._compare(train, seen, pulses)
+        if len(pulses.onsets) != train.pulses:
+            return values, problems
+        found, about_sync = advice((yield FindSync(seen, pulses.onsets)), None if problems else self.uv_per_unit)
+        return values | found, problems + about_sync
+
+    def _compare(self, train: PulseTrain, seen: Observation, pulses: Pulses) -> tuple[Row, list[str]]:
+        phase_samples = train.phase_us * 1e-6 * seen.rate_hz
         gain = abs(pulses.first_height) * self._ua_per_unit(seen) / train.intensity_ua
         balance = -pulses.second_height / (pulses.first_height or 1)
         period_ratio = float(np.diff(pulses.onsets).mean()) * train.frequency_hz / seen.rate_hz
@@ -107,6 +131,7 @@ class SelfTest(Protocol):
                 f"The current is {gain:.3g} times what was asked for, or more if the amplifier saturates. Check the "
                 "isolator's range against the rig file, and load_kohm.",
             ),
+            (not pulses.is_clipped, "The amplifier saturates, so the current may be larger than it seems."),
             (pulses.first_height > 0, "The polarity is reversed. Swap the leads."),
             (
                 abs(balance - 1) <= tolerance,
@@ -122,10 +147,4 @@ class SelfTest(Protocol):
                 f"A phase lasts {phase_us:.0f} µs, not {train.phase_us:g}.",
             ),
         ]
-        if seen.sync is not None:
-            edges = sync_onsets(seen.sync)
-            if len(edges) == len(pulses.onsets):
-                values["sync_lag_ms"] = 1000 * float(np.median(edges - pulses.onsets)) / seen.rate_hz
-            in_step = abs(values.get("sync_lag_ms", np.inf)) <= max(_SYNC_TOLERANCE_MS, 1000 / seen.rate_hz)
-            checks.append((in_step, "The sync channel is not in step with the pulses. Check its lead."))
         return values, [text for passed, text in checks if not passed]

@@ -24,6 +24,10 @@ def evoked(
         typer.Option(metavar="LABEL", help="The markers or rows that are pulses; * is any text; repeatable."),
     ] = None,
     sync_channel: Annotated[str | None, typer.Option(metavar="C", help="The channel that marks the pulses.")] = None,
+    sync_bit: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=63, help="The bit of the trigger that marks the pulses, counted from 0."),
+    ] = None,
     artefact_channel: Annotated[
         str | None, typer.Option(metavar="C", help="Take the pulses from the artefacts in this channel.")
     ] = None,
@@ -54,7 +58,7 @@ def evoked(
         from acquisition.workers import Workers
 
         source = Source(
-            pulses.absolute() if pulses and scheduler else pulses, event or (), sync_channel, artefact_channel
+            pulses.absolute() if pulses and scheduler else pulses, event or (), sync_channel, artefact_channel, sync_bit
         )
         options = EvokedOptions(source, window_ms, mains_hz, raw, own_sites=not (channel or all_channels or bipolar))
         analyze_files(
