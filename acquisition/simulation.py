@@ -15,6 +15,8 @@ from protocols.plans.self_test import ISOLATOR_ON
 from protocols.sites import Site
 from simulator_backend.bench import Bench, BenchDesign, BenchSite
 from simulator_backend.emulators.manual import ManualEmulator
+from simulator_backend.senders import outlets
+from simulator_backend.senders.table import SENDERS
 from simulator_backend.settings import BrainSettings
 from simulator_backend.tissue import Background
 
@@ -37,6 +39,32 @@ def build_bench(rig: Rig, seed: int) -> Bench:
         _background(rig.brain),
     )
     return Bench(design, emulator_for(rig, rig.simulation), seed)
+
+
+def rig_for_sender(rig: Rig, suffix: str = "") -> Rig:
+    """The rig with the keys that a user of its ``simulation.sender`` needs. ``suffix`` ends each stream's name."""
+    if rig.simulation is None or rig.simulation.sender is None:
+        amplifier = rig.amplifier.model_copy(update={"stream": rig.amplifier.stream + suffix})
+        return rig.model_copy(update={"amplifier": amplifier})
+    sender, count = SENDERS[rig.simulation.sender], len(rig.sites)
+    # With no lead from the stimulator, the sender's trigger input stays idle.
+    is_wired = getattr(rig.stimulator, "sync_output", True) is not None
+    channel = outlets.sync_channel(sender, count) if is_wired else None
+    stream = outlets.sync_stream(sender) if is_wired and channel is None else None
+    keys = {
+        "stream": sender.name + suffix,
+        "source_id": None,
+        "host": None,
+        "sync_channel": channel,
+        "sync_bit": sender.port.sync_bit if is_wired and sender.port.camera_bit is not None else None,
+        "sync_stream": stream and stream + suffix,
+        "counter_channel": outlets.counter_channel(sender, count),
+        "latency_s": None,
+        "uv_per_unit": sender.uv_per_unit if sender.hides_scale else None,
+    }
+    records = outlets.site_names(sender, count)
+    sites = [site.model_copy(update={"record": record}) for site, record in zip(rig.sites, records, strict=True)]
+    return rig.model_copy(update={"amplifier": rig.amplifier.model_copy(update=keys), "sites": sites})
 
 
 def _polarity(site: Site) -> int:

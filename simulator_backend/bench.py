@@ -13,8 +13,6 @@ from simulator_backend.leads import Leads
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 from simulator_backend.tissue import Background, Tissue
 
-_CLOCK_JUMP_S = -5.0
-
 
 @dataclass(frozen=True)
 class BenchSite:
@@ -42,11 +40,14 @@ class Bench:
     def __init__(self, design: BenchDesign, emulator: Emulator, seed: int) -> None:
         self.emulator = emulator
         self.faults = design.faults
+        self.simulation, self.seed = design.simulation, seed
         self.rate_hz = design.simulation.rate_hz
         self.channels = [(site.channel, "microvolts") for site in design.sites]
-        self.channels += [(design.sync_channel, "volts")] if design.sync_channel else []
+        # A sender always has the sync, and decides what becomes of it.
+        sync_channel = "sync" if design.simulation.sender else design.sync_channel
+        self.channels += [(sync_channel, "volts")] if sync_channel else []
         outputs = {site.name: site.output for site in design.sites}
-        self._leads = Leads(emulator.record, outputs, design.simulation.imbalance_ua, seed)
+        self._leads = Leads(emulator.record, outputs, design.simulation, seed)
         rng = np.random.default_rng(seed)
         brain, self.tissues = design.brain, dict[str, Tissue]()
         for place, site in enumerate(outputs, 1):
@@ -56,7 +57,7 @@ class Bench:
         self._polarities = {site.name: site.polarity for site in design.sites}
         self._load_kohm = design.simulation.load_kohm
         self.isolator_on = True
-        self._count = 0
+        self.count = 0
 
     def move_leads(self, site: str) -> None:
         self._leads.carry(self.faults)
@@ -64,17 +65,22 @@ class Bench:
 
     def inject_ptz(self) -> None:
         for tissue in self.tissues.values():
-            tissue.ptz_at_s = self._count / self.rate_hz
+            tissue.ptz_at_s = self.count / self.rate_hz
 
     def run_until(self, time_s: float) -> tuple[NDArray[np.float32], Floats]:
-        """The new samples, a row each, and their times."""
+        """The new samples, a row each, and their times by the amplifier's own clock."""
+        return self.take_until(time_s)[:2]
+
+    def take_until(self, time_s: float) -> tuple[NDArray[np.float32], Floats, Current]:
+        """The same, with the exact edges of the sync. What goes wrong on the way to the PC is the sender's part."""
         self.emulator.advance(time_s)
         self._leads.carry(self.faults)
-        first, self._count = self._count, max(self._count, int(time_s * self.rate_hz + 1e-6))
-        borders_s = np.arange(first, self._count + 1) / self.rate_hz
-        samples = np.empty((self._count - first, len(self.channels)), dtype=np.float32)
+        taken = int(time_s * self.simulation.clock_pace * self.rate_hz + 1e-6)
+        first, self.count = self.count, max(self.count, taken)
+        borders_s = np.arange(first, self.count + 1) / self.rate_hz
+        samples = np.empty((self.count - first, len(self.channels)), dtype=np.float32)
         if not len(samples):
-            return samples, borders_s[1:]
+            return samples, borders_s[1:], Current(0, [])
         for column, (site, tissue) in enumerate(self.tissues.items()):
             current = self._leads.sites[site].take(borders_s[-1]).times(-1 if self.faults.swapped_leads else 1)
             if self._load_kohm is None:
@@ -88,17 +94,4 @@ class Bench:
         sync = self._leads.sync.take(borders_s[-1])
         if len(self.channels) > len(self.tissues):
             samples[:, -1] = sync.at(borders_s[1:])
-        return self._transmitted(samples, borders_s[1:])
-
-    def _transmitted(self, samples: NDArray[np.float32], times_s: Floats) -> tuple[NDArray[np.float32], Floats]:
-        faults = self.faults
-        for start_s in faults.nan_at_s:
-            samples[(times_s >= start_s) & (times_s < start_s + faults.gap_s)] = np.nan
-        lost = [(start_s, start_s + faults.gap_s) for start_s in faults.gaps_at_s]
-        lost += [] if faults.stall_at_s is None else [(faults.stall_at_s, np.inf)]
-        for start_s, end_s in lost:
-            kept = (times_s < start_s) | (times_s >= end_s)
-            samples, times_s = samples[kept], times_s[kept]
-        if faults.clock_jump_at_s is not None:
-            times_s = times_s + _CLOCK_JUMP_S * (times_s >= faults.clock_jump_at_s)
-        return samples, times_s
+        return samples, borders_s[1:], sync

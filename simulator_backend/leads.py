@@ -4,17 +4,23 @@ import numpy as np
 
 from simulator_backend.current import EdgeQueue
 from simulator_backend.emulators.base import SYNC, OutputRecord
-from simulator_backend.settings import Faults
+from simulator_backend.settings import Faults, SimulationSettings
 
 _ECHO_S = 0.043  # an extra pulse follows a true one by this much
 _KEPT_EDGES = 10_000  # of the stimulator's record, so that a day's run needs no more memory than an hour's
 
 
 class Leads:
-    """Sites that share an output share one pair of leads, which starts on the first of them."""
+    """Sites that share an output share one pair of leads, which starts on the first of them.
 
-    def __init__(self, record: OutputRecord, outputs: dict[str, int], imbalance_ua: float, seed: int) -> None:
-        self._record, self._outputs, self._imbalance_ua, self._seed = record, outputs, imbalance_ua, seed
+    The edges come out timed by the amplifier's clock, on which the models run.
+    """
+
+    def __init__(
+        self, record: OutputRecord, outputs: dict[str, int], simulation: SimulationSettings, seed: int
+    ) -> None:
+        self._record, self._outputs, self._seed = record, outputs, seed
+        self._imbalance_ua, self._pace = simulation.imbalance_ua, simulation.clock_pace
         self.sync = EdgeQueue()
         self.sites = {site: EdgeQueue() for site in outputs}
         self._ends = {output: self.sites[site] for site, output in reversed(outputs.items())} | {SYNC: self.sync}
@@ -35,7 +41,7 @@ class Leads:
                     self._delays_s[line] = self._copies(time_s, faults)
                 if line != SYNC:
                     level = faults.isolator_gain_error * level + (self._imbalance_ua if level < 0 else 0)
-                passed += [(time_s + delay_s, level) for delay_s in self._delays_s[line]]
+                passed += [((time_s + delay_s) * self._pace, level) for delay_s in self._delays_s[line]]
             if len(edges) > 2 * _KEPT_EDGES:
                 del edges[:-_KEPT_EDGES]
             self._taken[line] = len(edges)

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from drivers.errors import listing
 from drivers.settings import Settings
+from simulator_backend.senders.table import SENDERS
 
 _LEVELS = {"low": 0.0, "medium": 0.5, "high": 1.0}
 
@@ -59,6 +61,12 @@ class BrainSettings(Settings):
     background_sd_uv: float = Field(default=25.0, gt=0)
 
 
+def _known_sender(name: str) -> str:
+    if name not in SENDERS:
+        raise ValueError(f"it must be one of the imitated senders: {listing(SENDERS)}")
+    return name
+
+
 class SimulationSettings(Settings):
     """The simulated hardware, when it is sound."""
 
@@ -70,6 +78,27 @@ class SimulationSettings(Settings):
     imbalance_ua: float = 0.0
     load_kohm: float | None = Field(default=None, gt=0)
     firmware: int | str = 22  # checked where the emulator is chosen
+    sender: Annotated[str, AfterValidator(_known_sender)] | None = None
+    delay_s: float = Field(default=0.0, ge=0, le=10)
+    chunk_s: float | None = Field(default=None, gt=0, le=10)  # these two replace the sender's own
+    jitter_s: float | None = Field(default=None, ge=0, le=10)
+    clock_ppm: float = Field(default=0.0, ge=-50_000, le=50_000)  # positive if the amplifier samples too fast
+
+    @model_validator(mode="before")
+    @classmethod
+    def _at_the_senders_rate(cls, table: object) -> object:
+        if isinstance(table, dict) and isinstance(name := table.get("sender"), str) and name in SENDERS:
+            return {"rate_hz": SENDERS[name].rate_hz} | table
+        return table
+
+    @property
+    def clock_pace(self) -> float:
+        """The amplifier's seconds in one of the PC's."""
+        return 1 + self.clock_ppm * 1e-6
+
+    @property
+    def is_ideal(self) -> bool:
+        return not (self.sender or self.delay_s or self.chunk_s or self.jitter_s or self.clock_ppm)
 
 
 class Faults(Settings):
@@ -93,6 +122,7 @@ class Faults(Settings):
     nan_at_s: list[float] = Field(default_factory=list)
     clock_jump_at_s: float | None = None
     stall_at_s: float | None = None
+    stall_s: float | None = Field(default=None, gt=0, le=3600)  # without it, the stall never ends
     isolator_gain_error: float = 1.0
     standing_offset_ua: float = 0.0
 

@@ -10,7 +10,7 @@ import tomli_w
 from acquisition.experiment import choose_seed
 from acquisition.rig import SIMULATOR_TABLES, Rig, load_rig
 from acquisition.settings_files import FILE_VERSION, overrides_for, parse_assignment
-from acquisition.simulation import build_bench
+from acquisition.simulation import build_bench, rig_for_sender
 from acquisition.storage.files import replace_text, writing
 from drivers.errors import InputError
 from simulator_backend.endpoints import NativeEndpoint, SocketEndpoint
@@ -19,8 +19,11 @@ from simulator_backend.virtual_bench import VirtualBench
 _FIRST_LINE = "# Written by 'stimloop simulate', and good for as long as that runs.\n"
 
 
-def simulate(name: str, rig_out: Path, seed: int | None, sets: list[str], *, tcp: bool) -> None:
-    rig = load_rig(name, overrides_for("rig", dict(map(parse_assignment, sets))))
+def simulate(name: str, rig_out: Path, seed: int | None, sets: list[str], sender: str | None, *, tcp: bool) -> None:
+    overrides = overrides_for("rig", dict(map(parse_assignment, sets)))
+    written = load_rig(name, overrides if sender is None else overrides | {"simulation.sender": sender})
+    suffix = f"-{os.getpid()}"  # two benches may run at once
+    rig = rig_for_sender(written, suffix)
     bench = build_bench(rig, choose_seed(seed))
     if rig.stimulator.driver == "manual" or len({site.output for site in rig.sites}) < len(rig.sites):
         raise InputError("The virtual bench has no operator to fire pulses or move leads. Rehearse that with 'run'.")
@@ -33,18 +36,18 @@ def simulate(name: str, rig_out: Path, seed: int | None, sets: list[str], *, tcp
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: ended.append(number))
     with contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint:
-        stream = f"{rig.amplifier.stream}-{os.getpid()}"
-        virtual = VirtualBench(bench, endpoint, stream)
-        replace_text(rig_out, _FIRST_LINE + _pointing_at(rig, endpoint.port, stream))
-        print(f"The virtual bench is on {endpoint.port} and the LSL stream {stream}. Ctrl-C ends it.")
+        virtual = VirtualBench(bench, endpoint, written.amplifier.stream, suffix)
+        replace_text(rig_out, _FIRST_LINE + pointing_at(rig, endpoint.port))
+        print(f"The virtual bench is on {endpoint.port} and the LSL stream {rig.amplifier.stream}. Ctrl-C ends it.")
         print(f"In another terminal: stimloop run nnei --rig {rig_out}", flush=True)
         virtual.serve(until=lambda _: bool(ended))
 
 
-def _pointing_at(rig: Rig, port: str, stream: str) -> str:
+def pointing_at(rig: Rig, port: str) -> str:
+    """The file of a simulated rig, as it is for the virtual bench on that port."""
     table = {key: value for key, value in rig.as_table().items() if key not in SIMULATOR_TABLES}
     table["stimulator"]["port"] = port
     if "parity" in table["stimulator"]:
         table["stimulator"]["parity"] = "none"  # a pty has none
-    table["amplifier"] |= {"driver": "lsl", "stream": stream, "loopback": True}
+    table["amplifier"] |= {"driver": "lsl", "loopback": True}
     return tomli_w.dumps({"version": FILE_VERSION} | table)

@@ -86,13 +86,16 @@ def simulate(
     rig_out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write a rig file that points at the bench.")],
     seed: Seed = None,
     sets: Sets = None,
+    sender: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A real amplifier's LSL sender to imitate, such as biosemi.")
+    ] = None,
     tcp: Annotated[bool, typer.Option("--tcp", help="Use a loopback socket in place of a pty, as on Windows.")] = False,
 ) -> None:
     """Start a virtual bench, with a serial port and an LSL stream."""
     with plain_errors():
         from acquisition.cli import simulating
 
-        simulating.simulate(rig, rig_out, seed, sets or [], tcp=tcp)
+        simulating.simulate(rig, rig_out, seed, sets or [], sender, tcp=tcp)
 
 
 @commands.command()

@@ -1,0 +1,1 @@
+"""Imitations of the programs that publish real amplifiers on LSL, bad habits included."""
