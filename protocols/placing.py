@@ -93,7 +93,5 @@ def _complaints(source: SyncSource, found: sync.Sync, count: int, due: int) -> t
         return ()
     if source.bit is not None and found.kind == "level":
         return (f"The {source} holds no whole numbers. Switch the sender's resampling off, or leave sync_bit out.",)
-    bit = ", sync_bit," if source.bit is not None else ","
-    return (
-        f"The {source} shows {count} of {due} pulses. Check its lead{bit} and that a sync pulse is longer than a sample.",
-    )
+    checks = "its lead" + ", sync_bit" * (source.bit is not None) + ", and that a sync pulse is longer than a sample"
+    return (f"The {source} shows {count} of {due} pulses. Check {checks}.",)

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from acquisition.readers.guard import reading
-from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, denies_pulse, groups_of
+from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, groups_of
 from acquisition.readers.names import TIME, is_named, seconds_per_unit
 from acquisition.readers.recording import Event
 from acquisition.readers.table import Cells, read_cells
+from analysis.sync import denies_pulse
 from drivers.errors import InputError, listing
 
 _ONSET = r"((pulse|stim(ulus)?)[\W_]?)?onsets?([\W_]?times?)?"
