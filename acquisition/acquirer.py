@@ -125,7 +125,7 @@ class Acquirer:
 
     def is_flowing(self) -> bool:
         arrivals = self._arrivals
-        is_level = arrivals.chunk_s is not None and not arrivals.is_catching_up and self.count == self._ring.count
+        is_level = arrivals.chunk_s is not None and not arrivals.is_catching_up
         is_fresh = self._clock.now() - self._usable_s < arrivals.fresh_s
         return self._failure is None and not self.is_stalled and is_level and is_fresh
 
@@ -198,7 +198,7 @@ class Acquirer:
             self._all.write(block.samples)
         self._markers.add_stamps(block.stamps_s)
         self._arrivals.add(self._ring.count, float(age_s), now_s)
-        self.gaps += self._losses.feed(block, self._ring.count)
+        self.gaps += self._losses.feed(block, self._ring.count, now_s)
         self.count, self._arrived_s = self._losses.settled, now_s
         if np.isfinite(block.samples[-1, self._wiring.signals]).all():
             self._usable_s = now_s

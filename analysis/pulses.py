@@ -134,6 +134,10 @@ def guided_artefacts(signal: Floats, rate_hz: float, pulses: int, period: float)
     onsets = onsets - reach + int(np.argmax(shape - shape.min() >= 0.3 * np.ptp(shape)))
     if np.median(sizes) < 2 * _ARTEFACT_SDS:
         return Artefacts(onsets)
+    # The comb was rounded to samples in its own way. A large artefact shows on which it really begins.
+    rows = cut(sharpness, onsets, -1, reach + 1)
+    begins = np.argmax(rows >= 0.3 * rows.max(axis=1, keepdims=True), axis=1)
+    onsets = np.where((sizes > _ARTEFACT_SDS) & (begins <= 2), onsets + begins - 1, onsets)
     # Large artefacts can be counted, so a missing pulse shows, and so does a train that ran on.
     beyond = np.rint(np.array([onsets[0] - period, onsets[-1] + period])).astype(np.int64)
     beyond = beyond[(beyond >= 0) & (beyond < len(signal))]

@@ -10,7 +10,7 @@ from drivers.arrivals import Arrivals
 from drivers.counter import CounterGaps
 from drivers.gaps import CLOCK_ERROR, Gap, StampGaps
 
-_DOUBT_S = 60.0  # after a jump, for how long stamps prove no loss by themselves
+_DOUBT_S = 60.0  # after a jump, for how long the times of arrival stand in for the stamps
 _CLEAR_S = 0.02
 
 
@@ -25,11 +25,13 @@ class Losses:
         self._found: list[Gap] = []
         self._told = 0
         self._doubt_until = -1
+        self._is_by_arrival, self._shift_s = False, 0.0
+        self._last_s = (0.0, 0.0)  # the last sample's stamp, and its arrival
         self.settled = 0  # every gap before this sample has been reported
 
-    def feed(self, block: Block, count: int) -> list[Gap]:
+    def feed(self, block: Block, count: int, now_s: float) -> list[Gap]:
         """``count`` samples have come, with this block. Tell the arrivals of it first."""
-        stamps_s = block.stamps_s - self._counted_s
+        stamps_s = self._times_s(block, count, now_s) - self._counted_s
         if self._column is not None:
             for gap in self._counter.feed(block.samples[:, self._column]):
                 stamps_s[gap.sample - count :] -= gap.missing_s
@@ -38,6 +40,14 @@ class Losses:
         self._held.append(stamps_s)
         # A backlog looks like a loss until it has all come.
         return [] if self._arrivals.is_catching_up else self._judge(final=False)
+
+    def _times_s(self, block: Block, count: int, now_s: float) -> NDArray[np.float64]:
+        """A clock that keeps jumping would keep the newest samples in doubt for ever."""
+        both_s = (block.stamps_s, now_s + np.arange(1 - len(block.stamps_s), 1) / self._rate_hz)
+        if (is_by_arrival := count <= self._doubt_until) != self._is_by_arrival:
+            self._shift_s += self._last_s[self._is_by_arrival] - self._last_s[is_by_arrival]
+        self._is_by_arrival, self._last_s = is_by_arrival, (float(both_s[0][-1]), now_s)
+        return both_s[is_by_arrival] + self._shift_s
 
     def finish(self) -> list[Gap]:
         return self._judge(final=True)

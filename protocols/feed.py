@@ -92,7 +92,7 @@ class Feed(Protocol):
         """Let a little time pass. Raises if the recording has failed."""
 
     def is_flowing(self) -> bool:
-        """Whether usable samples arrived just now, with no backlog and no doubt of a loss."""
+        """Whether usable samples arrived just now, with no backlog."""
 
     def close(self) -> None:
         """Stop reading, and settle the last gaps."""

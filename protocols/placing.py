@@ -64,13 +64,15 @@ def place(feed: Feed, played: Played, source: SyncSource | None, start: int, sto
     if len(onsets) and (is_marked or artefacts.are_counted or len(synced) <= 0.6 * train.pulses):
         return Placed(onsets + start, "artefacts", notes)
     if len(synced):
-        return Placed(synced + start, "markers" if is_marked else "sync", notes)
+        hint = ("No artefact shows, so pulses were placed from markers. A sender can stamp those a chunk late.",)
+        return Placed(synced + start, "markers" if is_marked else "sync", notes + hint * is_marked)
     # With no sign of pulses that should have left one, raising the current could only do harm.
     if notes or by_hand:
         return Placed(
             synced, "none", notes or ("No pulse was found in the recording. Check that the stimulator fired.",)
         )
     note = "No artefact shows, so pulses were placed from the time of the command. Add a sync channel."
+    note += " Or set amplifier.latency_s, which the self-test measures." * (not played.delay.is_known)
     return Placed(pulses.expected_onsets(played.first, train.pulses, period), "command", (note,))
 
 

@@ -17,10 +17,12 @@ from protocols.plans.self_test import microvolts_in
 def self_test_table(session: StoredSession, results: Row) -> TextTable:
     protocol, rows = session.manifest.protocol, []
     if protocol["kind"] == "self-test" and (test := results.get("self_test")):
+        trains = (given.intended.stimulus for given in session.history.stimuli.values())
+        phase_us = next((train.phase_us for train in trains if isinstance(train, PulseTrain)), 0.0)
         checks = {
             "gain": ("Current, as a share of that asked for", ".3f", f"1 ± {protocol['gain_tolerance_percent']:g} %"),
             "polarity": ("Sign of the first phase", "+.0f", "+1"),
-            "phase_us": ("Length of a phase (µs)", ".0f", f"{protocol['phase_us']:g}"),
+            "phase_us": ("Length of a phase (µs)", ".0f", f"{phase_us:g}"),
             "period_ratio": ("Period, as a share of that asked for", ".4f", "1"),
             "sync_lag_ms": ("Lag of the sync (ms)", ".1f", "any" if "sync_stream" in test else "0"),
             "latency_s": ("Delay of the signal (s)", ".2f", "any"),

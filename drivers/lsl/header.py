@@ -11,6 +11,7 @@ from drivers.channels import is_counter, is_trigger
 from drivers.errors import InputError
 
 FORMATS = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+_POWERS = {"0": "volts", "-3": "millivolts", "-6": "microvolts"}  # as MNE-LSL writes units
 _OWN_SCALE = "stimloop_uv_per_unit"
 
 
@@ -40,8 +41,9 @@ def _unit_and_scale(entry: ElementTree.Element, label: str, dtype: np.dtype[Any]
     if uv_per_unit := _positive(entry.findtext(_OWN_SCALE)):
         return "microvolts", uv_per_unit
     # Senders of floats have applied their factor already, though some still declare it.
-    is_counts = dtype.kind == "i" and not is_trigger(label) and not is_counter(label)
-    return entry.findtext("unit", "").strip(), (is_counts and _positive(entry.findtext("scaling_factor"))) or 1.0
+    is_signal, unit = not is_trigger(label) and not is_counter(label), entry.findtext("unit", "").strip()
+    is_counts = is_signal and dtype.kind == "i"
+    return _POWERS.get(unit, unit) if is_signal else unit, (is_counts and _positive(entry.findtext("scaling_factor"))) or 1.0
 
 
 def _positive(text: str | None) -> float | None:

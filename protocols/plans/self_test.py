@@ -1,5 +1,6 @@
 """Check the whole chain across a resistor, before an animal is connected."""
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -18,6 +19,7 @@ from protocols.steps import Ask, Context, Deliver, FindSync, Observation, Observ
 
 ISOLATOR_ON = "isolator on"
 _SETTLE_S = 5.0
+_PHASE_US, _PHASE_SAMPLES = 5000.0, 5
 _PERIOD_TOLERANCE = 0.02
 _LONGEST_DELAY_S = 3.0  # that can be measured unless the rig states one
 _LONGEST_WAIT_S = 600.0
@@ -29,7 +31,10 @@ def microvolts_in(unit: str, scale: float, stated: float | None) -> float | None
 
 
 class SelfTest(Protocol):
-    """The long phases are for the amplifier to see. The site's limits hold all the same."""
+    """The long phases are for the amplifier to see. The site's limits hold all the same.
+
+    Unless ``phase_us`` is set, a slow amplifier gets a longer phase at a lower current, with the same charge.
+    """
 
     can_continue: ClassVar[bool] = False
     seeks_sync: ClassVar[bool] = True
@@ -37,23 +42,21 @@ class SelfTest(Protocol):
     site: str | None = None
     load_kohm: float = Field(default=4.7, gt=0)
     intensity_ua: float = Field(default=0.35, gt=0)
-    phase_us: float = Field(default=5000.0, ge=1000, le=50_000)
+    phase_us: float | None = Field(default=None, ge=1000, le=50_000)
     uv_per_unit: float | None = Field(default=None, gt=0)
     gain_tolerance_percent: float = Field(default=10.0, gt=0, le=50)
     max_offset_ua: float = Field(default=0.01, gt=0)
 
-    def _step(self, sites: Sequence[Site]) -> Deliver:
-        return Deliver(
-            PulseTrain(self.intensity_ua, 2.0, 10, self.phase_us),
-            site_named(self.site, sites).name,
-            "self-test",
-        )
+    def _step(self, sites: Sequence[Site], rate_hz: float = math.inf) -> Deliver:
+        phase_us = self.phase_us or max(_PHASE_US, 1000.0 * math.ceil(_PHASE_SAMPLES * 1000 / rate_hz))
+        intensity_ua = self.intensity_ua * ((self.phase_us or _PHASE_US) / phase_us)
+        return Deliver(PulseTrain(intensity_ua, 2.0, 10, phase_us), site_named(self.site, sites).name, "self-test")
 
     def worst_case(self, sites: Sequence[Site]) -> WorstCase:
         yield from (Wait(2 * _SETTLE_S, "settling"), self._step(sites), Wait(_LONGEST_DELAY_S))
 
     def plan(self, context: Context) -> Plan:
-        step, site = self._step(context.sites), site_named(self.site, context.sites)
+        site = site_named(self.site, context.sites)
         yield Ask(
             f"With no animal connected and the isolator off, put {self.load_kohm:g} kΩ across output {site.output}, "
             f"and channel {site.record} across that, plus to plus."
@@ -63,10 +66,11 @@ class SelfTest(Protocol):
         yield Wait(_SETTLE_S, "settling")
         quiet = yield from self._observe(site, min(waited_s, _LONGEST_WAIT_S) + _SETTLE_S + 1)
         offset_ua, noise_ua = (each * self._ua_per_unit(quiet) for each in largest_step(quiet.samples, quiet.rate_hz))
-        if self.phase_us * 1e-6 * quiet.rate_hz < 4:
-            raise PlanFailed(f"A phase must last 4 samples. Raise phase_us to {4e6 / quiet.rate_hz:.0f} or more.")
+        if self.phase_us and self.phase_us * 1e-6 * quiet.rate_hz < 4:
+            least_us = 100 * math.ceil(4e4 / quiet.rate_hz)
+            raise PlanFailed(f"A phase must last 4 samples. Raise phase_us to {least_us} or more, or leave it out.")
 
-        delivery = yield step
+        delivery = yield self._step(context.sites, quiet.rate_hz)
         if not delivery.complete:
             raise PlanFailed("The pulses were cut short by a pause or a stall. Run the self-test again.")
         yield Wait(_LONGEST_DELAY_S)

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.gaps import CounterGaps, Gap, StampGaps
+from drivers.counter import CounterGaps
+from drivers.gaps import Gap, StampGaps
 from drivers.units import voltage_unit
 
 RATE_HZ = 1000.0
