@@ -12,6 +12,10 @@ MAX_TICKS = 199_999_998  # the vendor's 9999.9999 s
 ZERO_CODE = 32768
 CODES_PER_VOLT = 3276.8
 CHANNELS = (1, 2, 3, 4)
+HANDSHAKE_BYTES = 5
+# Each parameter's four values in a row, then the trigger links and modes.
+_BY_PARAMETER = "<32I12H26B"
+SETTINGS_BYTES = struct.calcsize(_BY_PARAMETER)
 
 
 class Op(IntEnum):
@@ -21,6 +25,7 @@ class Op(IntEnum):
     START = 77
     STOP = 80
     CONTINUOUS = 82
+    BETA_READ_ALL = 92  # released firmware 21 drops it, and 22 takes it for the start of a program
     READ_ALL = 93
     IDENTITY = 94
     STATUS = 101
@@ -70,9 +75,12 @@ def command(op: int, data: bytes = b"") -> bytes:
     return bytes([213, op]) + data
 
 
-def set_all(channels: Sequence[Channel]) -> bytes:
+def set_all(channels: Sequence[Channel], *, beta: bool = False) -> bytes:
     """Program the four outputs, and unlink them from both trigger inputs."""
     rows = [astuple(channel) for channel in channels]
+    if beta:
+        values = [value for column in zip(*rows, strict=True) for value in column]
+        return command(Op.SET_ALL, struct.pack(_BY_PARAMETER, *values, *bytes(10)))
     data = b"".join(struct.pack("<8I", *row[:8]) for row in rows)
     data += b"".join(struct.pack("<3H", *row[8:11]) for row in rows)
     data += b"".join(bytes(row[11:]) for row in rows)
@@ -83,8 +91,9 @@ def start(channels: Sequence[int]) -> bytes:
     return command(Op.START, bytes([sum(1 << (channel - 1) for channel in channels)]))
 
 
-def continuous_off(channel: int) -> bytes:
-    return command(Op.CONTINUOUS, bytes([channel, 0]))
+def continuous_off(channel: int, *, beta: bool) -> bytes:
+    """Neither form is safe on the other firmware: one starts an endless train, the other writes outside an array."""
+    return command(Op.CONTINUOUS, bytes([0, channel - 1] if beta else [channel, 0]))
 
 
 def _unpack(layout: str, data: bytes) -> tuple[int, ...] | None:
@@ -131,6 +140,6 @@ def decode_status(data: bytes) -> Status | None:
 
 def decode_settings(data: bytes) -> tuple[tuple[Channel, ...], bool] | None:
     """The live programs, and whether any trigger link or mode is set."""
-    if (fields := _unpack("<32I12H26B", data)) is None:
+    if (fields := _unpack(_BY_PARAMETER, data)) is None:
         return None
     return tuple(Channel(*fields[index:60:4]) for index in range(4)), any(fields[60:])

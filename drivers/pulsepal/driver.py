@@ -10,7 +10,7 @@ from drivers.links import LinkOpener
 from drivers.pulsepal import codec
 from drivers.pulsepal.codec import Channel, Op
 from drivers.pulsepal.program import compile_stimulus, sync_for
-from drivers.serial_stimulator import QUIET_S, SerialSettings, SerialStimulator
+from drivers.serial_stimulator import QUIET_S, REPLY_TIMEOUT_S, SerialSettings, SerialStimulator
 from drivers.stimuli import Stimulus
 
 _BOOT_S = 6.0  # a Pulse Pal 3 is silent for about 5 s after power-up
@@ -36,7 +36,7 @@ class PulsePal(SerialStimulator):
         self._settings = settings
         self._hardware: int = settings.hardware or 3
         self._firmware = 0
-        self._has_status = False
+        self._is_beta = self._has_status = False
 
     @property
     def outputs(self) -> tuple[int, ...]:
@@ -46,24 +46,25 @@ class PulsePal(SerialStimulator):
         self._open()
         self._identify()
         self._send_stops()
+        self._is_beta = self._firmware == 21 and self._probe_beta()
         for channel in codec.CHANNELS:
             # Continuous mode survives both a stop and a new program.
-            self._set(codec.continuous_off(channel))
+            self._set(codec.continuous_off(channel, beta=self._is_beta))
         self._write_channels([Channel()] * 4)
         self._has_status = self._firmware >= 22 and self._probe_status()
         # On v21 a new resting voltage reaches the output only with a stop.
         self._halt()
         self._is_in_step = True
-        return f"Pulse Pal {self._hardware}, firmware {self._firmware}"
+        return f"Pulse Pal {self._hardware}, firmware {self._firmware}{' beta' if self._is_beta else ''}"
 
     def realise(self, stimulus: Stimulus) -> Stimulus:
         return compile_stimulus(stimulus, self._settings.isolator_ua_per_v, self._hardware)[1]
 
     def _identify(self) -> None:
+        """Not even a stop may come before this: to Wave Pal firmware, the same bytes are a start."""
         self._drain()
         # Replies to an earlier run may still be queued before ours.
-        first = self._ask(codec.command(Op.HANDSHAKE), lambda data: data if len(data) >= 5 else None, _BOOT_S)
-        self._firmware = codec.decode_handshake((first + self._drain())[-5:]) or 0
+        _, self._firmware = self._handshake_after_anything(_BOOT_S)
         if not 20 <= self._firmware <= 22:
             raise InputError(
                 f"The Pulse Pal on {self._port} has firmware {self._firmware}. Only 20 to 22 are known, "
@@ -80,6 +81,21 @@ class PulsePal(SerialStimulator):
                 f"The rig says stimulator.hardware = {self._settings.hardware}, but the device on "
                 f"{self._port} is a Pulse Pal {self._hardware}."
             )
+
+    def _handshake_after_anything(self, timeout_s: float) -> tuple[bytes, int]:
+        """What came before the reply, and the firmware number."""
+        size = codec.HANDSHAKE_BYTES
+        data = self._ask(codec.command(Op.HANDSHAKE), lambda data: data if len(data) >= size else None, timeout_s)
+        data += self._drain()
+        return data[:-size], codec.decode_handshake(data[-size:]) or 0
+
+    def _probe_beta(self) -> bool:
+        """Only the beta answers this. A handshake marks the end, so that a slow reply cannot pass for none."""
+        self._send(codec.command(Op.BETA_READ_ALL))
+        before, firmware = self._handshake_after_anything(REPLY_TIMEOUT_S)
+        if firmware != self._firmware or len(before) not in (0, codec.SETTINGS_BYTES):
+            raise self._fault("gave a garbled reply, so released firmware 21 cannot be told from its beta")
+        return bool(before)
 
     def _probe_status(self) -> bool:
         """Only some builds of firmware 22 report what is playing."""
@@ -100,18 +116,24 @@ class PulsePal(SerialStimulator):
         self._write_channels(channels)
 
     def _write_channels(self, channels: list[Channel]) -> None:
-        self._set(codec.set_all(channels))
-        if self._firmware >= 22:
-            held, triggered = self._ask(codec.command(Op.READ_ALL), codec.decode_settings)
+        self._set(codec.set_all(channels, beta=self._is_beta))
+        if self._is_beta or self._firmware >= 22:
+            read_all = codec.command(Op.BETA_READ_ALL if self._is_beta else Op.READ_ALL)
+            held, triggered = self._ask(read_all, codec.decode_settings)
             if triggered or list(held) != channels:
                 raise self._fault("holds other settings than were sent")
 
     def _fire(self, output: int) -> None:
         sync = self._settings.sync_output
-        self._send(codec.start([output, sync] if sync else [output]))
+        start = codec.start([output, sync] if sync else [output])
         if not self._has_status:
+            # Up to v21 a reply holds up playback, and would stretch a phase. So the link is proved before the
+            # start, and nothing follows but the stop, whose handshake shows that the start was read.
             self._handshake()
+            self._send(start)
             return
+        # Firmware with a status answers outside its playback interrupt.
+        self._send(start)
         # A start counts from the next tick, and the question may reach the device in the same packet.
         for _ in range(_START_CHECKS):
             self._clock.sleep(0.001)

@@ -1,4 +1,4 @@
-"""A Pulse Pal 2 or 3 behind an isolator. Bursts, custom trains and the 10 µs tick are not emulated."""
+"""A Pulse Pal 2 or 3 behind an isolator. Bursts, custom trains, op 91 and the 10 µs tick are not emulated."""
 
 from collections.abc import Generator
 from functools import partial
@@ -8,6 +8,7 @@ from simulator_backend.emulators.base import SYNC, Emulator
 from simulator_backend.emulators.pulsepal_output import NEVER, Output
 
 _TICK_S = 50e-6
+_STALL_TICKS = 7  # the longest that a handshake waits for USB: a phase of 100 µs then lasts 450 µs
 _WIDTHS = (
     dict.fromkeys((1, 12, 13, 14, 15, 16, 18, 128), 1) | dict.fromkeys((2, 3, 17), 2) | dict.fromkeys(range(4, 12), 4)
 )
@@ -29,6 +30,7 @@ class PulsePalEmulator(Emulator):
     """``early_build`` is a firmware 22 with no status, whose outputs start linked to trigger 1.
 
     With ``freezes``, a v21 that is sent part of a command hangs for good instead of timing out.
+    ``beta`` is the branch that also reports 21. It orders its data differently, and never gives up on a command.
     """
 
     deaf: bool
@@ -43,13 +45,14 @@ class PulsePalEmulator(Emulator):
         sync_output: int | None = None,
         early_build: bool = False,
         freezes: bool = False,
+        beta: bool = False,
     ) -> None:
         super().__init__()
         self._firmware, self._hardware = firmware, hardware
         self._ua_per_v, self._sync_output = ua_per_v, sync_output
         self._recent = firmware >= 22 and not early_build
-        self._freezes = freezes
-        self._tick = 0
+        self._freezes, self._beta = freezes, beta
+        self._tick, self._stalls_at = 0, NEVER
         self._load_defaults()
 
     def receive(self, data: bytes) -> None:
@@ -61,7 +64,7 @@ class PulsePalEmulator(Emulator):
             elif byte == 0xD5:
                 self._parser = self._command()
                 next(self._parser)
-        if data:
+        if data and not self._beta:
             self._gives_up = NEVER if self._parser is None else self._tick + (2000 if self._recent else 10000)
 
     def advance(self, to_s: float) -> None:
@@ -100,7 +103,17 @@ class PulsePalEmulator(Emulator):
         else:
             self.record.set(line, tick * _TICK_S, volts * self._ua_per_v)
 
+    def _stall(self) -> None:
+        """Up to v21 a reply holds the playback interrupt. Behind a start, that falls in the first phase."""
+        self._stalls_at = max(output.start_due or self._tick for output in self._outputs)
+        self._play(self._tick)
+
     def _play(self, to_tick: int) -> None:
+        if self._stalls_at <= to_tick:
+            for output in self._outputs:
+                output.run(self._stalls_at)
+                output.postpone(_STALL_TICKS)
+            self._stalls_at = NEVER
         for output in self._outputs:
             output.run(to_tick)
         self._tick = to_tick
@@ -141,6 +154,8 @@ class PulsePalEmulator(Emulator):
         op = yield
         if op == 72:
             self._outgoing += b"K" + self._firmware.to_bytes(4, "little")
+            if self._firmware < 22:
+                self._stall()
         elif op == 73:
             yield from self._set_everything()
         elif op == 74:
@@ -155,8 +170,15 @@ class PulsePalEmulator(Emulator):
             self._acknowledge(1 <= line <= 4)
         elif op in (80, 81):
             self._stop(15)
+        elif op == 82 and self._beta:
+            on, index = (yield), (yield)
+            self._set_continuous(index + 1, on)
         elif op == 82:
             self._set_continuous((yield), (yield))
+        elif op == 92 and self._beta:
+            self._report(93)
+        elif op == 94 and self._beta:
+            yield  # its screen saver takes a byte, which may be the start of the next command
         elif op == 98 and self._firmware >= 22:
             self._stop((yield))
         elif self._firmware >= 22:
@@ -164,7 +186,7 @@ class PulsePalEmulator(Emulator):
 
     def _set_everything(self) -> _Parser:
         received = []
-        for group in _BLOCK_GROUPS:
+        for group in [(code,) for code in _LIVE_ORDER] if self._beta else _BLOCK_GROUPS:
             for line in (1, 2, 3, 4):
                 for code in group:
                     received.append((code, line, (yield from _number(_WIDTHS[code]))))
@@ -197,7 +219,7 @@ class PulsePalEmulator(Emulator):
         output, new = self._outputs[line - 1], self._firmware >= 22
         endless = value == 0 and code in (parameter.LENGTH_1, parameter.LENGTH_2, parameter.PAUSE)
         output.values[code] = 1 if endless and new else value
-        if code == parameter.REST and new and not output.playing:
+        if code == parameter.REST and (self._beta or (new and not output.playing)):
             self._write_dac(line, self._tick, value)
         return not endless
 

@@ -54,6 +54,17 @@ class Output:
             self._remembered = False
             self.trigger(tick)
 
+    @property
+    def start_due(self) -> int | None:
+        """The tick of a start that has been read and has not yet begun."""
+        return None if self._begins == NEVER else self._begins
+
+    def postpone(self, ticks: int) -> None:
+        """Time is counted in interrupts served, so everything waits while one is held."""
+        self._begins, self._changes, self._ends = (
+            tick if tick == NEVER else tick + ticks for tick in (self._begins, self._changes, self._ends)
+        )
+
     def hang(self) -> None:
         """Playback ceases, and the DAC stays where it is."""
         self._begins = self._changes = self._ends = NEVER

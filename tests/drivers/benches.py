@@ -28,6 +28,7 @@ def _pulsepal(**build):
 
 MODELS = {
     "pulsepal2-v21": _pulsepal(firmware=21, hardware=2),
+    "pulsepal2-v21-beta": _pulsepal(firmware=21, hardware=2, beta=True),
     "pulsepal2-v22-early": _pulsepal(firmware=22, hardware=2, early_build=True),
     "pulsepal3-v22": _pulsepal(firmware=22, hardware=3),
     "stimjim": Model(

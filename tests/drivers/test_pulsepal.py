@@ -14,6 +14,7 @@ from tests.drivers import pulsepal_transcripts as golden
 from tests.drivers.benches import MODELS, DriverBench
 
 V21, V22 = MODELS["pulsepal2-v21"], MODELS["pulsepal3-v22"]
+BETA, V22_EARLY = MODELS["pulsepal2-v21-beta"], MODELS["pulsepal2-v22-early"]
 DECODERS = [
     codec.decode_ack,
     codec.decode_handshake,
@@ -44,7 +45,7 @@ def test_the_driver_speaks_the_golden_transcripts(bytes_per_read):
     bench.driver.connect()
     handshake = (bytes.fromhex("d548"), golden.IDENTIFY_V21[0][1])
     stop = [(golden.STOP, b""), (golden.STOP, b""), handshake]
-    left = script(bench, [*stop, *golden.SET_EVERYTHING, (golden.START, b""), handshake, *stop], bytes_per_read)
+    left = script(bench, [*stop, *golden.SET_EVERYTHING, handshake, (golden.START, b""), *stop], bytes_per_read)
     bench.play(PulseTrain(1.4, 10.0, 3))
     bench.driver.stop()
     assert left == []
@@ -98,7 +99,7 @@ def test_random_bytes_give_only_our_own_error(decode, size, random):
 
 
 @given(
-    model=st.sampled_from([V21, V22]),
+    model=st.sampled_from([V21, BETA, V22]),
     intensity_ua=st.floats(10, 900),
     frequency_hz=st.floats(0.1, 150),
     pulses=st.integers(1, 60),
@@ -137,8 +138,8 @@ def test_refusals_give_their_reason(stimulus, reason):
         compile_stimulus(stimulus, 10.0, 2)
 
 
-@pytest.mark.parametrize("model", [V21, V22])
-@pytest.mark.parametrize("left_behind", ["d5520101 d54d01", "d54f0100c0", "d54a11010090 d550", "d54d0f"])
+@pytest.mark.parametrize("model", [V21, BETA, V22])
+@pytest.mark.parametrize("left_behind", ["d5520101 d54d01", "d5520100", "d54f0100c0", "d54a11010090 d550", "d54d0f"])
 def test_connecting_clears_continuous_mode_held_voltage_and_trigger_links(model, left_behind):
     bench = DriverBench(model)
     bench.cable.write(bytes.fromhex(left_behind))
@@ -152,8 +153,66 @@ def test_connecting_clears_continuous_mode_held_voltage_and_trigger_links(model,
     assert bench.is_silent_from_now()
 
 
-def test_settings_that_read_back_wrong_block_the_start():
-    bench = DriverBench(V22)
+@pytest.mark.parametrize(("model", "name"), [(V21, "firmware 21"), (BETA, "firmware 21 beta")])
+@pytest.mark.parametrize("bytes_per_read", [4096, 1])
+def test_the_beta_is_told_apart_before_anything_is_set(model, name, bytes_per_read):
+    bench = DriverBench(model)
+    bench.cable.bytes_per_read = bytes_per_read
+    assert bench.driver.connect() == f"Pulse Pal 2, {name}"
+    assert [command[1] for command in bench.cable.written[:5]] == [72, 80, 80, 92, 72]
+    offs = [command[2:].hex() for command in bench.cable.written if command[1] == 82]
+    assert offs == (["0000", "0001", "0002", "0003"] if model is BETA else ["0100", "0200", "0300", "0400"])
+
+
+@pytest.mark.parametrize("firmware", [20, 22])
+def test_no_other_firmware_is_asked_whether_it_is_the_beta(firmware):
+    bench = DriverBench(V21, PulsePalEmulator(firmware=firmware, hardware=2))
+    assert bench.driver.connect() == f"Pulse Pal 2, firmware {firmware}"
+    assert bytes.fromhex("d55c") not in bench.cable.written
+
+
+@pytest.mark.parametrize("harm", ["late", "lost", "cut"])
+def test_a_beta_whose_answer_is_spoilt_is_not_taken_for_the_release(harm):
+    bench = DriverBench(BETA)
+
+    def spoil(data):
+        if len(data) < 178:
+            return data
+        bench.cable.spoil = (lambda more: data + more if bench.clock.now() > 1 else b"") if harm == "late" else bytes
+        return data[100:] if harm == "cut" else b""
+
+    bench.cable.spoil = spoil
+    with pytest.raises(DeviceError):
+        bench.driver.connect()
+    assert {command[1] for command in bench.cable.written} == {72, 80, 92}
+
+
+@pytest.mark.parametrize("model", [V21, BETA, V22_EARLY])
+def test_without_a_status_only_a_stop_follows_a_start(model):
+    bench = DriverBench(model)
+    bench.driver.connect()
+    bench.play(PulseTrain(100.0, 10.0, 3))
+    assert bench.cable.written[-1] == golden.START
+    bench.cable.written.clear()
+    bench.driver.stop()
+    assert bench.cable.written[:2] == [golden.STOP] * 2
+
+
+@pytest.mark.parametrize("model", [V21, BETA, V22_EARLY])
+def test_without_a_status_nothing_starts_over_a_link_that_has_gone_mute(model):
+    bench = DriverBench(model)
+    bench.driver.connect()
+    bench.driver.program(PulseTrain(100.0, 10.0, 3), 1)
+    bench.cable.spoil = lambda data: b""
+    with pytest.raises(DeviceError, match="does not answer"):
+        bench.driver.start()
+    bench.wait(1)
+    assert bench.record.phases(1) == []
+
+
+@pytest.mark.parametrize("model", [BETA, V22])
+def test_settings_that_read_back_wrong_block_the_start(model):
+    bench = DriverBench(model)
     bench.driver.connect()
     bench.cable.spoil = lambda data: data[:129] + b"\xff" + data[130:] if len(data) == 178 else data
     with pytest.raises(DeviceError, match="other settings"):
@@ -182,6 +241,7 @@ def test_other_firmware_and_hardware_are_refused():
     bench.cable.spoil = lambda data: data.replace(b"K", b"W")
     with pytest.raises(DeviceError, match="Wave Pal"):
         bench.driver.connect()
+    assert bench.cable.written == [bytes.fromhex("d548")]
     with pytest.raises(InputError, match="firmware 5"):
         DriverBench(V21, PulsePalEmulator(firmware=5)).driver.connect()
     with pytest.raises(InputError, match="is a Pulse Pal 2"):

@@ -154,6 +154,41 @@ def test_a_cut_program(build, reply, volts):
     assert device.emulator.record.level(1) == volts
 
 
+@pytest.mark.parametrize(("firmware", "wait_s", "ticks"), [(21, 0, 9), (21, 0.02, 2), (22, 0, 2)])
+def test_a_handshake_right_behind_a_start_stretches_the_first_phase_on_v21(firmware, wait_s, ticks):
+    device = programmed(firmware=firmware)
+    device.send(golden.START, wait_s)
+    device.send(h("d548"), then_s=1)
+    assert [tick for tick, _ in device.codes()[:3]] == [0, ticks, ticks + 2]
+    assert device.pulses() == 3
+
+
+def test_on_the_beta_the_released_continuous_off_starts_output_1_for_good():
+    device = Device(beta=True)
+    device.send(h("d5520100"), then_s=1.1)
+    assert device.pulses() == 1000
+    device.send(golden.STOP + h("d54d01"), then_s=1.1)
+    assert device.pulses() == 2000
+    device.send(h("d5520000"), then_s=1.1)
+    assert device.pulses() == 2000
+
+
+def test_the_beta_reads_a_program_by_parameter_and_gives_it_back(piece):
+    device = programmed(piece, beta=True)
+    assert device.send(h("d55c")) == golden.SET_EVERYTHING[0][0][2:]
+    device.send(golden.START, then_s=1)
+    assert device.pulses() != 3
+    assert programmed(piece).send(h("d55c")) == b""
+
+
+def test_the_beta_swallows_a_byte_after_op_94_and_waits_for_ever_for_a_cut_command():
+    device = Device(beta=True)
+    assert device.send(golden.IDENTIFY_V21[0][0]) == b""
+    assert device.send(h("d54f01"), then_s=100) == b""
+    assert device.send(h("00c0")) == b"\1"
+    assert device.emulator.record.level(1) == 5
+
+
 @given(st.sampled_from([21, 22]), st.lists(st.tuples(st.integers(70, 104), st.binary(max_size=12)), max_size=6))
 def test_any_bytes_keep_the_output_within_ten_volts(firmware, commands):
     device = Device(firmware=firmware)
