@@ -1,6 +1,7 @@
 """The one place that touches a serial port."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -53,6 +54,7 @@ class SerialLink:
             )
         except Exception as error:  # pyserial lets termios and URL errors through
             raise InputError(_why_not_open(port, error)) from error
+        _bar_others(self._port, True)
 
     def write(self, data: bytes) -> None:
         with self._failures():
@@ -67,6 +69,7 @@ class SerialLink:
             return data
 
     def close(self) -> None:
+        _bar_others(self._port, False)
         with contextlib.suppress(OSError):
             self._port.close()
 
@@ -76,6 +79,20 @@ class SerialLink:
             yield
         except OSError as error:
             raise DeviceError(f"The link to {self._name} failed ({error}). Check the cable.") from error
+
+
+def _bar_others(port: serial.SerialBase, barred: bool) -> None:
+    """Make the system refuse every further open, except root's. pyserial's own lock binds only those who ask for it.
+
+    A port on Windows is exclusive already, and a socket is its server's to guard.
+    """
+    if sys.platform != "win32" and isinstance(port, serial.Serial):
+        import fcntl
+        import termios
+
+        # A port that cannot be barred, or is gone, must still be usable for a stop, and be closed.
+        with contextlib.suppress(OSError):
+            fcntl.ioctl(port.fileno(), termios.TIOCEXCL if barred else termios.TIOCNXCL)
 
 
 def _why_not_open(port: str, error: Exception) -> str:

@@ -5,6 +5,7 @@ import os
 import select
 import socket
 import sys
+import time
 from typing import Protocol
 
 
@@ -59,7 +60,12 @@ class SocketEndpoint:
 if sys.platform == "win32":
     NativeEndpoint = SocketEndpoint
 else:
+    import fcntl
+    import termios
     import tty
+
+    _TIOCGEXCL = 0x80045440  # Linux's question whether a terminal is barred, which termios does not name
+    _BETWEEN_LOOKS_S = 0.05
 
     class NativeEndpoint:
         """A pseudo-terminal."""
@@ -70,9 +76,13 @@ else:
             tty.setraw(self._host)
             os.set_blocking(self._device, False)
             self.port = os.ttyname(self._host)
+            self._next_look_s = 0.0
 
         def read(self, timeout_s: float) -> bytes:
             ready, _, _ = select.select([self._device], [], [], timeout_s)
+            if not ready and time.monotonic() >= self._next_look_s:
+                self._next_look_s = time.monotonic() + _BETWEEN_LOOKS_S
+                self._unbar_if_abandoned()
             return os.read(self._device, 4096) if ready else b""
 
         def write(self, data: bytes) -> None:
@@ -82,3 +92,14 @@ else:
         def close(self) -> None:
             os.close(self._device)
             os.close(self._host)
+
+        def _unbar_if_abandoned(self) -> None:
+            """A real port is free once its controller is killed. A pseudo-terminal would stay barred for good."""
+            # Where the system can tell, the lock is left alone unless needed: a controller may be about to take it.
+            with contextlib.suppress(OSError):
+                if not any(fcntl.ioctl(self._host, _TIOCGEXCL, bytes(4))):
+                    return
+            with contextlib.suppress(BlockingIOError):
+                fcntl.flock(self._host, fcntl.LOCK_EX | fcntl.LOCK_NB)  # a living controller holds this
+                fcntl.ioctl(self._host, termios.TIOCNXCL)
+                fcntl.flock(self._host, fcntl.LOCK_UN)
