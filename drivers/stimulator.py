@@ -33,7 +33,10 @@ class Stimulator(ABC):
         """Identify the device, stop whatever it was left doing, and return its description."""
 
     def lengthen_sync(self, least_us: float) -> None:  # noqa: B027
-        """Optional: make each later sync pulse this long at least, so that a slow amplifier sees it. Sends nothing."""
+        """Optional: make each later sync pulse, and its gap, this long at least, so that a slow amplifier sees both.
+
+        It goes as far as the device and the period allow, never changes the stimulus, and sends nothing.
+        """
 
     @abstractmethod
     def realise(self, stimulus: Stimulus) -> Stimulus:

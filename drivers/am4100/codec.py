@@ -57,8 +57,13 @@ class Condition:
     relay_open: bool
 
 
-def with_pin(pin: int, order: str) -> bytes:
-    return f"{pin:d} {order}\r".encode()
+def with_pin(pin: int | None, order: str) -> bytes:
+    return (f"{order}\r" if pin is None else f"{pin:d} {order}\r").encode()
+
+
+def is_first_revision(revision: str) -> bool:
+    """The old text is ``M<n>,F<n>`` or ``M<n>_F<n>``. The new one, ``Model 41...``, is always of a later unit."""
+    return re.match(r"M1(?!\d)", revision) is not None
 
 
 def set_menu(menu: int, item: int, value: int) -> str:

@@ -43,6 +43,7 @@ class Am4100(SerialStimulator):
     def __init__(self, settings: Am4100Settings, clock: Clock, open_link: LinkOpener) -> None:
         super().__init__(settings, clock, open_link)
         self._settings = settings
+        self._pin: int | None = settings.pin
         self._menus: dict[Item, int] = {}
         self._panel_changed = False
 
@@ -52,12 +53,36 @@ class Am4100(SerialStimulator):
 
     def connect(self) -> str:
         self._open(odd_parity=self._settings.parity == "odd")
-        self._halt(_WAKE_S)
+        try:
+            revision = self._revision()
+        except DeviceError:
+            # It may be playing, and hear us although we cannot hear it.
+            with contextlib.suppress(DeviceError):
+                self._halt()
+            raise
+        self._settle_pin(revision)
+        self._halt()
         self._order(codec.NO_FREE_RUN)
-        return f"A-M Systems 4100, firmware {self._ask(codec.GET_REVISION, codec.decode_revision)}"
+        return f"A-M Systems 4100, firmware {revision}"
 
     def realise(self, stimulus: Stimulus) -> Stimulus:
         return compile_stimulus(stimulus)[1]
+
+    def _revision(self) -> str:
+        # A cut line swallows the first question, and a unit that has just been opened may miss it.
+        with contextlib.suppress(DeviceError):
+            return self._ask(codec.GET_REVISION, codec.decode_revision, _WAKE_S)
+        return self._ask(codec.GET_REVISION, codec.decode_revision)
+
+    def _settle_pin(self, revision: str) -> None:
+        """Later revisions need the PIN. For the first, the vendor's program sends none and its document does."""
+        if codec.is_first_revision(revision):
+            self._pin = None
+            with contextlib.suppress(DeviceError):
+                # Both orders must pass, since a stop alone may be obeyed without a PIN on any unit.
+                self._switch_off(REPLY_TIMEOUT_S)
+                return
+        self._pin = self._settings.pin
 
     def _load(self, stimulus: Stimulus, output: int) -> None:
         self._menus, _ = compile_stimulus(stimulus)
@@ -83,10 +108,10 @@ class Am4100(SerialStimulator):
         self._require_waiting(self._await(lambda now: not now.relay_open, "did not close its relay"))
         self._order(codec.TRIGGER)
 
-    def _halt(self, first_timeout_s: float = _HASTY_S) -> None:
+    def _halt(self) -> None:
         with contextlib.suppress(DeviceError):
-            self._switch_off(first_timeout_s)
-            if _is_off(self._condition(first_timeout_s)):
+            self._switch_off(_HASTY_S)
+            if _is_off(self._condition(_HASTY_S)):
                 return
         # A cut line swallows the first stop. It is not ended with a bare CR, which would run it.
         self._switch_off(REPLY_TIMEOUT_S)
@@ -135,7 +160,7 @@ class Am4100(SerialStimulator):
         return condition
 
     def _order(self, order: str, timeout_s: float = REPLY_TIMEOUT_S) -> None:
-        command = codec.with_pin(self._settings.pin, order)
+        command = codec.with_pin(self._pin, order)
         self._ask(command, partial(codec.decode_ack, command), timeout_s)
 
     def _quote(self, data: bytes) -> str:

@@ -37,6 +37,7 @@ class PulsePal(SerialStimulator):
         self._hardware: int = settings.hardware or 3
         self._firmware = 0
         self._is_beta = self._has_status = False
+        self._least_sync_us = 0.0
 
     @property
     def outputs(self) -> tuple[int, ...]:
@@ -56,6 +57,9 @@ class PulsePal(SerialStimulator):
         self._halt()
         self._is_in_step = True
         return f"Pulse Pal {self._hardware}, firmware {self._firmware}{' beta' if self._is_beta else ''}"
+
+    def lengthen_sync(self, least_us: float) -> None:
+        self._least_sync_us = least_us
 
     def realise(self, stimulus: Stimulus) -> Stimulus:
         return compile_stimulus(stimulus, self._settings.isolator_ua_per_v, self._hardware)[1]
@@ -109,8 +113,8 @@ class PulsePal(SerialStimulator):
         channel, _ = compile_stimulus(stimulus, self._settings.isolator_ua_per_v, self._hardware)
         channels = [Channel()] * 4
         channels[output - 1] = channel
-        if self._settings.sync_output:
-            channels[self._settings.sync_output - 1] = sync_for(channel, self._settings.sync_width_us)
+        if sync := self._settings.sync_output:
+            channels[sync - 1] = sync_for(channel, self._settings.sync_width_us, self._least_sync_us)
         # A new program changes a running train, and v21 remembers a start that finds one playing.
         self._halt()
         self._write_channels(channels)

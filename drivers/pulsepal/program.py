@@ -1,5 +1,6 @@
 """Turn a stimulus into one Pulse Pal channel's program, and say what that really delivers."""
 
+import math
 from dataclasses import replace
 
 from drivers.errors import StimulusRefused
@@ -59,12 +60,14 @@ def compile_stimulus(stimulus: Stimulus, ua_per_v: float, hardware: int) -> tupl
     return channel, real
 
 
-def sync_for(channel: Channel, width_us: float) -> Channel:
-    """5 V at the start of each pulse, or for the whole of a direct current."""
+def sync_for(channel: Channel, width_us: float, least_us: float) -> Channel:
+    """5 V at the start of each pulse, or for the whole of a direct current. Half of each period stays low."""
+    least = math.ceil(least_us / TICK_US)
     if not channel.biphasic:
-        return replace(channel, phase1_code=_SYNC_CODE)
+        width = max(channel.phase1_ticks, least)
+        return replace(channel, phase1_ticks=width, train_ticks=width, phase1_code=_SYNC_CODE)
     period = channel.phase1_ticks + channel.phase2_ticks + channel.pause_ticks
-    width = min(round(width_us / TICK_US), period // 2)
+    width = min(max(round(width_us / TICK_US), least), period // 2)
     return Channel(
         phase1_ticks=width,
         pause_ticks=period - width,

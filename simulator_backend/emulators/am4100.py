@@ -50,9 +50,11 @@ def _item(words: list[str]) -> tuple[int, int]:
 
 
 class Am4100Emulator(Emulator):
-    def __init__(self, *, pin: int = 1001) -> None:
+    """With no ``pin``, it takes plain orders and refuses any that begins with one."""
+
+    def __init__(self, *, pin: int | None = 1001, revision: str = "M1_F1") -> None:
         super().__init__()
-        self._pin = pin
+        self._pin, self._revision = pin, revision
         self._line = bytearray()
         self._menus = {item: span.initial for item, span in RANGES.items()}
         self._loaded = dict(self._menus)
@@ -96,12 +98,12 @@ class Am4100Emulator(Emulator):
         self._menus[menu, item], self._panel_changed = value, True
 
     def _execute(self, words: list[str]) -> str:
-        has_pin = words[:1] == [str(self._pin)]
+        has_pin = self._pin is not None and words[:1] == [str(self._pin)]
         if has_pin:
             words.pop(0)
         if _keyword(words, "get", "set") == "get":
             return f"\r\n{self._get(words)}{_DONE}"
-        if not has_pin:
+        if self._pin is not None and not has_pin:
             raise _Malformed
         return self._set(words)
 
@@ -114,7 +116,7 @@ class Am4100Emulator(Emulator):
         if what == "active":
             idle = "Waiting for gate or Trigger" if self._armed else "Ready low output"
             return idle if self._playing is None else "Generating pulses"
-        return "M1_F1" if what == "revision" else "0.0.0.0\r\n0.0.0.0\r\n0.0.0.0"
+        return self._revision if what == "revision" else "0.0.0.0\r\n0.0.0.0\r\n0.0.0.0"
 
     def _condition(self) -> str:
         high = self._armed and self._loaded[output.MODE] == 1 and output.peak_amplitude(self._loaded) > 100

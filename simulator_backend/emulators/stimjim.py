@@ -1,4 +1,4 @@
-"""A StimJim. The marker level on its IN connectors is not recorded."""
+"""A StimJim on a Teensy. The marker level on its IN connectors is not recorded."""
 
 from collections import deque
 from collections.abc import Iterator

@@ -24,6 +24,11 @@ class Slot:
     pulses: int = 0
     sums: dict[tuple[int, int], int] = field(default_factory=dict)  # by (stage, channel)
 
+    @property
+    def live(self) -> list[tuple[int, int]]:
+        """Each channel that it drives, with the mode."""
+        return [(channel, mode) for channel, mode in enumerate(self.modes) if mode in (VOLTAGE, CURRENT)]
+
 
 class Channels:
     """Each drives 10 kΩ, and never runs out of compliance."""
@@ -52,7 +57,7 @@ class Channels:
 
     def pulse(self, slot: Slot) -> Iterator[int]:
         """Yields the length of each busy wait, in µs."""
-        live = [(channel, mode) for channel, mode in enumerate(slot.modes) if mode in (VOLTAGE, CURRENT)]
+        live = slot.live
         for index, stage in enumerate(slot.stages):
             for channel, mode in live:
                 self.set_code(channel, self._code(stage[channel], mode))
@@ -61,10 +66,25 @@ class Channels:
             for channel, mode in live:
                 sample = self.read_adc(channel, mode == CURRENT) * (UA_PER_COUNT if mode else MV_PER_COUNT)
                 slot.sums[index, channel] = int(slot.sums.get((index, channel), 0) + sample)
-        for channel, mode in live if slot.stages else []:
-            self.set_mode(channel, GROUNDED)
-            self.set_code(channel, self._code(0, mode))
+        self.rest(slot)
         slot.pulses += 1
+
+    def exact_pulse(self, slot: Slot, grounds: bool) -> Iterator[int]:
+        """The same on the RP2354B, which rounds its codes and keeps every length."""
+        for index, stage in enumerate(slot.stages):
+            for channel, mode in slot.live:
+                code = round(stage[channel] / (UA_PER_CODE if mode else MV_PER_CODE))
+                self.set_code(channel, code + self._code(0, mode))
+                self.set_mode(channel, mode)
+                slot.sums[index, channel] = slot.sums.get((index, channel), 0) + stage[channel]
+            yield stage[2]
+        self.rest(slot, grounds)
+        slot.pulses += 1
+
+    def rest(self, slot: Slot, grounds: bool = True) -> None:
+        for channel, mode in slot.live if slot.stages else []:
+            self.set_mode(channel, GROUNDED if grounds else mode)
+            self.set_code(channel, self._code(0, mode))
 
     def sweep(self) -> Iterator[int]:
         """The search for zero, cut down to its two ends."""

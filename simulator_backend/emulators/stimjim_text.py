@@ -1,5 +1,6 @@
 """How a StimJim reads numbers, and its longer replies."""
 
+import math
 import re
 
 from simulator_backend.emulators.stimjim_output import Slot
@@ -34,16 +35,16 @@ def offsets(current_offset: int) -> str:
     )
 
 
-def banner(current_offset: int) -> str:
+def banner(current_offset: int, build: str = "on Teensy 3.5!") -> str:
     return (
-        "Booting StimJim on Teensy 3.5!\r\nInitializing triggers inputs...\r\n"
+        f"Booting StimJim {build}\r\nInitializing triggers inputs...\r\n"
         f"{offsets(current_offset)}\r\nReady to go!\r\n\r\n"
     )
 
 
-def parameters(number: int, slot: Slot) -> str:
+def parameters(number: int, slot: Slot, rate_of_nothing_hz: float = math.inf) -> str:
     units = _units(slot)
-    rate_hz = 1e6 / slot.period_us if slot.period_us else float("inf")
+    rate_hz = 1e6 / slot.period_us if slot.period_us else rate_of_nothing_hz
     lines = [
         _RULE,
         f"Parameters for PulseTrain[{number}]",

@@ -9,6 +9,7 @@ from drivers.registry import stimulator_class
 from simulator_backend.emulators.am4100 import Am4100Emulator
 from simulator_backend.emulators.pulsepal import PulsePalEmulator
 from simulator_backend.emulators.stimjim import StimJimEmulator
+from simulator_backend.emulators.stimjim_v0_1 import StimJimV01Emulator
 from simulator_backend.memory_link import MemoryLink
 
 
@@ -26,17 +27,22 @@ def _pulsepal(**build):
     )
 
 
+def _stimjim(emulator, **build):
+    return Model(
+        {"driver": "stimjim", "port": "test", "sync_output": 2}, lambda: emulator(sync_output=2, **build), does_dc=False
+    )
+
+
 MODELS = {
     "pulsepal2-v21": _pulsepal(firmware=21, hardware=2),
     "pulsepal2-v21-beta": _pulsepal(firmware=21, hardware=2, beta=True),
     "pulsepal2-v22-early": _pulsepal(firmware=22, hardware=2, early_build=True),
     "pulsepal3-v22": _pulsepal(firmware=22, hardware=3),
-    "stimjim": Model(
-        {"driver": "stimjim", "port": "test", "sync_output": 2},
-        lambda: StimJimEmulator(sync_output=2),
-        does_dc=False,
-    ),
+    "stimjim": _stimjim(StimJimEmulator),
+    "stimjim-v0.1.0": _stimjim(StimJimV01Emulator),
+    "stimjim-v0.1.0-terse": _stimjim(StimJimV01Emulator, terse=True),
     "am4100": Model({"driver": "am4100", "port": "test"}, Am4100Emulator),
+    "am4100-no-pin": Model({"driver": "am4100", "port": "test"}, lambda: Am4100Emulator(pin=None)),
 }
 
 

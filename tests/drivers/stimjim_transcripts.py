@@ -61,6 +61,26 @@ MANUAL = [
     (b"E0,1\n", b"Read value: 1 (0uA)\r\n"),
     (b"M0,3\n", b"Set channel 0 to mode 3\r\n"),
 ]
+# The RP2354B board. These are derived from its source by reading.
+V0_1_DEFINE = [(DEFINE[0][0], DEFINE[0][1].replace(b"250000 usec (0.250", b"300000 usec (0.300"))]
+V0_1_PLAY = [
+    (
+        b"T0\n",
+        b"\nStarted T train with parameters of PulseTrain 0\r\n"
+        b"Train complete. Delivered 3 pulses.\nCurrent/Voltage by stage: \r\n"
+        b"           Ch0                Ch1 \r\n"
+        b"Stage 0   100uA,               0uA,          \r\nStage 1  -100uA,               0uA,          \r\n",
+    ),
+]
+V0_1_STOPS = [(b"X\n", b"Forcing train to stop\r\n"), (b"T-1\n", b"Forcing T train to stop\r\n")]
+V0_0_DEFINE = [
+    (
+        DEFINE[0][0],
+        b"PulseTrain[0]: mode[2,8], period=100000 us, pulses=2, 2 stages\r\n"
+        b"  Stage 0: amp[100,0], dur=100 us\r\n  Stage 1: amp[-100,0], dur=100 us\r\n\r\n",
+    ),
+]
+V0_0_PROBE = [(b"X\n", b"Stimulus cancelled.\r\n\r\n"), (b"S99\n", b"Invalid mode0: '' (must be 0..3)\r\n\r\n")]
 ERRORS_AND_MARKER = [
     (b"A0,40000\n", b"40000 is out of range.\r\n"),
     (b"T100\n", b"Invalid PulseTrain index.\r\n"),

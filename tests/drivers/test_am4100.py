@@ -209,6 +209,42 @@ def test_a_stop_that_is_acknowledged_but_not_obeyed_is_unconfirmed(bench):
         bench.driver.stop()
 
 
+@pytest.mark.parametrize(
+    ("revision", "pin", "first_stop"),
+    [
+        ("M1_F1", None, b"s a stop\r"),
+        ("M1,F1", None, b"s a stop\r"),
+        ("M1,F1", 1001, b"s a stop\r"),
+        ("M2,F1", 1001, b"1001 s a stop\r"),
+        ("M10,F1", 1001, b"1001 s a stop\r"),
+        ("Model 4100 Atmel20100 FPGA02 PSoC01", 1001, b"1001 s a stop\r"),
+    ],
+)
+def test_only_the_first_revision_is_tried_without_the_pin_and_the_form_that_works_is_kept(revision, pin, first_stop):
+    bench = DriverBench(MODEL, Am4100Emulator(pin=pin, revision=revision))
+    assert bench.driver.connect().endswith(revision)
+    assert bench.cable.written[:2] == [b"get rev\r", first_stop]
+    bench.cable.written.clear()
+    bench.play(TRAIN)
+    assert {line.startswith(b"1001 ") for line in bench.cable.written if b"s " in line} == {pin is not None}
+
+
+def test_a_unit_that_needs_no_pin_for_a_stop_alone_still_gets_it():
+    bench = DriverBench(MODEL)
+    bench.cable.spoil = lambda data: data.replace(b"stop\r\r\n?", b"stop\r\r\n*")
+    bench.driver.connect()
+    assert bench.cable.written[-1] == b"1001 s t none\r"
+
+
+def test_a_unit_that_cannot_be_heard_on_connecting_is_stopped_all_the_same():
+    bench = DriverBench(MODEL)
+    leave(bench, "s t free | s a run")
+    bench.cable.spoil = lambda data: b""
+    with pytest.raises(DeviceError, match="does not answer"):
+        bench.driver.connect()
+    assert bench.record.phases(1) and bench.is_silent_from_now()
+
+
 def test_the_pin_is_used_and_never_shown():
     DriverBench(MODEL, Am4100Emulator(pin=7531), pin=7531).driver.connect()
     with pytest.raises(DeviceError, match=r"stimulator\.pin") as wrong:

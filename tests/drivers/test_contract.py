@@ -53,6 +53,29 @@ def test_a_train_is_what_the_driver_said_and_ends_by_itself(bench, bytes_per_rea
     assert [phase.start_s for phase in bench.record.phases(SYNC)] == pytest.approx(onsets_s, abs=2e-5)
 
 
+@pytest.mark.parametrize("frequency_hz", [8.0, 60.0, 200.0])
+@pytest.mark.parametrize("least_us", [500.0, 2010.0, 7812.5, 8000.0])
+def test_a_lengthened_sync_and_its_gap_are_long_enough_and_leave_the_stimulus_alone(bench, frequency_hz, least_us):
+    train, plain = PulseTrain(100.0, frequency_hz, 5), DriverBench(bench.model)
+    plain.driver.connect()
+    bench.driver.lengthen_sync(least_us)
+    assert bench.cable.written == plain.cable.written
+    assert bench.driver.realise(train) == plain.driver.realise(train)
+    for each in (bench, plain):
+        each.play(train)
+        each.wait(1)
+    assert bench.record.edges[1] == plain.record.edges[1]
+    marks, plain_marks = bench.record.phases(SYNC), plain.record.phases(SYNC)
+    assert [mark.start_s for mark in marks] == [mark.start_s for mark in plain_marks]
+    if "sync_output" not in bench.model.settings or least_us < 2000:
+        assert marks == plain_marks
+        return
+    possible_s = min(least_us * 1e-6, 0.5 / frequency_hz)
+    lengths_s = np.diff([time_s for time_s, _ in bench.record.edges[SYNC]])
+    assert len(lengths_s) == 9 and lengths_s.min() > possible_s - 1e-9
+    assert lengths_s[::2].max() < possible_s + 50e-6
+
+
 def test_direct_current_ends_by_itself_and_can_be_cut_or_is_refused(bench):
     epoch = DirectCurrent(-50.0, 50.0)
     if not bench.model.does_dc:

@@ -9,6 +9,7 @@ from drivers import DeviceError, DirectCurrent, InputError, PulseTrain, Stimulus
 from drivers.pulsepal import codec
 from drivers.pulsepal.codec import Op
 from drivers.pulsepal.program import compile_stimulus
+from simulator_backend.emulators.base import SYNC
 from simulator_backend.emulators.pulsepal import PulsePalEmulator
 from tests.drivers import pulsepal_transcripts as golden
 from tests.drivers.benches import MODELS, DriverBench
@@ -234,6 +235,17 @@ def test_a_start_is_confirmed_even_if_it_arrives_with_the_question():
     bench.play(PulseTrain(100.0, 10.0, 3))
     bench.wait(1)
     assert len(bench.record.phases(1)) == 2 * 3
+
+
+@pytest.mark.parametrize(("epoch_s", "sync_s"), [(0.001, 0.008), (0.5, 0.5)])
+def test_the_sync_of_a_direct_current_is_lengthened_only_if_it_is_too_short(epoch_s, sync_s):
+    bench = DriverBench(V22)
+    bench.driver.connect()
+    bench.driver.lengthen_sync(8000.0)
+    bench.play(DirectCurrent(50.0, epoch_s))
+    bench.wait(1)
+    lengths_s = [phase.end_s - phase.start_s for line in (1, SYNC) for phase in bench.record.phases(line)]
+    assert lengths_s == pytest.approx([epoch_s, sync_s])
 
 
 def test_other_firmware_and_hardware_are_refused():

@@ -1,4 +1,5 @@
 import contextlib
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -6,14 +7,17 @@ from hypothesis import strategies as st
 
 from drivers import DeviceError, DirectCurrent, InputError, PulseTrain, StimulusRefused
 from drivers.stimjim import codec
-from drivers.stimjim.codec import Mode, Slot, Stage
+from drivers.stimjim.codec import Firmware, Mode, Slot, Stage
 from drivers.stimjim.program import compile_stimulus
 from simulator_backend.emulators.base import SYNC
 from simulator_backend.emulators.stimjim import StimJimEmulator
+from simulator_backend.emulators.stimjim_v0_0 import StimJimV00Emulator
+from simulator_backend.emulators.stimjim_v0_1 import StimJimV01Emulator
 from tests.drivers import stimjim_transcripts as golden
 from tests.drivers.benches import MODELS, DriverBench
 
 MODEL = MODELS["stimjim"]
+BOARDS = [StimJimEmulator, StimJimV01Emulator]
 TRAIN = PulseTrain(100.0, 10.0, 3)
 CURRENT_ON_0 = (Mode.CURRENT, Mode.GROUNDED)
 GOLDEN_SLOT = Slot(0, CURRENT_ON_0, 100_000, 250_000, (Stage((100, 0), 100), Stage((-100, 0), 100)))
@@ -28,7 +32,11 @@ REPLIES = [
     (codec.decode_slot, golden.DEFINE[0][1], GOLDEN_SLOT),
     (codec.decode_slot, golden.DECIMAL[0][1], Slot(1, CURRENT_ON_0, 100_000, 50_000)),
     (codec.decode_start, STARTED, 0),
-    (codec.decode_stop, STOPPED, True),
+    (codec.decode_stop, STOPPED, Firmware.TEENSY),
+    (codec.decode_stop, golden.V0_1_STOPS[0][1] + STOPPED, Firmware.V0_1),
+    (codec.decode_stop, golden.V0_0_PROBE[0][1].removesuffix(b"\r\n"), Firmware.V0_0),
+    (codec.decode_slot, golden.V0_1_DEFINE[0][1], replace(GOLDEN_SLOT, duration_us=300_000)),
+    (codec.decode_slot, golden.DEFINE[0][1].replace(b"\r\n\r\n", b"\r\n"), GOLDEN_SLOT),
     (codec.decode_disarm, MARKER + b"Detaching interrupt to IN1\r\n", True),
     (codec.decode_disarm, b"Detaching interrupt to IN0\r\nDetaching interrupt to IN1\r\n", True),
 ]
@@ -104,8 +112,9 @@ def test_random_bytes_give_only_our_own_error(reply, cut, lost, noise):
     offset=st.integers(-100, 100),
     output=st.sampled_from([1, 2]),
 )
-def test_any_train_is_what_the_driver_said(intensity_ua, frequency_hz, pulses, phase_us, offset, output):
-    bench = connected(StimJimEmulator(sync_output=3 - output, current_offset=offset), sync_output=3 - output)
+@pytest.mark.parametrize("board", BOARDS)
+def test_any_train_is_what_the_driver_said(board, intensity_ua, frequency_hz, pulses, phase_us, offset, output):
+    bench = connected(board(sync_output=3 - output, current_offset=offset), sync_output=3 - output)
     train = PulseTrain(intensity_ua, frequency_hz, pulses, float(phase_us))
     real = bench.driver.realise(train)
     bench.play(train, output)
@@ -120,6 +129,15 @@ def test_any_train_is_what_the_driver_said(intensity_ua, frequency_hz, pulses, p
 @pytest.mark.parametrize(("asked_ua", "real_ua"), [(2.0, 1.932), (100.0, 99.97), (300.0, 299.9)])
 def test_currents_are_reported_as_the_dac_makes_them(asked_ua, real_ua):
     assert compile_stimulus(PulseTrain(asked_ua, 8.0, 40))[1].intensity_ua == pytest.approx(real_ua, rel=2e-4)
+
+
+@pytest.mark.parametrize(("asked_ua", "real_ua"), [(1.0, 1.017), (2.0, 2.034), (7.0, 7.017)])
+def test_the_newer_board_rounds_its_currents(asked_ua, real_ua):
+    bench, train = connected(StimJimV01Emulator(sync_output=2, current_offset=11)), PulseTrain(asked_ua, 8.0, 1)
+    bench.play(train)
+    bench.wait(1)
+    assert bench.driver.realise(train).intensity_ua == pytest.approx(real_ua, rel=2e-4)
+    assert [phase.level for phase in bench.record.phases(1)] == pytest.approx([real_ua, -real_ua], rel=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -145,11 +163,19 @@ def test_refusals_give_their_reason(stimulus, reason):
 
 
 @pytest.mark.parametrize(
-    ("frequency_hz", "settings", "width_us"),
-    [(10.0, {}, 2000), (500.0, {}, 1000), (10.0, {"sync_width_us": 210.0}, 200)],
+    ("frequency_hz", "settings", "least_us", "width_us"),
+    [
+        (10.0, {}, 0, 2000),
+        (500.0, {}, 0, 1000),
+        (10.0, {"sync_width_us": 210.0}, 0, 200),
+        (10.0, {"sync_width_us": 100.0}, 200, 200),
+        (10.0, {"sync_width_us": 100.0}, 205, 220),
+        (10.0, {}, 40_000, 20_000),
+    ],
 )
-def test_the_width_of_the_sync_pulse(frequency_hz, settings, width_us):
+def test_the_width_of_the_sync_pulse(frequency_hz, settings, least_us, width_us):
     bench = connected(**settings)
+    bench.driver.lengthen_sync(least_us)
     bench.play(PulseTrain(100.0, frequency_hz, 3))
     bench.wait(1)
     marks = [(mark.level, 1e6 * (mark.end_s - mark.start_s)) for mark in bench.record.phases(SYNC)]
@@ -160,8 +186,11 @@ def test_the_width_of_the_sync_pulse(frequency_hz, settings, width_us):
 @pytest.mark.parametrize(
     "left_behind", [b"A0,999\nM0,1\nV1,500\nM1,0\n", b"R0,7\nR1,7\n", b"U7\n", b"T7\nU7\nS7,1,1,1000"]
 )
-def test_connecting_clears_manual_output_triggers_and_both_timers(left_behind):
-    bench = DriverBench(MODEL, StimJimEmulator())
+@pytest.mark.parametrize("verbose", [b"", b"W1\n"])
+@pytest.mark.parametrize("board", BOARDS)
+def test_connecting_clears_manual_output_triggers_and_both_timers(board, verbose, left_behind):
+    bench = DriverBench(MODEL, board())
+    bench.cable.write(verbose)
     bench.cable.write(b"S7,1,1,100000,900000000;50,50,100\n" + left_behind)
     bench.wait(0.01)
     bench.driver.connect()
@@ -176,9 +205,10 @@ def test_connecting_clears_manual_output_triggers_and_both_timers(left_behind):
 @pytest.mark.parametrize(
     "line", [b"T1", b"U0", b"T-1", b"M0,1", b"M1,0", b"A0,-100", b"V0,9", b"R0,1,0", b"S0,1,3,100,900;5,0,50"]
 )
-def test_no_waiting_fragment_is_set_off(line):
+@pytest.mark.parametrize("board", BOARDS)
+def test_no_waiting_fragment_is_set_off(board, line):
     for size in range(1, len(line) + 1):
-        bench = DriverBench(MODEL, StimJimEmulator())
+        bench = DriverBench(MODEL, board())
         live = b"S0,1,1,1000,5000;50,50,100\nS1,1,1,1000,5000;50,50,100\nA0,999\nA1,999\n"
         bench.cable.write(live + line[:size])
         bench.driver.connect()
@@ -188,8 +218,9 @@ def test_no_waiting_fragment_is_set_off(line):
 
 
 @pytest.mark.parametrize("fragment", [b"T", b"T1", b"M0", b"T-", codec.STOP[:5]])
-def test_one_write_stops_a_train_after_a_cut_line(fragment):
-    bench = connected()
+@pytest.mark.parametrize("board", BOARDS)
+def test_one_write_stops_a_train_after_a_cut_line(board, fragment):
+    bench = connected(board(sync_output=2))
     bench.play(TRAIN)
     bench.cable.write(fragment)
     written = len(bench.cable.written)
@@ -207,6 +238,31 @@ def test_settings_that_read_back_wrong_block_the_start():
         bench.driver.program(TRAIN, 1)
     with pytest.raises(StimulusRefused):
         bench.driver.start()
+
+
+def test_a_train_that_the_newer_board_refuses_in_silence_does_not_play_the_old_one():
+    bench = connected(StimJimV01Emulator(sync_output=2))
+    bench.driver.program(PulseTrain(3000.0, 10.0, 3), 1)
+    write = bench.cable.write
+    bench.cable.write = lambda data: write(data.replace(b"-100,", b"-1.0,"))
+    with pytest.raises(DeviceError):
+        bench.driver.program(TRAIN, 1)
+    with pytest.raises(StimulusRefused):
+        bench.driver.start()
+    bench.wait(1)
+    assert bench.record.phases(1) == []
+
+
+def test_v0_0_0_is_stopped_and_then_refused_by_name():
+    bench = DriverBench(MODEL, StimJimV00Emulator())
+    bench.cable.write(b"S7,1,3,100000,900000000;50,0,100\nT7\n")
+    bench.wait(0.25)
+    with pytest.raises(InputError, match=r"firmware v0\.0\.0.*Install v0\.1\.0"):
+        bench.driver.connect()
+    with pytest.raises(DeviceError, match=r"v0\.0\.0"):
+        bench.play(TRAIN)
+    bench.wait(60)
+    assert len(bench.record.phases(1)) == 3
 
 
 def test_firmware_with_no_stop_is_refused_and_stays_so():

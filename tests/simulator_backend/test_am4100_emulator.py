@@ -78,6 +78,12 @@ def test_malformed_lines_and_wrong_pins_get_a_question_mark(line):
     assert Device().send(line + b"\r") == line + b"\r\r\n?\r\n"
 
 
+def test_a_unit_without_a_pin_refuses_one():
+    emulator = Am4100Emulator(pin=None)
+    emulator.receive(b"s a stop\r1001 s a stop\r")
+    assert emulator.take_reply() == b"s a stop\r\r\n*\r\n1001 s a stop\r\r\n?\r\n"
+
+
 def test_long_words_commas_and_a_stray_line_feed():
     device = Device()
     device.send(b"1001 set menu 10,7,1.4\r")

@@ -3,14 +3,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator_backend.emulators.stimjim import StimJimEmulator
+from simulator_backend.emulators.stimjim_v0_0 import StimJimV00Emulator
+from simulator_backend.emulators.stimjim_v0_1 import StimJimV01Emulator
 from tests.drivers import stimjim_transcripts as golden
 
 DEFINE = golden.DEFINE[0][0]
 
 
 class Device:
-    def __init__(self, piece=4096, **build):
-        self.emulator = StimJimEmulator(**build)
+    def __init__(self, piece=4096, board=StimJimEmulator, **build):
+        self.emulator = board(**build)
         self.banner = self.emulator.take_reply()
         self.piece = piece
         self.now_s = 0.0
@@ -120,8 +122,61 @@ def test_an_overrun_leaves_it_deaf(overrun):
     assert device.send(b"\nT-1\n") == b""
 
 
-@given(st.lists(st.from_regex(rb"[STUMAVERBC][-0-9,;. ]{0,30}\n", fullmatch=True) | st.binary(), max_size=6))
-def test_any_bytes_keep_the_output_within_the_dac(lines):
-    device = Device()
+@pytest.mark.parametrize("piece", [4096, 1])
+def test_v0_1_0_rounds_the_duration_up_and_has_bare_line_feeds(piece):
+    device = Device(piece, StimJimV01Emulator)
+    device.follow(golden.V0_1_DEFINE + golden.V0_1_PLAY + golden.V0_1_STOPS + golden.ERRORS_AND_MARKER[1:])
+    pulse = [(0, 983), (100, -983), (200, 0)]
+    assert device.codes() == [(100_000 * n + us, code) for n in range(3) for us, code in pulse]
+    assert b"period:    0 usec (0.000 sec, 0.000 Hz)" in device.send(b"S99\n")
+
+
+@pytest.mark.parametrize(
+    ("commands", "codes"),
+    [
+        pytest.param(b"S0,1,3,1000,500;1.4,0,99\nT0\n", [10], id="a decimal keeps the old train"),
+        pytest.param(b"S0,1,3,1000,500;3400,0,99\nT0\n", [10], id="so does too much"),
+        pytest.param(b"S0,1,3,50,500;5,0,99\nT0\n", [10], id="so does a stage beyond the period"),
+        pytest.param(b"T\n", [], id="a bare T starts nothing"),
+        pytest.param(b" T0\nM0,3\n", [10], id="grounding waits for the end"),
+        pytest.param(b"T0\nA0,77\nM0,1\n", [10, 77], id="so does manual output"),
+    ],
+)
+def test_traps_of_v0_1_0(commands, codes):
+    device = Device(board=StimJimV01Emulator)
+    device.send(b"S0,1,3,1000,500;1,0,99\n" + commands)
+    assert [code for _, code in device.codes() if code] == codes
+    assert not codes or device.codes()[1] == (99, 0)
+
+
+@pytest.mark.parametrize("stop", [b"X\n", b"T-1\n", b"U-1\n"])
+def test_a_stop_cuts_a_phase_on_v0_1_0(stop):
+    device = Device(board=StimJimV01Emulator)
+    device.send(DEFINE + b"T0\n", 40e-6)
+    assert b"complete" not in device.send(stop)
+    assert device.codes() == [(0, 983), (40, 0)]
+
+
+def test_verbose_mode_adds_lines_until_it_is_switched_off():
+    device = Device(board=StimJimV01Emulator)
+    device.send(DEFINE + b"W1\nT0\n", 0.01)
+    assert b"Info: Train stopped" in device.send(b"X\n")
+    assert device.send(b"W0\nX\n") == golden.V0_1_STOPS[0][1]
+
+
+def test_v0_0_0_rounds_the_count_down_and_obeys_only_x():
+    device = Device(board=StimJimV00Emulator)
+    device.follow(golden.V0_0_PROBE + golden.V0_0_DEFINE)
+    assert b"Invalid pulse train index: '-1'" in device.send(b"T0\nT-1\nU-1\nM0,3\n")
+    assert [code for _, code in device.codes() if code] == [983, -983] * 2
+    device.send(b"T0\n", 0.01)
+    assert device.send(b"X\n") == 2 * golden.V0_0_PROBE[0][1]
+    assert [code for _, code in device.codes() if code] == [983, -983] * 3
+
+
+@pytest.mark.parametrize("board", [StimJimEmulator, StimJimV00Emulator, StimJimV01Emulator])
+@given(st.lists(st.from_regex(rb"[STUMAVERBCWX][-0-9,;. ]{0,30}\n", fullmatch=True) | st.binary(), max_size=6))
+def test_any_bytes_keep_the_output_within_the_dac(board, lines):
+    device = Device(board=board)
     device.send(DEFINE + b"".join(lines), 0.005)
     assert all(abs(code) <= 32768 for _, code in device.codes())
