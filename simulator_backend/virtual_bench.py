@@ -25,9 +25,10 @@ class VirtualBench:
     """``name`` is the stream's if the rig names no sender. ``suffix`` ends the name of every stream."""
 
     def __init__(self, bench: Bench, endpoint: Endpoint, name: str, suffix: str = "") -> None:
-        self._bench, self._endpoint = bench, endpoint
+        self.bench, self._endpoint = bench, endpoint
         self._pylsl = load_pylsl(loopback=True)
         self.transmitter = Transmitter(bench, name)
+        self.port, self.stream = endpoint.port, self.transmitter.outlets[SIGNAL].name + suffix
         # Compile and load the kernels now, so that neither the stream nor the first pulse meets a stall.
         spare = FrontEnd(SimulationSettings(), np.random.default_rng(0))
         spare.record(np.arange(3.0), np.zeros(2), Current(1, []), Faults(spikes_per_min=1))
@@ -49,7 +50,7 @@ class VirtualBench:
 
     def serve(self, until: Callable[[float], bool]) -> None:
         """Run until ``until`` returns true for the seconds gone by."""
-        emulator = self._bench.emulator
+        emulator = self.bench.emulator
         origin_s = self._pylsl.local_clock() - _WARM_UP_S
         now_s = asked_s = _WARM_UP_S
         while not until(now_s):
@@ -63,6 +64,10 @@ class VirtualBench:
                 for push in self.transmitter.pushes_until(now_s):
                     self._push(push, origin_s)
                 asked_s = now_s
+
+    def close(self) -> None:
+        """pylsl withdraws a stream when nothing refers to its outlet any more."""
+        self._outlet, self._marker_outlets = None, []
 
     def _push(self, push: Push, origin_s: float) -> None:
         stamps_s = (origin_s + push.stamps_s).tolist()

@@ -1,8 +1,9 @@
 """``simulate``."""
 
 import contextlib
-import os
+import secrets
 import signal
+from collections.abc import Iterator
 from pathlib import Path
 
 import tomli_w
@@ -21,29 +22,39 @@ _FIRST_LINE = "# Written by 'stimloop simulate', and good for as long as that ru
 
 def simulate(name: str, rig_out: Path, seed: int | None, sets: list[str], sender: str | None, *, tcp: bool) -> None:
     overrides = overrides_for("rig", dict(map(parse_assignment, sets)))
-    written = load_rig(name, overrides if sender is None else overrides | {"simulation.sender": sender})
-    suffix = f"-{os.getpid()}"  # two benches may run at once
-    rig = rig_for_sender(written, suffix)
-    bench = build_bench(rig, choose_seed(seed))
+    rig = load_rig(name, overrides if sender is None else overrides | {"simulation.sender": sender})
+    ended: list[object] = []
+    with contextlib.ExitStack() as stack:
+        # Before the rig file appears, which is a script's cue that it may end the bench.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, lambda number, _: ended.append(number)))
+        virtual = stack.enter_context(open_bench(rig, rig_out, choose_seed(seed), tcp=tcp))
+        print(f"The virtual bench is on {virtual.port} and the LSL stream {virtual.stream}. Ctrl-C ends it.")
+        print(f"In another terminal: stimloop run nnei --rig {rig_out}", flush=True)
+        virtual.serve(until=lambda _: bool(ended))
+
+
+@contextlib.contextmanager
+def open_bench(simulated: Rig, rig_out: Path, seed: int, *, tcp: bool = False) -> Iterator[VirtualBench]:
+    """Open the port and the streams, and write the rig file that points at them."""
+    suffix = f"-{secrets.token_hex(3)}"  # two benches may run at once
+    rig = rig_for_sender(simulated, suffix)
+    bench = build_bench(rig, seed)
     if rig.stimulator.driver == "manual" or len({site.output for site in rig.sites}) < len(rig.sites):
         raise InputError("The virtual bench has no operator to fire pulses or move leads. Rehearse that with 'run'.")
     with writing(rig_out):
         if rig_out.exists() and rig_out.stat().st_size and not rig_out.read_bytes().startswith(_FIRST_LINE.encode()):
             raise InputError(f"{rig_out} exists, and was not written by this command. Choose another --rig-out.")
         rig_out.parent.mkdir(parents=True, exist_ok=True)
-
-    ended: list[object] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: ended.append(number))
-    with contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint:
-        virtual = VirtualBench(bench, endpoint, written.amplifier.stream, suffix)
-        replace_text(rig_out, _FIRST_LINE + pointing_at(rig, endpoint.port))
-        print(f"The virtual bench is on {endpoint.port} and the LSL stream {rig.amplifier.stream}. Ctrl-C ends it.")
-        print(f"In another terminal: stimloop run nnei --rig {rig_out}", flush=True)
-        virtual.serve(until=lambda _: bool(ended))
+    with (
+        contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint,
+        contextlib.closing(VirtualBench(bench, endpoint, simulated.amplifier.stream, suffix)) as virtual,
+    ):
+        replace_text(rig_out, _FIRST_LINE + _pointing_at(rig, endpoint.port))
+        yield virtual
 
 
-def pointing_at(rig: Rig, port: str) -> str:
+def _pointing_at(rig: Rig, port: str) -> str:
     """The file of a simulated rig, as it is for the virtual bench on that port."""
     table = {key: value for key, value in rig.as_table().items() if key not in SIMULATOR_TABLES}
     table["stimulator"]["port"] = port

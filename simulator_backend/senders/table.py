@@ -10,6 +10,20 @@ _OPEN_EPHYS_A = Sender(
     after=(Channel("ADC1", Content.NOISE, "uV"),), chunk_s=0.023, sent_every_s=0.05, port=Port(sync_bit=1),
     markers=(Markers("OpenEphys_Markers", Marking.LINE_STATES, "OpenEphys_Markers_1718000000"),),
 )
+_SAMPLE_COUNTER = Channel("SampleCounter", Content.COUNTER)
+_LIVEAMP = Sender(
+    "LiveAmpSN-054203-0077", "LiveAmpSN-054203-0077", 500.0, chunk_samples=10,
+    after=tuple(Channel(f"ACC_{axis}", Content.NOISE, "milliGs") for axis in "XYZ"),
+    markers=(
+        Markers("LiveAmpSN-054203-0077-DeviceTrigger", Marking.CODES, "054203-0077_DeviceTrigger"),
+        Markers("LiveAmpSN-054203-0077-STETriggerIn", Marking.NOTHING, "054203-0077_STETriggerIn"),
+    ),
+)
+_ACTICHAMP = Sender(
+    "actiCHamp-17010768", "17010768", 500.0, chunk_samples=10, stamping=Stamping.AT_PREVIOUS_PUSH,
+    port=Port(idle=0xFF, sync_bit=3),
+    markers=(Markers("actiCHampMarkers-17010768", Marking.CODES_AT_CHUNK, "17010768"),),
+)
 _BRAINAMP = Sender(
     "BrainAmpSeries", "BrainAmpSeries_SR-500.000000", 500.0, step_uv=0.1, declared_scale=("scalingfactor", 0.1),
     after=(Channel("triggerStream", Content.LAST_READ_CHANGES, "code"),), chunk_samples=50,
@@ -32,24 +46,17 @@ SENDERS = {
         "LFP_rig-pc", "LFP_rig-pc", 2000.0, "LFP", label="CH{n}_{n}", starts_with_zeros=True, chunk_s=0.023,
         stamping=Stamping.EACH_AT_PUSH,
     ),
-    "liveamp": Sender(
-        "LiveAmpSN-054203-0077", "LiveAmpSN-054203-0077", 500.0, chunk_samples=10,
+    # Brain Products' programs ship with the markers alone. The change channel and the counter are options.
+    "liveamp": replace(
+        _LIVEAMP,
         after=(
-            *(Channel(f"ACC_{axis}", Content.NOISE, "milliGs") for axis in "XYZ"),
-            Channel("DeviceTrigger", Content.CHANGES), Channel("STETriggerIn", Content.NO_CHANGES),
-            Channel("SampleCounter", Content.COUNTER),
-        ),
-        markers=(
-            Markers("LiveAmpSN-054203-0077-DeviceTrigger", Marking.CODES, "054203-0077_DeviceTrigger"),
-            Markers("LiveAmpSN-054203-0077-STETriggerIn", Marking.NOTHING, "054203-0077_STETriggerIn"),
+            *_LIVEAMP.after, Channel("DeviceTrigger", Content.CHANGES), Channel("STETriggerIn", Content.NO_CHANGES),
+            _SAMPLE_COUNTER,
         ),
     ),
-    "actichamp": Sender(
-        "actiCHamp-17010768", "17010768", 500.0, chunk_samples=10, stamping=Stamping.AT_PREVIOUS_PUSH,
-        after=(Channel("Markers", Content.CHANGES), Channel("SampleCounter", Content.COUNTER)),
-        port=Port(idle=0xFF, sync_bit=3), counter_turn=2**25,
-        markers=(Markers("actiCHampMarkers-17010768", Marking.CODES_AT_CHUNK, "17010768"),),
-    ),
+    "liveamp-markers": _LIVEAMP,
+    "actichamp": replace(_ACTICHAMP, after=(Channel("Markers", Content.CHANGES), _SAMPLE_COUNTER), counter_turn=2**25),
+    "actichamp-markers": _ACTICHAMP,
     "brainamp": _BRAINAMP,
     "brainamp-int16": replace(
         _BRAINAMP, value_format="int16", uv_per_unit=0.5, step_uv=0.5, declared_scale=("scaling_factor", 0.5),
