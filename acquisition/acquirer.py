@@ -28,14 +28,14 @@ _LEAST_SLACK_S = 0.2
 _PULL_S = 0.02
 _ENGINE_POLL_S = 0.01
 _BATCH_S = 0.04
-_SEARCHED_S, _SEARCHED_BYTES = 30.0, 1e9
+_SEARCHED_S, _SEARCHED_BYTES = 60.0, 1e9
 
 
 class Acquirer:
     """A ``Feed``. With ``threaded`` it reads on a thread of its own; without, whenever the engine waits.
 
     A preview has no ``recorder``. ``tap`` is shown each block last, and must be as quick as a ring.
-    With ``keeps_all``, the last half minute of every channel can be read, and not only the rig's own.
+    With ``keeps_all``, the last minute of every channel can be read, and not only the rig's own.
     """
 
     def __init__(

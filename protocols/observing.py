@@ -71,13 +71,20 @@ def find_sync(feed: Feed, step: steps.FindSync, played: Played | None, named: Sy
     counter = None
     for name in sorted(feed.channels, key=lambda name: (is_trigger(name), is_counter(name))):
         values = feed.trace(name).read(start, stop)
-        if np.mean(np.diff(values) == 1) > 0.99:
+        if _counts(values):
             counter = name
         elif is_trigger(name) or _may_be_sync(values):
             sources.insert(0, SyncSource(name))
     others = (each for source in sources for each in _followers(source, source.read(feed, start, stop), step))
     best = follower if follower and follower.is_in_step else next((each for each in others if each.is_in_step), None)
     return SyncFound(shown, follower, best, delay_s, counter)
+
+
+def _counts(values: Floats) -> bool:
+    """By one for each sample, but for a wrap. A large float32 does so in steps of two or four."""
+    steps = np.diff(values)
+    rises = steps[(steps >= 0) & (steps == np.rint(steps))]
+    return bool(len(rises) > 0.99 * len(steps) and abs(rises.mean() - 1) < 0.01)
 
 
 def _may_be_sync(values: Floats) -> bool:

@@ -33,7 +33,7 @@ def microvolts_in(unit: str, scale: float, stated: float | None) -> float | None
 class SelfTest(Protocol):
     """The long phases are for the amplifier to see. The site's limits hold all the same.
 
-    Unless ``phase_us`` is set, a slow amplifier gets a longer phase at a lower current, with the same charge.
+    Unless ``phase_us`` is set, a slow amplifier gets a train that is stretched in time, with the same charge.
     """
 
     can_continue: ClassVar[bool] = False
@@ -49,8 +49,9 @@ class SelfTest(Protocol):
 
     def _step(self, sites: Sequence[Site], rate_hz: float = math.inf) -> Deliver:
         phase_us = self.phase_us or max(_PHASE_US, 1000.0 * math.ceil(_PHASE_SAMPLES * 1000 / rate_hz))
-        intensity_ua = self.intensity_ua * ((self.phase_us or _PHASE_US) / phase_us)
-        return Deliver(PulseTrain(intensity_ua, 2.0, 10, phase_us), site_named(self.site, sites).name, "self-test")
+        stretch = phase_us / (self.phase_us or _PHASE_US)
+        train = PulseTrain(self.intensity_ua / stretch, 2.0 / stretch, 10, phase_us)
+        return Deliver(train, site_named(self.site, sites).name, "self-test")
 
     def worst_case(self, sites: Sequence[Site]) -> WorstCase:
         yield from (Wait(2 * _SETTLE_S, "settling"), self._step(sites), Wait(_LONGEST_DELAY_S))
