@@ -41,6 +41,7 @@ def plan(context):
 
 def control(fault, rig_path, port, stream, struck_s):
     overrides = {"rig.stimulator.port": port, "rig.amplifier.stream": stream}
+    overrides |= {"rig.amplifier.sync_channel": "TTL1", "rig.sites.0.record": "CH1"}
     session = Session(load_experiment(plan, rig_path, overrides), rig_path.with_name("session"))
 
     def append(file, data):
@@ -96,7 +97,8 @@ def time_to_stop_s(fault, folder):
             origins_s.append(pylsl.local_clock() - now_s)
             if fault in AT_THE_BENCH and edges and now_s > edges[0][0] + delay_s and not struck_s.value:
                 strike(now_s)
-            return not controller.is_alive() or now_s > 120
+            # A session outlives a silence by a minute, and the current does not.
+            return not controller.is_alive() or now_s > 120 or bool(struck_s.value and len(edges) > 1)
 
         controller.start()
         virtual.serve(until)

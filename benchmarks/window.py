@@ -43,7 +43,7 @@ def frame():
     length, step = RATE_HZ * SPAN_S, RATE_HZ // 30
     samples = np.random.default_rng(0).normal(0, 20, (length + FRAMES * step, CHANNELS)).astype("float32")
     names = tuple(f"CH{column + 1}" for column in range(CHANNELS))
-    scope = Scope(StreamDescription("noise", RATE_HZ, names, ("uV",) * CHANNELS, samples.dtype, ""))
+    scope = Scope(StreamDescription("noise", RATE_HZ, names, ("uV",) * CHANNELS, (1.0,) * CHANNELS, samples.dtype, ""))
     scope(Block(0, samples, np.arange(len(samples)) / RATE_HZ))
     footage = Footage(scope.signal(0), [], (0,), frozenset())
     ours = Traces("", (SPAN_S,))

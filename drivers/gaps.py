@@ -150,6 +150,8 @@ class StampGaps:
             middle = max((run.start + seen) // 2, seen - look // 2)
             earlier_s = min(lag_s for lag_s, later in zip(lags_s, after, strict=True) if later.start <= middle)
             is_falling = min(lags_s) < earlier_s - jitter_s - self._drift_s(look)
+            # A backlog that is stamped sample by sample is one run, and its end may have yet to come.
+            is_falling |= after[-1] is self._newest and after[-1].first_s - after[-1].last_s > _MOST_JITTER_S
             if stop > self._count:
                 if not final:
                     return None

@@ -43,7 +43,9 @@ def _unit_and_scale(entry: ElementTree.Element, label: str, dtype: np.dtype[Any]
     # Senders of floats have applied their factor already, though some still declare it.
     is_signal, unit = not is_trigger(label) and not is_counter(label), entry.findtext("unit", "").strip()
     is_counts = is_signal and dtype.kind == "i"
-    return _POWERS.get(unit, unit) if is_signal else unit, (is_counts and _positive(entry.findtext("scaling_factor"))) or 1.0
+    return _POWERS.get(unit, unit) if is_signal else unit, (
+        is_counts and _positive(entry.findtext("scaling_factor"))
+    ) or 1.0
 
 
 def _positive(text: str | None) -> float | None:

@@ -177,7 +177,7 @@ def test_marks_on_spikes_are_never_taken_for_pulses_unasked():
     labels = ["spike", "Stim off", "mark: stim lead moved", "direct_current/CA1/1uA"]
     events = [Event(time_s, label) for time_s in range(9) for label in labels]
     recording = recording_of(array_trace("A", RATE_HZ, "", DATA.samples[0]), events=events)
-    assert pulse_sources.shared_pulses(recording, Source()) is None
+    assert not len(pulse_sources.shared_pulses(recording, Source()).times_s)
 
 
 def test_pulses_across_the_blocks_of_a_long_file_are_each_found_once():

@@ -27,7 +27,7 @@ def test_the_demo_leaves_a_whole_folder_whose_outputs_can_be_made_again(tmp_path
     fixed = {"start_s", "pulses", "frequency_hz", "w", "p_value", "responds", "nnei", "warnings"}
     assert fixed | {"intensity_ua", "stage", "site"} <= set(printed["trains"][0])
     manifest = strict((tmp_path / "manifest.json").read_text("utf-8"))
-    assert (manifest["format_version"], manifest["status"], manifest["simulated"]) == (1, "completed", True)
+    assert (manifest["format_version"], manifest["status"], manifest["simulated"]) == (2, "completed", True)
 
     made = {name: (tmp_path / name).read_bytes() for name in ("results.json", "report.html")}
     assert strict(made["results.json"]) == printed

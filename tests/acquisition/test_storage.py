@@ -156,7 +156,7 @@ def test_damage_that_could_hide_a_stimulus_is_an_error(whole, tmp_path):
 
 
 def test_a_session_from_a_newer_version_is_refused(whole, tmp_path):
-    folder = crashed(whole, tmp_path, manifest=lambda data: data.replace(b'_version": 1', b'_version": 99'))
+    folder = crashed(whole, tmp_path, manifest=lambda data: data.replace(b'_version": 2', b'_version": 99'))
     with pytest.raises(InputError, match="newer stimloop"):
         StoredSession(folder)
 

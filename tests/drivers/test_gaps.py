@@ -52,6 +52,12 @@ def test_a_counter_shows_a_loss_between_blocks_and_may_wrap():
     assert finder.feed(np.array([4, 5], dtype="i2")) == [Gap(5, 0.002)]
 
 
+@pytest.mark.parametrize(("wrap", "dtype"), [(2**16, "i4"), (1_000_000, "f4"), (2**24, "f8"), (256, "i2")])
+def test_a_loss_across_a_counters_wrap_is_found(wrap, dtype):
+    counts = np.delete(np.arange(wrap - 200, wrap + 100), np.arange(195, 207)) % wrap
+    assert CounterGaps(RATE_HZ).feed(counts.astype(dtype)) == [Gap(195, 0.012)]
+
+
 def test_a_float32_counter_that_has_run_out_of_digits_is_no_loss():
     assert CounterGaps(RATE_HZ).feed(np.arange(2**24 - 50, 2**24 + 50).astype("f4")) == []
 

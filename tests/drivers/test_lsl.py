@@ -8,6 +8,7 @@ import pytest
 
 from drivers import DeviceError, InputError
 from drivers.lsl import amplifier as lsl
+from drivers.lsl import discovery
 from drivers.lsl.library import load_pylsl
 from drivers.lsl.markers import MarkerOutlet
 from drivers.units import voltage_unit
@@ -17,7 +18,7 @@ PATIENCE_S = 20
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr(lsl, "_SEARCH_S", 0.4)
+    monkeypatch.setattr(discovery, "_SEARCH_S", 0.4)
 
 
 @pytest.fixture

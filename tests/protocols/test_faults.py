@@ -62,7 +62,7 @@ def test_the_other_stimulators_are_as_safe(stimulator, mishap, step, delay_s):
         ("plan fails", "failed", "ZeroDivisionError"),
         ("disk fails", "failed", "Input/output error"),
         ("disk fills", "failed", "nearly full"),
-        ("silence", "failed", "sent nothing for 1 s"),
+        ("silence", "failed", "sent nothing for 60 s"),
         ("nan", "failed", "only NaN"),
         ("dropped samples", "completed", ""),
         ("unplugged", "failed", "could not be confirmed"),
@@ -81,11 +81,17 @@ def test_a_stop_lets_the_train_finish_and_an_abort_does_not():
     assert aborted.history.stimuli[1].outcome == "cut"
 
 
-@pytest.mark.parametrize("mishap", ["pause", "dropped samples", "clock jump"])
+@pytest.mark.parametrize("mishap", ["pause", "dropped samples"])
 def test_a_train_that_was_disturbed_gives_no_numbers(mishap):
     first, second = trial("nnei-slice", mishap, **IN_THE_FIRST_TRAIN).history.trains()
     assert first["nnei"] is None and "Cannot be judged" in first["warnings"][0]
     assert second["judged"]
+
+
+def test_a_clock_that_jumps_is_a_warning_and_costs_no_train():
+    history = trial("nnei-slice", "clock jump", **IN_THE_FIRST_TRAIN).history
+    assert all(row["judged"] for row in history.trains())
+    assert sum("clock jumps" in getattr(entry.event, "text", "") for entry in history.entries) == 1
 
 
 @pytest.mark.parametrize("mishap", [*SOFTWARE[:3], *AMPLIFIER[:3]])

@@ -23,7 +23,7 @@ from protocols.history import History
 
 def filled(samples, rate_hz=1000.0, true_hz=1000.0, unit="uV"):
     names = tuple(f"C{column}" for column in range(samples.shape[1]))
-    scope = Scope(StreamDescription("s", rate_hz, names, (unit,) * len(names), samples.dtype, ""))
+    scope = Scope(StreamDescription("s", rate_hz, names, (unit,) * len(names), (1.0,) * len(names), samples.dtype, ""))
     for first in range(0, len(samples), 250):
         part = samples[first : first + 250]
         scope(Block(first, part, (first + np.arange(len(part))) / true_hz))

@@ -148,6 +148,8 @@ def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit):
     operator.see("OUTPUT OFF")
     assert alarm.isVisible()
     click(operator.window.calls.acknowledge)
+    until(lambda: "The session failed" in alarm.text.text())
+    click(operator.window.calls.acknowledge)
     until(lambda: not alarm.isVisible())
 
 
