@@ -1,0 +1,78 @@
+"""The results of direct current."""
+
+from acquisition.tables.words import TextTable, number, p_text, percent, with_interval
+from drivers.units import voltage_unit
+from protocols.history import Row
+
+MEASURE_TEXTS = {
+    "duration_ratio": ("Duration ratio", ".3f"),
+    "energy_ratio": ("Energy ratio", ".3f"),
+    "spikes_per_min": ("Spikes/min", ".1f"),
+    "rms": ("RMS", ".3g"),
+}
+
+
+def law_text(law: Row | None) -> str:
+    if law is None:
+        return "too few to fit"
+    return f"gamma with shape {law['shape']:.3g} and scale {law['scale_s']:.3g} s, from {law['count']}"
+
+
+def _conditions(results: Row) -> dict[str, Row]:
+    """Only a DC protocol has them. A plan of one's own may report anything under that name."""
+    return results["conditions"] if "condition_tests" in results and results["protocol"].startswith("dc-") else {}
+
+
+def dc_lines(results: Row) -> list[tuple[str, str]]:
+    lines = []
+    for name, each in _conditions(results).items():
+        text = f"discharges fill {number(each['duration_ratio'])} of the time" if each["windows"] else "no window"
+        if each["against"]:
+            text += f", {percent(each['change_percent'])} against {each['against']} (p {p_text(each['p_value'])})"
+        lines.append((name.capitalize(), text))
+    for field in results["fields"] if results["dose"]["dc_epochs"] else []:
+        text = f"{field['current_density_a_per_m2']:.3g} A/m² at each contact of {field['site']}"
+        midpoint = field["midpoint_v_per_m"]
+        lines.append(("Field", text + (f", {midpoint:.3g} V/m between them" if midpoint else "")))
+    return lines
+
+
+def dc_tables(results: Row) -> list[TextTable]:
+    if not (conditions := _conditions(results)):
+        return []
+    unit = results["discharges"]["rms_unit"] or ""
+    unit = voltage_unit(unit) or unit
+    means = [
+        [name, str(each["windows"]), *(number(each[key], style) for key, (_, style) in MEASURE_TEXTS.items())]
+        for name, each in conditions.items()
+    ]
+    tests = [
+        [
+            *(test["first"], test["second"], percent(test["change_percent"])),
+            *(with_interval(test["effect"], test["effect_ci95"]), p_text(test["p_value"]), p_text(test["p_holm"])),
+        ]
+        for test in results["condition_tests"]
+        if test["measure"] == "duration_ratio"
+    ]
+    heads = [name + (f" {unit}" if key == "rms" and unit else "") for key, (name, _) in MEASURE_TEXTS.items()]
+    return [
+        TextTable("Discharges, as means of windows", ["Condition", "Windows", *heads], means),
+        TextTable(
+            "Mann-Whitney tests of the duration ratio",
+            ["First", "Second", "Change", "Effect (95 %)", "p", "Holm's p"],
+            tests,
+        ),
+    ]
+
+
+def epochs_table(results: Row) -> TextTable:
+    rows = [
+        [
+            *(str(row["epoch"]), f"{row['start_s']:.1f}", row["condition"], f"{row['current_ua']:+.4g}"),
+            *(f"{row['duration_s']:.4g}", row["outcome"], number(row["recovery_s"], ".1f")),
+            *(number(row["duration_ratio"]), number(row["spikes"], "d")),
+        ]
+        for row in (results["epochs"] if _conditions(results) else [])
+    ]
+    heads = ["#", "Start s", "Condition", "µA", "s", "Outcome", "Recovery s", "Duration ratio", "Spikes"]
+    return TextTable("Epochs, and the window after each", heads, rows)

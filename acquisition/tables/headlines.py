@@ -1,0 +1,33 @@
+"""The few lines that open every account of a session."""
+
+from acquisition.tables.dc import dc_lines
+from acquisition.tables.words import counted, dose_text, number, with_interval
+from protocols.history import Row
+
+_SELF_TEST_FIGURES = ("offset_ua", "gain", "polarity", "period_ratio", "phase_us", "sync_lag_ms")
+
+
+def headline(results: Row) -> list[tuple[str, str]]:
+    lines = [("Status", results["status"] + (f". {results['reason']}" if results["reason"] else ""))]
+    calibration, nnei = results["calibration"], results["nnei"]
+    if calibration.get("intensity_ua") is not None:
+        how = (
+            f"calibrated at {calibration['site']}, w = {calibration['w']:.2f}" if "site" in calibration else "as given"
+        )
+        lines.append(("Intensity", f"{calibration['intensity_ua']:.4g} µA ({how})"))
+    if nnei.get("trains"):
+        value = with_interval(nnei["mean"], nnei["ci95"])
+        lines.append(
+            (
+                "NNEI",
+                f"{value} over {counted(nnei['trains'], 'train')}; no response would give {number(nnei['ceiling'])}",
+            )
+        )
+    if trim := results.get("trim"):
+        lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f} (standard error {trim['error_ua']:.1g} µA)"))
+    if test := results.get("self_test"):
+        figures = ", ".join(f"{key} {test[key]:.4g}" for key in _SELF_TEST_FIGURES if key in test)
+        lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
+        lines += [("Sync", test["sync"])] if "sync" in test else []
+        lines += [("Rig file", f"under [amplifier], write\n{test['rig_lines']}")] if test.get("rig_lines") else []
+    return [*lines, *dc_lines(results), ("Dose", dose_text(results["dose"]))]

@@ -1,0 +1,48 @@
+"""A row for each train."""
+
+from acquisition.tables.words import TextTable, number, p_text, with_interval
+from analysis.significance import P_THRESHOLD
+from protocols.history import Row
+
+
+def verdict(row: Row) -> str:
+    if not row["judged"]:
+        return "not judged"
+    if row["responds"]:
+        return "responds"
+    # Measuring at the threshold, w falls on either side of it, though the response is plain to the test.
+    return "weak" if row["p_value"] is not None and row["p_value"] < P_THRESHOLD else "no response"
+
+
+def train_cells(row: Row) -> dict[str, str]:
+    session = {"Site": row["site"], "Stage": row["stage"], "µA": f"{row['intensity_ua']:.4g}"} if "site" in row else {}
+    return (
+        {"Start s": f"{row['start_s']:.1f}"}
+        | session
+        | {
+            "Pulses": str(row["pulses"]),
+            "Hz": number(row["frequency_hz"], ".3g"),
+            "w": number(row["w"]),
+            "Raw w": number(row["w_raw"]),
+            "p": p_text(row["p_value"]),
+            "NNEI (95 %)": with_interval(row["nnei"], row["nnei_ci95"]),
+            "Verdict": verdict(row),
+        }
+    )
+
+
+def trains_table(rows: list[Row]) -> TextTable:
+    cells = [{"#": str(place)} | train_cells(row) for place, row in enumerate(rows, 1)]
+    return TextTable("Trains", list(cells[0]) if cells else [], [list(each.values()) for each in cells])
+
+
+def train_warnings(rows: list[Row]) -> list[str]:
+    """Each once, with the trains that it concerns."""
+    places: dict[str, list[str]] = {}
+    for place, row in enumerate(rows, 1):
+        for text in row["warnings"]:
+            places.setdefault(text, []).append(str(place))
+    return [
+        f"{'Train ' + ', '.join(found) if len(found) <= 8 else f'{len(found)} trains'}: {text}"
+        for text, found in places.items()
+    ]
