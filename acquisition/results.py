@@ -36,6 +36,12 @@ def build_results(session: StoredSession) -> Row:
             for number, given in history.stimuli.items()
         ],
         "dose": asdict(ledger.total) | {"sites": {site: asdict(dose) for site, dose in ledger.sites.items()}},
+        "after_discharges": [
+            asdict(entry.event) | {"time_s": entry.time_s}
+            for entry in history.entries
+            if isinstance(entry.event, events.AfterDischarge)
+        ],
+        "held_trains": len(history.of(events.TrainHeld)),
         "marks": history.marks(),
         "gaps": [asdict(gap) for gap in session.gaps],
         "warnings": _warnings(session, history, trains) + summary.pop("warnings", []),

@@ -167,7 +167,8 @@ class Session:
         rig = self.experiment.rig
         listening = Listening(rig.amplifier.sync_source, rig.amplifier.mains_hz)
         ledger = self._sitting.dose_before() if self._sitting else past.ledger(until_s=0.0)
-        return Setup(rig.sites, rig.site_limits(), listening, ledger, len(past.stimuli) + 1)
+        earlier = [entry.event for entry in past.entries]
+        return Setup(rig.sites, rig.site_limits(), listening, ledger, len(past.stimuli) + 1, earlier)
 
     def _simulated_operator(self) -> list[Subscriber]:
         if self.devices.bench is None:

@@ -8,6 +8,7 @@ from protocols import events
 from protocols.control import Control
 
 KEYS = "Type p, r or s and Enter to pause, resume or stop. Other text is a mark. Ctrl-C aborts."
+_LIFT = "lift the bar"
 
 
 def read_line() -> str | None:
@@ -34,7 +35,7 @@ class TerminalOperator:
     def listen(self) -> None:
         """Take keys at any time, if there is a keyboard."""
         if self._attended and sys.stdin is not None and sys.stdin.isatty():
-            self._listening = True
+            self._listening = self._control.is_attended = True
             self._say(KEYS, False)
             threading.Thread(target=self._take_keys, daemon=True).start()
 
@@ -57,6 +58,10 @@ class TerminalOperator:
                     else "its clock jumped"
                 )
                 self._say(f"Warning: the stream broke at sample {event.at_sample}: {what}.", False)
+            case events.TrainHeld():
+                self._say(f"{event.site} is discharging, so the next train waits.", False)
+            case events.AfterDischarge() if self._listening:
+                self._say(f"To allow stronger trains all the same, type {_LIFT} and Enter.", False)
             case events.Marked():
                 self._say(f"Marked: {event.text}", False)
             case events.Paused():
@@ -68,6 +73,7 @@ class TerminalOperator:
         control = self._control
         actions = {"": control.answer, "p": control.pause, "r": control.resume, "s": control.stop}
         actions |= {action.__name__: action for action in (control.pause, control.resume, control.stop, control.abort)}
+        actions[_LIFT] = control.lift_bar
         while (line := read_line()) is not None:
             if line.lower() in actions:
                 actions[line.lower()]()
@@ -75,7 +81,7 @@ class TerminalOperator:
                 control.mark(line)
             if until_answered and not line:
                 return
-        self._listening = False
+        self._listening = control.is_attended = False
         if until_answered:
             self._say("There is no input to confirm this, so the session stops.", False)
             control.stop()

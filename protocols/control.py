@@ -11,6 +11,8 @@ class Control:
         self.paused = False
         self.answered = False
         self.marks: deque[str] = deque()
+        self.lifts: deque[None] = deque()
+        self.is_attended = False  # whether someone is there who could lift a bar
         self._stopped = self._aborted = False
 
     def pause(self) -> None:
@@ -31,6 +33,10 @@ class Control:
     def answer(self) -> None:
         """Confirm the prompt that is showing."""
         self.answered = True
+
+    def lift_bar(self) -> None:
+        """Allow stronger trains again, after an after-discharge. It holds only for those that have been told."""
+        self.lifts.append(None)
 
     def mark(self, text: str) -> None:
         self.marks.append(text)

@@ -10,13 +10,14 @@ from analysis.arrays import AnalysisError
 from analysis.evoked import TrainResult
 from drivers.errors import StimloopError
 from drivers.stimulator import Stimulator
-from drivers.stimuli import PulseTrain
+from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events, steps
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import Feed
 from protocols.gate import Cue, Gate, Played
+from protocols.interlock import LIFT_WITHIN_S, Interlock
 from protocols.limits import SiteLimits
 from protocols.measuring import Listening, learn_delay_from_epoch, measure
 from protocols.observing import find_sync, observe
@@ -33,13 +34,14 @@ _FIRST_SAMPLES_S, _LONGEST_BLIND_S = 2.0, 600.0
 
 @dataclass(frozen=True)
 class Setup:
-    """``ledger`` and ``first_number`` carry on from an interrupted session."""
+    """``ledger``, ``first_number`` and the ``earlier`` events carry on from an interrupted session."""
 
     sites: Sequence[Site]
     limits: Mapping[str, SiteLimits]
     listening: Listening
     ledger: Ledger = field(default_factory=Ledger)
     first_number: int = 1
+    earlier: Sequence[events.Event] = ()
 
 
 class Engine:
@@ -57,6 +59,7 @@ class Engine:
         self._sites = {site.name: site for site in setup.sites}
         self._timeline = Timeline(feed, control, subscribers)
         self._gate = Gate(stimulator, self._sites, setup.limits, setup.ledger, self._timeline)
+        self._interlock = Interlock(self._timeline, setup.earlier)
         self._number = setup.first_number
         self._leads: dict[int, str] = {}
         self._last: Played | None = None
@@ -106,12 +109,13 @@ class Engine:
             reply = self._take(step)
 
     def _await_last_samples(self) -> None:
-        """They are on their way, or in a backlog. The plan is done, so a stop only ends the wait."""
+        """They are on their way, or in a backlog, and may show an after-discharge. The plan is done, so a stop only ends the wait."""
         feed, last = self._feed, self._feed.sample_now()
 
         def have_come() -> bool:
             # After a loss there are fewer, and the present has moved back.
-            return feed.count >= min(last, feed.sample_now()) or self._control.ending is not None
+            is_whole = feed.count >= min(last, feed.sample_now())
+            return (is_whole and self._interlock.is_decided()) or self._control.ending is not None
 
         self._timeline.wait(until=have_come, may_stop=False)
 
@@ -183,21 +187,38 @@ class Engine:
     def _deliver(self, step: steps.Deliver, cue: Cue | None = None) -> Played:
         self._idle(until=lambda: not self._timeline.is_held())
         self._await_signal()
-        self._gate.vet(step)  # before the operator is asked to prepare it
+        stimulus = self._gate.vet(step)  # before the operator is asked to prepare it
         site = self._sites[step.site]
+        may_start = partial(self._interlock.may_start, stimulus, site)
+        self._await_interlock(stimulus, site)
         shared = sum(other.output == site.output for other in self._setup.sites) > 1
         if shared and self._leads.get(site.output) != site.name:
             self._ask(events.Prompted(f"Put the leads of output {site.output} on {site.name}.", site.name))
             self._leads[site.output] = site.name
         if instruction := self._gate.instruction(step):
             self._ask(events.Prompted(instruction))
-        self._idle(until=lambda: not self._control.paused and self._gate.is_clear())
+        while self._control.paused or not (self._gate.is_clear() and may_start()):
+            self._idle(until=lambda: not self._control.paused and self._gate.is_clear())
+            self._await_interlock(stimulus, site)
 
         self._number += 1
-        played = self._last = self._unmeasured = self._gate.deliver(step, self._number - 1, cue)
+        played = self._last = self._unmeasured = self._gate.deliver(step, self._number - 1, cue, may_start)
+        self._interlock.passed(played)
         if not isinstance(played.stimulus, PulseTrain):
             learn_delay_from_epoch(self._feed, played, self._setup.listening.sync)
         return played
+
+    def _await_interlock(self, stimulus: Stimulus, site: Site) -> None:
+        """For a gap between discharges, and for the operator to lift a bar."""
+        interlock = self._interlock
+        if isinstance(stimulus, PulseTrain):
+            self._idle(until=lambda: interlock.is_clear(site))
+            if self._control.is_attended and (refusal := interlock.refusal(stimulus)):
+                text = f"{refusal} The session ends in {LIFT_WITHIN_S / 60:g} minutes, unless you lift the bar."
+                self._timeline.emit(events.Warned(text, alarm=True))
+                self._timeline.emit(events.WaitStarted("barred", LIFT_WITHIN_S))
+                self._idle(LIFT_WITHIN_S, lambda: interlock.refusal(stimulus) is None)
+        self._idle(until=lambda: interlock.may_start(stimulus, site))
 
     def _delivery(self, played: Played) -> steps.Delivery:
         duration_s = self._feed.now_s() - played.began_s

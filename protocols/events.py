@@ -133,6 +133,26 @@ class WindowMeasured:
 
 
 @dataclass(frozen=True)
+class TrainHeld:
+    """The next train waits until ``site`` has stopped discharging."""
+
+    site: str
+
+
+@dataclass(frozen=True)
+class AfterDischarge:
+    """A discharge at ``site`` began in the train ``number`` or just after it, and has lasted."""
+
+    site: str
+    number: int
+
+
+@dataclass(frozen=True)
+class BarLifted:
+    """The operator allows stronger trains again."""
+
+
+@dataclass(frozen=True)
 class Prompted:
     """``leads_to`` is the site that the leads must be on."""
 
@@ -202,6 +222,9 @@ Event = (
     | DischargeBegan
     | DischargeEnded
     | WindowMeasured
+    | TrainHeld
+    | AfterDischarge
+    | BarLifted
     | Prompted
     | Answered
     | Marked

@@ -119,7 +119,8 @@ class Gate:
             f"({step.site}). Confirm, and then fire it once, within {self._manual.fire_within_s:g} s."
         )
 
-    def deliver(self, step: Deliver, number: int, cue: Cue | None = None) -> Played:
+    def deliver(self, step: Deliver, number: int, cue: Cue | None, may_start: Callable[[], bool]) -> Played:
+        """``may_start`` is asked last of all, since programming the device takes time."""
         timeline, feed, site = self._timeline, self._timeline.feed, self._sites[step.site]
         stimulus = self.vet(step)
         outcome: Outcome = "not_started"
@@ -129,7 +130,7 @@ class Gate:
             timeline.emit(events.StimulusIntended(number, site.name, step.stage, step.stimulus, stimulus))
             program = partial(self._stimulator.program, step.stimulus, site.output)
             program()
-            timeline.wait(until=lambda: timeline.control.paused or feed.is_flowing())
+            timeline.wait(until=lambda: timeline.control.paused or (feed.is_flowing() and may_start()))
             spike = cue(program) if cue else None
             if not timeline.control.paused and (spike is not None or not cue):
                 began_s, first, delay = feed.now_s(), feed.sample_now(), feed.delay

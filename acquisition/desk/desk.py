@@ -285,6 +285,8 @@ class Desk:
                 lines = [event.text]
             case events.Marked():
                 lines = [f"Note: {event.text}"]
+            case events.TrainHeld():
+                lines = [f"{event.site} is discharging, so the next train waits."]
             case events.Paused() | events.Resumed():
                 lines = [type(event).__name__]
             case events.Finished():

@@ -199,7 +199,7 @@ class Station:
             self._news.put(Refused(sentence(error)))
             order.is_over = True
         else:
-            session.control = order.control
+            session.control, order.control.is_attended = order.control, self.attended
             order.session = session
 
     def _remarks(self, link: Link, order: Order) -> list[str]:

@@ -88,6 +88,7 @@ class Story:
         self.loaded: events.StimulusIntended | None = None  # from before it can flow until it is off
         self.started: events.StimulusStarted | None = None
         self.is_waiting = False  # for a discharge, to answer it
+        self.is_barred = False  # from stronger trains, after an after-discharge
         self._limits, self._rate_hz = limits, rate_hz
         self._worst: dict[tuple[str, str], Margin] = {}
         self._span: Span | None = None
@@ -123,6 +124,13 @@ class Story:
             case events.Armed():
                 self._begin(Step("Waiting for a discharge", entry.time_s, event.within_s))
                 self.is_waiting = True
+            case events.TrainHeld():
+                self._begin(Step(f"Waiting until {event.site} stops discharging", entry.time_s))
+            case events.AfterDischarge():
+                self.is_barred = True
+                self.spans.add(Span("note", entry.sample, entry.sample, f"After-discharge at {event.site}"))
+            case events.BarLifted():
+                self.is_barred = False
             case events.ShamStarted():
                 last = entry.sample + round(event.duration_s * self._rate_hz)
                 self.spans.add(Span("sham", entry.sample, last, f"{event.site} sham"))

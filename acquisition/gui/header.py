@@ -8,6 +8,7 @@ from PyQt5.QtWidgets import QApplication, QFrame, QProgressBar, QStatusBar, QWid
 from acquisition.desk import status
 from acquisition.desk.desk import Desk, State
 from acquisition.gui import style
+from acquisition.gui.dialogs import Question
 from acquisition.gui.widgets import Button, Line, Text, column, row, set_colours, set_tip
 from protocols.control import Control
 
@@ -69,7 +70,16 @@ class Calls(QWidget):
         self.acknowledge.setShortcut("F8")
         self.confirm.setShortcut("F9")
         self.alarm, self.prompt = Strip(self.acknowledge), Strip(self.confirm)
-        self.setLayout(column(self.alarm, self.prompt))
+        self.lift = Button("Lift the bar…", self._ask_to_lift)
+        self.bar = Strip(self.lift, bold=False)
+        self.setLayout(column(self.alarm, self.prompt, self.bar))
+
+    def _ask_to_lift(self) -> None:
+        if order := self._desk.order:
+            text = "A train has set off a seizure. A stronger one is likely to set off another. Allow stronger trains?"
+            self.question = Question(
+                self, text, {"Keep the bar": None, "Allow stronger trains": order.control.lift_bar}
+            )
 
     def _answer(self) -> None:
         if self._desk.order:
@@ -82,7 +92,9 @@ class Calls(QWidget):
         calls = self.alarm.show_text(first and f"ALARM{count}: {first}", (style.ORANGE, style.INK), first)
         prompt = story.prompt if story and not desk.is_rehearsing else None
         calls |= self.prompt.show_text(prompt or "", (style.SKY, style.INK), story.step if story and prompt else None)
-        self.setVisible(bool(first or prompt))
+        is_barred = bool(story and story.is_barred and not desk.is_rehearsing)
+        self.bar.show_text("Stronger trains are barred, after an after-discharge." * is_barred, (style.SKY, style.INK))
+        self.setVisible(bool(first or prompt or is_barred))
         if calls:
             QApplication.beep()
             QApplication.alert(self.window())

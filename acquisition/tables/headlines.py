@@ -23,6 +23,13 @@ def headline(results: Row) -> list[tuple[str, str]]:
                 f"{value} over {counted(nnei['trains'], 'train')}; no response would give {number(nnei['ceiling'])}",
             )
         )
+    if seizures := results.get("after_discharges"):
+        lines.append(
+            (
+                "Seizure",
+                "; ".join(f"after-discharge at {each['site']} after train {each['number']}" for each in seizures),
+            )
+        )
     if trim := results.get("trim"):
         lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f} (standard error {trim['error_ua']:.1g} µA)"))
     if test := results.get("self_test"):

@@ -1,0 +1,184 @@
+"""Tell, as the signal between trains arrives, whether a site is discharging, and whether a train set that off."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Floats
+from analysis.detector import BIAS, THRESHOLD_S
+from analysis.discharges import SPIKE_GAP_S
+from analysis.page_hinkley import Scanner, mains_in_band
+
+_BIN_S = 0.1
+LEAST_BASELINE_S, LEAST_LOOK_S = 0.9, 0.6
+_KEPT_BINS, _RECENT_BINS, _FEWEST_BINS = 1200, 100, 8
+_QUIET_SHARE = 0.2
+_MOST_RISE = 5.0  # of the background's power; more than that is no change of state
+_LOUD, _LOUD_BINS = 14.0, 5  # times the quiet power, over so many bins
+_FEWEST_SPIKES, _SHORTEST_LOUD_S = 3, 1.0
+_QUIET_S, _QUIET_AFTER_SEIZURE_S = 3.0, 20.0
+_JUST_AFTER_S, _LASTS_S = 3.0, 5.0
+_RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
+
+
+@dataclass
+class _Run:
+    """Spikes and loud bins that follow one another. It ``follows_train`` if it began in one, or just after."""
+
+    start_s: float
+    last_s: float
+    follows_train: bool
+    spikes: int = 0
+    loud_s: float = 0.0
+    is_after_discharge: bool = False
+
+    @property
+    def is_discharge(self) -> bool:
+        return self.spikes >= _FEWEST_SPIKES or self.loud_s >= _SHORTEST_LOUD_S
+
+    @property
+    def end_s(self) -> float:
+        """Unless more follows by then."""
+        quiet_s = _QUIET_S if self.is_discharge else SPIKE_GAP_S
+        return self.last_s + (_QUIET_AFTER_SEIZURE_S if self.is_after_discharge else quiet_s)
+
+
+class SeizureWatch:
+    """It is fed unstimulated signal only, and joins the pieces end to end. Its seconds count that signal.
+
+    Unlike the discharge detector's, its background follows the animal's state, and it also heeds sheer size.
+    """
+
+    def __init__(self, rate_hz: float, baseline: Floats) -> None:
+        """``baseline`` gives the first background. It is not looked at for discharges until it is fed."""
+        self._scanner, self._rate_hz = Scanner(rate_hz, _BIN_S), rate_hz
+        self._scanner.notch(mains_in_band(baseline, rate_hz))
+        sums = self._scanner.survey(baseline)
+        self._usual = sums[sums[:, 2] > 0, :2][-_KEPT_BINS:]  # powers of the band, and of all that is not slow
+        self._recent = np.zeros((0, 2))
+        self._count, self._bins, self._last, self._shift = 0, 0, math.nan, 0.0
+        self._is_joining = False
+        self._run: _Run | None = None
+        self._joined_s, self._is_after_train = 0.0, False
+        self._before: float | None = None  # the band's power before the last train
+        self._raised_s = -math.inf  # when it was last seen to be higher than that
+        self._own_s = self._longest_own_s = 0.0
+        self.after_discharges = 0
+
+    @property
+    def _now_s(self) -> float:
+        return self._count / self._rate_hz
+
+    @property
+    def is_discharging(self) -> bool:
+        return self._run is not None and self._run.is_discharge
+
+    @property
+    def is_raised(self) -> bool:
+        """A seizure can begin with fast waves too small for spikes. So can a change of state, which outlasts this."""
+        return self._now_s - self._raised_s < 2 * SPIKE_GAP_S
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether a train may start. Where discharges are known to come, one spike may be the first of the next."""
+        run, is_seen = self._run, self._now_s - self._joined_s >= LEAST_LOOK_S
+        is_stirring = run is not None and (run.spikes > 1 or run.loud_s > 0 or self._own_s > 0)
+        return is_seen and not (is_stirring or self.is_raised)
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether what has followed the last train may yet turn out to be an after-discharge."""
+        if self._run and self._run.follows_train:
+            return not self._run.is_after_discharge
+        return self._is_after_train and (self.is_raised or self._now_s - self._joined_s < LEAST_LOOK_S)
+
+    def join(self, *, after_train: bool) -> None:
+        """A stimulus lies between the last sample and the next."""
+        self._end_run()
+        band = self._recent[:, 0][np.isfinite(self._recent[:, 0])]
+        self._before = float(np.median(band)) if after_train and len(band) >= _RAISED_BINS else None
+        self._joined_s, self._is_after_train = self._now_s, after_train
+        self._raised_s, self._is_joining = -math.inf, True
+
+    def feed(self, samples: Floats) -> None:
+        while len(samples):
+            is_early = self._now_s - self._joined_s < _RAISED_FROM_S or self.is_raised or self._run is not None
+            piece, samples = np.split(samples, [round((1 if is_early else 5) * self._rate_hz)])
+            self._take(piece)
+
+    def _take(self, samples: Floats) -> None:
+        if self._is_joining and math.isfinite(self._last - samples[0]):
+            self._shift = self._last - samples[0]
+        samples, self._is_joining = samples + self._shift, False
+        quiet, level = self._levels()
+        sums, spikes = self._scanner.scan(samples, BIAS * level, THRESHOLD_S * level)
+        marks = [((self._count + spike) / self._rate_hz, True) for spike in spikes.tolist()]
+        self._count, self._last, self._bins = self._count + len(samples), samples[-1], self._bins + len(sums)
+        powers = np.where(sums[:, 2:] > 0, sums[:, :2], np.nan)
+        self._recent = np.concatenate([self._recent, powers])[-_RECENT_BINS:]
+        if len(powers) and len(self._recent) >= _LOUD_BINS:
+            is_loud = np.any(_means(self._recent)[-len(powers) :] > _LOUD * quiet, axis=1)
+            ends = self._bins - len(is_loud) + 1 + np.flatnonzero(is_loud)
+            marks += [(end * self._scanner.width / self._rate_hz, False) for end in ends.tolist()]
+        for time_s, is_spike in sorted(marks):
+            self._mark(time_s, is_spike)
+        if self._run and self._now_s > self._run.end_s:
+            self._end_run()
+        self._look_for_a_rise()
+        if not marks and self._run is None and not self.is_raised:
+            self._usual = np.concatenate([self._usual, powers[np.isfinite(powers[:, 0])]])[-_KEPT_BINS:]
+
+    def _levels(self) -> tuple[Floats, float]:
+        """The quiet powers, and the background for spikes. A channel that has been flat has neither."""
+        if len(self._usual) < _FEWEST_BINS:
+            return np.full(2, np.inf), math.inf
+        usual, recent = _low(self._usual[:, 0]), self._recent[-_RAISED_BINS:, 0]
+        level = np.clip(_low(recent) if len(recent) else usual, usual, _MOST_RISE * usual)
+        return _low(_means(self._usual)), float(level if level > 0 else usual)
+
+    def _mark(self, time_s: float, is_spike: bool) -> None:
+        if self._run and time_s > self._run.end_s:
+            self._end_run()
+        if self._run is None:
+            has_risen = time_s - self._raised_s < _QUIET_S
+            follows = self._is_after_train and (time_s - self._joined_s <= _JUST_AFTER_S or has_risen)
+            self._run = _Run(time_s, time_s, follows)
+        run = self._run
+        run.last_s, run.spikes, run.loud_s = time_s, run.spikes + is_spike, run.loud_s + _BIN_S * (not is_spike)
+        if run.follows_train and not run.is_after_discharge and time_s - run.start_s >= self._lasting_s():
+            run.is_after_discharge, self._is_after_train = True, False
+            self.after_discharges += 1
+
+    def _lasting_s(self) -> float:
+        """Where discharges come by themselves, some follow a train by chance. Only a longer one tells."""
+        return max(_LASTS_S, 2 * self._longest_own_s, min(30.0, 240 * self._own_s / self._now_s))
+
+    def _end_run(self) -> None:
+        run, self._run = self._run, None
+        if run and run.is_discharge and not run.follows_train:
+            self._own_s += run.last_s - run.start_s
+            self._longest_own_s = max(self._longest_own_s, min(30.0, run.last_s - run.start_s))
+
+    def _look_for_a_rise(self) -> None:
+        since_s = self._now_s - self._joined_s
+        bins = min(_RAISED_BINS, int(since_s / _BIN_S))
+        is_due = since_s <= (_RAISED_FOR_S if self.is_raised else _RAISED_FROM_S) and self._is_after_train
+        # A discharge raises the power too, and has a rule of its own.
+        if self._before is None or not is_due or bins < _LOUD_BINS or (self._run and not self.is_raised):
+            return
+        if np.median(self._recent[-bins:, 0]) > (1.3 + 4.4 / math.sqrt(bins)) * self._before:
+            self._raised_s = self._now_s
+
+
+def _means(powers: Floats) -> Floats:
+    """Over ``_LOUD_BINS``, ending at each bin."""
+    sums = np.cumsum(np.nan_to_num(powers), axis=0)
+    result: Floats = (sums[_LOUD_BINS - 1 :] - np.vstack([[0, 0], sums[:-_LOUD_BINS]])) / _LOUD_BINS
+    return result
+
+
+def _low(powers: Floats) -> Floats:
+    place = int(_QUIET_SHARE * len(powers))
+    result: Floats = np.partition(powers, place, axis=0)[place]
+    return result

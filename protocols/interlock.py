@@ -1,0 +1,202 @@
+"""No train starts in a discharge, and none is stronger than one that set off an after-discharge."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.seizures import LEAST_BASELINE_S, SeizureWatch
+from drivers.stimuli import PulseTrain, Stimulus
+from protocols import events
+from protocols.gate import Played
+from protocols.sites import Site
+from protocols.steps import PlanFailed
+from protocols.timeline import Timeline
+
+LONGEST_HOLD_S, LIFT_WITHIN_S = 600.0, 300.0
+_ALARMING_HOLD_S = 60.0
+_BASELINE_S = 300.0
+_AFTER_STIMULUS_S, _BEFORE_STIMULUS_S = 0.2, 0.05
+_LOOK_S, _STALE_S = 0.5, 0.3
+_IN_A_ROW = 2
+
+
+@dataclass(frozen=True)
+class Bar:
+    """Once ``train`` has set off after-discharges in a row, it ``is_barred_itself``."""
+
+    train: PulseTrain
+    is_barred_itself: bool = False
+
+    def stops(self, train: PulseTrain) -> bool:
+        pairs = list(zip(_strengths(train), _strengths(self.train), strict=True))
+        is_weaker = any(new < old * (1 - 1e-6) for new, old in pairs)
+        return any(new > old * (1 + 1e-6) for new, old in pairs) or (self.is_barred_itself and not is_weaker)
+
+    def __str__(self) -> str:
+        return f"{'as strong as' if self.is_barred_itself else 'stronger than'} {self.train}"
+
+
+def _strengths(train: PulseTrain) -> tuple[float, ...]:
+    return train.intensity_ua, train.intensity_ua * train.phase_us, train.frequency_hz, train.pulses
+
+
+def bars_after(happened: Iterable[events.Event]) -> list[Bar]:
+    """Those that stand at the end of a journal."""
+    trains: dict[int, PulseTrain] = {}
+    bars, numbers = list[Bar](), list[int]()
+    for event in happened:
+        if isinstance(event, events.StimulusIntended) and isinstance(event.stimulus, PulseTrain):
+            trains[event.number] = event.stimulus
+        elif isinstance(event, events.BarLifted):
+            bars, numbers = [], []
+        elif isinstance(event, events.AfterDischarge):
+            numbers.append(event.number)
+            bars.append(Bar(trains[event.number], numbers[-_IN_A_ROW:] == list(trains)[-_IN_A_ROW:] != numbers[-1:]))
+    return bars
+
+
+@dataclass
+class _Channel:
+    """``cursor`` and ``stimuli`` count the samples and the stimuli that it has passed."""
+
+    site: Site
+    watch: SeizureWatch
+    cursor: int
+    stimuli: int
+
+
+class Interlock:
+    """It watches a site's channel from the first train that is due there, and catches up on what came before."""
+
+    def __init__(self, timeline: Timeline, earlier: Sequence[events.Event]) -> None:
+        self._timeline, self._feed = timeline, timeline.feed
+        self._happened = list(earlier)
+        self._bars = bars_after(earlier)
+        self._channels: dict[str, _Channel] = {}
+        self._stimuli: list[tuple[int, float, int | None]] = []  # first and stop sample, and a train's number
+        self._looked = 0
+        self._held_s: float | None = None
+        self._is_hold_alarmed = False
+        timeline.subscribers.append(self._hear)
+        timeline.chores.append(self._look)
+
+    def _hear(self, entry: events.Entry) -> None:
+        if isinstance(event := entry.event, events.StimulusIntended | events.AfterDischarge | events.BarLifted):
+            self._happened.append(event)
+        if isinstance(event, events.StimulusStarted):
+            first = min(entry.sample - round(_BEFORE_STIMULUS_S * self._feed.rate_hz), self._feed.count)
+            self._stimuli.append((first, math.inf, None))
+
+    def passed(self, played: Played) -> None:
+        """A stimulus is over."""
+        if self._stimuli and self._stimuli[-1][1] == math.inf:
+            feed, number = self._feed, played.number if isinstance(played.stimulus, PulseTrain) else None
+            after_s = _AFTER_STIMULUS_S + (0.0 if feed.delay.is_known else feed.delay.late_s)
+            self._stimuli[-1] = (self._stimuli[-1][0], feed.sample_now() + round(after_s * feed.rate_hz), number)
+
+    def is_clear(self, site: Site) -> bool:
+        """Whether the signal up to the present shows no discharge, at this site or one that has had a train."""
+        feed = self._feed
+        if site.record not in self._channels:
+            if feed.count < LEAST_BASELINE_S * feed.rate_hz:
+                return False
+            self._channels[site.record] = self._begin(site)
+        self._read()
+        behind_s = (feed.sample_now() - feed.count) / feed.rate_hz - feed.delay.usual_s - feed.chunk_s
+        channels = self._channels.values()
+        if behind_s < _STALE_S and all(each.stimuli == len(self._stimuli) and each.watch.is_clear for each in channels):
+            self._held_s, self._is_hold_alarmed = None, False
+            return True
+        if held := next((each for each in channels if each.watch.is_discharging or each.watch.is_raised), None):
+            self._tell_of_hold(held)
+        return False
+
+    def is_decided(self) -> bool:
+        """Whether it is known if the last train has set off an after-discharge."""
+        self._read()
+        return all(
+            each.stimuli == len(self._stimuli) and not each.watch.is_undecided for each in self._channels.values()
+        )
+
+    def refusal(self, train: PulseTrain) -> str | None:
+        self._look()
+        bar = next((bar for bar in self._bars if bar.stops(train)), None)
+        return None if bar is None else f"After an after-discharge no train may be {bar}, and the next is {train}."
+
+    def may_start(self, stimulus: Stimulus, site: Site) -> bool:
+        """Raises for a train that is barred. Direct current is meant for discharges, and has rules of its own."""
+        if not isinstance(stimulus, PulseTrain):
+            return True
+        if not self.is_clear(site):
+            return False
+        if refusal := self.refusal(stimulus):
+            raise PlanFailed(f"{refusal} It was not given. Let the animal recover, and then use weaker trains.")
+        return True
+
+    def _tell_of_hold(self, channel: _Channel) -> None:
+        now_s, name = self._feed.now_s(), channel.site.name
+        if self._held_s is None:
+            self._held_s = now_s
+            self._timeline.emit(events.TrainHeld(name))
+        elif now_s - self._held_s > LONGEST_HOLD_S:
+            raise PlanFailed(
+                f"{name} has discharged for {LONGEST_HOLD_S:g} s with no gap for a train. See to the animal."
+            )
+        elif now_s - self._held_s > _ALARMING_HOLD_S and not self._is_hold_alarmed:
+            self._is_hold_alarmed = True
+            text = f"{name} has discharged for over {_ALARMING_HOLD_S:g} s. See to the animal. The next train waits."
+            self._timeline.emit(events.Warned(text, alarm=True))
+
+    def _begin(self, site: Site) -> _Channel:
+        feed = self._feed
+        start, trace = max(0, feed.count - round(_BASELINE_S * feed.rate_hz)), feed.trace(site.record)
+        passed = sum(stop <= start for _, stop, _ in self._stimuli)
+        pieces = [trace.read(*span) for span, _ in self._unstimulated(start, passed)]
+        return _Channel(site, SeizureWatch(feed.rate_hz, np.concatenate(pieces)), start, passed)
+
+    def _unstimulated(self, start: int, passed: int) -> Iterator[tuple[tuple[int, int], int]]:
+        """The spans from ``start`` on that can be read, each with the number of stimuli before it."""
+        count = self._feed.count
+        for place, (first, stop, _) in enumerate(self._stimuli[passed:], passed):
+            yield (start, max(start, min(first, count))), place
+            if stop > count:
+                return
+            start = max(start, int(stop))
+        yield (start, max(start, count)), len(self._stimuli)
+
+    def _look(self) -> None:
+        if self._timeline.control.lifts:
+            self._timeline.control.lifts.clear()
+            if self._bars:
+                self._bars = []
+                self._timeline.emit(events.BarLifted())
+                self._timeline.emit(events.Warned("The operator lifted the bar on stronger trains."))
+        if self._feed.count - self._looked >= _LOOK_S * self._feed.rate_hz:
+            self._read()
+
+    def _read(self) -> None:
+        self._looked = self._feed.count
+        for record, channel in self._channels.items():
+            trace = self._feed.trace(record)
+            for span, before in self._unstimulated(channel.cursor, channel.stimuli):
+                train = self._stimuli[before - 1][2] if before else None
+                if before > channel.stimuli:
+                    channel.watch.join(after_train=train is not None)
+                channel.cursor, channel.stimuli, known = span[1], before, channel.watch.after_discharges
+                channel.watch.feed(trace.read(*span))
+                if train is not None and channel.watch.after_discharges > known:
+                    self._raise_the_alarm(channel.site, train)
+
+    def _raise_the_alarm(self, site: Site, train: int) -> None:
+        if any(isinstance(each, events.AfterDischarge) and each.number == train for each in self._happened):
+            return  # it has spread to this site
+        self._timeline.control.lifts.clear()  # a lift from before is no answer to this one
+        self._timeline.emit(events.AfterDischarge(site.name, train))
+        self._bars = bars_after(self._happened)
+        text = (
+            f"After-discharge at {site.name}, after train {train}. See to the animal. No train starts until it "
+            f"is over, and then none {self._bars[-1]}."
+        )
+        self._timeline.emit(events.Warned(text, alarm=True))
