@@ -87,9 +87,13 @@ class Rig(Settings):
             raise ValueError(f"two sites have one name: {listing(names)}")
         if self.amplifier.sync_channel in {site.record for site in self.sites}:
             raise ValueError(f"{self.amplifier.sync_channel} is both a site's channel and the sync channel")
-        for name in self.brain.site_excitability if self.brain else ():
-            if name not in names:
-                raise ValueError(f"brain.site_excitability names {name!r}, but the sites are: {listing(names)}")
+        named = {
+            "brain.site_excitability": list(self.brain.site_excitability) if self.brain else [],
+            "faults.open_sites": self.faults.open_sites if self.faults else [],
+        }
+        for key, wanted in named.items():
+            if unknown := [name for name in wanted if name not in names]:
+                raise ValueError(f"{key} names {unknown[0]!r}, but the sites are: {listing(names)}")
         return self
 
     @model_validator(mode="after")

@@ -50,11 +50,12 @@ class Bench:
         self._leads = Leads(emulator.record, outputs, design.simulation, seed)
         rng = np.random.default_rng(seed)
         brain, self.tissues = design.brain, dict[str, Tissue]()
-        for place, site in enumerate(outputs, 1):
+        for place, site in enumerate(design.sites, 1):
             shared = SharedInput(brain.shared_input, (len(outputs) - place) * brain.shared_lag_ms / 1000, seed)
-            self.tissues[site] = Tissue(brain, site, self.rate_hz, design.background, rng.spawn(1)[0], shared)
+            self.tissues[site.name] = Tissue(
+                brain, site.name, self.rate_hz, design.background, rng.spawn(1)[0], shared, site.polarity
+            )
         self._front_ends = {site: FrontEnd(design.simulation, rng.spawn(1)[0]) for site in outputs}
-        self._polarities = {site.name: site.polarity for site in design.sites}
         self._load_kohm = design.simulation.load_kohm
         self.isolator_on = True
         self.count = 0
@@ -84,7 +85,7 @@ class Bench:
         for column, (site, tissue) in enumerate(self.tissues.items()):
             current = self._leads.sites[site].take(borders_s[-1]).times(-1 if self.faults.swapped_leads else 1)
             if self._load_kohm is None:
-                reaching = Current(0, []) if self.faults.open_lead else current.times(self._polarities[site])
+                reaching = Current(0, []) if self.faults.is_open(site) else current
                 lfp_uv = tissue.run(borders_s, reaching)
             else:
                 # A resistor in place of the tissue: Ohm's law, and no electrode to leave an artefact.

@@ -15,19 +15,21 @@ class Current:
         self.changes_s: Floats = np.array([time_s for time_s, _ in edges], dtype=float)
         self.levels: Floats = np.array([level, *(new for _, new in edges)], dtype=float)
 
-    def times(self, factor: float) -> "Current":
+    def times(self, factor: float | Floats) -> "Current":
         scaled = copy.copy(self)
         scaled.levels = factor * self.levels
         return scaled
 
+    def size(self) -> "Current":
+        return self.times(np.sign(self.levels))
+
     def at(self, times_s: Floats) -> Floats:
         return self.levels.take(np.searchsorted(self.changes_s, times_s, side="right"))
 
-    def charges(self, borders_s: Floats, *, absolute: bool = False) -> Floats:
+    def charges(self, borders_s: Floats) -> Floats:
         """The integral between each border and the next."""
-        levels = np.abs(self.levels) if absolute else self.levels
         knots_s = np.concatenate([borders_s[:1], self.changes_s.clip(borders_s[0], borders_s[-1]), borders_s[-1:]])
-        total = np.concatenate([[0], np.cumsum(levels * np.diff(knots_s))])
+        total = np.concatenate([[0], np.cumsum(self.levels * np.diff(knots_s))])
         return np.diff(np.interp(borders_s, knots_s, total))
 
 

@@ -1,4 +1,4 @@
-"""One channel of the amplifier: artefact, interference, noise, a 0.16 Hz high-pass, the rails and saturation."""
+"""One channel of the amplifier: artefact, interference, noise, a 0.16 Hz high-pass, the rails and the filters."""
 
 import math
 
@@ -6,7 +6,9 @@ import numpy as np
 from numba import njit
 
 from simulator_backend.current import Current, Floats
+from simulator_backend.filters import Filters
 from simulator_backend.input_noise import normal
+from simulator_backend.phase_order import DIRECT_S, PhaseOrder
 from simulator_backend.settings import Faults, SimulationSettings
 
 _HIGH_PASS_HZ = 0.16
@@ -17,7 +19,6 @@ _TAIL_S = 0.008
 _TAIL_GAIN = 10.0  # with the default artefact, 10 nA of imbalance leaves 20 µV
 _SPIKE_UV, _SPIKE_S = -600.0, 0.012
 _DRIFT_TURN_S = 60.0
-_DIRECT_S = 0.02  # a current that lasts longer is direct, and saturates the amplifier
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
@@ -26,7 +27,7 @@ def _electrode(state: Floats, net: Floats, gross: Floats, rails_uv: Floats, deca
     stored, last, before_last = state
     output = np.empty(len(net))
     for index in range(len(net)):
-        stored = stored * (1.0 if gross[index] + last > 1e-9 else decay) + net[index]
+        stored = stored * (1.0 if abs(gross[index]) + abs(last) > 1e-9 else decay) + net[index]
         output[index] = stored + ringing[0] * gross[index] + ringing[1] * last + ringing[2] * before_last
         last, before_last = gross[index], last
         # Saturation stands for what direct current leaves. And denormal numbers are slow.
@@ -68,6 +69,8 @@ class FrontEnd:
         self._level: Floats | None = None
         self._wander, self._spike_rise, self._spike_fall = np.zeros(1), np.zeros(1), np.zeros(1)
         self._rhythm_phase = rng.uniform(0, 2 * np.pi)
+        self._order = PhaseOrder()
+        self._filters = Filters(settings) if settings.notch_hz or settings.low_pass_hz else None
         self._changed_s = 0.0
         self._held: list[tuple[float, float, float]] = []  # from, until, and the rail's sign
 
@@ -84,7 +87,8 @@ class FrontEnd:
         signal_uv += self._interference_uv(borders_s[1:], faults)
         if faults.channel != "sound":
             return np.sign(noise) * (0.2 if faults.channel == "dead" else 0.0)
-        return np.clip(signal_uv, -self._settings.range_uv, self._settings.range_uv, out=signal_uv)
+        np.clip(signal_uv, -self._settings.range_uv, self._settings.range_uv, out=signal_uv)
+        return self._filters.apply(signal_uv) if self._filters else signal_uv
 
     def _decay(self, time_constant_s: float) -> float:
         return math.exp(-1 / (self._rate_hz * time_constant_s))
@@ -95,8 +99,8 @@ class FrontEnd:
         self._changed_s = starts_s[-1]
         self._held = [held for held in self._held if times_s[0] <= held[1] < math.inf]
         for start_s, end_s, level_ua in zip(starts_s, [*starts_s[1:], math.inf], current.levels.tolist(), strict=True):
-            if level_ua and end_s - start_s > _DIRECT_S:
-                self._held.append((start_s + _DIRECT_S, end_s + self._settings.recovery_s, math.copysign(1, level_ua)))
+            if level_ua and end_s - start_s > DIRECT_S:
+                self._held.append((start_s + DIRECT_S, end_s + self._settings.recovery_s, math.copysign(1, level_ua)))
         rails_uv = np.zeros(len(times_s) if self._held else 0)
         for from_s, until_s, sign in self._held:
             first, stop = np.searchsorted(times_s, [from_s, until_s])
@@ -107,7 +111,9 @@ class FrontEnd:
         net = gross = np.zeros(len(borders_s) - 1)
         if current.levels.any():
             net = current.charges(borders_s) * (_TAIL_GAIN / _PULSE_S)
-            gross = current.charges(borders_s, absolute=True) / _PULSE_S
+            # The spike has the sign of the first phase, so that a reversed pulse leaves the reversed artefact.
+            signs = np.where(self._order.of(current, borders_s[-1]) < 0, -1.0, 1.0)
+            gross = current.size().times(signs).charges(borders_s) / _PULSE_S
         artefact: Floats = _electrode(self._electrode, net, gross, rails_uv, self._decay(_TAIL_S), _RINGING)
         return self._settings.artefact_uv_per_ua * artefact
 

@@ -1,6 +1,6 @@
 """The tables of a simulated rig."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -50,6 +50,7 @@ class BrainSettings(Settings):
     excitability: Excitability = "low"
     site_excitability: dict[str, Excitability] = Field(default_factory=dict)
     stimulated: Literal["both", "interneurons", "pyramidal"] = "both"
+    answers: Literal["both", "positive-first", "negative-first"] = "both"  # the orders of a pulse's phases
     coupling_mv_per_ua: float = Field(default=3.05 / 1.4, ge=0)
     shared_input: float = Field(default=0.0, ge=0, le=1)  # of the input's variance, common to all sites
     shared_lag_ms: float = Field(default=0.0, ge=0, le=1000)  # each later site gets it this much later
@@ -73,6 +74,9 @@ class SimulationSettings(Settings):
     rate_hz: float = Field(default=2048.0, ge=200, le=50_000)
     noise_uv: float = Field(default=20.0, ge=0)
     range_uv: float = Field(default=5000.0, gt=0)
+    notch_hz: float | None = Field(default=None, ge=1)
+    notch_q: float = Field(default=4.0, ge=1, le=1000)
+    low_pass_hz: float | None = Field(default=None, ge=1)
     artefact_uv_per_ua: float = Field(default=400.0, ge=0)
     recovery_s: float = Field(default=5.0, ge=0, le=600)  # at the rail after direct current
     imbalance_ua: float = 0.0
@@ -91,6 +95,13 @@ class SimulationSettings(Settings):
             return {"rate_hz": SENDERS[name].rate_hz} | table
         return table
 
+    @model_validator(mode="after")
+    def _filters_fit_the_rate(self) -> Self:
+        for key in ("notch_hz", "low_pass_hz"):
+            if (getattr(self, key) or 0) >= self.rate_hz / 2:
+                raise ValueError(f"{key} must be below half of rate_hz, which is {self.rate_hz / 2:g} Hz")
+        return self
+
     @property
     def clock_pace(self) -> float:
         """The amplifier's seconds in one of the PC's."""
@@ -105,6 +116,7 @@ class Faults(Settings):
     """What is wrong with it. A time in seconds counts from the first sample."""
 
     open_lead: bool = False
+    open_sites: list[str] = Field(default_factory=list)
     swapped_leads: bool = False
     mains_uv: float = Field(default=0.0, ge=0)
     mains_hz: float = Field(default=50.0, gt=0)
@@ -125,6 +137,9 @@ class Faults(Settings):
     stall_s: float | None = Field(default=None, gt=0, le=3600)  # without it, the stall never ends
     isolator_gain_error: float = 1.0
     standing_offset_ua: float = 0.0
+
+    def is_open(self, site: str) -> bool:
+        return self.open_lead or site in self.open_sites
 
     @property
     def break_the_link(self) -> bool:

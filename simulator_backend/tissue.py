@@ -10,9 +10,11 @@ from simulator_backend.current import Current, Floats
 from simulator_backend.hippocampus import Hippocampus
 from simulator_backend.input_noise import InputNoise, SharedInput
 from simulator_backend.jansen_rit import JansenRit
+from simulator_backend.phase_order import PhaseOrder
 from simulator_backend.settings import BrainSettings, excitability_level
 
 _UV_PER_MV, _KAINATE_UV_PER_MV = 1000.0, 100.0
+_IGNORED_ORDER = {"positive-first": -1, "negative-first": 1}
 # Fitted to the published course: NNEI above 0.4 for about ten minutes. It peaks near 0.65, short of the 0.8 in mice.
 _PTZ_MINUTES, _PTZ_RISE = (0, 0.5, 2, 4, 7, 11, 16, 25), (0, 0.6, 1.2, 1.2, 0.85, 0.55, 0.2, 0)
 
@@ -32,9 +34,12 @@ class Tissue:
         background: Background | None,
         rng: np.random.Generator,
         shared: SharedInput,
+        polarity: int = 1,
     ) -> None:
         self.excitability = excitability_level(brain.site_excitability.get(site, brain.excitability))
         self.ptz_at_s = brain.ptz_at_s
+        self._polarity, self._ignored_order = polarity, _IGNORED_ORDER.get(brain.answers)
+        self._order = PhaseOrder()
         noise = InputNoise(rate_hz, rng, shared)
         self.model: JansenRit | Hippocampus
         if brain.kainate is None:
@@ -53,6 +58,9 @@ class Tissue:
 
     def run(self, borders_s: Floats, current: Current) -> Floats:
         """Microvolts at the end of each interval."""
+        if self._ignored_order:
+            current = current.times(np.where(self._order.of(current, borders_s[-1]) == self._ignored_order, 0.0, 1.0))
+        current = current.times(self._polarity)
         levels = np.full(len(borders_s) - 1, self.excitability)
         if self.ptz_at_s is not None:
             levels += np.interp((borders_s[1:] - self.ptz_at_s) / 60, _PTZ_MINUTES, _PTZ_RISE)
