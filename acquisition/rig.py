@@ -130,8 +130,10 @@ def load_rig(name: str | Path, overrides: Mapping[str, object] | None = None) ->
     path = locate("rig", name)
     table = read_table(path)
     brain = table.get("brain")
-    if isinstance(brain, dict) and isinstance(brain.get("background"), str):
-        brain["background"] = str(path.parent / brain["background"])
+    after_discharge = brain.get("after_discharge") if isinstance(brain, dict) else None
+    for holder, key in ((brain, "background"), (after_discharge, "recording")):
+        if isinstance(holder, dict) and isinstance(holder.get(key), str):
+            holder[key] = str(path.parent / holder[key])
     return rig_from_table(table, overrides or {}, f"rig {name}")
 
 

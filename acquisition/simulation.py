@@ -17,7 +17,7 @@ from simulator_backend.bench import Bench, BenchDesign, BenchSite
 from simulator_backend.emulators.manual import ManualEmulator
 from simulator_backend.senders import outlets
 from simulator_backend.senders.table import SENDERS
-from simulator_backend.settings import BrainSettings
+from simulator_backend.settings import AfterDischargeSettings, BrainSettings
 from simulator_backend.tissue import Background
 
 _LONGEST_BACKGROUND_S = 1800.0
@@ -37,6 +37,7 @@ def build_bench(rig: Rig, seed: int) -> Bench:
         rig.simulation,
         rig.faults,
         _background(rig.brain),
+        _seizure(rig.brain.after_discharge),
     )
     return Bench(design, emulator_for(rig, rig.simulation), seed)
 
@@ -78,6 +79,20 @@ def _background(brain: BrainSettings) -> Background | None:
     samples = trace.read(0, min(trace.count, round(_LONGEST_BACKGROUND_S * trace.rate_hz)))
     if len(samples) < 10 * trace.rate_hz or not np.isfinite(samples).all() or np.ptp(samples) == 0:
         raise InputError(f"The background {brain.background} must hold 10 s of signal or more, with no value missing.")
+    return Background(samples, trace.rate_hz)
+
+
+def _seizure(settings: AfterDischargeSettings | None) -> Background | None:
+    if settings is None or settings.recording is None:
+        return None
+    trace = open_recording(Path(settings.recording), settings.rate_hz).signal(settings.channel)
+    start, count = round(settings.from_s * trace.rate_hz), max(2, round(settings.duration_s * trace.rate_hz))
+    samples = trace.read(start, start + count) if start + count <= trace.count else None
+    if samples is None or not np.isfinite(samples).all() or np.ptp(samples) == 0:
+        raise InputError(
+            f"The seizure {settings.recording} must hold {settings.duration_s:g} s of signal from "
+            f"{settings.from_s:g} s on, with no value missing. Change brain.after_discharge.from_s or duration_s."
+        )
     return Background(samples, trace.rate_hz)
 
 

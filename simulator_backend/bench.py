@@ -32,6 +32,7 @@ class BenchDesign:
     simulation: SimulationSettings
     faults: Faults
     background: Background | None = None
+    seizure: Background | None = None
 
 
 class Bench:
@@ -53,7 +54,14 @@ class Bench:
         for place, site in enumerate(design.sites, 1):
             shared = SharedInput(brain.shared_input, (len(outputs) - place) * brain.shared_lag_ms / 1000, seed)
             self.tissues[site.name] = Tissue(
-                brain, site.name, self.rate_hz, design.background, rng.spawn(1)[0], shared, site.polarity
+                brain,
+                site.name,
+                self.rate_hz,
+                design.background,
+                rng.spawn(1)[0],
+                shared,
+                site.polarity,
+                design.seizure,
             )
         self._front_ends = {site: FrontEnd(design.simulation, rng.spawn(1)[0]) for site in outputs}
         self._load_kohm = design.simulation.load_kohm

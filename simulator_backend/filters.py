@@ -1,4 +1,4 @@
-"""The amplifier's optional notch and low-pass. They are causal, as a live sender's are, so an artefact rings in them."""
+"""The amplifier's optional notch and low-pass. They are causal, as a sender's are, so an artefact rings in them."""
 
 import numpy as np
 

@@ -45,8 +45,23 @@ class KainateSettings(Settings):
     cdl_mf: float = Field(default=1.0, ge=0.001, le=1000)
 
 
+class AfterDischargeSettings(Settings):
+    """It begins ``delay_s`` after a train has given ``pulses`` above ``threshold_ua``."""
+
+    threshold_ua: float = Field(gt=0)
+    pulses: int = Field(default=8, ge=1)
+    delay_s: float = Field(default=3.0, ge=0, le=600)
+    duration_s: float = Field(default=30.0, ge=0.5, le=600)
+    sd_uv: float = Field(default=200.0, gt=0)
+    recording: str | None = None  # a real seizure, in place of the made-up spikes
+    channel: str | None = None
+    rate_hz: float | None = Field(default=None, gt=0)
+    from_s: float = Field(default=0.0, ge=0, le=1e7)
+
+
 class BrainSettings(Settings):
     kainate: KainateSettings | None = None  # with this table, the model is the epileptic one
+    after_discharge: AfterDischargeSettings | None = None
     excitability: Excitability = "low"
     site_excitability: dict[str, Excitability] = Field(default_factory=dict)
     stimulated: Literal["both", "interneurons", "pyramidal"] = "both"

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from simulator_backend.after_discharge import AfterDischarges
 from simulator_backend.current import Current, Floats
 from simulator_backend.hippocampus import Hippocampus
 from simulator_backend.input_noise import InputNoise, SharedInput
@@ -35,6 +36,7 @@ class Tissue:
         rng: np.random.Generator,
         shared: SharedInput,
         polarity: int = 1,
+        seizure: Background | None = None,
     ) -> None:
         self.excitability = excitability_level(brain.site_excitability.get(site, brain.excitability))
         self.ptz_at_s = brain.ptz_at_s
@@ -55,9 +57,19 @@ class Tissue:
             self._twin = copy.deepcopy(self.model)
             if isinstance(self._twin, Hippocampus):
                 self._twin.step_per_s = 0.0  # so the discharges are added too
+        self.after_discharges: AfterDischarges | None = None
+        if brain.after_discharge is not None:
+            recorded = None if seizure is None else _resampled(seizure, rate_hz)
+            self.after_discharges = AfterDischarges(brain.after_discharge, rate_hz, recorded, rng.spawn(1)[0])
 
     def run(self, borders_s: Floats, current: Current) -> Floats:
         """Microvolts at the end of each interval."""
+        lfp_uv = self._activity_uv(borders_s, current)
+        if self.after_discharges:
+            lfp_uv += self.after_discharges.run(borders_s, current)
+        return lfp_uv
+
+    def _activity_uv(self, borders_s: Floats, current: Current) -> Floats:
         if self._ignored_order:
             current = current.times(np.where(self._order.of(current, borders_s[-1]) == self._ignored_order, 0.0, 1.0))
         current = current.times(self._polarity)
@@ -74,10 +86,15 @@ class Tissue:
 
 
 def _looped(background: Background, rate_hz: float) -> Floats:
-    """At our rate with an SD of 1, forward and then backward, so that it repeats without a step."""
+    """Forward and then backward, so that it repeats without a step."""
+    samples = _resampled(background, rate_hz)
+    return np.concatenate([samples, samples[::-1]])
+
+
+def _resampled(background: Background, rate_hz: float) -> Floats:
+    """At our rate, with an SD of 1."""
     from scipy.signal import resample_poly
 
     ratio = Fraction(rate_hz / background.rate_hz).limit_denominator(2000)
     samples = background.samples - background.samples.mean()
-    samples = resample_poly(samples / samples.std(), ratio.numerator, ratio.denominator, padtype="edge")
-    return np.concatenate([samples, samples[::-1]])
+    return np.asarray(resample_poly(samples / samples.std(), ratio.numerator, ratio.denominator, padtype="edge"))
