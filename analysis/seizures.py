@@ -11,7 +11,7 @@ from analysis.discharges import SPIKE_GAP_S
 from analysis.page_hinkley import Scanner, mains_in_band
 
 _BIN_S = 0.1
-LEAST_BASELINE_S, LEAST_LOOK_S = 0.9, 0.6
+LEAST_BASELINE_S, _LEAST_LOOK_S = 0.9, 0.6
 _KEPT_BINS, _RECENT_BINS, _FEWEST_BINS = 1200, 100, 8
 _QUIET_SHARE = 0.2
 _MOST_RISE = 5.0  # of the background's power; more than that is no change of state
@@ -19,16 +19,21 @@ _LOUD, _LOUD_BINS = 14.0, 5  # times the quiet power, over so many bins
 _FEWEST_SPIKES, _SHORTEST_LOUD_S = 3, 1.0
 _QUIET_S, _QUIET_AFTER_SEIZURE_S = 3.0, 20.0
 _JUST_AFTER_S, _LASTS_S = 3.0, 5.0
+_SOON_AFTER_S, _LASTS_LONG_S = 30.0, 20.0  # a seizure can begin too small to be seen
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
 
 
 @dataclass
 class _Run:
-    """Spikes and loud bins that follow one another. It ``follows_train`` if it began in one, or just after."""
+    """Spikes and loud bins that follow one another. It ``follows_train`` if it began in one, or just after.
+
+    It is an after-discharge once it has lasted ``telling_s``.
+    """
 
     start_s: float
     last_s: float
     follows_train: bool
+    telling_s: float
     spikes: int = 0
     loud_s: float = 0.0
     is_after_discharge: bool = False
@@ -82,16 +87,16 @@ class SeizureWatch:
     @property
     def is_clear(self) -> bool:
         """Whether a train may start. Where discharges are known to come, one spike may be the first of the next."""
-        run, is_seen = self._run, self._now_s - self._joined_s >= LEAST_LOOK_S
+        run, is_seen = self._run, self._now_s - self._joined_s >= _LEAST_LOOK_S
         is_stirring = run is not None and (run.spikes > 1 or run.loud_s > 0 or self._own_s > 0)
         return is_seen and not (is_stirring or self.is_raised)
 
     @property
     def is_undecided(self) -> bool:
-        """Whether what has followed the last train may yet turn out to be an after-discharge."""
-        if self._run and self._run.follows_train:
+        """Whether an after-discharge may yet follow the last train, or what has followed may turn out to be one."""
+        if self._run and self._run.telling_s < math.inf:
             return not self._run.is_after_discharge
-        return self._is_after_train and (self.is_raised or self._now_s - self._joined_s < LEAST_LOOK_S)
+        return self._is_after_train and (self.is_raised or self._now_s - self._joined_s < _JUST_AFTER_S)
 
     def join(self, *, after_train: bool) -> None:
         """A stimulus lies between the last sample and the next."""
@@ -141,22 +146,23 @@ class SeizureWatch:
         if self._run and time_s > self._run.end_s:
             self._end_run()
         if self._run is None:
-            has_risen = time_s - self._raised_s < _QUIET_S
-            follows = self._is_after_train and (time_s - self._joined_s <= _JUST_AFTER_S or has_risen)
-            self._run = _Run(time_s, time_s, follows)
+            since_s = time_s - self._joined_s if self._is_after_train else math.inf
+            follows = since_s <= _JUST_AFTER_S or (since_s < math.inf and time_s - self._raised_s < _QUIET_S)
+            telling_s = _LASTS_S if follows else _LASTS_LONG_S if since_s <= _SOON_AFTER_S else math.inf
+            self._run = _Run(time_s, time_s, follows, max(telling_s, self._usual_length_s()))
         run = self._run
         run.last_s, run.spikes, run.loud_s = time_s, run.spikes + is_spike, run.loud_s + _BIN_S * (not is_spike)
-        if run.follows_train and not run.is_after_discharge and time_s - run.start_s >= self._lasting_s():
+        if not run.is_after_discharge and time_s - run.start_s >= run.telling_s:
             run.is_after_discharge, self._is_after_train = True, False
             self.after_discharges += 1
 
-    def _lasting_s(self) -> float:
+    def _usual_length_s(self) -> float:
         """Where discharges come by themselves, some follow a train by chance. Only a longer one tells."""
-        return max(_LASTS_S, 2 * self._longest_own_s, min(30.0, 240 * self._own_s / self._now_s))
+        return max(2 * self._longest_own_s, min(30.0, 240 * self._own_s / self._now_s))
 
     def _end_run(self) -> None:
         run, self._run = self._run, None
-        if run and run.is_discharge and not run.follows_train:
+        if run and run.is_discharge and not (run.follows_train or run.is_after_discharge):
             self._own_s += run.last_s - run.start_s
             self._longest_own_s = max(self._longest_own_s, min(30.0, run.last_s - run.start_s))
 
@@ -167,7 +173,8 @@ class SeizureWatch:
         # A discharge raises the power too, and has a rule of its own.
         if self._before is None or not is_due or bins < _LOUD_BINS or (self._run and not self.is_raised):
             return
-        if np.median(self._recent[-bins:, 0]) > (1.3 + 4.4 / math.sqrt(bins)) * self._before:
+        by_chance = 0.0 if self.is_raised else 4.4 / math.sqrt(bins)
+        if np.median(self._recent[-bins:, 0]) > (1.3 + by_chance) * self._before:
             self._raised_s = self._now_s
 
 

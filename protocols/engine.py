@@ -212,7 +212,7 @@ class Engine:
         """For a gap between discharges, and for the operator to lift a bar."""
         interlock = self._interlock
         if isinstance(stimulus, PulseTrain):
-            self._idle(until=lambda: interlock.is_clear(site))
+            self._idle(until=lambda: interlock.is_clear(stimulus, site))
             if self._control.is_attended and (refusal := interlock.refusal(stimulus)):
                 text = f"{refusal} The session ends in {LIFT_WITHIN_S / 60:g} minutes, unless you lift the bar."
                 self._timeline.emit(events.Warned(text, alarm=True))

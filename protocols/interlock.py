@@ -76,6 +76,7 @@ class Interlock:
         self._bars = bars_after(earlier)
         self._channels: dict[str, _Channel] = {}
         self._stimuli: list[tuple[int, float, int | None]] = []  # first and stop sample, and a train's number
+        self._last: PulseTrain | None = None
         self._looked = 0
         self._held_s: float | None = None
         self._is_hold_alarmed = False
@@ -95,9 +96,13 @@ class Interlock:
             feed, number = self._feed, played.number if isinstance(played.stimulus, PulseTrain) else None
             after_s = _AFTER_STIMULUS_S + (0.0 if feed.delay.is_known else feed.delay.late_s)
             self._stimuli[-1] = (self._stimuli[-1][0], feed.sample_now() + round(after_s * feed.rate_hz), number)
+            self._last = played.stimulus if isinstance(played.stimulus, PulseTrain) else None
 
-    def is_clear(self, site: Site) -> bool:
-        """Whether the signal up to the present shows no discharge, at this site or one that has had a train."""
+    def is_clear(self, train: PulseTrain, site: Site) -> bool:
+        """Whether the signal up to the present shows no discharge, at this site or one that has had a train.
+
+        A train that is stronger than the last also waits until it is known what that one did.
+        """
         feed = self._feed
         if site.record not in self._channels:
             if feed.count < LEAST_BASELINE_S * feed.rate_hz:
@@ -106,7 +111,12 @@ class Interlock:
         self._read()
         behind_s = (feed.sample_now() - feed.count) / feed.rate_hz - feed.delay.usual_s - feed.chunk_s
         channels = self._channels.values()
-        if behind_s < _STALE_S and all(each.stimuli == len(self._stimuli) and each.watch.is_clear for each in channels):
+        is_early = self._last is not None and Bar(self._last).stops(train) and not self.is_decided()
+        if (
+            behind_s < _STALE_S
+            and not is_early
+            and all(each.stimuli == len(self._stimuli) and each.watch.is_clear for each in channels)
+        ):
             self._held_s, self._is_hold_alarmed = None, False
             return True
         if held := next((each for each in channels if each.watch.is_discharging or each.watch.is_raised), None):
@@ -129,7 +139,7 @@ class Interlock:
         """Raises for a train that is barred. Direct current is meant for discharges, and has rules of its own."""
         if not isinstance(stimulus, PulseTrain):
             return True
-        if not self.is_clear(site):
+        if not self.is_clear(stimulus, site):
             return False
         if refusal := self.refusal(stimulus):
             raise PlanFailed(f"{refusal} It was not given. Let the animal recover, and then use weaker trains.")
