@@ -109,7 +109,7 @@ class Engine:
             reply = self._take(step)
 
     def _await_last_samples(self) -> None:
-        """They are on their way, or in a backlog, and may show an after-discharge. The plan is done, so a stop only ends the wait."""
+        """They are on their way, and may show an after-discharge. The plan is done, so a stop only ends the wait."""
         feed, last = self._feed, self._feed.sample_now()
 
         def have_come() -> bool:

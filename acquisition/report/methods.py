@@ -16,6 +16,7 @@ from analysis.cleaning import PAPER_RATE_HZ
 from analysis.evoked import SLOW_HZ
 from analysis.significance import P_THRESHOLD
 from drivers.stimuli import PulseTrain
+from protocols import events
 from protocols.history import Given, Row
 from protocols.limits import LIMITS
 from protocols.plans.probing import measured_rows
@@ -196,6 +197,10 @@ def _ending(session: StoredSession, results: Row) -> Iterator[str]:
         yield f"Of the stimuli, {outcomes['cut']} ended early."
     if outcomes["unknown"]:
         yield f"For {outcomes['unknown']} of the stimuli the outcome is unknown, and the full dose is counted."
+    if seizures := len(results["after_discharges"]):
+        yield f"An after-discharge was detected after {counted(seizures, 'train')}."
+    if session.history.of(events.BarLifted):
+        yield "The operator then allowed stronger trains."
     if dose_uc := results["dose"]["charge_uc"]:
         yield f"The total charge, of either sign, was at most {dose_uc:.4g} µC."
     if manifest.raised_limits:

@@ -117,8 +117,14 @@ def test_the_bar_stands_in_a_continued_session(tmp_path):
 
 @pytest.mark.parametrize(
     ("train", "is_stopped"),
-    [((1, 8, 40, 100), False), ((0.5, 8, 40, 200), False), ((1.1, 4, 20, 50), True), ((0.6, 8, 40, 200), True)]
-    + [((0.9, 16, 40, 100), True), ((1, 8, 41, 100), True)],
+    [
+        ((1, 8, 40, 100), False),
+        ((0.5, 8, 40, 200), False),
+        ((1.1, 4, 20, 50), True),
+        ((0.6, 8, 40, 200), True),
+        ((0.9, 16, 40, 100), True),
+        ((1, 8, 41, 100), True),
+    ],
 )
 def test_stronger_is_more_current_charge_frequency_or_pulses(train, is_stopped):
     assert Bar(PulseTrain(1, 8, 40, 100)).stops(PulseTrain(*train)) is is_stopped

@@ -153,6 +153,19 @@ def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit):
     until(lambda: not alarm.isVisible())
 
 
+def test_after_a_seizure_the_ramp_climbs_only_once_the_operator_has_confirmed_it(sit):
+    seizes = {"rig__brain__after_discharge__threshold_ua": 0.9, "rig__brain__after_discharge__duration_s": 10}
+    operator = sit("calibrate", speed=30.0, protocol__baseline_s=5, protocol__ramp__max_ua=1.1, **seizes)
+    calls = operator.window.calls
+    operator.start()
+    until(lambda: operator.story.step.text == "Barred")
+    assert "After-discharge at CA1" in calls.alarm.text.text() and len(operator.story.history.stimuli) == 1
+    click(calls.lift)
+    click(calls.question.buttons["Allow stronger trains"])
+    assert operator.ended().history.of(events.BarLifted)
+    assert max(phase.level for phase in operator.phases()) == pytest.approx(1.1, abs=0.01)
+
+
 def test_a_run_against_the_virtual_bench(sit, tmp_path):
     with virtual_bench(tmp_path) as rig:
         operator = sit("nnei", rig, protocol__pulses=16, protocol__trains=1, **BRIEF)
