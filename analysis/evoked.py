@@ -16,6 +16,7 @@ from analysis.mains import near_mains
 from analysis.pulses import frequency_of
 from analysis.quality import Finding
 from analysis.significance import MIN_PULSES, P_THRESHOLD
+from analysis.sizes import response_and_background
 
 BASELINE_S = 10.0
 MIN_EPOCH_SAMPLES = 8
@@ -44,6 +45,12 @@ class TrainResult:
     mains_hz: float | None = None
     warnings: tuple[str, ...] = ()
     waveform: tuple[float, ...] = field(default=(), repr=False)  # the mean epoch, in 32 bins
+    response_size: float | None = None
+    background_size: float | None = None
+    peak: float | None = None
+    peak_latency_ms: float | None = None
+    slope_per_ms: float | None = None
+    size_unit: str | None = None  # analysis keeps the signal's unit, and does not know its name
 
 
 @dataclass(frozen=True)
@@ -221,7 +228,8 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
     epochs = cut(cleaned.signal, train.onsets, 0, length)
     findings.append(quality.check_spikes(epochs))
     w = _w_at_paper_rate(train, cleaned)
-    result = replace(_with_indices(train, result, epochs), w=w)
+    response, background = response_and_background(epochs[:, extent.stop : length + extent.start])
+    result = replace(_with_indices(train, result, epochs), w=w, response_size=response, background_size=background)
     if len(epochs) < MIN_PULSES or w is None:
         findings.append(Finding(f"No verdict: a test needs {MIN_PULSES} pulses or more."))
         return result

@@ -11,6 +11,7 @@ from analysis.artefact import Extent, bridge, measure_extent, widest_extent
 from analysis.cleaning import PAPER_RATE_HZ, at_paper_rate
 from analysis.evoked import MIN_EPOCH_SAMPLES, TrainResult, unjudged
 from analysis.significance import MIN_PULSES, P_THRESHOLD
+from analysis.sizes import response_and_background
 
 _MARGIN_MS = 20.0  # more than the search for an artefact looks beyond a trial
 _LONG_ARTEFACT_MS = 16.0
@@ -60,6 +61,7 @@ def analyze_trials(
     scale = PAPER_RATE_HZ / rate_hz
     w = indices.w_statistic(cut(resampled, at, round(extent.stop * scale), math.floor(length * scale + 1e-6)))
     p_value, notes = _test(signal, onsets, onset, extent, length)
+    response, background = response_and_background(epochs[:, extent.stop :])
     result = TrainResult(
         count,
         None,
@@ -70,6 +72,8 @@ def analyze_trials(
         p_value=p_value,
         artefact_ms=artefact_ms,
         mains_hz=grid_hz,
+        response_size=response,
+        background_size=background,
         warnings=(*(finding.text for finding in findings if finding), *notes),
     )
     return _with_nnei(result, epochs, rate_hz)

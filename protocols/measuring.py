@@ -13,6 +13,7 @@ from protocols.events import COMPLETE, TrainMeasured
 from protocols.feed import Feed, Trace
 from protocols.gate import Played
 from protocols.placing import Placed, SyncSource, place
+from protocols.sizes import in_microvolts
 from protocols.timeline import Timeline
 
 SETTLING_S = 0.4  # after a stimulus, until the signal counts as unstimulated
@@ -38,7 +39,7 @@ def judge_span(
     raw: bool = False,
 ) -> TrainResult:
     start, stop = span
-    return analyze_train(
+    result = analyze_train(
         trace.read(start, stop),
         trace.rate_hz,
         onsets - start,
@@ -49,6 +50,7 @@ def judge_span(
         expected_pulses=expected_pulses,
         gaps=[gap.sample - start for gap in trace.gaps],
     )
+    return in_microvolts(result, trace.unit)
 
 
 def measure(timeline: Timeline, played: Played, listening: Listening, window_ms: float | None) -> TrainMeasured:

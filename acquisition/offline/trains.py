@@ -14,6 +14,7 @@ from analysis.evoked import BASELINE_S, TrainResult
 from analysis.trials import analyze_trials
 from protocols.feed import LONGEST_TRAIN_S, Trace
 from protocols.measuring import SETTLING_S, judge_span
+from protocols.sizes import in_microvolts
 
 _LEAD_S = 0.01
 _SLOW_S = 1.05
@@ -114,7 +115,7 @@ def _judge_trials(
     lead = min(room[0], length)
     trials = np.array([train.trace.read(onset - lead, onset + length) for onset in train.onsets.tolist()])
     whole = np.isfinite(trials).all(axis=1)
-    result = analyze_trials(trials[whole], rate_hz, lead, mains_hz=mains_hz, raw=raw)
+    result = in_microvolts(analyze_trials(trials[whole], rate_hz, lead, mains_hz=mains_hz, raw=raw), train.trace.unit)
     notes = [f"{np.sum(~whole)} of {len(whole)} trials lack values: left out."] * (not whole.all())
     if window_ms is None:
         notes.append(f"Each pulse is a trial by itself, with an epoch of {1000 * length / rate_hz:.4g} ms.")
