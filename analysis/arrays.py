@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
+_NEIGHBOURS = 4
+
 
 class AnalysisError(ValueError):
     """The arguments allow no analysis. The text names the cause and the remedy."""
@@ -30,3 +32,18 @@ def cut(signal: Floats, onsets: Indices, start: int, stop: int) -> Floats:
 def centred(rows: Floats) -> Floats:
     result: Floats = rows - rows.mean(axis=1, keepdims=True)
     return result
+
+
+def variance_of_mean(rows: Floats) -> Floats:
+    """Of the mean down each column, from the slowest changes between the rows, which are in order of time.
+
+    A rhythm near a multiple of the pulses' frequency barely changes from one to the next, so it averages out slowly.
+    """
+    slowest = np.fft.rfft(rows, axis=0)[1 : 1 + _NEIGHBOURS] / len(rows)
+    result: Floats = np.mean(np.abs(slowest) ** 2, axis=0)
+    return result
+
+
+def standard_error(values: Floats) -> float:
+    """Of the mean of a value from each pulse. It is never less than if they were independent."""
+    return float(np.sqrt(max(variance_of_mean(values), values.var(ddof=1) / len(values))))

@@ -15,15 +15,21 @@ _MAX_FAST_MS = 15.0
 _EDGE_MS, _EDGE_SHARE = 0.1, 0.25
 _MAX_MS = 50.0
 _MAX_SHARE = 0.4
+_HIDING_MS = 6.0  # a sharp part so long can hide all the rise of a response
+_LINGER_MS, _LINGER_SHARE = 10.0, 0.7
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Samples from each onset: ``start`` is negative, and ``stop`` is the first that is kept."""
+    """Samples from each onset: ``start`` is negative, and ``stop`` is the first that is kept.
+
+    ``lingers`` is the sign of a slow deflection whose rise the sharp part hides: it may be a response or a tail.
+    """
 
     start: int
     stop: int
     outlasts: bool = False
+    lingers: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,21 +67,37 @@ def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_sample
     scale = robust_sd(centred(cut(signal, onsets, widest.stop, epoch_samples)))
     start, stop = _sharp_part(signal, rate_hz, onsets, widest, scale)
 
+    hides_rise = 1000 * stop >= _HIDING_MS * rate_hz
+    # Where a sample lasts a millisecond or more, the last bend is already past the artefact.
+    clear = stop - (hides_rise and to_samples(1, rate_hz) == 1)
     width = to_samples(2, rate_hz)
     level = cut(signal, onsets, start - width, start).mean(axis=1, keepdims=True)
-    after = cut(signal, onsets, stop, widest.stop + width) - level
+    after = cut(signal, onsets, clear, widest.stop + width) - level
     steps = after[:, : to_samples(1, rate_hz)].mean(axis=1)
     if abs(steps.mean()) <= 3 * steps.std() / math.sqrt(len(steps)):
         return Extent(start, stop)
 
-    course = np.sign(steps.mean()) * np.convolve(after.mean(axis=0), np.ones(width) / width, "valid")
+    sign = int(np.sign(steps.mean()))
+    if hides_rise and _lingers(sign * after.mean(axis=0), rate_hz):
+        return Extent(start, clear, lingers=sign)
+
+    course = sign * np.convolve(after.mean(axis=0), np.ones(width) / width, "valid")
     # A response grows from nothing, where a tail is largest at once.
     turned = course > np.minimum.accumulate(course) + 0.25 * min(scale, abs(course[0]))
     ended = np.flatnonzero(turned | (course < 0.1 * scale))
     length = int(np.argmin(course[: ended[0] + 1] if len(ended) else course))
     outlasts = not len(ended) and bool(course[-1] > 0.5 * scale)
     # Background hides the last of a tail, so go on for half as long again.
-    return Extent(start, min(widest.stop, stop + round(1.5 * length)), outlasts)
+    return Extent(start, min(widest.stop, max(stop, clear + round(1.5 * length))), outlasts)
+
+
+def _lingers(course: Floats, rate_hz: float) -> bool:
+    """Whether a deflection neither falls as fast as an ordinary tail, nor is still plainly growing."""
+    width = to_samples(_LINGER_MS, rate_hz)
+    if len(course) < 3 * width:
+        return False
+    first, second = course[:width].mean(), course[width : 2 * width].mean()
+    return bool(_LINGER_SHARE * first < second and course[0] > 0.5 * course[: 2 * width].max())
 
 
 def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent, scale: float) -> tuple[int, int]:
@@ -90,7 +112,7 @@ def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent,
 
     usual = float(np.median(bend(widest.stop, 2 * widest.stop)))
     limit = usual + max(0.5 * scale, 4 * usual / math.sqrt(len(onsets)))
-    bends = bend(widest.start, last)
+    bends = bend(widest.start, min(widest.stop, last + 1))
     sharp = np.flatnonzero(bends > limit) + widest.start
     shortest = stop
     runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > 2 * lag) + 1)

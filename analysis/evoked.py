@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from analysis import indices, quality, significance
 from analysis.arrays import AnalysisError, Floats, Indices, centred, cut
-from analysis.artefact import widest_extent
+from analysis.artefact import Extent, widest_extent
 from analysis.cleaning import PAPER_RATE_HZ, Cleaned, at_paper_rate, clean
 from analysis.indices import W_THRESHOLD
 from analysis.mains import near_mains
@@ -17,11 +17,14 @@ from analysis.pulses import frequency_of
 from analysis.quality import Finding
 from analysis.significance import MIN_PULSES, P_THRESHOLD
 from analysis.sizes import response_and_background
+from analysis.waves import tail_p_value
 
 BASELINE_S = 10.0
 MIN_EPOCH_SAMPLES = 8
 SLOW_HZ = 0.95
 _LONG_ARTEFACT_MS = 16.0
+_AMPLE_RATE_HZ = 1000.0
+_STRONG_W = 5 * W_THRESHOLD
 LONG_TAIL = "The artefact's tail hides the start of the response. Run the trim protocol."
 
 
@@ -237,7 +240,29 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
     p_value = test(train, cleaned, findings)
     if p_value is None:
         return result
+    rhythm_hz = train.frequency_hz if any(finding and finding.is_rhythm for finding in findings) else None
+    p_value, doubt = beyond_a_tail(p_value, w, epochs, extent, train.rate_hz, rhythm_hz)
+    findings.append(doubt)
     return replace(result, judged=True, p_value=p_value, responds=w > W_THRESHOLD and p_value < P_THRESHOLD)
+
+
+def beyond_a_tail(
+    p_value: float, w: float, epochs: Floats, extent: Extent, rate_hz: float, rhythm_hz: float | None = None
+) -> tuple[float, Finding | None]:
+    """What is locked to the pulses counts only as far as no tail explains it."""
+    if not extent.lingers or p_value >= P_THRESHOLD:
+        return p_value, None
+    tail_p = tail_p_value(extent.lingers * epochs[:, extent.stop : extent.start], rate_hz, extent.stop, rhythm_hz)
+    if tail_p < P_THRESHOLD:
+        return max(p_value, tail_p), None
+    is_slow = rate_hz < _AMPLE_RATE_HZ
+    text = (
+        f"{f'At a rate of {rate_hz:g} Hz the' if is_slow else 'The'} artefact hides the first "
+        f"{1000 * extent.stop / rate_hz:.0f} ms, so what follows cannot be told from its tail. "
+        f"{'Sample at 1000 Hz or more, or run' if is_slow else 'Run'} the trim protocol."
+    )
+    # A weak wave shows its shape once the current is a step higher. One this strong would have shown it.
+    return tail_p, Finding(text, fatal=w > _STRONG_W)
 
 
 def _w_at_paper_rate(train: _Train, cleaned: Cleaned) -> float | None:

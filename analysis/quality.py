@@ -19,6 +19,7 @@ class Finding:
 
     text: str
     fatal: bool = False
+    is_rhythm: bool = False
 
 
 def check_channel(before: Floats, epochs: Floats) -> Finding | None:
@@ -119,5 +120,6 @@ def rhythm_at(rhythm_hz: float, frequency_hz: float) -> Finding:
     other_hz = max(others_hz, key=lambda hz: min(2.0, abs(rhythm_hz - hz * max(1, round(rhythm_hz / hz)))))
     return Finding(
         f"A spontaneous rhythm near {rhythm_hz:.3g} Hz is close to the stimulation frequency or a multiple of "
-        f"it, and moves w and NNEI by itself. Use another frequency, such as {other_hz} Hz."
+        f"it, and moves w and NNEI by itself. Use another frequency, such as {other_hz} Hz.",
+        is_rhythm=True,
     )

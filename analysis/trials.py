@@ -9,7 +9,7 @@ from analysis import indices, quality, significance
 from analysis.arrays import Floats, Indices, centred, cut, to_samples
 from analysis.artefact import Extent, bridge, measure_extent, widest_extent
 from analysis.cleaning import PAPER_RATE_HZ, at_paper_rate
-from analysis.evoked import MIN_EPOCH_SAMPLES, TrainResult, unjudged
+from analysis.evoked import MIN_EPOCH_SAMPLES, TrainResult, beyond_a_tail, unjudged
 from analysis.significance import MIN_PULSES, P_THRESHOLD
 from analysis.sizes import response_and_background
 
@@ -61,6 +61,11 @@ def analyze_trials(
     scale = PAPER_RATE_HZ / rate_hz
     w = indices.w_statistic(cut(resampled, at, round(extent.stop * scale), math.floor(length * scale + 1e-6)))
     p_value, notes = _test(signal, onsets, onset, extent, length)
+    if p_value is not None:
+        p_value, doubt = beyond_a_tail(p_value, w or 0.0, epochs, extent, rate_hz)
+        if doubt and doubt.fatal:
+            return replace(unjudged(count, None, doubt.text), w_raw=w_raw)
+        findings.append(doubt)
     response, background = response_and_background(epochs[:, extent.stop :])
     result = TrainResult(
         count,

@@ -185,3 +185,16 @@ def test_any_pulses_on_any_length_of_noise_give_finite_numbers_or_none(onsets, r
     result = analyze_train(np.random.default_rng(length).normal(size=length), rate_hz, onsets, raw=raw)
     assert all(value is None or np.isfinite(value) for value in (result.w, result.nnei, result.p_value, result.tail))
     assert result.judged or result.warnings
+
+
+@pytest.mark.parametrize("rate_hz", [200, 250, 300])
+def test_a_wave_whose_rise_a_slow_amplifier_hides_is_told_from_a_tail(rate_hz):
+    onsets = onsets_of(rate_hz)
+    for seed in range(5):
+        ringing = add_at(coloured_noise(np.random.default_rng(seed), 11 * rate_hz, rate_hz), onsets, [60, -36, 9])
+        wave = analyze_train(add_at(ringing, onsets, alpha_wave(rate_hz, -5, 0.018)), rate_hz, onsets)
+        assert wave.responds or (rate_hz == 200 and "At a rate of 200 Hz" in wave.warnings[0])
+        for size, tau_s in [(-10, 0.008), (-3, 0.05), (-20, 0.05), (4, 0.2)]:
+            result = analyze_train(add_at(ringing, onsets, tail(rate_hz, size, tau_s)), rate_hz, onsets)
+            assert not result.responds
+        assert f"At a rate of {rate_hz} Hz" in " ".join(result.warnings)
