@@ -73,7 +73,8 @@ class Acquirer:
         self._thread = threading.Thread(target=self._read_on, name="acquirer", daemon=True) if threaded else None
 
     def _begin(self) -> None:
-        self._origin_s = self._usable_s = self._arrived_s = self._pulled_s = self._stalled_s = self._clock.now()
+        self._origin_s = self._usable_s = self._arrived_s = self._pulled_s = self._clock.now()
+        self._silent_s = 0.0  # the longest of a stall
         self._arrivals = Arrivals(self.rate_hz, self._origin_s)
         self._losses = Losses(self.rate_hz, self._arrivals, self._wiring.counter)
 
@@ -201,7 +202,7 @@ class Acquirer:
         self.gaps += self._losses.feed(block, self._ring.count, now_s)
         self.count, self._arrived_s = self._losses.settled, now_s
         if np.isfinite(block.samples[-1, self._wiring.signals]).all():
-            self._usable_s = now_s
+            self._silent_s, self._usable_s = max(self._silent_s, now_s - self._usable_s), now_s
         self._warn(timing_warnings(self._arrivals, self._stated_s))
         if not self._is_sized and self._ring.count >= SIZE_FROM_S * self.rate_hz:
             self._is_sized, columns = True, self._wiring.columns
@@ -218,7 +219,7 @@ class Acquirer:
             if silent_s >= LONGEST_STALL_S:
                 raise DeviceError(f"The amplifier has sent {what} for {LONGEST_STALL_S:g} s. Check it, and its link.")
             if not self.is_stalled:
-                self.is_stalled, self._stalled_s = True, self._usable_s
+                self.is_stalled, self._silent_s = True, 0.0
                 text = (
                     f"The amplifier has sent {what} for {limit_s:.2g} s. Check it, and its link. No stimulus is given "
                     f"until the signal is back. After {LONGEST_STALL_S:g} s the session fails."
@@ -227,7 +228,7 @@ class Acquirer:
                 self._news.set()
         elif self.is_stalled and not self._arrivals.is_catching_up and self.count == self._ring.count:
             self.is_stalled = False
-            self.warnings.append(Warned(f"The signal is back after {now_s - self._stalled_s:.0f} s."))
+            self.warnings.append(Warned(f"The signal is back, after a silence of {self._silent_s:.0f} s."))
 
     def _warn(self, found: Iterable[tuple[str, str]]) -> None:
         for key, text in found:

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from acquisition.storage.folder import StoredSession
+from acquisition.tables import counted
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from drivers.stimuli import DirectCurrent
 from protocols import events
@@ -74,13 +75,13 @@ def _warnings(session: StoredSession, history: History, trains: list[Row]) -> li
     if measured and not any(row["responds"] for row in trains):
         warnings.append("No train drew a response. A high NNEI may then be a broken lead as well as excitable tissue.")
     if left_out := sum(row["stage"] == "measure" for row in trains) - len(measured):
-        warnings.append(f"{left_out} measuring trains could not be judged, and are left out of the means.")
+        warnings.append(f"The means leave out {counted(left_out, 'measuring train')} that could not be judged.")
     if session.gaps:
         lost_s = sum(max(0.0, gap.missing_s) for gap in session.gaps)
-        warnings.append(f"The recording has {len(session.gaps)} breaks, with {lost_s:.3g} s lost in all.")
+        warnings.append(f"The recording has {counted(len(session.gaps), 'break')}, with {lost_s:.3g} s lost in all.")
     outcomes = [given.outcome for given in history.stimuli.values()]
     if unknown := outcomes.count("unknown"):
-        warnings.append(f"The outcome of {unknown} stimuli is unknown. The dose counts them in full.")
+        warnings.append(f"For {unknown} of the stimuli the outcome is unknown. The dose counts those in full.")
     if "declared" in outcomes:
         warnings.append("The stimulator was worked by hand, so the dose is as declared, not as commanded.")
     return list(dict.fromkeys(warnings))

@@ -26,7 +26,7 @@ def timing_warnings(arrivals: Arrivals, latency_s: float | None) -> Iterator[tup
         yield (
             "jump",
             "The amplifier's clock jumps: its stamps moved against the time at which the samples arrive. "
-            f"{unused} With such a clock, only a counter_channel shows every loss.",
+            f"{unused} Samples may have been lost unseen, above all in a stall: only a counter_channel can tell.",
         )
     elif not -arrivals.chunk_s - 0.25 < arrivals.age_s < max(LONGEST_DELAY_S, latency_s or 0.0) + 0.25:
         yield (

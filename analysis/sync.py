@@ -144,7 +144,9 @@ def _moving_bits(values: Indices) -> list[int]:
 def _is_word(values: Indices) -> bool:
     """A port's lines mostly move one at a time. Noise, or a slope, in a converter's counts flips many at once."""
     span = int(np.ptp(values)) if len(values) else 0
-    if span >= 100 and abs(span - 2 ** round(np.log2(span))) > 2:
+    if span == 2 and values.min() == -1:  # a monitor of both phases
+        return False
+    if span >= 100 and (abs(span - 2 ** round(np.log2(span))) > 2 or len(_moving_bits(values)) > 4):
         beside = np.minimum(values - values.min(), values.max() - values)
         if 0 < beside.max() <= 2:  # two levels, with a wobble in the last digit
             return False

@@ -94,6 +94,8 @@ class Arrivals:
         """``count`` samples have come, and the stamp of the last is ``age_s`` old."""
         if self.chunk_s is None:
             self._measure_chunk(now_s)
+        if self._behind is not None and now_s - self._last_s > self.fresh_s:
+            self._behind = (self._behind[0], now_s)  # a second stall says nothing of the first one's backlog
         self._last_s, self._silence_s = now_s, 0.0
         arrival = _Arrival(count, now_s - count / self._rate_hz, age_s)
         if self._prompt and arrival.lag_s > self._lag_s + _LATE_S:

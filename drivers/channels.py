@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 from drivers.errors import InputError, listing
 
 _TRIGGER = re.compile(r"(.*/)?(ttl|sync|trig(ger)?s?|stim(ulus)?|sti|status|markers?|mkidx|pulses?)([\W_\d].*)?", re.I)
-_SENDERS_TRIGGER = re.compile(r"(.*/)?(devicetrigger|stetriggerin|triggerstream|digital ios)", re.I)
+_SENDERS_TRIGGER = re.compile(r"(.*/)?(devicetrigger|stetriggerin|triggerstream|digital ios)(#\d+)?", re.I)
 _COUNTER = re.compile(r"(sample[\W_]?)?(counter|index|number)|samples?", re.I)
 
 # In a rig, a number without quotes is a position.

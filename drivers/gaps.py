@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 CLOCK_ERROR = 1.2e-3  # by how much a sample clock may be off
 CLOCK_JUMP_S = 0.25
 _MOST_JITTER_S = 0.15  # a chunk that is later than this was held up
-_USUAL_JITTER_S = 0.045  # allowed for unseen, where chunks are long and therefore few
+_USUAL_JITTER_S, _LEAST_JITTER_S = 0.045, 0.025  # allowed for unseen, after few chunks and after many
 _LOOK_S, _JITTERY_LOOK_S, _LOOK_CHUNKS = 1.1, 2.0, 8
 _LONGEST_CHUNK = 1024  # samples, where that is more than half a second
 _KEPT_RUNS, _FEWEST_RUNS, _NEAR_S = 512, 16, 64.0
@@ -152,6 +152,8 @@ class StampGaps:
             is_falling = min(lags_s) < earlier_s - jitter_s - self._drift_s(look)
             # A backlog that is stamped sample by sample is one run, and its end may have yet to come.
             is_falling |= after[-1] is self._newest and after[-1].first_s - after[-1].last_s > _MOST_JITTER_S
+            # Or it came in one push, which fills the look by itself and is as late as any chunk can be.
+            is_falling |= len(after) < _LOOK_CHUNKS / 2 and not final and not self._is_exact(before)
             if stop > self._count:
                 if not final:
                     return None
@@ -196,5 +198,6 @@ class StampGaps:
         """How late a chunk can be by chance."""
         lags_s = sorted(run.last_s for run in runs)
         spread_s = lags_s[int(0.9 * len(lags_s))] - lags_s[0] if len(runs) >= _LOOK_CHUNKS else 0.0
-        least_s = min(_USUAL_JITTER_S, 0.75 * self._chunk(runs) * self._period_s)
+        unseen_s = _USUAL_JITTER_S if len(runs) < _FEWEST_RUNS else _LEAST_JITTER_S
+        least_s = min(unseen_s, 0.75 * self._chunk(runs) * self._period_s)
         return self._period_s / 2 + min(_MOST_JITTER_S, max(least_s, 1.25 * spread_s))

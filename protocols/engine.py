@@ -62,7 +62,7 @@ class Engine:
         self._last: Played | None = None
         self._unmeasured: Played | None = None
         self._watcher: Watcher | None = None
-        self._is_lateness_told = False
+        self._warned: set[str] = set()
         self.error: BaseException | None = None
 
     def run(self, plan: Plan) -> Finished:
@@ -197,11 +197,21 @@ class Engine:
         played = self._last = self._unmeasured = self._gate.deliver(step, self._number - 1, cue)
         if not isinstance(played.stimulus, PulseTrain):
             learn_delay_from_epoch(self._feed, played, self._setup.listening.sync)
+            if played.outcome in COMPLETE and not self._feed.delay.is_known:
+                self._warn_once(
+                    "The signal's delay is unknown, so the epochs may lie up to 1 s later in the recording than is "
+                    "noted. Set amplifier.latency_s, which the self-test measures."
+                )
         return played
 
     def _delivery(self, played: Played) -> steps.Delivery:
         duration_s = self._feed.now_s() - played.began_s
         return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s)
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self._timeline.emit(events.Warned(text))
 
     def _watching(self) -> Watcher:
         if self._watcher is None:
@@ -231,10 +241,9 @@ class Engine:
             spike = watcher.trigger(trigger.spikes, since)
             return spike is not None or self._timeline.is_held()
 
-        if (late_s := self._feed.delay.usual_s + self._feed.chunk_s) > _PROMPT_S and not self._is_lateness_told:
-            self._is_lateness_told = True
-            text = f"The signal arrives up to {late_s:.2f} s late, so each discharge is answered that much later."
-            self._timeline.emit(events.Warned(f"{text} Shorten the chunks in the amplifier's program."))
+        if (late_s := self._feed.delay.usual_s + self._feed.chunk_s) > _PROMPT_S:
+            text = f"The signal arrives up to {late_s:.1f} s late, so each discharge is answered that much later."
+            self._warn_once(f"{text} Shorten the chunks in the amplifier's program.")
         self._timeline.emit(events.Armed(trigger.within_s))
         end_s = self._feed.now_s() + trigger.within_s
         while not self._timeline.wait(min(REARM_S, end_s - self._feed.now_s()), woken, stride_s=_ARMED_STRIDE_S):

@@ -25,6 +25,11 @@ class Trace:
     read: Callable[[int, int], Floats]
     scale: float = 1.0  # by which ``read`` has multiplied the stream's own numbers
 
+    def unscaled(self, start: int, stop: int) -> Floats:
+        """The stream's own numbers, in which bits and counts are whole."""
+        values = self.read(start, stop)
+        return values if self.scale == 1 else (values / self.scale).round(6)
+
     def seconds_at(self, sample: int) -> float:
         """From the first sample, with lost time counted."""
         return sample / self.rate_hz + sum(max(0.0, gap.missing_s) for gap in self.gaps if gap.sample <= sample)

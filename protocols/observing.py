@@ -70,7 +70,7 @@ def find_sync(feed: Feed, step: steps.FindSync, played: Played | None, named: Sy
     sources = [SyncSource(name, is_stream=True) for name in feed.marker_streams]
     counter = None
     for name in sorted(feed.channels, key=lambda name: (is_trigger(name), is_counter(name))):
-        values = feed.trace(name).read(start, stop)
+        values = feed.trace(name).unscaled(start, stop)
         if _counts(values):
             counter = name
         elif is_trigger(name) or _may_be_sync(values):

@@ -23,7 +23,7 @@ class SyncSource:
     def read(self, feed: Feed, start: int, stop: int) -> sync.Sync:
         """Its onsets count from ``start``."""
         if not self.is_stream:
-            return sync.of_channel(feed.trace(self.name).read(start, stop), self.bit)
+            return sync.of_channel(feed.trace(self.name).unscaled(start, stop), self.bit)
         at, labels = feed.markers(self.name, start, stop)
         return sync.of_markers(at - start, labels, stop - start, self.bit)
 
@@ -57,12 +57,15 @@ def place(feed: Feed, played: Played, source: SyncSource | None, start: int, sto
 
     samples = feed.trace(played.site.record).read(start, stop)
     artefacts = pulses.Artefacts(pulses.artefact_onsets(samples, feed.rate_hz) if by_hand else synced[:0], True)
-    if not len(artefacts.onsets):
-        artefacts = pulses.guided_artefacts(samples, feed.rate_hz, train.pulses, period)
+    if len(artefacts.onsets) != train.pulses:
+        guided = pulses.guided_artefacts(samples, feed.rate_hz, train.pulses, period)
+        if not len(artefacts.onsets) or (guided.are_counted and len(guided.onsets) == train.pulses):
+            artefacts = guided
     onsets, is_marked = artefacts.onsets, source is not None and source.is_stream
     # Faint artefacts cannot be counted one by one, so they do not overrule a sync channel that lacks a few.
     if len(onsets) and (is_marked or artefacts.are_counted or len(synced) <= 0.6 * train.pulses):
-        return Placed(onsets + start, "artefacts", notes)
+        # Some senders merge the markers of one chunk.
+        return Placed(onsets + start, "artefacts", () if is_marked and len(synced) else notes)
     if len(synced):
         hint = ("No artefact shows, so pulses were placed from markers. A sender can stamp those a chunk late.",)
         return Placed(synced + start, "markers" if is_marked else "sync", notes + hint * is_marked)
@@ -95,5 +98,10 @@ def _complaints(source: SyncSource, found: sync.Sync, count: int, due: int) -> t
         return ()
     if source.bit is not None and found.kind == "level":
         return (f"The {source} holds no whole numbers. Switch the sender's resampling off, or leave sync_bit out.",)
-    checks = "its lead" + ", sync_bit" * (source.bit is not None) + ", and that a sync pulse is longer than a sample"
+    checks = (
+        "its lead"
+        + ", that it is still sent" * source.is_stream
+        + ", sync_bit" * (source.bit is not None)
+        + ", and that a sync pulse is longer than a sample"
+    )
     return (f"The {source} shows {count} of {due} pulses. Check {checks}.",)

@@ -51,7 +51,7 @@ def devices(*, loopback: bool) -> None:
             out.print(f"\n{table.title}: none found")
     with ThreadPoolExecutor(8) as pool:
         for stream, text in zip(signals, pool.map(partial(_channels, loopback=loopback), signals), strict=True):
-            out.print(f"\nChannels of {stream.name} on {stream.host}: {text}")
+            out.print(f"\nChannels of {stream}: {text}")
 
 
 def _channels(stream: FoundStream, *, loopback: bool) -> str:

@@ -15,6 +15,7 @@ from acquisition.export.samples import Samples
 from acquisition.export.source import Source
 from acquisition.export.staging import staged
 from acquisition.export.text import ascii_line, distinct, one_line
+from drivers.channels import is_trigger
 from drivers.errors import InputError, listing
 
 _LEAST, _MOST = -32768, 32767
@@ -86,12 +87,17 @@ def _ranges(samples: Samples) -> list[tuple[str, str]]:
 
 
 def _records(samples: Samples, ranges: list[tuple[str, str]], rows: int) -> Iterator[NDArray[np.int16]]:
-    """What was lost, and the rest of the last record, is as near to zero as the channel's range allows."""
+    """What was lost, and the rest of the last record, is as near to zero as the channel's range allows.
+
+    A trigger is held at its usual value instead, since a step to zero could pass for a pulse.
+    """
     low, high = np.array(ranges, dtype=float).T[:, :, None]
+    is_logic = [channel.role == "sync" or is_trigger(channel.name) for channel in samples.channels]
+    usual = np.median(np.nan_to_num(next(samples.blocks())[1]), axis=0) * samples.scales
+    filling = np.where(is_logic, usual, 0.0)
 
     def digital(values: NDArray[np.float64]) -> NDArray[np.int16]:
-        values = np.ascontiguousarray(values.T)
-        values[~np.isfinite(values)] = 0
+        values = np.ascontiguousarray(np.where(np.isfinite(values), values, filling).T)
         return np.clip(np.rint((values - low) * ((_MOST - _LEAST) / (high - low))) + _LEAST, _LEAST, _MOST).astype(
             "<i2"
         )
@@ -105,7 +111,7 @@ def _records(samples: Samples, ranges: list[tuple[str, str]], rows: int) -> Iter
             if not filled:
                 yield record
     if filled:
-        record[:, filled:] = digital(np.zeros((1, len(ranges))))
+        record[:, filled:] = digital(filling[None])
         yield record
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from acquisition.export.samples import Samples
+from acquisition.readers.session_folder import timed
 from acquisition.storage.folder import StoredSession
 from analysis import sync
 from drivers.stimuli import DirectCurrent, PulseTrain
@@ -80,12 +81,12 @@ class Event:
 def session_events(session: StoredSession, samples: Samples) -> list[Event]:
     """In order of time. Those of a session that this one continues belong to that one's recording."""
     found = [*_stimuli(session, samples), *_breaks(samples)]
-    for entry in session.own_entries:
+    for entry, time_s in timed(session.own_entries, session.traces()[0]):
+        slot = round(time_s * samples.rate_hz)
         match event := entry.event:
             case events.Marked():
-                found.append(Event(int(samples.slot_of(entry.sample)), 0.0, "mark", event.text))
+                found.append(Event(slot, 0.0, "mark", event.text))
             case events.ShamStarted():
-                slot = int(samples.slot_of(entry.sample))
                 left_s = max(0, samples.slots - slot) / samples.rate_hz
                 found.append(Event(slot, min(event.duration_s, left_s), "sham", event.site))
             case events.DischargeEnded(start_s=start_s, end_s=end_s):

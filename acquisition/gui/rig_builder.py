@@ -37,7 +37,9 @@ def _offered(field: fields.Field) -> fields.Field:
         hint = 'A preset, or { area_mm2 = 0.015, material = "steel" }'
         return fields.Field(field.key, "toml", choices=("", *ELECTRODES), help=hint, suggests=True)
     inner = tuple(map(_offered, field.inner))
-    return replace(field, inner=inner, suggests=field.key in ("port", "stream", "host", "sync_stream", *_CHANNEL_KEYS))
+    return replace(
+        field, inner=inner, suggests=field.key in ("port", "stream", "host", "source_id", "sync_stream", *_CHANNEL_KEYS)
+    )
 
 
 def _form(model: type[Settings], table: Table) -> Form:
@@ -68,7 +70,7 @@ class RigBuilder(Dialog):
         self.sites = _form(_Sites, self._table)
         self._fill_stimulator()
         self.driver.currentIndexChanged.connect(self._fill_stimulator)
-        for key in ("stream", "host"):
+        for key in ("stream", "host", "source_id"):
             self.amplifier.entry(key).changed.connect(self._describe)
         self.sites.changed.connect(self._suggest_for_new_sites)
 
@@ -124,18 +126,22 @@ class RigBuilder(Dialog):
         self.message.say(f"Ports: {ports}.\nStreams: {streams}.{hint}\nMarker streams: {markers}.{more}")
 
     def _describe(self) -> None:
-        name, host = (self.amplifier.entry(key).value() for key in ("stream", "host"))
-        named = [
-            stream for stream in self._found.streams if stream.name == name and (host or stream.host) == stream.host
-        ]
+        name, host, source_id = (self.amplifier.entry(key).value() for key in ("stream", "host", "source_id"))
+        named = [stream for stream in self._found.streams if stream.name == name]
+        self._suggest(self.amplifier, ("source_id",), [stream.source_id for stream in named])
+        named = [each for each in named if host in (None, "", each.host) and source_id in (None, "", each.source_id)]
+        self._offer_channels(())
         if len(named) > 1:
             self._say_found(f"\n{len(named)} streams are called {name}. Choose one by its host or its source ID.")
         elif named:
             self._descriptions.ask(partial(channels_of, named[0], loopback=self.loopback.isChecked()))
 
     def _show_stream(self, labels: tuple[str, ...]) -> None:
-        self._channels = tuple(unique_names(labels))
         self._say_found(f"\nChannels, by position: {numbered(labels, _MOST_SHOWN)}.")
+        self._offer_channels(labels)
+
+    def _offer_channels(self, labels: tuple[str, ...]) -> None:
+        self._channels = tuple(unique_names(labels))
         for form in (self.amplifier, self.sites):
             self._suggest(form, _CHANNEL_KEYS, list(self._channels))
 

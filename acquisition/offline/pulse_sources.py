@@ -16,7 +16,7 @@ from drivers.errors import InputError
 from protocols.feed import Trace
 
 _TICKS_PER_S = 1e6
-_ABSURD_S = 86_400.0
+_ABSURD_S, _RARE_S = 86_400.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -180,16 +180,21 @@ def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pul
 
 
 def _sync_of(trigger: Trace, bit: int | None) -> sync.Sync:
-    return sync.of_blocks(lambda: (trigger.read(*span) for span in blocks(0, trigger.count)), bit)
+    return sync.of_blocks(lambda: (trigger.unscaled(*span) for span in blocks(0, trigger.count)), bit)
 
 
 def _from_trigger(trigger: Trace, found: sync.Sync) -> Pulses:
     name = f"trigger channel {trigger.name}"
-    if found.is_ambiguous:
-        return _no_pulses([_several(name, found)])
+    warnings = [_several(name, found)] * found.is_ambiguous
+    if found.is_ambiguous and not found.overlap:
+        # A code that marks each train's start or end is rare, and never comes during another.
+        main, *rest = sorted(found.lines, key=lambda line: -len(line.onsets))
+        rare = np.unique(np.concatenate([line.onsets for line in rest]))
+        if len(rare) <= len(main.onsets) / 8 and np.mean(np.diff(rare) > _RARE_S * trigger.rate_hz) >= 0.5:
+            found, warnings = replace(found, lines=[main]), [f"{warnings[0]} Bit {main.bit} was taken."]
     # A channel that is high where a sweep begins did not rise there.
     edges = pulses.one_per_pulse(np.setdiff1d(found.onsets, [gap.sample for gap in trigger.gaps]), trigger.rate_hz)
-    return Pulses(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the {name}")
+    return Pulses(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the {name}", warnings)
 
 
 def on_channel(shared: Pulses, recording: Recording, trace: Trace) -> Pulses:

@@ -1,6 +1,6 @@
 """A session folder as a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from acquisition.readers.recording import SIMULATED, Event, Recording, seconds_of
@@ -39,17 +39,30 @@ def read_session(folder: Path) -> Recording:
     )
 
 
-def journal_events(entries: Iterable[events.Entry], trace: Trace) -> list[Event]:
+def timed(entries: Sequence[events.Entry], trace: Trace) -> list[tuple[events.Entry, float]]:
+    """Each with its time in the recording. One made before a loss was known has counted the lost samples too."""
+    found, gap = [], None
+    for entry in reversed(entries):
+        time_s = trace.seconds_at(entry.sample)
+        if gap is not None and entry.sample >= gap[0]:
+            time_s = entry.time_s + gap[1]
+        if isinstance(entry.event, events.GapFound):
+            gap = entry.event.at_sample, time_s - entry.time_s
+        found.append((entry, time_s))
+    return found[::-1]
+
+
+def journal_events(entries: Sequence[events.Entry], trace: Trace) -> list[Event]:
     """A ``pulse`` for each that was placed in the recording, each epoch of direct current, and the operator's marks."""
     found: list[Event] = []
     intended: dict[int, events.StimulusIntended] = {}
     started_s: dict[int, float] = {}
-    for entry in entries:
+    for entry, time_s in timed(entries, trace):
         match event := entry.event:
             case events.StimulusIntended():
                 intended[event.number] = event
             case events.StimulusStarted():
-                started_s[event.number] = trace.seconds_at(entry.sample)
+                started_s[event.number] = time_s
             case events.StimulusEnded(number=number, counted=counted) if counted and number in started_s:
                 if not isinstance(counted, PulseTrain):
                     found.append(
@@ -57,9 +70,9 @@ def journal_events(entries: Iterable[events.Entry], trace: Trace) -> list[Event]
                     )
             case events.TrainMeasured():
                 times_s = seconds_of(trace, [onset for onset in event.onsets if onset < trace.count])
-                found += [Event(time_s, "pulse", group=_group(intended[event.number])) for time_s in times_s.tolist()]
+                found += [Event(each_s, "pulse", group=_group(intended[event.number])) for each_s in times_s.tolist()]
             case events.Marked():
-                found.append(Event(trace.seconds_at(entry.sample), f"mark: {event.text}"))
+                found.append(Event(time_s, f"mark: {event.text}"))
     return found
 
 

@@ -134,7 +134,9 @@ def _traces(source: Path | Spool, stream: Stream, prefix: str) -> list[Trace]:
 
     header = stream.header
     return [
-        Trace(prefix + name, header.rate_hz, unit, stream.count, stream.gaps, partial(read, column))
+        Trace(
+            prefix + name, header.rate_hz, unit, stream.count, stream.gaps, partial(read, column), header.scales[column]
+        )
         for column, (name, unit) in enumerate(zip(header.channels, header.units, strict=True))
     ]
 

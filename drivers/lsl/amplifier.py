@@ -29,10 +29,11 @@ class _Inlet:
             pulled = self._inlet.pull_chunk(*arguments, as_numpy=True, **options)
         except RuntimeError as error:
             raise DeviceError(f"The LSL stream {self.stream.name!r} was lost. Check the amplifier.") from error
-        # liblsl reconnects to any source of the same name by itself, whatever its host, its rate or its labels.
-        if self._inlet.was_clock_reset():
-            raise DeviceError(f"The LSL stream {self.stream.name!r} restarted, and may now hold other signals.")
         return pulled
+
+    def has_restarted(self) -> bool:
+        """liblsl reconnects to any source of the same name by itself, whatever its host, its rate or its labels."""
+        return bool(self._inlet.was_clock_reset())
 
     def clock_offset_s(self) -> float:
         with contextlib.suppress(RuntimeError):  # the last estimate stands while the source is away
@@ -104,6 +105,8 @@ class LslAmplifier:
 
     def read(self, timeout_s: float) -> Block | None:
         samples, stamps_s = self._inlet.pull(timeout_s, len(self._buffer), self._buffer, min_samples=1)
+        if self._inlet.has_restarted():
+            raise DeviceError(f"The LSL stream {self._name!r} restarted, and may now hold other signals.")
         if not len(stamps_s):
             return None
         block = Block(self._count, samples.copy(), np.asarray(stamps_s, dtype=float))
@@ -116,7 +119,7 @@ class LslAmplifier:
             try:
                 rows, stamps_s = inlet.pull(0.0, _MARKERS_AT_ONCE)
             except DeviceError:
-                # It may now be another computer's. The signal goes on, and each train tells that it has no markers.
+                # The signal goes on, and each train tells that it has no markers.
                 self._markers.remove(inlet)
                 continue
             if len(stamps_s):

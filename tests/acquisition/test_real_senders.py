@@ -1,16 +1,22 @@
 """Sessions against the imitated senders, in dry runs, judged by the bench's own record."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from acquisition.offline import pulse_sources
 from acquisition.offline.pulse_sources import Source
 from acquisition.readers import open_recording
-from acquisition.readers.recording import samples_of
+from acquisition.readers.recording import Recording, samples_of
+from acquisition.readers.session_folder import journal_events
 from drivers import InputError
+from drivers.gaps import Gap
 from protocols import events
+from protocols.feed import Trace
 from simulator_backend.senders.table import SENDERS
 from tests.senders import try_sender
+from tests.signals import add_at, array_trace
 
 BRIEF = {"protocol__baseline_s": 2, "protocol__trains": 2, "protocol__rest_s": 1, "protocol__intensity_ua": 1.4}
 WORST = {"rig__simulation__delay_s": 1, "rig__simulation__chunk_s": 0.5, "rig__simulation__jitter_s": 0.03}
@@ -142,3 +148,37 @@ def test_a_stored_word_with_several_lines_names_them(tmp_path):
         pulse_sources.shared_pulses(as_anothers_file(tmp_path), Source(sync_channel="Trig1"))
     # A session knows the bit from its rig.
     assert len(pulse_sources.shared_pulses(open_recording(tmp_path), Source(sync_channel="Trig1")).times_s) == 80
+
+
+@pytest.mark.parametrize("sender", ["brainamp", "gusbamp"])
+def test_a_loss_of_50_ms_shows_in_stamps_with_little_jitter(sender):
+    assert len(try_sender(sender, "record", protocol__duration_s=12, rig__faults__gaps_at_s=[5.03]).gaps) == 1
+
+
+def test_a_note_that_is_made_while_samples_are_lost_keeps_its_time():
+    trace = Trace("", 1000.0, "", 9000, [Gap(5000, 30.0)], None)
+    entries = [
+        events.Entry(4.0, 4000, events.Marked("before")),
+        events.Entry(6.5, 6500, events.Marked("in it")),
+        events.Entry(35.5, 35_500, events.Marked("before it was known")),
+        events.Entry(37.0, 7000, events.GapFound(5000, 30.0)),
+        events.Entry(38.0, 8000, events.Marked("after")),
+    ]
+    assert [event.time_s for event in journal_events(entries, trace)] == pytest.approx([4, 6.5, 35.5, 38])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stimulator_fired_by_hand_is_not_taken_for_half_as_fast(seed):
+    trial = try_sender("brainamp", seed=seed, rig__stimulator__driver="manual", **BRIEF | {"protocol__trains": 3})
+    assert [row["pulses"] for row in trial.results["trains"]] == [40] * 3
+
+
+@pytest.mark.parametrize(
+    ("shape", "start_code", "wobble"), [([1, -1], 0, 0), ([4095] * 5, 0, 0.3), ([8] * 5, 1, 0)], ids=str
+)
+def test_ordinary_stored_triggers_need_no_bit(shape, start_code, wobble):
+    onsets = np.concatenate([start + 125 * np.arange(40) for start in (3000, 13_000)])
+    values = add_at(add_at(np.zeros(20_000), onsets, np.array(shape)), [2000, 12_000], np.full(5, start_code))
+    values = np.rint(values + np.random.default_rng(0).normal(0, wobble, 20_000)).clip(min(0, *shape), max(shape))
+    recording = Recording(Path("file"), "csv", [array_trace("Trigger", 1000.0, "", values)])
+    assert pulse_sources.shared_pulses(recording, Source()).times_s == pytest.approx(onsets / 1000)

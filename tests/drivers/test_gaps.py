@@ -42,6 +42,16 @@ def test_a_clock_that_runs_fast_and_a_sender_that_catches_up_lose_nothing():
     assert found(stamps_s) == []
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_backlog_that_comes_in_one_late_push_is_no_gap(seed):
+    rng, finder, gaps = np.random.default_rng(seed), StampGaps(RATE_HZ), []
+    stops = [*range(100, 3001, 100), *range(6200, 12_000, 100)]
+    for start, stop in zip([0, *stops], stops, strict=False):
+        late_s = 0.08 if stop == 6200 else rng.uniform(0, 0.01)
+        gaps += finder.feed(500 + late_s + np.arange(start, stop) / RATE_HZ)
+    assert not gaps and finder.settled > 10_000
+
+
 def test_a_clock_that_jumps_back_is_marked():
     assert found(500 + np.arange(9000) / RATE_HZ - 5 * (np.arange(9000) >= 2000)) == [(2000, -5000)]
 
