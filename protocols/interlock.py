@@ -19,7 +19,7 @@ _ALARMING_HOLD_S = 60.0
 _BASELINE_S = 300.0
 _AFTER_STIMULUS_S, _BEFORE_STIMULUS_S = 0.2, 0.05
 _LOOK_S, _STALE_S = 0.5, 0.3
-_IN_A_ROW = 2
+_IN_A_ROW = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ def bars_after(happened: Iterable[events.Event]) -> list[Bar]:
             bars, numbers = [], []
         elif isinstance(event, events.AfterDischarge):
             numbers.append(event.number)
-            bars.append(Bar(trains[event.number], numbers[-_IN_A_ROW:] == list(trains)[-_IN_A_ROW:] != numbers[-1:]))
+            in_a_row = len(numbers) >= _IN_A_ROW and numbers[-_IN_A_ROW:] == list(trains)[-_IN_A_ROW:]
+            bars.append(Bar(trains[event.number], in_a_row))
     return bars
 
 

@@ -67,9 +67,9 @@ def test_a_plan_of_ones_own_may_go_on_with_weaker_trains_and_its_last_is_watched
     assert [each["number"] for each in found.results["after_discharges"]] == [1, 3]
 
 
-def test_a_train_that_sets_off_two_seizures_in_a_row_is_barred_itself():
-    found = ramp(protocol=trains(1.2, 1.2, 1.2), **seizing())
-    assert len(found.trains) == 2 and "as strong as" in found.results["reason"]
+def test_a_train_that_sets_off_three_seizures_in_a_row_is_barred_itself():
+    found = ramp(protocol=trains(1.2, 1.2, 1.2, 1.2), **seizing())
+    assert len(found.trains) == 3 and "as strong as" in found.results["reason"]
 
 
 def test_a_seizure_with_no_end_ends_the_session():
