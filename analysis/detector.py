@@ -3,41 +3,32 @@
 import bisect
 import math
 from array import array
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.arrays import AnalysisError, Floats
-from analysis.discharges import SPIKE_GAP_S, Discharges, Power, merge_spikes
-from analysis.page_hinkley import Scanner, mains_in_band
+from analysis.background import FEWEST_BINS, FLAT, background_of, survey_background
+from analysis.background import Background as Background
+from analysis.discharges import BIN_S, SPIKE_GAP_S, Discharges, Power, merge_spikes, mostly_flagged
+from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_band
 
 BIAS, THRESHOLD_S, LEARN_S = 18.0, 0.6, 600.0
-_BIN_S = 0.1
+SHARP_BIAS, CHEWING_RATIO = 5.0, 0.5
+_SHARP_S = 0.02  # a sharp wave's threshold is its bias for this long
+_MUSCLE_BIAS = 2.0
 _FIRST_BINS = 300  # this much is held back, since nothing can be judged without a background
 _GUARD_BINS, _SETTLE_BINS = 2, 5  # left out before and after a bad bin: the edges of saturation look like spikes
-_FEWEST_BINS = 10
-_QUIET_SHARE = 0.2  # the quantile of the bins that is the background
-_FLAT = 0.1  # of the background's path length
-
-
-@dataclass(frozen=True)
-class Background:
-    """The band's power, and the length of the signal's path through a bin, when there is no discharge.
-
-    ``mains_hz`` is the line that is notched out first.
-    """
-
-    power: float
-    path: float
-    mains_hz: float | None = None
+_STEPS_PER_OCTAVE = 64  # the band's power is kept as a logarithm in two bytes, so that days take little memory
 
 
 class DischargeDetector:
     """Causal, and the same however the signal is cut. NaN is missing signal, and so is a flat stretch.
 
     The background is learnt until ``learn_s`` or ``hold``. ``bias`` is in backgrounds of energy, and
-    ``threshold_s`` in backgrounds times seconds, so the signal's unit does not matter.
+    ``threshold_s`` in backgrounds times seconds, so the signal's unit does not matter. ``sharp_bias`` is in
+    backgrounds of the whole signal. A spike is flagged as chewing if the energy above the band is over
+    ``chewing_ratio`` times that in it. It counts all the same, since a convulsion has muscle in it too.
     """
 
     def __init__(
@@ -48,20 +39,27 @@ class DischargeDetector:
         threshold_s: float = THRESHOLD_S,
         learn_s: float = LEARN_S,
         min_duration_s: float = 0.0,
+        sharp_bias: float = SHARP_BIAS,
+        chewing_ratio: float = CHEWING_RATIO,
     ) -> None:
         if not (all(0 < each < math.inf for each in (bias, threshold_s, learn_s)) and 0 <= min_duration_s < math.inf):
             raise AnalysisError("The bias, threshold and learning time must be above 0, and a duration 0 or more.")
-        self._scanner = Scanner(rate_hz, _BIN_S)
+        if not (0 <= sharp_bias < math.inf and 0 <= chewing_ratio < math.inf):
+            raise AnalysisError("The bias of sharp waves and the ratio of chewing must be above 0, or 0 to seek none.")
+        self._sharp_bias, self._chewing_ratio = sharp_bias, chewing_ratio
+        self._scanner = Scanner(rate_hz, BIN_S)
         self.rate_hz, self.count = rate_hz, 0
         self.background: Background | None = None
         self._bias, self._threshold_s, self._min_duration_s = bias, threshold_s, min_duration_s
         self._width = self._scanner.width
         self._waiting: list[Floats] = []
         self._scanned = 0
+        self._latest = -1  # the last spike that the scanner gave, which may have been forgotten
         self._learnt: list[Floats] | None = []
-        self._learn_bins = max(_FEWEST_BINS, round(learn_s / _BIN_S))
+        self._learn_bins = max(FEWEST_BINS, round(learn_s / BIN_S))
         self._review_at = min(_FIRST_BINS, self._learn_bins) * self._width
         self._power, self._spikes = array("f"), array("q")
+        self._band, self._is_muscle = array("h"), array("b")  # for each bin, and for each spike
         self._missing: list[list[int]] = []  # first and stop, in bins
         self._gap_samples, self._lost_s = array("q"), array("d", [0.0])
         self._broken = self._finished = False
@@ -123,6 +121,16 @@ class DischargeDetector:
         is_run = all(self._spikes[-back] - self._spikes[-back - 1] < longest for back in range(1, spikes))
         return self._spikes[-1] if is_run else None
 
+    def follows_chewing(self, spikes: int) -> bool:
+        """Whether muscle made half or more of a run of ``spikes``, up to the latest one, which is too new to judge.
+
+        A run of one is judged by the spike before it, if that was in the same discharge.
+        """
+        if len(self._spikes) < 2 or self._spikes[-1] - self._spikes[-2] >= SPIKE_GAP_S * self.rate_hz:
+            return False
+        earlier = self._is_muscle[-max(2, spikes) : -1]
+        return 2 * sum(earlier) >= len(earlier)
+
     def found(self, since: int = 0) -> Discharges:
         """All so far, but for spikes before the sample ``since``. The last discharge may yet grow."""
         first, stop = (bisect.bisect_left(self._spikes, sample) for sample in (since, self.settled))
@@ -132,22 +140,29 @@ class DischargeDetector:
         if start_s:
             missing_s = np.vstack([[0.0, start_s], missing_s])
         events_s, counts = merge_spikes(spikes_s, end_s, self._min_duration_s)
-        return Discharges(spikes_s, events_s, counts, missing_s.clip(0, end_s), end_s, self._power_between)
+        chewing = mostly_flagged(spikes_s, np.array(self._is_muscle[first:stop], dtype=bool), events_s)
+        return Discharges(spikes_s, events_s, counts, missing_s.clip(0, end_s), end_s, self._power_between, chewing)
 
     def seconds(self, samples: ArrayLike) -> Floats:
         """From the first sample, with lost time counted."""
+        if not self._gap_samples:
+            return np.asarray(samples) / self.rate_hz
         gaps = np.searchsorted(np.array(self._gap_samples), samples, "right")
         return np.asarray(samples) / self.rate_hz + np.array(self._lost_s)[gaps]
 
     def _power_between(self, start_s: float, end_s: float) -> Power:
         def bin_at(time_s: float) -> int:
             middles = range(self._width // 2, self.settled, self._width)
-            return bisect.bisect_left(middles, time_s, key=self._second)
+            # Lost time can only put a moment at an earlier bin than its seconds say.
+            most = min(len(middles), int(time_s * self.rate_hz / self._width) + 2)
+            least = max(0, min(most, int((time_s - self._lost_s[-1]) * self.rate_hz / self._width) - 1))
+            return bisect.bisect_left(middles, time_s, least, most, key=self._second)
 
         first, stop = bin_at(start_s), bin_at(end_s)
         power = np.array(self._power[first:stop], dtype=float)
         kept = np.flatnonzero(~np.isnan(power))
-        return self.seconds((first + kept) * self._width + self._width // 2), power[kept]
+        band = np.exp2(np.frombuffer(self._band[first:stop], np.int16)[kept] / _STEPS_PER_OCTAVE)
+        return self.seconds((first + kept) * self._width + self._width // 2), power[kept], band
 
     def _second(self, sample: int) -> float:
         return sample / self.rate_hz + self._lost_s[bisect.bisect_right(self._gap_samples, sample)]
@@ -169,11 +184,11 @@ class DischargeDetector:
             samples = self._released()
             mains_hz = mains_in_band(samples, self.rate_hz)
             self._scanner.notch(mains_hz)
-            self.background = _background_of(self._scanner.survey(samples), None, mains_hz)
+            self.background = background_of(self._scanner.survey(samples), None, mains_hz)
             self._scan(samples)
         elif self._learnt:
             known = self.background
-            self.background = _background_of(np.concatenate(self._learnt), known.path, known.mains_hz) or known
+            self.background = background_of(np.concatenate(self._learnt), known.path, known.mains_hz) or known
         learnt_bins = sum(map(len, self._learnt or ()))
         if learnt_bins >= self._learn_bins:
             self._learnt = None
@@ -182,20 +197,32 @@ class DischargeDetector:
 
     def _scan(self, samples: Floats) -> None:
         level = self.background or Background(math.inf, math.inf)
-        sums, spikes = self._scanner.scan(samples, self._bias * level.power, self._threshold_s * level.power)
+        sums, spikes, muscles = self._scanner.scan(samples, self._limits(level))
+        if self._is_muscle and self._spikes[-1] == self._latest and not math.isnan(muscles[0]):
+            self._is_muscle[-1] = int(muscles[0] > 0)
         if len(spikes):
             self._spikes.extend([self._scanned + spike for spike in spikes.tolist()])
+            self._is_muscle.extend((muscles[1:] > 0).tolist())
+            self._latest = self._spikes[-1]
         self._scanned += len(samples)
-        if len(sums):
+        if len(sums) or len(spikes):
             first = len(self._power)
-            self._power.frombytes(sums[:, 1].astype(np.float32).tobytes())
-            self._leave_out(first, ~(sums[:, 2] > _FLAT * level.path))
-            if self._learnt is not None and self.background is not None:
+            self._power.frombytes(sums[:, WIDE].astype(np.float32).tobytes())
+            octaves = np.log2(np.maximum(sums[:, BAND], 1e-100))
+            self._band.frombytes(np.rint(_STEPS_PER_OCTAVE * octaves).astype(np.int16).tobytes())
+            self._leave_out(first, ~(sums[:, PATH] > FLAT * level.path))
+            if len(sums) and self._learnt is not None and self.background is not None:
                 self._learnt.append(sums)
+
+    def _limits(self, level: Background) -> Limits:
+        sharp = self._sharp_bias * (level.wide_power or 0.0) or math.inf
+        muscle = _MUSCLE_BIAS * level.muscle_power if level.muscle_power and self._chewing_ratio else math.inf
+        bias, threshold = self._bias * level.power, self._threshold_s * level.power
+        return Limits(bias, threshold, sharp, _SHARP_S * sharp, muscle, self._chewing_ratio)
 
     def _leave_out(self, first: int, bad: NDArray[np.bool_]) -> None:
         """Mark the time around bad bins as missing, and forget what was found in it."""
-        if not bad.any() and not (self._missing and self._missing[-1][1] > first):
+        if not bad.any() and not (self._missing and self._missing[-1][1] > first - _GUARD_BINS):
             return
         touched = max(0, len(self._missing) - 1)
         for start, stop in (first + np.flatnonzero(np.diff(bad, prepend=False, append=False))).reshape(-1, 2).tolist():
@@ -209,23 +236,15 @@ class DischargeDetector:
             left_out[max(0, start - since) : max(0, stop - since)] = True
         self._power[since:] = array("f", np.where(left_out[:-1], np.nan, self._power[since:]).tolist())
         recent = bisect.bisect_left(self._spikes, since * self._width)
-        kept = [spike for spike in self._spikes[recent:] if not left_out[spike // self._width - since]]
-        self._spikes[recent:] = array("q", kept)
-
-
-def _background_of(sums: Floats, path: float | None, mains_hz: float | None) -> Background | None:
-    """From the bins that are neither missing nor flat."""
-    alive = sums[sums[:, 2] > 0]
-    if len(alive) >= _FEWEST_BINS:
-        alive = alive[alive[:, 2] > _FLAT * (path or np.median(alive[:, 2]))]
-    if len(alive) < _FEWEST_BINS:
-        return None
-    power, _, path_length = np.quantile(alive, _QUIET_SHARE, axis=0).tolist()
-    return Background(power, path_length, mains_hz)
+        kept = [at for at in range(recent, len(self._spikes)) if not left_out[self._spikes[at] // self._width - since]]
+        for each in (self._spikes, self._is_muscle):
+            each[recent:] = array(each.typecode, [each[at] for at in kept])
 
 
 def find_discharges(samples: ArrayLike, rate_hz: float, *, min_duration_s: float = 0.0) -> Discharges:
-    """The discharges of a whole signal, with the default settings."""
-    detector = DischargeDetector(rate_hz, min_duration_s=min_duration_s)
-    detector.feed(samples)
+    """The discharges of a whole signal, with the default settings and the background of all of it."""
+    detector, whole = DischargeDetector(rate_hz, min_duration_s=min_duration_s), np.asarray(samples, dtype=float)
+    if whole.ndim == 1 and (level := survey_background(lambda start, stop: whole[start:stop], len(whole), rate_hz)):
+        detector.hold(level)
+    detector.feed(whole)
     return detector.finish()

@@ -1,11 +1,13 @@
 """What the protocols of direct current find on the simulator, over many seeds. Name parts to run only those."""
 
 import sys
+import tempfile
 
 import numpy as np
 
 from acquisition.offline.group import animal_means, group_tests
-from tests.rehearsal import rehearse
+from tests import kainate
+from tests.rehearsal import conduct, prepare, rehearse
 
 
 def sessions(protocol, seeds, **settings):
@@ -14,6 +16,9 @@ def sessions(protocol, seeds, **settings):
         runs.append(rehearse(protocol, "sim-kainate", seed, **settings).results)
         if runs[-1]["status"] != "completed":
             sys.exit(f"Seed {seed}: {runs[-1]['reason']}")
+    changed = sum(any("discharges changed" in text for text in run["warnings"]) for run in runs)
+    chewed = sum(any("chewing" in text for text in run["warnings"]) for run in runs)
+    print(f"  warned of a changed background in {changed} and of chewing in {chewed} of {seeds} seeds")
     return runs
 
 
@@ -73,7 +78,28 @@ def null():
     print(f"  any pair, after Holm's correction: {sum(any(test['p_holm'] < 0.05 for test in own) for own in tests)}")
 
 
+def drift():
+    print("dc-polarity in brief, with 4 shams in each block, an open lead, and gaps that grow sixteenfold")
+    brief = {"baseline_s": 240, "epoch_s": 1, "rest_s": 32, "window_s": 30, "washout_s": 240, "sham_epochs": 4}
+    settings = {f"protocol.{key}": value for key, value in brief.items()}
+    settings |= {"rig.faults.open_lead": True, "rig.simulation.recovery_s": 0.5, "rig.simulation.rate_hz": 256}
+    tests = []
+    for seed in range(200):
+        with tempfile.TemporaryDirectory() as folder:
+            session = prepare("dc-polarity", "sim-kainate", folder, seed, **settings)
+            kainate.drift(session, 1010, 2, 32)
+            conditions = conduct(session).results["conditions"]
+        tests += [conditions["cathodal"], conditions["anodal"]]
+    for name, own in (("shams", tests), ("the baseline", [test["against_baseline"] for test in tests])):
+        print(f"  against {name}: p < 0.05 in {sum(test['p_value'] < 0.05 for test in own)} of {len(own)}")
+
+
+def shams():
+    print("dc-polarity, with 4 shams in each block")
+    describe(sessions("dc-polarity", 20, protocol__sham_epochs=4), [("cathodal", "sham"), ("anodal", "sham")])
+
+
 if __name__ == "__main__":
-    for part in (polarity, cathodal, null, responsive, responsive_long, responsive_null):
+    for part in (polarity, cathodal, null, drift, shams, responsive, responsive_long, responsive_null):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

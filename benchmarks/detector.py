@@ -1,5 +1,6 @@
 """The discharge detector: its accuracy, and its cost on a day of signal beside the band-pass filter alone."""
 
+import itertools
 import json
 import subprocess
 import sys
@@ -8,10 +9,11 @@ import time
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from analysis.detector import DischargeDetector
+from acquisition.offline.discharges import background_warnings
+from analysis.detector import DischargeDetector, find_discharges
 from benchmarks.long_files import _peak_mb
 from tests import kainate
-from tests.signals import RECORDINGS
+from tests.signals import RECORDINGS, rodent_lfp
 
 RATE_HZ, BLOCK = 2048, 1 << 16
 
@@ -30,10 +32,31 @@ def accuracy():
         spikes, events = np.min([kainate.scores(seed, 600, **settings) for seed in range(1, 6)], axis=0)
         print(f"{name}: lowest F1 of 5 seeds of 10 min, {spikes:.3f} for spikes and {events:.3f} for events")
     if RECORDINGS.is_dir():
-        for channel, (during, before) in enumerate(kainate.seizure_shares(RECORDINGS), 1):
-            print(f"seizure, channel {channel}: {during:.1%} of it is marked, and {before:.1%} of the time before")
+        for way, find in (("stored", find_discharges), ("live", kainate.streamed)):
+            for channel, (during, before) in enumerate(kainate.seizure_shares(RECORDINGS, find), 1):
+                print(f"seizure, channel {channel}, {way}: {during:.1%} is marked, and {before:.1%} of the time before")
+        print("the seizure at a file's start:", *(f"{each:.1%}" for each in kainate.opening_seizure_shares(RECORDINGS)))
         for name, share in kainate.healthy_shares(RECORDINGS).items():
             print(f"{name}: {share:.2%} is marked")
+
+
+def hard_cases():
+    """On each healthy recording: sharp waves, chewing, and a change of gain half way."""
+    for name, samples, rate_hz in rodent_lfp(RECORDINGS) if RECORDINGS.is_dir() else ():
+        for width_s, size_sd in itertools.product((0.025, 0.05, 0.1), (8, 10, 12, 20)):
+            hits, others = kainate.sharp_waves_found(samples, rate_hz, size_sd, width_s)
+            print(f"{name}, waves of {1000 * width_s:g} ms and {size_sd} SD: {hits} of 50 found, and {others} others")
+        flags = []
+        for band_hz, size_sd in itertools.product(((20, 150), (30, 300), (100, 400)), (3, 6, 20)):
+            muscle = size_sd * samples.std() * kainate.chewing(len(samples), rate_hz, range(2, 55, 6), band_hz)
+            flags += find_discharges(samples + muscle, rate_hz).event_chewing.tolist()
+        print(f"{name}, chewing: {sum(flags)} of {len(flags)} marks are flagged")
+        for gain in (0.8, 1.0, 1.25):
+            gains, warned = np.where(np.arange(len(samples)) < len(samples) / 2, 1, gain), 0
+            for turn in range(10):
+                turned = np.roll(samples - samples.mean(), turn * len(samples) // 10)
+                warned += bool(background_warnings(find_discharges(gains * turned, rate_hz)))
+            print(f"{name}, gain {gain}: warned of in {warned} of 10 rotations")
 
 
 def stream(hours):
@@ -69,6 +92,6 @@ def cost():
 if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1].isdigit():
         print(json.dumps(stream(int(sys.argv[1]))))
-    for part in (accuracy, cost):
+    for part in (accuracy, hard_cases, cost):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from pydantic import Field
 
-from analysis.detector import BIAS, LEARN_S, THRESHOLD_S, Background, DischargeDetector
+from analysis.background import survey_background
+from analysis.detector import BIAS, CHEWING_RATIO, LEARN_S, SHARP_BIAS, THRESHOLD_S, Background, DischargeDetector
 from analysis.discharges import Discharges
 from drivers.settings import Settings
 from protocols import events
@@ -22,6 +23,8 @@ class DetectorSettings(Settings):
     threshold_s: float = Field(default=THRESHOLD_S, gt=0)
     learn_s: float = Field(default=LEARN_S, ge=1, le=86_400)
     min_duration_s: float = Field(default=0.0, ge=0, le=3600)
+    sharp_bias: float = Field(default=SHARP_BIAS, ge=0)
+    chewing_ratio: float = Field(default=CHEWING_RATIO, ge=0)
 
 
 class Follower:
@@ -65,7 +68,15 @@ def detect(
     entries: Iterable[events.Entry] = (),
     progress: Callable[[float], None] | None = None,
 ) -> tuple[Discharges, Background | None]:
-    """A whole stored channel. With its session's ``entries``, this finds what the live detector found."""
+    """A whole stored channel. If its session's ``entries`` have a live detector's, this finds what that found.
+
+    Otherwise the background is that of all the time before the first stimulus, or of ``learn_s`` if that was given.
+    """
+    entries = list(entries)
+    held = [entry.event.background for entry in entries if isinstance(entry.event, events.BackgroundHeld)]
+    was_live = bool(held) or any(isinstance(entry.event, events.WindowMeasured) for entry in entries)
+    if held and held[0].wide_power is None and "sharp_bias" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"sharp_bias": 0.0})  # it ran before sharp waves were sought
     follower, holds = Follower(trace.rate_hz, settings), []
     for entry in entries:
         follower.hear(entry)
@@ -74,6 +85,12 @@ def detect(
             holds.append((entry.event.at_sample, entry.event.background if is_carried else None))
         elif isinstance(entry.event, events.StimulusStarted) and not holds:
             holds.append((entry.sample, None))
+    if not was_live:
+        stop = min(holds[0][0], trace.count) if holds else trace.count
+        if "learn_s" in settings.model_fields_set:
+            stop = min(stop, round(settings.learn_s * trace.rate_hz))
+        if surveyed := survey_background(trace.read, stop, trace.rate_hz):
+            holds = [(0, surveyed)]
     for sample, background in holds[:1]:
         follower.advance(trace, min(sample, trace.count), progress)
         follower.detector.hold(background)

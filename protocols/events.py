@@ -114,6 +114,7 @@ class DischargeEnded:
     spikes: int
     is_whole: bool
     gap_s: float | None
+    is_chewing: bool = False
 
 
 @dataclass(frozen=True)

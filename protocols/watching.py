@@ -1,12 +1,13 @@
 """Follow discharges while a plan runs, and measure each window once nothing can change it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
 
-from analysis.discharges import AFTER_S, BEFORE_S, SPIKE_GAP_S, Discharges
+from analysis.background import change_text, lasting_change
+from analysis.discharges import AFTER_S, BEFORE_S, SPIKE_GAP_S, Discharges, Window
 from protocols import events, steps
 from protocols.detection import Follower
 from protocols.timeline import Timeline
@@ -42,7 +43,9 @@ class Watcher:
         self._course_s = 0.0
         self._looked = self._told_sample = 0
         self._told_s = self._begun_s = -math.inf
-        self._is_held = False
+        self._is_held = self._is_change_told = False
+        self._baseline_size: float | None = None
+        self._sizes: list[float | None] = []  # of the background, in each step of the time course since the baseline
         if step.background:
             self.hold()
 
@@ -66,6 +69,9 @@ class Watcher:
         if (background := self._detector.hold(self._step.background)) is None:
             raise steps.PlanFailed(f"{self._channel} was flat or saturated through the baseline. Check its leads.")
         self._is_held, found = True, self._detector.found()
+        if self._step.background is None:
+            background = replace(background, between=found.window().background)
+        self._baseline_size = background.between
         unit = self._feed.trace(self._channel).unit
         self._timeline.emit(events.BackgroundHeld(self._channel, unit, self._detector.count, background))
         if found.end_s > _TELLING_S and not len(found.events_s):
@@ -78,12 +84,13 @@ class Watcher:
         return self._detector.last_usable > max(0, self._detector.count - _BLIND_S * self._feed.rate_hz)
 
     def trigger(self, spikes: int, since: int) -> int | None:
-        """The sample of a spike that has just completed a run."""
+        """The sample of a spike that has just completed a run. Chewing earns no current."""
         self.read()
         spike = self._detector.deciding_spike(spikes, since)
         feed = self._feed
         fresh_s = _FRESH_S + feed.delay.usual_s + feed.chunk_s
-        return spike if spike and feed.sample_now() - spike < fresh_s * feed.rate_hz else None
+        is_fresh = spike and feed.sample_now() - spike < fresh_s * feed.rate_hz
+        return spike if is_fresh and not self._detector.follows_chewing(spikes) else None
 
     def plan_windows(self, step: steps.Watch) -> None:
         now_s = float(self._detector.seconds(self._feed.sample_now()))
@@ -121,7 +128,8 @@ class Watcher:
                 return
             gap_s, spikes = float(gaps_s[index]), int(found.event_spikes[index])
             is_whole, known_gap_s = not math.isnan(lengths_s[index]), None if math.isnan(gap_s) else gap_s
-            self._timeline.emit(events.DischargeEnded(site, start_s, end_s, spikes, is_whole, known_gap_s))
+            is_chewing = bool(found.event_chewing[index])
+            self._timeline.emit(events.DischargeEnded(site, start_s, end_s, spikes, is_whole, known_gap_s, is_chewing))
             self._told_s, self._told_sample = start_s, self._feed.trace(self._channel).sample_at(start_s)
 
     def _tell_windows(self, *, final: bool) -> None:
@@ -151,6 +159,16 @@ class Watcher:
             self._timeline.emit(
                 events.WindowMeasured(self._step.site, due.condition, start_s, end_s, window, due.after, recovery_s)
             )
+            if due.condition is None:
+                self._check_background(window, end_s)
+
+    def _check_background(self, window: Window, end_s: float) -> None:
+        if self._baseline_size is None or self._is_change_told:
+            return
+        self._sizes.append(window.background)
+        if change := lasting_change([self._baseline_size], self._sizes):
+            self._is_change_told = True
+            self._timeline.emit(events.Warned(change_text(change, f"at {end_s:.0f} s", "in the baseline")))
 
     def _delay_s(self, due: _Due, found: Discharges, final: bool) -> float:
         if due.after is None:

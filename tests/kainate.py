@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.io import loadmat
+from scipy.signal import butter, sosfilt
 
 from acquisition.rig import load_rig
 from acquisition.simulation import build_bench
-from analysis.detector import find_discharges
-from tests.signals import rodent_lfp
+from analysis.detector import DischargeDetector, find_discharges
+from tests.signals import add_at, rodent_lfp
 
 SEIZURE_S = (300.0, 368.7)
 
@@ -70,12 +71,74 @@ def real_backgrounds(recordings):
     }
 
 
-def seizure_shares(recordings):
+def seizure_shares(recordings, find=find_discharges):
     """For each channel, the share that is marked of the seizure, and of the time before it."""
-    channels = loadmat(recordings / "neurovista_seizures/Seizure_1.mat")["Seizure"]
-    founds = [find_discharges(samples, 400) for samples in (channels.T if len(channels) > 2 else channels)]
+    founds = [find(samples, 400) for samples in seizure_channels(recordings)]
     return [(each.window(*SEIZURE_S).duration_ratio, each.window(0, SEIZURE_S[0]).duration_ratio) for each in founds]
 
 
 def healthy_shares(recordings):
     return {name: find_discharges(x, rate_hz).window().duration_ratio for name, x, rate_hz in rodent_lfp(recordings)}
+
+
+def streamed(samples, rate_hz, **settings):
+    """As a session finds them, with no knowledge of what comes later."""
+    detector = DischargeDetector(rate_hz, **settings)
+    detector.feed(samples)
+    return detector.finish()
+
+
+def seizure_channels(recordings):
+    channels = loadmat(recordings / "neurovista_seizures/Seizure_1.mat")["Seizure"]
+    return channels.T if len(channels) > 2 else channels
+
+
+def opening_seizure_shares(recordings):
+    """For each channel, the share that is marked of 50 s of seizure at the start of a file."""
+    cuts = [np.append(x[305 * 400 : 355 * 400], x[: 290 * 400]) for x in seizure_channels(recordings)]
+    return [find_discharges(cut, 400).window(0, 50).duration_ratio for cut in cuts]
+
+
+def with_sharp_waves(samples, rate_hz, size_sd, width_s=0.05, every_s=1.1):
+    """Gaussian waves, ``width_s`` wide at half their height, and the times of their peaks."""
+    peaks_s = np.arange(2, len(samples) / rate_hz - 2, every_s)[:50]
+    wave = -size_sd * samples.std() * 0.5 ** (2 * np.arange(-0.3, 0.3, 1 / rate_hz) / width_s) ** 2
+    return add_at(samples.copy(), np.round((peaks_s - 0.3) * rate_hz).astype(int), wave), peaks_s
+
+
+def chewing(count, rate_hz, bouts_s, band_hz=(30, 300), seed=0):
+    """Bouts of 3 s: five bursts of noise a second, each 0.1 s long, with an SD of 1 at its height."""
+    sos = butter(4, (band_hz[0], min(band_hz[1], 0.45 * rate_hz)), "bandpass", fs=rate_hz, output="sos")
+    noise = sosfilt(sos, np.random.default_rng(seed).standard_normal(count))
+    onsets = [round((bout_s + 0.2 * burst) * rate_hz) for bout_s in bouts_s for burst in range(15)]
+    return noise / noise.std() * add_at(np.zeros(count), onsets, np.hanning(round(0.1 * rate_hz)))
+
+
+def sharp_waves_found(samples, rate_hz, size_sd, width_s=0.05, find=find_discharges):
+    """Of 50 waves, how many are found within 50 ms of their peak; and how many other spikes."""
+    samples, peaks_s = with_sharp_waves(samples, rate_hz, size_sd, width_s)
+    spikes_s = find(samples, rate_hz).spikes_s
+    hits = sum(np.any(np.abs(spikes_s - peak_s) < 0.05) for peak_s in peaks_s)
+    return int(hits), len(spikes_s) - int(hits)
+
+
+def alter_signal(session, alter):
+    """Pass what the simulated amplifier records of the site through ``alter(times_s, samples)``."""
+    bench = session.devices.bench
+    take_until = bench.take_until
+
+    def altered(time_s):
+        samples, times_s, sync = take_until(time_s)
+        samples[:, 0] = alter(times_s, samples[:, 0])
+        return samples, times_s, sync
+
+    bench.take_until = altered
+
+
+def drift(session, duration_s, first_s, last_s):
+    """Lay down the model's discharges beforehand, with a mean gap that drifts from ``first_s`` to ``last_s``."""
+    steps_s = session.devices.bench.tissues["DG"].model.steps_s
+    rng = np.random.default_rng([len(steps_s), round(1e6 * steps_s[0][0])])  # the model's first draw follows the seed
+    while (time_s := steps_s[-1][1]) < duration_s:
+        start_s = time_s + rng.gamma(2, first_s * (last_s / first_s) ** (time_s / duration_s) / 2)
+        steps_s.append((start_s, start_s + rng.gamma(2, 2)))

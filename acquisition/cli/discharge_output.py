@@ -65,9 +65,11 @@ def _draw(recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure
 
 def _show(out: Console, result: Row) -> None:
     out.print(f"{result['file']}: channel {result['channel']} at {result['rate_hz']:g} Hz", style="bold")
+    chewed = sum(row["is_chewing"] for row in result["events"])
     lines = {
         "Usable": f"{duration(result['usable_s'])} of {duration(result['duration_s'])}",
-        "Spikes": f"{result['spikes']}, in {len(result['events'])} discharges",
+        "Spikes": f"{result['spikes']}, in {len(result['events'])} discharges"
+        + (f", of which {chewed} look like chewing" if chewed else ""),
         "Duration ratio": f"{result['duration_ratio']:.3f}",
         "Energy ratio": f"{result['energy_ratio']:.3f}",
         "RMS": f"{result['rms']:.4g} {result['unit']}",

@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from acquisition.readers.recording import Recording
 from acquisition.settings_files import locate, validate
 from acquisition.storage.files import writing
 from acquisition.storage.folder import StoredSession
-from analysis.detector import Background
-from analysis.discharges import Discharges
+from analysis.background import Background, change_text, lasting_change
+from analysis.discharges import Discharges, chewing_text
 from analysis.gamma import FEWEST_VALUES
 from drivers.errors import InputError
 from protocols import events
@@ -27,6 +29,7 @@ from simulator_backend.settings import KainateSettings
 
 _SHORT_S = 30.0
 _CROWDED = 0.8
+_STEPS_S = (10.0, 60.0)  # the shortest and longest step in which the background is followed
 _LAW_KEYS = [(name, key) for name in ("event", "gap") for key in ("shape", "scale_s")]
 _SLOT_EXCESS_S = 0.2  # measured: a simulated discharge is found this much longer than its step of input
 
@@ -71,9 +74,10 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
         "spikes_s": (offset_s + found.spikes_s).tolist(),
         "events": [
             {"start_s": offset_s + start_s, "end_s": offset_s + end_s, "spikes": spikes, "is_whole": is_whole}
-            | {"gap_s": None if math.isnan(gap_s) else gap_s}
-            for (start_s, end_s), spikes, is_whole, gap_s in zip(
+            | {"gap_s": None if math.isnan(gap_s) else gap_s, "is_chewing": is_chewing}
+            for (start_s, end_s), spikes, is_whole, gap_s, is_chewing in zip(
                 *(each.tolist() for each in (found.events_s, found.event_spikes, ~np.isnan(lengths_s), gaps_s)),
+                found.event_chewing.tolist(),
                 strict=True,
             )
         ],
@@ -83,8 +87,29 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
             | asdict(found.window(start_s, start_s + options.window_s))
             for start_s in np.arange(0, found.end_s - min(0.5, found.end_s / 2), options.window_s).tolist()
         ],
-        "warnings": _warnings(found, background, recording, first < trace.count),
+        "warnings": _warnings(found, background, recording, first < trace.count)
+        + background_warnings(found, trace.seconds_at(first) if first < trace.count else None, offset_s),
     }
+
+
+def background_warnings(found: Discharges, untreated_s: float | None = None, offset_s: float = 0.0) -> list[str]:
+    """The largest lasting change from the time before the first stimulus, or else from the first quarter."""
+    step_s = float(np.clip(found.end_s / 8, *_STEPS_S))
+    starts_s = np.arange(0, found.end_s, step_s).tolist()
+    sizes = [found.window(start_s, start_s + step_s).background for start_s in starts_s]
+    known = [(start_s, size) for start_s, size in zip(starts_s, sizes, strict=True) if size]
+    until_s = found.end_s / 4 if untreated_s is None else untreated_s
+    before = [each for each in known if each[0] + step_s <= until_s] or known[:1]
+    reference = [median(size for _, size in before)] if before else []
+    changes = {
+        start_s: lasting_change(reference, [size, following]) or 0.0
+        for (start_s, size), (_, following) in pairwise(known)
+    }
+    if not (largest := max(changes.values(), key=abs, default=0.0)):
+        return []
+    from_s = next(start_s for start_s, change in changes.items() if change * largest > 0)
+    where = f"from {offset_s + from_s:.0f} s on, at its furthest,"
+    return [change_text(largest, where, f"in the first {before[-1][0] + step_s:.0f} s")]
 
 
 def _warnings(found: Discharges, background: Background, recording: Recording, stimulated: bool) -> list[str]:
@@ -100,6 +125,8 @@ def _warnings(found: Discharges, background: Background, recording: Recording, s
         "The gamma laws are fitted to the time before the first stimulus.": stimulated,
         "The artefacts of this file's pulses may count as spikes.": recording.pulses_s and not stimulated,
     }
+    if whole.chewing_ratio and whole.duration_ratio:
+        texts[chewing_text(whole.chewing_ratio, whole.duration_ratio)] = True
     return [text for text, applies in texts.items() if applies]
 
 
@@ -108,7 +135,8 @@ def table_rows(kind: str, result: Row) -> list[Row]:
         return result[kind]
     keys = ("unit", "duration_s", "usable_s", "duration_ratio", "energy_ratio", "spikes", "rms")
     laws = {f"{name}_{key}": (result[f"{name}_law"] or {}).get(key) for name, key in _LAW_KEYS}
-    return [{key: result[key] for key in keys} | {"events": len(result["events"])} | laws]
+    more = {key: result[key] for key in ("background", "chewing_ratio")}
+    return [{key: result[key] for key in keys} | {"events": len(result["events"])} | laws | more]
 
 
 def write_fitted_rig(path: Path, result: Row) -> None:

@@ -10,7 +10,7 @@ from analysis.statistics import holm, mann_whitney, signed_rank_p, student_inter
 from drivers.errors import InputError, listing
 from protocols.history import Row
 from protocols.plans.dc import DcProtocol
-from protocols.plans.dc_summary import CONDITIONS, MEASURES, change_percent
+from protocols.plans.dc_summary import MEASURES, change_percent, control_of, grouped, signal_warnings
 
 _FEWEST_FOR_P = 6  # with fewer pairs, no signed-rank test reaches 0.05
 
@@ -20,8 +20,9 @@ def analyze_group(folders: Sequence[Path]) -> Row:
     sessions = _sessions(folders, warnings)
     windows: dict[str, list[Row]] = {}
     for session in sessions:
-        own = [row for row in session.protocol.summary(session.history)["windows"] if row["counted"]]
-        windows.setdefault(_animal(session), []).extend(own)
+        summary = session.protocol.summary(session.history)
+        windows.setdefault(_animal(session), []).extend(row for row in summary["windows"] if row["counted"])
+        warnings += [f"{session.folder}: {text}" for text in signal_warnings(summary["conditions"])]
     animals = animal_means(windows)
     if len(windows) < 2:
         raise InputError(f"A group needs two animals or more. Each subject.id is one, and found: {listing(windows)}.")
@@ -80,20 +81,23 @@ def animal_means(windows: dict[str, list[Row]]) -> list[Row]:
         {"animal": animal, "condition": name, "windows": len(rows)}
         | {measure: fmean(row[measure] for row in rows) for measure in MEASURES}
         for animal, own in windows.items()
-        for name in CONDITIONS
-        if (rows := [row for row in own if row["condition"] == name])
+        for name, rows in grouped(own).items()
+        if rows
     ]
 
 
 def group_tests(animals: list[Row], pairs: Sequence[tuple[str, str]]) -> list[Row]:
     tests = []
-    means = {name: {row["animal"]: row for row in animals if row["condition"] == name} for name in CONDITIONS}
+    means: dict[str, dict[str, Row]] = {}
+    for row in animals:
+        means.setdefault(row["condition"], {})[row["animal"]] = row
     for measure in MEASURES:
         rows: list[Row] = []
         for first, second in pairs:
-            both = [animal for animal in means[first] if animal in means[second]]
+            ours, theirs = means.get(first, {}), means.get(control_of(first, second, means), {})
+            both = [animal for animal in ours if animal in theirs]
             if len(both) > 1:
-                values = [(means[first][animal][measure], means[second][animal][measure]) for animal in both]
+                values = [(ours[animal][measure], theirs[animal][measure]) for animal in both]
                 rows.append({"measure": measure, "first": first, "second": second} | _test(values))
         tests += [row | {"p_holm": p} for row, p in zip(rows, holm([row["p_value"] for row in rows]), strict=True)]
     return tests

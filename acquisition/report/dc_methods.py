@@ -7,7 +7,7 @@ from acquisition.report.wording import joined, spread
 from acquisition.storage.folder import StoredSession
 from acquisition.tables import counted
 from analysis.discharges import AFTER_S, BEFORE_S, MERGE_S
-from analysis.page_hinkley import BAND_HZ
+from analysis.page_hinkley import BAND_HZ, MUSCLE_HZ, SHARP_HZ
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.history import Row
@@ -48,6 +48,7 @@ def discharges(session: StoredSession, results: Row) -> Iterator[str]:
     if isinstance(protocol := session.protocol, DcProtocol):
         yield from _design(session, protocol, results)
         yield from _detector(protocol)
+        yield from _additions(session, protocol)
         yield from _statistics(results)
 
 
@@ -85,6 +86,24 @@ def _detector(protocol: DcProtocol) -> Iterator[str]:
         yield f"Discharges shorter than {detector.min_duration_s:g} s were left out."
 
 
+def _additions(session: StoredSession, protocol: DcProtocol) -> Iterator[str]:
+    """Only what this session's detector did: an older one did neither."""
+    detector, held = protocol.detector, session.history.of(events.BackgroundHeld)
+    if not (held and held[0].background.wide_power):
+        return
+    if detector.sharp_bias:
+        yield (
+            f"Sharp waves, found by a second such test from {SHARP_HZ[0]:g} to {SHARP_HZ[1]:g} Hz (bias "
+            f"{detector.sharp_bias:g} times the power of the whole signal), counted as spikes."
+        )
+    if detector.chewing_ratio:
+        yield (
+            f"Spikes with over {detector.chewing_ratio:g} times as much energy above {MUSCLE_HZ[0]:g} Hz as in their "
+            "band were flagged as chewing, and counted"
+            + (", but triggered nothing." if isinstance(protocol, Responsive) else ".")
+        )
+
+
 def _statistics(results: Row) -> Iterator[str]:
     windows = results["windows"]
     if not (used := [row for row in windows if row["counted"]]):
@@ -103,3 +122,5 @@ def _statistics(results: Row) -> Iterator[str]:
             f"Conditions were compared by two-sided Mann-Whitney tests over the windows of this one subject ({sizes}), "
             "with p given before and after Holm's correction."
         )
+    if any(row["sham_of"] for row in used):
+        yield "Each polarity was compared with the shams of its own block."

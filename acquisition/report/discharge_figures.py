@@ -37,6 +37,7 @@ _COLUMNS = 900
 _EXCERPT_S = 60.0
 _MOST_DOTS = 200
 Spans = Sequence[tuple[float, float]]
+Marks = Sequence[tuple[float, float, bool]]  # with whether it looks like chewing
 
 
 def discharge_pictures(session: StoredSession, results: Row) -> list[Picture]:
@@ -65,7 +66,8 @@ def discharge_figure(recording: Recording, trace: Trace, result: Row) -> Figure:
     longest_s = max(found, key=lambda span: span[1] - span[0], default=(recording.start_s,))[0]
     start_s = max(recording.start_s, min(longest_s - 20, recording.start_s + result["duration_s"] - _EXCERPT_S))
     span = (start_s, min(start_s + _EXCERPT_S, recording.start_s + result["duration_s"]))
-    _excerpt(axes["trace"], trace, span, found, recording.start_s)
+    marks = [(row["start_s"], row["end_s"], row["is_chewing"]) for row in result["events"]]
+    _excerpt(axes["trace"], trace, span, marks, recording.start_s)
     _shade(axes["trace"], missing, GREY, "missing")
     spikes_s = [time_s for time_s in result["spikes_s"] if span[0] <= time_s <= span[1]]
     on_top = axes["trace"].get_xaxis_transform()
@@ -105,7 +107,7 @@ def _legend_above(axes: Any) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0, columnspacing=1, handletextpad=0.4)
 
 
-def _excerpt(axes: Any, trace: Trace, span_s: tuple[float, float], found: Spans, offset_s: float = 0.0) -> None:
+def _excerpt(axes: Any, trace: Trace, span_s: tuple[float, float], found: Marks, offset_s: float = 0.0) -> None:
     """The range of the signal in each column, so that no spike falls between two."""
     start, stop = (min(trace.count, max(0, trace.sample_at(time_s - offset_s))) for time_s in span_s)
     if stop > start:
@@ -115,7 +117,10 @@ def _excerpt(axes: Any, trace: Trace, span_s: tuple[float, float], found: Spans,
         ranges[~np.isfinite(ranges)] = np.nan
         axes.plot(offset_s + seconds_of(trace, start + firsts).repeat(2), ranges.ravel(), color="black", lw=0.4)
     axes.set(xlim=span_s, ylabel=voltage_unit(trace.unit) or short(trace.unit, 12) or "unit unknown")
-    _shade(axes, found, ORANGE, "discharge", 0.35)
+    for kind, colour, label in ((False, ORANGE, "discharge"), (True, GREEN, "like chewing")):
+        _shade(
+            axes, [(start_s, end_s) for start_s, end_s, is_chewing in found if is_chewing == kind], colour, label, 0.35
+        )
 
 
 def _trace_picture(session: StoredSession, results: Row, protocol: DcProtocol) -> Picture | None:
@@ -127,7 +132,7 @@ def _trace_picture(session: StoredSession, results: Row, protocol: DcProtocol) -
     if not firsts or session.signal.stream is None:
         return None
     trace = session.trace(session.sites[protocol.site or next(iter(session.sites))].record)
-    found = [(each.start_s, each.end_s) for each in session.history.of(events.DischargeEnded)]
+    found = [(each.start_s, each.end_s, each.is_chewing) for each in session.history.of(events.DischargeEnded)]
     figure, rows = _grid(len(firsts), 1, 0.5 + 1.4 * len(firsts), sharey=True)
     for axes, (name, row) in zip(rows, firsts.items(), strict=True):
         opens_s = row["start_s"]
@@ -137,7 +142,7 @@ def _trace_picture(session: StoredSession, results: Row, protocol: DcProtocol) -
         _title(axes, f"After the first {name} epoch" if row["after"] else f"The first window of the {name} period")
         axes.yaxis.set_major_locator(MaxNLocator(3))
     rows[-1].set_xlabel("Time (s)")
-    caption = "The first window of each condition. Discharges are orange. Grey time counts as missing."
+    caption = "The first window of each condition. Discharges are orange, or green if like chewing. Grey is missing."
     return picture("Discharges in the signal", caption, figure)
 
 

@@ -29,6 +29,8 @@ def dc_lines(results: Row) -> list[tuple[str, str]]:
         text = f"discharges fill {number(each['duration_ratio'])} of the time" if each["windows"] else "no window"
         if each["against"]:
             text += f", {percent(each['change_percent'])} against {each['against']} (p {p_text(each['p_value'])})"
+        if each["against"] == "sham" and (beside := each.get("against_baseline")):
+            text += f"; {percent(beside['change_percent'])} against baseline (p {p_text(beside['p_value'])})"
         lines.append((name.capitalize(), text))
     for field in results["fields"] if results["dose"]["dc_epochs"] else []:
         text = f"{field['current_density_a_per_m2']:.3g} A/m² at each contact of {field['site']}"

@@ -19,7 +19,7 @@ _COURSE_S = 60.0
 
 
 class DcProtocol(Protocol):
-    """``pairs`` are the conditions that are compared. A condition's own p is that of the first pair that it leads."""
+    """``pairs`` are the conditions that are compared. A condition's own p is against shams, if there are any."""
 
     pairs: ClassVar[tuple[tuple[str, str], ...]]
 
@@ -84,6 +84,9 @@ class Polarity(_Timed):
     def _polarities(self, coin: bool) -> Iterator[str]:
         anodal_first = coin if self.order == "random" else self.order == "anodal-first"
         return iter(("anodal", "cathodal") if anodal_first else ("cathodal", "anodal"))
+
+    def summary(self, history: History) -> Row:
+        return dc_summary(history, self.pairs, self.epochs + self.sham_epochs)
 
     def plan(self, context: Context) -> Plan:
         site, window_s = site_named(self.site, context.sites), min(self.window_s, self.rest_s)

@@ -1,12 +1,14 @@
 """What a session of direct current found, from its journal."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
-from analysis.discharges import moving_average
+from analysis.background import change_text, changed_by
+from analysis.discharges import chewing_text, moving_average
 from analysis.gamma import fit_gamma
 from analysis.statistics import holm, mann_whitney
 from drivers.stimuli import DirectCurrent
@@ -17,12 +19,15 @@ MEASURES = ("duration_ratio", "energy_ratio", "spikes_per_min", "rms")
 CONDITIONS = ("baseline", "cathodal", "anodal", "sham", "post")
 AVERAGE_S = 1800.0
 _FEW_WINDOWS = 8
+_TEST_KEYS = ("change_percent", "effect", "effect_ci95", "p_value")
+_LEVEL = 0.05
 
 
-def dc_summary(history: History, pairs: Sequence[tuple[str, str]]) -> Row:
-    measured = history.of(events.WindowMeasured)
-    windows = [window_row(each) for each in measured if each.condition]
-    groups = {name: [row for row in windows if row["condition"] == name and row["counted"]] for name in CONDITIONS}
+def dc_summary(history: History, pairs: Sequence[tuple[str, str]], block_epochs: int | None = None) -> Row:
+    """Where each polarity has a block of its own, ``block_epochs`` is its count of epochs and shams."""
+    measured, owners = history.of(events.WindowMeasured), _sham_owners(history, block_epochs)
+    windows = [window_row(each) | {"sham_of": owners.get(each.after or 0)} for each in measured if each.condition]
+    groups = grouped([row for row in windows if row["counted"]])
     tests = [row for measure in MEASURES for row in _compare(groups, pairs, measure)]
     names = [name for name in CONDITIONS if name == "baseline" or any(row["condition"] == name for row in windows)]
     conditions = {name: _condition(name, groups[name], tests) for name in names}
@@ -34,8 +39,39 @@ def dc_summary(history: History, pairs: Sequence[tuple[str, str]]) -> Row:
         "windows": windows,
         "time_course": time_course([window_row(each) for each in measured if not each.condition]),
         "discharges": _discharges(history) | {"rms_unit": held[0].unit if held else None},
-        "warnings": _warnings(conditions, windows),
+        "warnings": [*_warnings(conditions, windows, groups), *signal_warnings(conditions)],
     }
+
+
+def _sham_owners(history: History, block_epochs: int | None) -> dict[int, str]:
+    """For each sham, by its place among the epochs that were started, the polarity that it was shuffled with."""
+    if not block_epochs:
+        return {}
+    planned = started = 0
+    polarities: dict[int, str] = {}
+    blocks: dict[int, int] = {}
+    for event in (entry.event for entry in history.entries):
+        started += isinstance(event, events.StimulusStarted | events.ShamStarted)
+        if isinstance(event, events.StimulusIntended):
+            polarities[planned // block_epochs] = event.stage
+        elif isinstance(event, events.ShamStarted):
+            blocks[started] = planned // block_epochs
+        planned += isinstance(event, events.StimulusIntended | events.ShamStarted)
+    return {place: polarities[block] for place, block in blocks.items() if block in polarities}
+
+
+def grouped(windows: list[Row]) -> dict[str, list[Row]]:
+    """By condition. Shams that belong to one polarity's block are also a group of their own."""
+    groups = {name: [row for row in windows if row["condition"] == name] for name in CONDITIONS}
+    for row in windows:
+        if row.get("sham_of"):
+            groups.setdefault(f"{row['sham_of']} sham", []).append(row)
+    return groups
+
+
+def control_of(first: str, second: str, names: Iterable[str]) -> str:
+    """The group that stands for ``second``. Another block's shams lie an hour away, and guard against no drift."""
+    return f"{first} sham" if second == "sham" and any(name.endswith(" sham") for name in names) else second
 
 
 def window_row(measured: events.WindowMeasured) -> Row:
@@ -74,8 +110,8 @@ def average_span_s(rows: list[Row]) -> float:
 def _compare(groups: dict[str, list[Row]], pairs: Sequence[tuple[str, str]], measure: str) -> list[Row]:
     rows: list[Row] = []
     for first, second in pairs:
-        if groups[first] and groups[second]:
-            ours, theirs = ([row[measure] for row in groups[name]] for name in (first, second))
+        if groups[first] and (control := groups.get(control_of(first, second, groups))):
+            ours, theirs = ([row[measure] for row in own] for own in (groups[first], control))
             test = mann_whitney(ours, theirs)
             rows.append(
                 {"measure": measure, "first": first, "second": second}
@@ -90,12 +126,16 @@ def change_percent(value: float, reference: float) -> float | None:
 
 
 def _condition(name: str, rows: list[Row], tests: list[Row]) -> Row:
-    test = next((test for test in tests if test["first"] == name), {})
+    own = {test["second"]: test for test in tests if test["first"] == name and test["measure"] == MEASURES[0]}
+    test, beside = own.get("sham") or own.get("baseline") or {}, own.get("baseline")
+    sizes, chewing = ([row[key] for row in rows if row[key] is not None] for key in ("background", "chewing_ratio"))
     return (
         {"windows": len(rows), "usable_s": sum(row["usable_s"] for row in rows)}
         | {measure: fmean(row[measure] for row in rows) if rows else None for measure in MEASURES}
+        | {"background": median(sizes) if sizes else None, "chewing_ratio": fmean(chewing) if chewing else None}
         | {"against": test.get("second")}
-        | {key: test.get(key) for key in ("change_percent", "effect", "effect_ci95", "p_value")}
+        | {key: test.get(key) for key in _TEST_KEYS}
+        | {"against_baseline": beside and {key: beside[key] for key in _TEST_KEYS}}
     )
 
 
@@ -142,7 +182,7 @@ def laws_of(lengths_s: Sequence[float], gaps_s: Sequence[float]) -> Row:
     return {name: law and asdict(law) for name, law in laws.items()}
 
 
-def _warnings(conditions: dict[str, Row], windows: list[Row]) -> list[str]:
+def _warnings(conditions: dict[str, Row], windows: list[Row], groups: dict[str, list[Row]]) -> list[str]:
     warnings = []
     if left_out := sum(not row["counted"] for row in windows):
         warnings.append(f"{left_out} windows were mostly saturated or missing, and are left out.")
@@ -154,4 +194,32 @@ def _warnings(conditions: dict[str, Row], windows: list[Row]) -> list[str]:
             f"With so few windows ({', '.join(few)}), one animal often misses a real effect, and a large p is no "
             "evidence against one. Pool animals with: stimloop analyze group"
         )
+    for name, each in conditions.items():
+        shams = len(groups[control_of(name, "sham", groups)]) if each["against"] == "sham" else 0
+        if shams and 2 / math.comb(shams + each["windows"], shams) >= _LEVEL:
+            warnings.append(
+                f"The windows of {name} ({each['windows']}) and of its shams ({shams}) are too few for any effect to "
+                f"give a p below {_LEVEL:g}. Four of each are enough."
+            )
+    return warnings
+
+
+def signal_warnings(conditions: dict[str, Row]) -> list[str]:
+    """What could make the count of discharges move with no change in the discharges."""
+    warnings, size = [], conditions["baseline"]["background"]
+    changes = {name: changed_by([size], [each["background"]]) or 0.0 for name, each in conditions.items()}
+    if change := changes[most := max(changes, key=lambda name: abs(changes[name]))]:
+        others = [name for name in changes if changes[name] and name != most]
+        also = f", and it changed in {', '.join(others)} too" if others else ""
+        warnings.append(change_text(change, f"in the {most} windows", f"in the baseline{also}"))
+    unseen = [name for name, each in conditions.items() if each["windows"] and each["background"] is None]
+    if size and unseen:
+        warnings.append(
+            f"The windows of {', '.join(unseen)} have too little time between discharges to tell whether the "
+            "background changed. Look at the trace."
+        )
+    chewed = {name: each for name, each in conditions.items() if each["chewing_ratio"]}
+    if chewed:
+        name, each = max(chewed.items(), key=lambda item: item[1]["chewing_ratio"] / item[1]["duration_ratio"])
+        warnings.append(chewing_text(each["chewing_ratio"], each["duration_ratio"], f" of the {name} windows"))
     return warnings

@@ -7,15 +7,19 @@ import pytest
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
+from acquisition.offline.group import animal_means, group_tests
 from acquisition.report.discharge_figures import discharge_pictures
 from acquisition.rig import load_rig
 from acquisition.simulation import build_bench
 from acquisition.storage.folder import StoredSession
 from analysis.detector import find_discharges
 from protocols import events
-from tests.kainate import simulated
+from protocols.plans.dc import Polarity
+from protocols.plans.dc_summary import MEASURES
+from tests.kainate import chewing, simulated
 from tests.protocols.test_dc import SHORT
 from tests.rehearsal import conduct, prepare
+from tests.signals import rodent_lfp
 
 
 def analyze(*arguments):
@@ -112,3 +116,36 @@ def test_sessions_that_do_not_belong_together_are_refused(mice, tmp_path):
     for name, cause in (("polarity", "different protocols"), ("record", "DC sessions"), ("none", "no session folder")):
         outcome = analyze("group", mice[0].session.folder, tmp_path / name)
         assert outcome.exit_code == 2 and cause in outcome.stderr
+
+
+def test_a_file_takes_its_background_from_all_of_it_unless_told(tmp_path):
+    samples = np.random.default_rng(0).standard_normal(200 * 500)
+    samples[: 50 * 500] *= 12
+    np.save(tmp_path / "opens.npy", samples)
+    arguments = "discharges", tmp_path / "opens.npy", "--rate", 500
+    assert document(*arguments)["duration_ratio"] == pytest.approx(0.25, abs=0.01)
+    assert document(*arguments, "--learn-s", 40)["duration_ratio"] == 0
+
+
+def test_a_file_warns_of_a_change_of_gain_and_of_chewing(tmp_path, recordings):
+    _, samples, rate_hz = rodent_lfp(recordings)[0]
+    changes = {
+        "": samples,
+        "smaller": samples * np.where(np.arange(len(samples)) < 75 * rate_hz, 1, 0.8),
+        "chewing": samples + 8 * samples.std() * chewing(len(samples), rate_hz, [40]),
+    }
+    for word, changed in changes.items():
+        np.save(tmp_path / "rat.npy", changed)
+        found = document("discharges", tmp_path / "rat.npy", "--rate", rate_hz)
+        assert [word in text for text in found["warnings"]] == [True] * bool(word)
+        assert [row["is_chewing"] for row in found["events"]] == [True] * (word == "chewing")
+
+
+def test_a_group_keeps_each_polarity_with_its_own_shams():
+    def windows(shift):
+        levels = {"cathodal": 0.1 + shift, "anodal": 0.5 + shift}
+        rows = [(name, None, level) for name, level in levels.items()] + [("sham", *each) for each in levels.items()]
+        return [{"condition": name, "sham_of": of} | dict.fromkeys(MEASURES, level) for name, of, level in rows]
+
+    tests = group_tests(animal_means({"a": windows(0), "b": windows(0.01)}), Polarity.pairs)
+    assert [test["change_percent"] for test in tests if test["second"] == "sham"] == [0] * 2 * len(MEASURES)

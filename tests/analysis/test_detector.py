@@ -7,7 +7,7 @@ from analysis.arrays import AnalysisError
 from analysis.detector import DischargeDetector, find_discharges
 from analysis.discharges import merge_spikes, moving_average
 from tests import kainate
-from tests.signals import add_at, sine
+from tests.signals import add_at, rodent_lfp, sine
 
 RATE_HZ = 500
 SPIKE = 60 * np.hanning(12)
@@ -72,16 +72,16 @@ def test_the_result_does_not_depend_on_the_blocks(cuts, hole_s, value):
     around_the_hole = range(hole_s * RATE_HZ - 150, (hole_s + 4) * RATE_HZ, 13)
     for block in np.split(samples, sorted([*cuts, *around_the_hole])):
         detector.feed(block)
-    found, whole = detector.finish(), find_discharges(samples, RATE_HZ)
+    found, whole = detector.finish(), kainate.streamed(samples, RATE_HZ)
     assert found.spikes_s.tolist() == whole.spikes_s.tolist()
     assert found.window() == whole.window()
 
 
 def test_what_is_found_does_not_depend_on_what_comes_later():
     samples = spiky([10, 35, 44], 120)
-    early = find_discharges(samples[: 45 * RATE_HZ], RATE_HZ).spikes_s
+    early = kainate.streamed(samples[: 45 * RATE_HZ], RATE_HZ).spikes_s
     samples[45 * RATE_HZ :] *= 100
-    assert find_discharges(samples, RATE_HZ).spikes_s[:3].tolist() == early.tolist()
+    assert kainate.streamed(samples, RATE_HZ).spikes_s[:3].tolist() == early.tolist()
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e-9, 0), (-3, 1e4), (1e6, -1e9)])
@@ -151,3 +151,70 @@ def test_a_real_seizure_is_marked_and_healthy_tissue_is_not(recordings):
     during, before = kainate.seizure_shares(recordings)[0]
     assert during >= 0.8 and before <= 0.15
     assert max(kainate.healthy_shares(recordings).values()) <= 0.01
+
+
+def test_a_seizure_at_the_start_of_a_file_is_marked_as_at_its_end(recordings):
+    at_end = [kainate.streamed(x, 400).window(305, 355).duration_ratio for x in kainate.seizure_channels(recordings)]
+    assert kainate.opening_seizure_shares(recordings) == pytest.approx(at_end, abs=0.02)
+
+
+def test_neither_an_opening_seizure_nor_the_silence_after_it_sets_the_background():
+    samples = spiky([150, 170], 200)
+    samples[: 50 * RATE_HZ] *= 12
+    samples[50 * RATE_HZ : 85 * RATE_HZ] *= 0.2
+    found = find_discharges(samples, RATE_HZ)
+    assert found.window(0, 50).duration_ratio > 0.98
+    assert found.spikes_s[found.spikes_s > 51] == pytest.approx([150, 170], abs=0.03)
+
+
+@pytest.mark.parametrize("find", [find_discharges, kainate.streamed])
+def test_sharp_waves_on_real_lfp_are_found_once_each(recordings, find):
+    for _, samples, rate_hz in rodent_lfp(recordings):
+        assert not len(find(samples, rate_hz).spikes_s)
+        assert [kainate.sharp_waves_found(samples, rate_hz, size, find=find) for size in (12, -12, 40)] == [(50, 0)] * 3
+
+
+@pytest.mark.parametrize("rate_hz", [200, 399, 2048, 24414.0625])
+def test_sharp_waves_are_found_at_any_rate_however_the_signal_is_cut(rate_hz):
+    noise = np.random.default_rng(0).standard_normal(round(45 * rate_hz))
+    samples, peaks_s = kainate.with_sharp_waves(noise, rate_hz, 12)
+    samples[round(38 * rate_hz) : round((peaks_s[34] - 0.43) * rate_hz)] = np.nan  # its margin just hides that peak
+    detector = DischargeDetector(rate_hz)
+    for block in np.array_split(samples, 1500):
+        detector.feed(block)
+    found = detector.finish()
+    assert found.spikes_s.tolist() == kainate.streamed(samples, rate_hz).spikes_s.tolist()
+    assert found.spikes_s[:32] == pytest.approx(peaks_s[:32], abs=0.05)
+    assert all(found.usable_from(time_s) == time_s for time_s in found.spikes_s) and not found.event_chewing.any()
+
+
+def test_theta_that_swells_and_a_step_are_no_sharp_waves():
+    samples, times_s = spiky([], 100), np.arange(100 * RATE_HZ) / RATE_HZ
+    samples += np.interp(times_s, [60, 62, 78, 80], [0, 8, 8, 0]) * np.sin(2 * np.pi * 7 * times_s)
+    samples += np.interp(times_s, [90, 90.05], [0, 16])
+    assert not len(kainate.streamed(samples, RATE_HZ).spikes_s)
+
+
+@pytest.mark.parametrize("rate_hz", [500, 2048])
+def test_chewing_is_flagged_and_discharges_are_not(rate_hz):
+    samples, _, true_s = kainate.simulated(0, 120, simulation__rate_hz=rate_hz)
+    clean = find_discharges(samples, rate_hz)
+    bouts_s = [time_s for time_s in range(2, 115, 6) if np.abs(true_s - time_s - 1.5).min() > 3]
+    found = find_discharges(samples + 600 * kainate.chewing(len(samples), rate_hz, bouts_s), rate_hz)
+    assert found.events_s[found.event_chewing, 0] == pytest.approx(bouts_s, abs=0.3)
+    assert found.events_s[~found.event_chewing] == pytest.approx(clean.events_s, abs=0.01)
+    whole = found.window()
+    assert whole.duration_ratio - whole.chewing_ratio == pytest.approx(clean.window().duration_ratio, abs=1e-3)
+
+
+def test_a_real_seizure_is_not_taken_for_chewing(recordings):
+    assert not any(find_discharges(x, 400).event_chewing.any() for x in kainate.seizure_channels(recordings))
+
+
+def test_the_background_follows_the_gain_and_not_the_discharges():
+    sizes = [
+        find_discharges(gain * spiky(spikes_s), RATE_HZ).window().background
+        for gain, spikes_s in ((1, []), (1, np.arange(5, 40, 0.3)), (0.8, []))
+    ]
+    assert np.divide(sizes, sizes[0]) == pytest.approx([1, 1, 0.8], abs=0.04)
+    assert sizes[0] == pytest.approx((60 / 250) ** 0.5, rel=0.2)  # the band's share of white noise

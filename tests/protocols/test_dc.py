@@ -2,20 +2,27 @@
 
 import itertools
 import os
+import re
 
 import numpy as np
 import pytest
+from scipy.stats import mannwhitneyu
 
 from acquisition.continuing import load_continuation
 from acquisition.session import Session
+from acquisition.tables.dc import dc_lines
 from drivers.errors import InputError, StimulusRefused
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import Deliver, Measure, Wait, events
+from tests import kainate
 from tests.rehearsal import conduct, prepare, rehearse
 
 # A discharge nearly always, so that short windows tell.
 BUSY = {"rig.brain.kainate.gap_scale_s": 0.5, "rig.brain.kainate.event_scale_s": 1.5, "rig.simulation.recovery_s": 0.5}
 BRIEF = BUSY | {"protocol.baseline_s": 12, "protocol.epoch_s": 1}
+# Long enough between discharges to measure the background.
+QUIET = {"rig.simulation.recovery_s": 0.5, "rig.simulation.rate_hz": 500, "protocol.epoch_s": 1}
+QUIET |= {"protocol.baseline_s": 80, "protocol.epochs": 2, "protocol.interval_s": 25, "protocol.post_s": 48}
 SHORT = {
     "dc-polarity": BRIEF
     | {"protocol.epochs": 2, "protocol.rest_s": 6, "protocol.window_s": 3, "protocol.washout_s": 6},
@@ -208,3 +215,50 @@ def test_one_session_can_probe_treat_and_probe_again():
     results = rehearse(plan, "sim-kainate", rig__brain__kainate__step_per_s=0).results
     assert [(row["stage"], row["responds"]) for row in results["trains"]] == [("before", True), ("after", True)]
     assert results["fields"][0]["midpoint_v_per_m"] == pytest.approx(11.4, abs=0.05)
+
+
+def test_the_headline_is_against_the_shams_of_its_own_block():
+    run = short("dc-polarity", protocol__sham_epochs=2, rig__brain__kainate__gap_scale_s=2)
+    for name, epochs in (("cathodal", run.results["epochs"][:4]), ("anodal", run.results["epochs"][4:])):
+        ours, shams = ([row["duration_ratio"] for row in epochs if row["condition"] == kind] for kind in (name, "sham"))
+        baseline = [row["duration_ratio"] for row in run.results["windows"] if row["condition"] == "baseline"]
+        found = run.results["conditions"][name]
+        assert found["against"] == "sham"
+        for test, control in ((found, shams), (found["against_baseline"], baseline)):
+            assert test["p_value"] == pytest.approx(mannwhitneyu(ours, control).pvalue)
+            assert test["change_percent"] == pytest.approx(100 * (np.mean(ours) / np.mean(control) - 1))
+        assert re.search("against sham .* against baseline", dict(dc_lines(run.results))[name.capitalize()])
+    assert any("too few for any effect" in text for text in run.results["warnings"])
+
+
+def test_a_drift_passes_for_an_effect_against_the_baseline_but_not_against_shams(tmp_path):
+    times = {"protocol.epochs": 5, "protocol.sham_epochs": 5, "protocol.baseline_s": 200, "protocol.post_s": 0}
+    session = prepare("dc-cathodal", "sim-kainate", tmp_path, **QUIET | times | {"rig.faults.open_lead": True})
+    kainate.drift(session, 450, 0.1, 200)
+    cathodal = conduct(session).results["conditions"]["cathodal"]
+    assert cathodal["against_baseline"]["p_value"] < 0.05 < cathodal["p_value"]
+
+
+@pytest.mark.parametrize("gain", [0.8, 1.0, 1.25])
+def test_a_change_of_gain_is_warned_of_at_the_time_and_in_the_results(tmp_path, gain):
+    session, heard = prepare("dc-cathodal", "sim-kainate", tmp_path, **QUIET), []
+    kainate.alter_signal(session, lambda times_s, samples: np.where(times_s > 80, gain, 1) * samples)
+    warnings = [text for text in conduct(session, heard.append).results["warnings"] if "discharges changed" in text]
+    live_s = [entry.time_s for entry in heard if isinstance(entry.event, events.Warned)]
+    if gain == 1:
+        assert not warnings and not live_s
+    else:
+        assert len(warnings) == 2 and all(("smaller" if gain < 1 else "larger") in text for text in warnings)
+        assert 80 < live_s[0] < 170
+
+
+@pytest.mark.parametrize("chewing_ratio", [0.5, 0])
+def test_chewing_earns_no_current(tmp_path, chewing_ratio):
+    calm = {"rig.brain.kainate.step_per_s": 0, "protocol.block_shams": 0, "protocol.duration_s": 20}
+    calm["protocol.detector.chewing_ratio"] = chewing_ratio
+    session = prepare("dc-responsive", "sim-kainate", tmp_path, **SHORT["dc-responsive"] | calm)
+    muscle = 600 * kainate.chewing(60 * 2048, 2048, range(14, 50, 5))
+    kainate.alter_signal(session, lambda times_s, samples: samples + muscle[(times_s * 2048).astype(int)])
+    run = conduct(session)
+    assert bool(signs(run)) == (not chewing_ratio)
+    assert any("chewing" in text for text in run.results["warnings"]) == bool(chewing_ratio)

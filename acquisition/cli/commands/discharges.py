@@ -35,7 +35,16 @@ def discharges(
         float | None, typer.Option(metavar="S", help="The energy of a spike, in backgrounds times seconds.")
     ] = None,
     learn_s: Annotated[
-        float | None, typer.Option(metavar="S", help="The background is learnt for this long, and then held.")
+        float | None, typer.Option(metavar="S", help="Take the background from only this much of the start.")
+    ] = None,
+    sharp_bias: Annotated[
+        float | None, typer.Option(metavar="X", help="The bias for slow sharp waves. With 0, none is sought.")
+    ] = None,
+    chewing_ratio: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="Flag a spike with this much energy above its band, for each part in it. 0: none."
+        ),
     ] = None,
     rig_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a simulated rig with this animal's gamma laws.")
@@ -56,6 +65,7 @@ def discharges(
         from acquisition.workers import Workers
 
         given = {"min_duration_s": min_duration_s, "bias": bias, "threshold_s": threshold_s, "learn_s": learn_s}
+        given |= {"sharp_bias": sharp_bias, "chewing_ratio": chewing_ratio}
         analyze(
             files,
             Selection([[name] for name in channel or []], all_channels, bipolar, rate),
