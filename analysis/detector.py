@@ -14,7 +14,7 @@ from analysis.discharges import BIN_S, SPIKE_GAP_S, Discharges, Power, merge_spi
 from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_band
 
 BIAS, THRESHOLD_S, LEARN_S = 18.0, 0.6, 600.0
-SHARP_BIAS, CHEWING_RATIO = 5.0, 0.5
+SHARP_BIAS, CHEWING_RATIO = 6.0, 0.5
 _SHARP_S = 0.02  # a sharp wave's threshold is its bias for this long
 _MUSCLE_BIAS = 2.0
 _FIRST_BINS = 300  # this much is held back, since nothing can be judged without a background

@@ -29,7 +29,7 @@ from simulator_backend.settings import KainateSettings
 
 _SHORT_S = 30.0
 _CROWDED = 0.8
-_STEPS_S = (10.0, 60.0)  # the shortest and longest step in which the background is followed
+_STEPS_S = (15.0, 60.0)  # the shortest and longest step in which the background is followed
 _LAW_KEYS = [(name, key) for name in ("event", "gap") for key in ("shape", "scale_s")]
 _SLOT_EXCESS_S = 0.2  # measured: a simulated discharge is found this much longer than its step of input
 
