@@ -60,8 +60,8 @@ def survey_background(read: Callable[[int, int], Floats], count: int, rate_hz: f
     def piece(start: int) -> Floats:
         return np.ascontiguousarray(read(start, start + size), dtype=float)
 
-    lines = [mains_in_band(piece(start), rate_hz) for start in starts[:: max(1, len(starts) // 12)]]
-    mains_hz = max(lines, key=lambda line: (lines.count(line), line is not None))
+    seconds = [piece(start)[: 3 * round(rate_hz)] for start in starts[:: max(1, len(starts) // 10)]]
+    mains_hz = mains_in_band(np.concatenate(seconds), rate_hz)
     scanner.notch(mains_hz)
     pieces = [scanner.survey(piece(start)) for start in starts]
     if (rough := background_of(np.concatenate(pieces), None, mains_hz)) is None:

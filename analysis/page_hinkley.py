@@ -115,12 +115,8 @@ def _scan(
     total, envelope, peak, wake, age, since, pending, muscle = state[2]
     mean, m1, m2, e1, e2, f1, f2, sharp_total = state[3]
     rhythm, mark, in_step, filled = state[_SUMS, 4], state[_SUMS, 5], int(state[_SUMS, 6]), int(state[_SUMS, 7])
-    band_gain, muscle_gain, wide_gain, (sharp_gain, pe1, pe2, pf1, pf2) = (
-        filters[0, 0],
-        filters[1, 0],
-        filters[3, 0],
-        filters[2],
-    )
+    band_gain, muscle_gain, wide_gain = filters[0, 0], filters[1, 0], filters[3, 0]
+    sharp_gain, pe1, pe2, pf1, pf2 = filters[2]
     newest, wave_muscle = int(state[5, 0]), state[5, 1]
     step = int(rate_hz / _SHARP_RATE_HZ)
     step_s, dead, longest = step / rate_hz, _DEAD_S * rate_hz, _LONGEST_SPIKE_S * rate_hz
@@ -173,6 +169,7 @@ def _scan(
             elif sharp_total > sharp_threshold:
                 pending, wave_muscle = _CONFIRM_S, muscle
             rhythm += following * (sharp - rhythm)
+            # Muscle's energy less the band's, over the last 50 ms. The mark is where the running sums stood a step ago.
             balance = fast_gain * rows[done - 1, _MUSCLE_SUM] - slow_gain * rows[done - 1, _BAND_SUM]
             muscle = forgetting * muscle + (balance - mark - muscle_bias - _SHARP_WEIGHT * sharp)
             if since < _MUSCLE_S:
