@@ -199,7 +199,7 @@ def _warnings(conditions: dict[str, Row], windows: list[Row], groups: dict[str, 
         if shams and 2 / math.comb(shams + each["windows"], shams) >= _LEVEL:
             warnings.append(
                 f"The windows of {name} ({each['windows']}) and of its shams ({shams}) are too few for any effect to "
-                f"give a p below {_LEVEL:g}. Four of each are enough."
+                f"show: no ordering of them is rarer than {_LEVEL:g}. Give four of each, or more."
             )
     return warnings
 
