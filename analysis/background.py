@@ -13,7 +13,7 @@ from analysis.page_hinkley import BAND, MUSCLE, PATH, WIDE, Scanner, mains_in_ba
 FEWEST_BINS = 10
 FLAT = 0.1  # of the background's path length
 CHANGE = 0.12  # of the background's size
-_LOUD_SHARE = 0.7  # slow rhythms wax and wane, and a sharp wave must stand clear of them at their height
+LOUD_SHARE = 0.7  # slow rhythms wax and wane, and a sharp wave must stand clear of them at their height
 _WAVE, _WAVE_BINS = 30.0, 5  # times the power of the quiet bins
 _PIECE_S, _MOST_PIECES = 10.0, 180
 _SEIZING, _ORDINARY = 10.0, 2.0  # times the power of the quietest fifth of the pieces, and of the typical one
@@ -46,7 +46,7 @@ def background_of(sums: Floats, path: float | None, mains_hz: float | None) -> B
     levels = np.quantile(alive, QUIET_SHARE, axis=0).tolist()
     # Frequent waves would raise the level and hide themselves, so they are left out, with the bins that they ring in.
     in_wave = np.convolve(alive[:, WIDE] > _WAVE * levels[WIDE], np.ones(_WAVE_BINS))[1 : len(alive) + 1] > 0
-    wide_power = levels[WIDE] if in_wave.all() else float(np.quantile(alive[~in_wave, WIDE], _LOUD_SHARE))
+    wide_power = levels[WIDE] if in_wave.all() else float(np.quantile(alive[~in_wave, WIDE], LOUD_SHARE))
     return Background(levels[BAND], levels[PATH], mains_hz, wide_power, levels[MUSCLE])
 
 

@@ -15,7 +15,7 @@ from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_ba
 
 BIAS, THRESHOLD_S, LEARN_S = 18.0, 0.6, 600.0
 SHARP_BIAS, CHEWING_RATIO = 6.0, 0.5
-_SHARP_S = 0.02  # a sharp wave's threshold is its bias for this long
+SHARP_S = 0.02  # a sharp wave's threshold is its bias for this long
 _MUSCLE_BIAS = 2.0
 _FIRST_BINS = 300  # this much is held back, since nothing can be judged without a background
 _GUARD_BINS, _SETTLE_BINS = 2, 5  # left out before and after a bad bin: the edges of saturation look like spikes
@@ -218,7 +218,7 @@ class DischargeDetector:
         sharp = self._sharp_bias * (level.wide_power or 0.0) or math.inf
         muscle = _MUSCLE_BIAS * level.muscle_power if level.muscle_power and self._chewing_ratio else math.inf
         bias, threshold = self._bias * level.power, self._threshold_s * level.power
-        return Limits(bias, threshold, sharp, _SHARP_S * sharp, muscle, self._chewing_ratio)
+        return Limits(bias, threshold, sharp, SHARP_S * sharp, muscle, self._chewing_ratio)
 
     def _leave_out(self, first: int, bad: NDArray[np.bool_]) -> None:
         """Mark the time around bad bins as missing, and forget what was found in it."""

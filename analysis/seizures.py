@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Floats
-from analysis.detector import BIAS, THRESHOLD_S
-from analysis.discharges import SPIKE_GAP_S
-from analysis.page_hinkley import Scanner, mains_in_band
+from analysis.background import LOUD_SHARE
+from analysis.detector import BIAS, SHARP_BIAS, SHARP_S, THRESHOLD_S
+from analysis.discharges import BIN_S, QUIET_SHARE, SPIKE_GAP_S
+from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_band
 
-_BIN_S = 0.1
 LEAST_BASELINE_S, _LEAST_LOOK_S = 0.9, 0.6
 _KEPT_BINS, _RECENT_BINS, _FEWEST_BINS = 1200, 100, 8
-_QUIET_SHARE = 0.2
 _MOST_RISE = 5.0  # of the background's power; more than that is no change of state
 _LOUD, _LOUD_BINS = 14.0, 5  # times the quiet power, over so many bins
 _FEWEST_SPIKES, _SHORTEST_LOUD_S = 3, 1.0
@@ -57,10 +56,12 @@ class SeizureWatch:
 
     def __init__(self, rate_hz: float, baseline: Floats) -> None:
         """``baseline`` gives the first background. It is not looked at for discharges until it is fed."""
-        self._scanner, self._rate_hz = Scanner(rate_hz, _BIN_S), rate_hz
+        self._scanner, self._rate_hz = Scanner(rate_hz, BIN_S), rate_hz
         self._scanner.notch(mains_in_band(baseline, rate_hz))
         sums = self._scanner.survey(baseline)
-        self._usual = sums[sums[:, 2] > 0, :2][-_KEPT_BINS:]  # powers of the band, and of all that is not slow
+        self._usual = sums[sums[:, PATH] > 0][
+            -_KEPT_BINS:, [BAND, WIDE]
+        ]  # powers of the band, and of all that is not slow
         self._recent = np.zeros((0, 2))
         self._count, self._bins, self._last, self._shift = 0, 0, math.nan, 0.0
         self._is_joining = False
@@ -116,11 +117,11 @@ class SeizureWatch:
         if self._is_joining and math.isfinite(self._last - samples[0]):
             self._shift = self._last - samples[0]
         samples, self._is_joining = samples + self._shift, False
-        quiet, level = self._levels()
-        sums, spikes = self._scanner.scan(samples, BIAS * level, THRESHOLD_S * level)
+        quiet, limits = self._levels()
+        sums, spikes, _ = self._scanner.scan(samples, limits)
         marks = [((self._count + spike) / self._rate_hz, True) for spike in spikes.tolist()]
         self._count, self._last, self._bins = self._count + len(samples), samples[-1], self._bins + len(sums)
-        powers = np.where(sums[:, 2:] > 0, sums[:, :2], np.nan)
+        powers = np.where(sums[:, [PATH]] > 0, sums[:, [BAND, WIDE]], np.nan)
         self._recent = np.concatenate([self._recent, powers])[-_RECENT_BINS:]
         if len(powers) and len(self._recent) >= _LOUD_BINS:
             is_loud = np.any(_means(self._recent)[-len(powers) :] > _LOUD * quiet, axis=1)
@@ -134,13 +135,14 @@ class SeizureWatch:
         if not marks and self._run is None and not self.is_raised:
             self._usual = np.concatenate([self._usual, powers[np.isfinite(powers[:, 0])]])[-_KEPT_BINS:]
 
-    def _levels(self) -> tuple[Floats, float]:
-        """The quiet powers, and the background for spikes. A channel that has been flat has neither."""
+    def _levels(self) -> tuple[Floats, Limits]:
+        """The quiet powers, and the limits for spikes and sharp waves. A channel that has been flat has neither."""
         if len(self._usual) < _FEWEST_BINS:
-            return np.full(2, np.inf), math.inf
-        usual, recent = _low(self._usual[:, 0]), self._recent[-_RAISED_BINS:, 0]
-        level = np.clip(_low(recent) if len(recent) else usual, usual, _MOST_RISE * usual)
-        return _low(_means(self._usual)), float(level if level > 0 else usual)
+            return np.full(2, np.inf), Limits()
+        usual, recent = _quantile(self._usual), self._recent[-_RAISED_BINS:]
+        rise = np.nan_to_num(_quantile(recent) / usual).clip(1, _MOST_RISE) if len(recent) else np.ones(2)
+        level, sharp = usual[0] * rise[0], SHARP_BIAS * _quantile(self._usual[:, 1], LOUD_SHARE) * rise[1]
+        return _quantile(_means(self._usual)), Limits(BIAS * level, THRESHOLD_S * level, sharp, SHARP_S * sharp)
 
     def _mark(self, time_s: float, is_spike: bool) -> None:
         if self._run and time_s > self._run.end_s:
@@ -151,7 +153,8 @@ class SeizureWatch:
             telling_s = _LASTS_S if follows else _LASTS_LONG_S if since_s <= _SOON_AFTER_S else math.inf
             self._run = _Run(time_s, time_s, follows, max(telling_s, self._usual_length_s()))
         run = self._run
-        run.last_s, run.spikes, run.loud_s = time_s, run.spikes + is_spike, run.loud_s + _BIN_S * (not is_spike)
+        run.last_s = max(run.last_s, time_s)  # a sharp wave is known late
+        run.spikes, run.loud_s = run.spikes + is_spike, run.loud_s + BIN_S * (not is_spike)
         if not run.is_after_discharge and time_s - run.start_s >= run.telling_s:
             run.is_after_discharge, self._is_after_train = True, False
             self.after_discharges += 1
@@ -168,7 +171,7 @@ class SeizureWatch:
 
     def _look_for_a_rise(self) -> None:
         since_s = self._now_s - self._joined_s
-        bins = min(_RAISED_BINS, int(since_s / _BIN_S))
+        bins = min(_RAISED_BINS, int(since_s / BIN_S))
         is_due = since_s <= (_RAISED_FOR_S if self.is_raised else _RAISED_FROM_S) and self._is_after_train
         # A discharge raises the power too, and has a rule of its own.
         if self._before is None or not is_due or bins < _LOUD_BINS or (self._run and not self.is_raised):
@@ -185,7 +188,7 @@ def _means(powers: Floats) -> Floats:
     return result
 
 
-def _low(powers: Floats) -> Floats:
-    place = int(_QUIET_SHARE * len(powers))
+def _quantile(powers: Floats, share: float = QUIET_SHARE) -> Floats:
+    place = int(share * len(powers))
     result: Floats = np.partition(powers, place, axis=0)[place]
     return result
