@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
+from analysis.waves import foot_of_wave
 
 _LEAD_MS = 1.0  # bridged even where nothing shows
 _LENGTH_MS = 2.0
@@ -15,8 +16,11 @@ _MAX_FAST_MS = 15.0
 _EDGE_MS, _EDGE_SHARE = 0.1, 0.25
 _MAX_MS = 50.0
 _MAX_SHARE = 0.4
+_AHEAD_MS = 3.0  # past the sharp part, in which a fast wave may reach its height
 _HIDING_MS = 6.0  # a sharp part so long can hide all the rise of a response
-_LINGER_MS, _LINGER_SHARE = 10.0, 0.7
+_LINGER_MS, _LINGER_SHARE = 10.0, 0.6
+_CYCLE_MS = 4.0
+_PHASE_MS = 3.0  # the longest time between two edges of one pulse
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,9 @@ class Extent:
 
     start: int
     stop: int
+    sharp_stop: int = 0
     outlasts: bool = False
     lingers: int = 0
-
-
-@dataclass(frozen=True)
-class Tail:
-    """The step that a pulse leaves behind, in the signal's unit. Unbalanced charge makes it."""
-
-    size: float
-    error: float
 
 
 def widest_extent(rate_hz: float, epoch_samples: int) -> Extent:
@@ -62,24 +59,33 @@ def bridge(signal: Floats, rate_hz: float, onsets: Indices, extent: Extent) -> F
 
 
 def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_samples: int) -> Extent:
-    """The sharp part of the artefact, then its tail for as long as that only decays."""
+    """The sharp part of the artefact, then its tail for as long as that only decays. A wave ends either."""
     widest = widest_extent(rate_hz, epoch_samples)
     scale = robust_sd(centred(cut(signal, onsets, widest.stop, epoch_samples)))
     start, stop = _sharp_part(signal, rate_hz, onsets, widest, scale)
 
+    ahead = min(widest.stop, stop + to_samples(_AHEAD_MS, rate_hz))
+    rows = cut(signal, onsets, start, ahead)
+    width = to_samples(2, rate_hz)
+    level = cut(signal, onsets, start - width, start).mean(axis=1, keepdims=True)
+    foot = foot_of_wave((rows - level).mean(axis=0), rate_hz, -start, scale * max(1, 5 / math.sqrt(len(onsets))))
+    if foot is not None and start + foot <= stop:
+        stop = max(min(stop, _shortest(rate_hz)), start + foot)
+        return Extent(start, stop, stop)
+
     hides_rise = 1000 * stop >= _HIDING_MS * rate_hz
     # Where a sample lasts a millisecond or more, the last bend is already past the artefact.
     clear = stop - (hides_rise and to_samples(1, rate_hz) == 1)
-    width = to_samples(2, rate_hz)
-    level = cut(signal, onsets, start - width, start).mean(axis=1, keepdims=True)
+    # What is left of a long ringing is averaged out.
+    width = to_samples(_CYCLE_MS, rate_hz) if hides_rise else width
     after = cut(signal, onsets, clear, widest.stop + width) - level
-    steps = after[:, : to_samples(1, rate_hz)].mean(axis=1)
+    steps = after[:, : width if hides_rise else to_samples(1, rate_hz)].mean(axis=1)
     if abs(steps.mean()) <= 3 * steps.std() / math.sqrt(len(steps)):
-        return Extent(start, stop)
+        return Extent(start, stop, stop)
 
     sign = int(np.sign(steps.mean()))
     if hides_rise and _lingers(sign * after.mean(axis=0), rate_hz):
-        return Extent(start, clear, lingers=sign)
+        return Extent(start, clear, stop, lingers=sign)
 
     course = sign * np.convolve(after.mean(axis=0), np.ones(width) / width, "valid")
     # A response grows from nothing, where a tail is largest at once.
@@ -88,7 +94,11 @@ def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_sample
     length = int(np.argmin(course[: ended[0] + 1] if len(ended) else course))
     outlasts = not len(ended) and bool(course[-1] > 0.5 * scale)
     # Background hides the last of a tail, so go on for half as long again.
-    return Extent(start, min(widest.stop, max(stop, clear + round(1.5 * length))), outlasts)
+    return Extent(start, min(widest.stop, max(stop, clear + round(1.5 * length))), stop, outlasts)
+
+
+def _shortest(rate_hz: float) -> int:
+    return max(2, to_samples(_LENGTH_MS, rate_hz))
 
 
 def _lingers(course: Floats, rate_hz: float) -> bool:
@@ -97,12 +107,15 @@ def _lingers(course: Floats, rate_hz: float) -> bool:
     if len(course) < 3 * width:
         return False
     first, second = course[:width].mean(), course[width : 2 * width].mean()
-    return bool(_LINGER_SHARE * first < second and course[0] > 0.5 * course[: 2 * width].max())
+    return bool(
+        _LINGER_SHARE * first < second
+        and course[: to_samples(_CYCLE_MS, rate_hz)].mean() > 0.5 * course[: 2 * width].max()
+    )
 
 
 def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent, scale: float) -> tuple[int, int]:
     start = max(widest.start, -to_samples(_LEAD_MS, rate_hz))
-    stop = min(widest.stop, max(2, to_samples(_LENGTH_MS, rate_hz)))
+    stop = min(widest.stop, _shortest(rate_hz))
     lag, last = to_samples(1, rate_hz), min(widest.stop, to_samples(_MAX_FAST_MS, rate_hz))
 
     def bend(first: int, end: int, lag: int = lag) -> Floats:
@@ -122,19 +135,12 @@ def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent,
             start, stop = min(start, int(run[0])), max(stop, int(run[-1]) + 1 - lag // 2)
     # An artefact only dies away after its last edge. What is smoother, and grows again, is a fast response.
     edges = bend(widest.start, stop, to_samples(_EDGE_MS, rate_hz))
-    settling = int(np.flatnonzero(edges >= _EDGE_SHARE * edges.max())[-1]) + lag
+    at = np.flatnonzero(edges >= _EDGE_SHARE * edges.max())
+    # A population spike has edges too, but comes late, and after a calm.
+    late = (np.diff(at) > to_samples(_PHASE_MS, rate_hz)) & (at[1:] > -2 * widest.start)
+    settling = int(at[np.argmax(late) if late.any() else -1]) + lag
     envelope = maximum_filter1d(bends, lag + 1)[settling : stop - widest.start]
     regrown = np.flatnonzero(envelope > np.maximum(limit, 2 * np.minimum.accumulate(envelope)))
     if len(regrown):
         stop = max(shortest, widest.start + settling + int(np.argmin(envelope[: regrown[0]])))
     return start, stop
-
-
-def measure_tail(signal: Floats, rate_hz: float, onsets: Indices) -> Tail:
-    """Follow the signal from 2 to 6 ms back to the pulse. A response starts from zero, and adds little."""
-    first = max(2, to_samples(2, rate_hz))
-    end = max(first + 3, to_samples(6, rate_hz))
-    lead = to_samples(_LEAD_MS, rate_hz)
-    level = cut(signal, onsets, -lead - (end - first), -lead).mean(axis=1)
-    steps = np.polyfit(np.arange(first, end), cut(signal, onsets, first, end).T, 1)[1] - level
-    return Tail(float(steps.mean()), float(steps.std() / math.sqrt(max(1, len(steps) - 1))))

@@ -7,24 +7,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis import indices, quality, significance
+from analysis import indices, quality
 from analysis.arrays import AnalysisError, Floats, Indices, centred, cut
-from analysis.artefact import Extent, widest_extent
+from analysis.artefact import widest_extent
 from analysis.cleaning import PAPER_RATE_HZ, Cleaned, at_paper_rate, clean
 from analysis.indices import W_THRESHOLD
 from analysis.mains import near_mains
+from analysis.peak import measure_peak
 from analysis.pulses import frequency_of
 from analysis.quality import Finding
 from analysis.significance import MIN_PULSES, P_THRESHOLD
 from analysis.sizes import response_and_background
-from analysis.waves import tail_p_value
+from analysis.train import MIN_EPOCH_SAMPLES, Train
+from analysis.verdict import p_value_of
 
 BASELINE_S = 10.0
-MIN_EPOCH_SAMPLES = 8
-SLOW_HZ = 0.95
 _LONG_ARTEFACT_MS = 16.0
-_AMPLE_RATE_HZ = 1000.0
-_STRONG_W = 5 * W_THRESHOLD
+ONE_PULSE = "One pulse cannot be compared with another. Give 8 or more."
 LONG_TAIL = "The artefact's tail hides the start of the response. Run the trim protocol."
 
 
@@ -53,27 +52,9 @@ class TrainResult:
     peak: float | None = None
     peak_latency_ms: float | None = None
     slope_per_ms: float | None = None
+    tail_bias: float | None = None  # how far a response may have moved ``tail``
+    tail_from_ms: float | None = None
     size_unit: str | None = None  # analysis keeps the signal's unit, and does not know its name
-
-
-@dataclass(frozen=True)
-class _Train:
-    signal: Floats
-    rate_hz: float
-    onsets: Indices
-    frequency_hz: float
-    periodic: bool
-    epoch_s: float
-    mains_hz: float | None
-
-    @property
-    def epoch_samples(self) -> int:
-        return math.floor(self.epoch_s * self.rate_hz + 1e-6)
-
-    @property
-    def is_slow(self) -> bool:
-        """Single pulses, whose trials are independent of each other."""
-        return not self.periodic or self.frequency_hz < SLOW_HZ
 
 
 def analyze_train(
@@ -97,8 +78,7 @@ def analyze_train(
     samples, at = _checked(signal, rate_hz, onsets, frequency_hz, window_ms, mains_hz)
     if len(at) < 2:
         finding = quality.check_pulses(at, None, expected_pulses)
-        text = finding.text if finding else "One pulse cannot be compared with another. Give 8 or more."
-        return unjudged(len(at), frequency_hz, text)
+        return unjudged(len(at), frequency_hz, finding.text if finding else ONE_PULSE)
     frequency_hz, periodic = frequency_of(at, rate_hz) if frequency_hz is None else (frequency_hz, True)
     room_s = 1 / frequency_hz if periodic else int(np.diff(at).min()) / rate_hz
     if window_ms is not None and window_ms > 1000 * (room_s + 1 / rate_hz):
@@ -106,14 +86,14 @@ def analyze_train(
             f"A window of {window_ms:g} ms runs into the next pulse, {1000 * room_s:.4g} ms later. Shorten it."
         )
     epoch_s = room_s if window_ms is None else window_ms / 1000
-    train = _Train(samples, rate_hz, at, frequency_hz, periodic, epoch_s, mains_hz)
+    train = Train(samples, rate_hz, at, epoch_s, mains_hz, frequency_hz if periodic else None)
     if train.epoch_samples < MIN_EPOCH_SAMPLES:
         text = f"An epoch has only {train.epoch_samples} samples. Check the rate, the window and the pulse times."
         return unjudged(len(at), frequency_hz, text)
 
     findings = [
         quality.check_pulses(at, rate_hz / frequency_hz if periodic and not raw else None, expected_pulses),
-        _check_frequency(train, window_ms),
+        _check_frequency(train, frequency_hz, window_ms),
     ]
     whole = at[at + train.epoch_samples <= len(samples)]
     if len(whole) < len(at):
@@ -122,11 +102,15 @@ def analyze_train(
     result = TrainResult(len(whole), frequency_hz)
     if len(whole) >= 2:
         unbroken = _unbroken(replace(train, onsets=whole), gaps)
-        if unbroken is None:
-            findings.append(Finding("The recording has a gap in this train. Check the amplifier's link.", True))
-        else:
-            result = (_published if raw else _judge)(unbroken, result, findings)
-    return _with_findings(result, [finding for finding in findings if finding])
+        if unbroken is not None:
+            return judge(unbroken, result, findings, raw=raw)
+        findings.append(Finding("The recording has a gap in this train. Check the amplifier's link.", True))
+    return _with_findings(result, findings)
+
+
+def judge(train: Train, result: TrainResult, findings: list[Finding | None], *, raw: bool) -> TrainResult:
+    """Fill in ``result``. ``findings`` are those on the pulses."""
+    return _with_findings((_published if raw else _cleaned_and_tested)(train, result, findings), findings)
 
 
 def unjudged(pulses: int, frequency_hz: float | None, reason: str) -> TrainResult:
@@ -153,15 +137,15 @@ def _checked(signal: ArrayLike, rate_hz: float, onsets: ArrayLike, *optional: fl
     return samples, at.astype(np.int64)
 
 
-def _check_frequency(train: _Train, window_ms: float | None) -> Finding | None:
-    if train.frequency_hz > 10.1:
+def _check_frequency(train: Train, frequency_hz: float, window_ms: float | None) -> Finding | None:
+    if frequency_hz > 10.1:
         return Finding("NNEI loses its contrast above 10 Hz. Stimulate at 1 to 10 Hz.")
-    if train.is_slow and window_ms is None:
+    if not train.beat_hz and window_ms is None:
         return Finding("These pulses are slow or irregular, so epochs are mostly background. Give a window.")
     return None
 
 
-def _unbroken(train: _Train, gaps: Sequence[int]) -> _Train | None:
+def _unbroken(train: Train, gaps: Sequence[int]) -> Train | None:
     """The train with as much signal around it as is whole; None if the train itself is not."""
     first, end = int(train.onsets[0]), int(train.onsets[-1]) + train.epoch_samples
     start = max(0, first - round(BASELINE_S * train.rate_hz))
@@ -173,7 +157,7 @@ def _unbroken(train: _Train, gaps: Sequence[int]) -> _Train | None:
     return replace(train, signal=train.signal[start:end], onsets=train.onsets - start)
 
 
-def _with_indices(train: _Train, result: TrainResult, epochs: Floats) -> TrainResult:
+def _with_indices(train: Train, result: TrainResult, epochs: Floats) -> TrainResult:
     mean = centred(epochs).mean(axis=0)
     return replace(
         result,
@@ -184,7 +168,7 @@ def _with_indices(train: _Train, result: TrainResult, epochs: Floats) -> TrainRe
     )
 
 
-def _published(train: _Train, result: TrainResult, findings: list[Finding | None]) -> TrainResult:
+def _published(train: Train, result: TrainResult, findings: list[Finding | None]) -> TrainResult:
     epochs = cut(train.signal, train.onsets, 0, train.epoch_samples)
     w = indices.w_statistic(epochs)
     if w is None:
@@ -194,16 +178,16 @@ def _published(train: _Train, result: TrainResult, findings: list[Finding | None
     return replace(_with_indices(train, result, epochs), judged=True, responds=w > W_THRESHOLD, w=w, w_raw=w)
 
 
-def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -> TrainResult:
+def _cleaned_and_tested(train: Train, result: TrainResult, findings: list[Finding | None]) -> TrainResult:
     length = train.epoch_samples
     recorded = cut(train.signal, train.onsets, 0, length)
     result = replace(result, w_raw=indices.w_statistic(recorded))
     widest = widest_extent(train.rate_hz, length)
-    channel = quality.check_channel(train.signal[: train.onsets[0]], recorded[:, widest.stop : widest.start])
-    cleaned = clean(train.signal, train.rate_hz, train.onsets, length, train.mains_hz)
+    channel = quality.check_channel(train.before, recorded[:, widest.stop : widest.start])
+    cleaned = clean(train)
     extent = cleaned.extent
     findings.append(channel)
-    if train.periodic and near_mains(train.frequency_hz, train.mains_hz):
+    if train.periodic_hz and near_mains(train.periodic_hz, train.mains_hz):
         # Removing the mains would remove the response, and the figures would say that there is none.
         text = "At this frequency a response cannot be told from mains. Use another; only --raw gives figures for it."
         findings.append(Finding(text, fatal=True))
@@ -216,6 +200,7 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
         artefact_ms=1000 * extent.stop / train.rate_hz,
         tail=cleaned.tail.size,
         tail_error=cleaned.tail.error,
+        tail_from_ms=1000 * extent.sharp_stop / train.rate_hz,
         mains_hz=cleaned.mains_hz,
     )
     if extent.outlasts:
@@ -231,41 +216,31 @@ def _judge(train: _Train, result: TrainResult, findings: list[Finding | None]) -
     epochs = cut(cleaned.signal, train.onsets, 0, length)
     findings.append(quality.check_spikes(epochs))
     w = _w_at_paper_rate(train, cleaned)
-    response, background = response_and_background(epochs[:, extent.stop : length + extent.start])
-    result = replace(_with_indices(train, result, epochs), w=w, response_size=response, background_size=background)
+    result = replace(_with_sizes(train, _with_indices(train, result, epochs), cleaned), w=w)
     if len(epochs) < MIN_PULSES or w is None:
         findings.append(Finding(f"No verdict: a test needs {MIN_PULSES} pulses or more."))
         return result
-    test = _test_trials if train.is_slow else _test_harmonics
-    p_value = test(train, cleaned, findings)
+    p_value = p_value_of(train, cleaned, w, findings)
     if p_value is None:
         return result
-    rhythm_hz = train.frequency_hz if any(finding and finding.is_rhythm for finding in findings) else None
-    p_value, doubt = beyond_a_tail(p_value, w, epochs, extent, train.rate_hz, rhythm_hz)
-    findings.append(doubt)
+    if p_value < P_THRESHOLD and not quality.has_rhythm(findings) and result.peak and result.peak_latency_ms:
+        result = replace(result, tail_bias=cleaned.tail.bias(result.peak, result.peak_latency_ms))
     return replace(result, judged=True, p_value=p_value, responds=w > W_THRESHOLD and p_value < P_THRESHOLD)
 
 
-def beyond_a_tail(
-    p_value: float, w: float, epochs: Floats, extent: Extent, rate_hz: float, rhythm_hz: float | None = None
-) -> tuple[float, Finding | None]:
-    """What is locked to the pulses counts only as far as no tail explains it."""
-    if not extent.lingers or p_value >= P_THRESHOLD:
-        return p_value, None
-    tail_p = tail_p_value(extent.lingers * epochs[:, extent.stop : extent.start], rate_hz, extent.stop, rhythm_hz)
-    if tail_p < P_THRESHOLD:
-        return max(p_value, tail_p), None
-    is_slow = rate_hz < _AMPLE_RATE_HZ
-    text = (
-        f"{f'At a rate of {rate_hz:g} Hz the' if is_slow else 'The'} artefact hides the first "
-        f"{1000 * extent.stop / rate_hz:.0f} ms, so what follows cannot be told from its tail. "
-        f"{'Sample at 1000 Hz or more, or run' if is_slow else 'Run'} the trim protocol."
+def _with_sizes(train: Train, result: TrainResult, cleaned: Cleaned) -> TrainResult:
+    extent, length = cleaned.extent, train.epoch_samples
+    response, background = response_and_background(
+        cut(cleaned.signal, train.onsets, extent.stop, length + extent.start)
     )
-    # A weak wave shows its shape once the current is a step higher. One this strong would have shown it.
-    return tail_p, Finding(text, fatal=w > _STRONG_W)
+    result = replace(result, response_size=response, background_size=background)
+    if train.trial_lead is not None and train.trial_lead <= -extent.start:
+        return result  # no level before the pulse
+    peak = measure_peak(cleaned.signal, train.rate_hz, train.onsets, extent, length)
+    return replace(result, peak=peak.size, peak_latency_ms=peak.latency_ms, slope_per_ms=peak.slope_per_ms)
 
 
-def _w_at_paper_rate(train: _Train, cleaned: Cleaned) -> float | None:
+def _w_at_paper_rate(train: Train, cleaned: Cleaned) -> float | None:
     first = max(0, int(train.onsets[0]) - train.epoch_samples)
     signal, onsets = at_paper_rate(cleaned.signal[first:], train.rate_hz, train.onsets - first)
     # The bridge is no data, so w starts after it.
@@ -273,45 +248,10 @@ def _w_at_paper_rate(train: _Train, cleaned: Cleaned) -> float | None:
     return indices.w_statistic(cut(signal, onsets, start, math.floor(train.epoch_s * PAPER_RATE_HZ + 1e-6)))
 
 
-def _test_trials(train: _Train, cleaned: Cleaned, findings: list[Finding | None]) -> float | None:
-    start, length = cleaned.extent.stop, train.epoch_samples
-    epochs = cut(cleaned.signal, train.onsets, start, length)
-    p_value = significance.sign_flip_p_value(epochs)
-    # A steady rhythm or a drift that repeats with the pulses is as well locked before them as after.
-    back = length - cleaned.extent.start
-    if p_value < P_THRESHOLD and np.diff(train.onsets).min() >= 2 * back:
-        before = cut(cleaned.signal, train.onsets[train.onsets >= back] - back, start, length)
-        locked_before, locked_after = (float(np.std(rows.mean(axis=0))) for rows in (before, epochs))
-        if locked_before > 0.5 * locked_after and significance.sign_flip_p_value(before) < 0.05:
-            findings.append(
-                Finding("No verdict: the signal is locked to the pulses before they come. Vary their intervals.")
-            )
-            return None
-    return p_value
-
-
-def _test_harmonics(train: _Train, cleaned: Cleaned, findings: list[Finding | None]) -> float | None:
-    harmonics_hz = significance.testable_harmonics(train.frequency_hz, train.rate_hz, train.mains_hz)
-    if len(harmonics_hz) < 2:
-        findings.append(Finding("No verdict: this frequency cannot be told from mains. Use another."))
-        return None
-    p_values = significance.harmonic_p_values(
-        cleaned.signal, train.rate_hz, train.onsets, train.frequency_hz, harmonics_hz
-    )
-    p_value = significance.combine_without_strongest(p_values)
-    periods = cut(cleaned.signal, train.onsets, 0, int(train.rate_hz / train.frequency_hz))
-    unlocked = [cleaned.signal[: train.onsets[0]], (periods - periods.mean(axis=0)).ravel()]
-    rhythm = quality.check_rhythm(unlocked, train.rate_hz, train.frequency_hz)
-    # One pure line and nothing else: a rhythm so steady that it left no trace in the residue.
-    if rhythm is None and p_value > 0.5 and p_values.min() < 1e-9:
-        rhythm = quality.rhythm_at(float(harmonics_hz[np.argmin(p_values)]), train.frequency_hz)
-    findings.append(rhythm)
-    return p_value
-
-
-def _with_findings(result: TrainResult, findings: list[Finding]) -> TrainResult:
-    fatal = [f"Cannot be judged. {finding.text}" for finding in findings if finding.fatal]
-    warnings = (*fatal, *(finding.text for finding in findings if not finding.fatal))
+def _with_findings(result: TrainResult, findings: list[Finding | None]) -> TrainResult:
+    fatal = [f"Cannot be judged. {finding.text}" for finding in findings if finding and finding.fatal]
+    warnings = (*fatal, *(finding.text for finding in findings if finding and not finding.fatal))
     if fatal:
-        result = replace(result, judged=False, responds=False, w=None, nnei=None, nnei_ci95=None, waveform=())
+        kept = ("w_raw", "artefact_ms", "tail", "tail_error", "tail_from_ms", "mains_hz")  # these show the cause
+        result = TrainResult(result.pulses, result.frequency_hz, **{key: getattr(result, key) for key in kept})
     return replace(result, warnings=warnings)

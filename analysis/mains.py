@@ -18,6 +18,9 @@ _PROMINENCE = 5.0  # removing a line that is not there does no harm
 _CERTAIN = 25.0  # naming one does
 _WANDER = 0.004  # of the grid's frequency, and of the amplifier's clock
 _LOOK_S = 20.0
+_TRIAL_HARMONICS = 7
+_PLAIN_SHARE = 0.3
+_CYCLES = 3  # fewer show no line
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,10 @@ class Mains:
 
 def near_mains(frequency_hz: float, given_hz: float | None) -> bool:
     """Both grids count whatever was given, so that a wrong setting cannot make a false response."""
-    return any(
-        abs(frequency_hz - grid_hz * max(1, round(frequency_hz / grid_hz))) < 1.5 for grid_hz in _grids(given_hz)
-    )
+    return any(abs(frequency_hz - grid_hz * max(1, round(frequency_hz / grid_hz))) < 1.5 for grid_hz in grids(given_hz))
 
 
-def _grids(given_hz: float | None) -> tuple[float, ...]:
+def grids(given_hz: float | None) -> tuple[float, ...]:
     return GRIDS_HZ if given_hz is None or given_hz in GRIDS_HZ else (given_hz, *GRIDS_HZ)
 
 
@@ -51,7 +52,7 @@ def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> Mains
 
     lines: list[float] = []
     strengths: dict[float, float] = {}
-    for grid_hz in _grids(given_hz):
+    for grid_hz in grids(given_hz):
         true_hz, best = grid_hz, 0.0
         orders = [1] if grid_hz == given_hz and grid_hz < 0.49 * rate_hz else []
         for order in range(1, int(min(_HIGHEST_HZ, 0.49 * rate_hz) / grid_hz) + 1):
@@ -92,3 +93,42 @@ def remove_lines(signal: Floats, rate_hz: float, lines_hz: tuple[float, ...], us
         fitted[first : first + length] += taper * (waves @ amplitudes)
         weight[first : first + length] += taper
     return signal - fitted / weight
+
+
+def _waves(lines_hz: Floats, rate_hz: float, length: int) -> Floats:
+    angles = np.outer(lines_hz[lines_hz < 0.49 * rate_hz], np.arange(length) * (2 * np.pi / rate_hz))
+    return np.vstack([np.cos(angles), np.sin(angles)])
+
+
+def hum_of_trials(
+    trials: Floats, rate_hz: float, usable: NDArray[np.bool_], given_hz: float | None
+) -> tuple[Floats | float, float | None]:
+    """The mains in each row, and its grid.
+
+    A trial is too short to tell a line from a response, so a line is fitted only if it is stated or plain to see.
+    """
+    length = trials.shape[1]
+    line = np.vander(np.linspace(-1, 1, length), 2).T[:, usable]
+    known = trials[:, usable] - np.linalg.lstsq(line.T, trials[:, usable].T, rcond=None)[0].T @ line
+    fits = {}
+    for grid_hz in [given_hz] if given_hz else GRIDS_HZ:
+        waves = _waves(grid_hz * np.arange(1.0, _TRIAL_HARMONICS + 1), rate_hz, length)
+        if len(waves) and usable.sum() >= _CYCLES * rate_hz / grid_hz:
+            amplitudes = np.linalg.lstsq(np.vstack([waves[:, usable], line]).T, known.T, rcond=None)[0]
+            hum = amplitudes[: len(waves)].T @ waves
+            fits[grid_hz] = hum, float(np.var(hum.mean(axis=0)) / (np.var(known.mean(axis=0)) or 1))
+    best_hz = max(fits, key=lambda grid_hz: fits[grid_hz][1], default=None)
+    if best_hz is None or not (given_hz or fits[best_hz][1] > _PLAIN_SHARE):
+        return 0.0, None
+    return fits[best_hz][0], best_hz
+
+
+def waves_of_grid(grid_hz: float, rate_hz: float, length: int) -> Floats:
+    """Rows from which any mains of so many samples can be summed."""
+    orders = np.arange(1.0, max(1, int(_HIGHEST_HZ / grid_hz)) + 1)
+    waves = _waves(grid_hz * orders, rate_hz, length)
+    if length < _CYCLES * rate_hz / grid_hz:
+        return waves
+    # Over several cycles, a frequency that is a little off shows as a change of phase.
+    changes = _waves(grid_hz * orders[:_TRIAL_HARMONICS], rate_hz, length) * np.linspace(-1, 1, length)
+    return np.vstack([waves, changes])

@@ -22,6 +22,10 @@ class Finding:
     is_rhythm: bool = False
 
 
+def has_rhythm(findings: list[Finding | None]) -> bool:
+    return any(finding and finding.is_rhythm for finding in findings)
+
+
 def check_channel(before: Floats, epochs: Floats) -> Finding | None:
     """``epochs`` are as recorded, less their artefacts."""
     remedy = "Check the recording lead, the headstage and the choice of channel."

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from analysis.arrays import Floats, Indices, cut, robust_sd
+from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
 from analysis.indices import coefficients, unit_rows
 from analysis.mains import near_mains
 
@@ -14,6 +14,7 @@ _HIGHEST_HZ = 48.0  # responses have little power above this, and what is left o
 _MIN_HARMONICS = 4
 _NEIGHBOURS = 4
 _CLIP_SDS = 4.0
+_SLOPE_MS = 1.0
 _FLIPS = 8191
 
 
@@ -35,10 +36,16 @@ def harmonic_p_values(
     before, train = np.split(signal, [onsets[0]])
     level, reach = np.median(train), _CLIP_SDS * robust_sd(train) or np.inf
     signal = np.concatenate([before, train.clip(level - reach, level + reach)])
-    slope = np.diff(signal, prepend=signal[0])  # flattens the spectrum, so that less leaks across it
+    # A slope flattens the spectrum, so that less leaks across it. Over a fixed time, it does so alike at any rate.
+    lag = to_samples(_SLOPE_MS, rate_hz)
+    slope = signal - np.pad(signal, (lag, 0), mode="edge")[:-lag]
 
     def powers(at: Indices) -> tuple[Floats, Floats, int]:
-        z = coefficients(cut(slope, at, 0, int(period)), rate_hz, harmonics_hz)
+        # Each epoch runs up to the next: the noise of neighbouring slopes cancels only if none is left out.
+        lengths = np.diff(at, append=at[-1] + round(period))
+        lengths = np.where(lengths < 1.5 * period, lengths, round(period))
+        rows = cut(slope, at, 0, int(lengths.max()))
+        z = coefficients(rows * (np.arange(rows.shape[1]) < lengths[:, None]), rate_hz, harmonics_hz)
         spectrum = np.abs(np.fft.fft(z, axis=0) / len(at)) ** 2
         side = min(_NEIGHBOURS, (len(at) - 1) // 2)
         return spectrum[0], np.vstack([spectrum[1 : side + 1], spectrum[-side:]]).mean(axis=0), 2 * side

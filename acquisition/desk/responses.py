@@ -8,6 +8,7 @@ from acquisition.desk.footage import Footage
 from acquisition.desk.frames import unit_text
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
+from analysis.train import Train
 
 NONE_YET = "The responses to each train appear here."
 _MOST_EPOCHS = 40
@@ -44,7 +45,14 @@ def responses(footage: Footage | None, number: int | None) -> Responses | str:
     onsets = np.array(train.onsets) - train.onsets[0] + lead
     onsets = onsets[onsets + length <= len(samples)]
     samples = np.where(np.isfinite(samples), samples, samples[lead])
-    epochs = centred(cut(clean(samples, trace.rate_hz, onsets, length, result.mains_hz).signal, onsets, 0, length))
+    epochs = centred(
+        cut(
+            clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, result.mains_hz)).signal,
+            onsets,
+            0,
+            length,
+        )
+    )
     stride = -(-length // _MOST_POINTS)
     times_ms = np.arange(0, length, stride) * 1000 / trace.rate_hz
     title = f"Train {number}: {intended.stimulus.peak_ua:.4g} µA, {intended.site}"

@@ -17,6 +17,7 @@ from protocols.measuring import SETTLING_S, judge_span
 from protocols.sizes import in_microvolts
 
 _LEAD_S = 0.01
+_LEAST_LEAD_S = 0.06  # of a trial, so that mains shows beside a short window too
 _SLOW_S = 1.05
 _MOST_TRIALS = 100
 _LONGEST_TRIAL_S = 1.0
@@ -112,7 +113,7 @@ def _judge_trials(
             f"A window of {window_ms:g} ms runs into the next pulse or past the end of a sweep, "
             f"{1000 * room[1] / rate_hz:.4g} ms after a pulse. Shorten it."
         )
-    lead = min(room[0], length)
+    lead = min(room[0], max(length, round(_LEAST_LEAD_S * rate_hz)))
     trials = np.array([train.trace.read(onset - lead, onset + length) for onset in train.onsets.tolist()])
     whole = np.isfinite(trials).all(axis=1)
     result = in_microvolts(analyze_trials(trials[whole], rate_hz, lead, mains_hz=mains_hz, raw=raw), train.trace.unit)

@@ -13,8 +13,8 @@ from acquisition.storage.folder import StoredSession
 from acquisition.tables import counted
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
-from analysis.evoked import SLOW_HZ
 from analysis.significance import P_THRESHOLD
+from analysis.train import SLOW_HZ
 from drivers.stimuli import PulseTrain
 from protocols.history import Given, Row
 from protocols.limits import LIMITS

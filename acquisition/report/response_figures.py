@@ -11,6 +11,7 @@ from acquisition.storage.folder import StoredSession
 from analysis import phase_clustering
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
+from analysis.train import Train
 from protocols.events import TrainMeasured
 from protocols.feed import Trace
 from protocols.history import Row
@@ -83,7 +84,14 @@ def _cleaned_epochs(trace: Trace, train: TrainMeasured, row: Row) -> Floats:
     samples = trace.read(int(at[0]) - lead, int(at[-1]) + length)
     samples = np.where(np.isfinite(samples), samples, samples[lead])  # what is lost lies before the train
     onsets = at - at[0] + lead
-    return centred(cut(clean(samples, trace.rate_hz, onsets, length, row["mains_hz"]).signal, onsets, 0, length))
+    return centred(
+        cut(
+            clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, row["mains_hz"])).signal,
+            onsets,
+            0,
+            length,
+        )
+    )
 
 
 def _overlay(axes: Any, epochs: Floats, rate_hz: float, colour: str) -> None:

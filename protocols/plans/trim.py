@@ -1,5 +1,6 @@
 """Find the trim that balances the pulse, by closing the loop on the artefact's tail."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,9 @@ from protocols.sites import Site
 from protocols.steps import Context, Deliver, Plan, PlanFailed, Report, Wait
 
 _CLEAR = 5.0  # standard errors
+_BLURRED_TRAINS = 2
+_LATEST_MS = 10.0  # from then on, a tail can cancel a response that is at its height, and both go unseen
+_SLOW_MS = 5.0  # an artefact lasts so long where samples are over a millisecond apart
 
 
 class Trim(Probing):
@@ -36,7 +40,7 @@ class Trim(Probing):
         yield Wait(self.baseline_s, "baseline")
         points: list[tuple[float, float, float]] = []
         opening = [0.0, self._widest_ua / 2, -self._widest_ua / 2]
-        trim_ua = opening[0]
+        trim_ua, blurred = opening[0], 0
         for _ in range(self.max_trains):
             probe = yield from self.probe(self._step(site, trim_ua))
             tail, error = probe.result.tail, probe.result.tail_error
@@ -47,8 +51,17 @@ class Trim(Probing):
             if len(points) < len(opening):
                 trim_ua = opening[len(points)]
                 continue
-            zero_ua, error_ua = self._zero(points)
-            if len(points) > len(opening) and max(abs(zero_ua - trim_ua), error_ua) <= tolerance_ua:
+            zero_ua, scatter_ua, slope = self._zero(points)
+            is_near = len(points) > len(opening) and abs(zero_ua - trim_ua) <= tolerance_ua
+            # Only a train that is judged, and nearly balanced, shows how large the response is.
+            bias_ua = (probe.result.tail_bias or 0.0) / abs(slope)
+            error_ua = math.hypot(scatter_ua, bias_ua)
+            is_blurred = bias_ua > tolerance_ua or (probe.result.tail_from_ms or 0) > _LATEST_MS
+            if is_near and is_blurred:
+                blurred += 1
+                if blurred == _BLURRED_TRAINS:
+                    raise PlanFailed(_blurred(probe.result.tail_from_ms or 0))
+            if is_near and probe.result.judged and not is_blurred and error_ua <= tolerance_ua:
                 yield Report(
                     "trim",
                     {
@@ -62,10 +75,13 @@ class Trim(Probing):
             trim_ua = round(tolerance_ua * int(zero_ua / tolerance_ua), 9)
         raise PlanFailed(f"The trim did not settle in {self.max_trains} trains. Raise pulses, or tolerance_percent.")
 
-    def _zero(self, points: list[tuple[float, float, float]]) -> tuple[float, float]:
+    def _zero(self, points: list[tuple[float, float, float]]) -> tuple[float, float, float]:
+        """The trim, its standard error, and the line's slope."""
         trims_ua, tails, errors = np.array(points).T
         weights = 1 / np.maximum(errors, 1e-9 * np.abs(tails).max() + 1e-300)
         (slope, intercept), covariance = np.polyfit(trims_ua, tails, 1, w=weights, cov="unscaled")
+        # Points that miss the line by more than their errors show that those are too small.
+        misfit = np.sum((weights * (tails - slope * trims_ua - intercept)) ** 2) / (len(points) - 2)
         if abs(slope) < _CLEAR * np.sqrt(covariance[0, 0]):
             raise PlanFailed(
                 "The artefact's tail does not follow the trim. Check that current flows, and that this "
@@ -78,7 +94,7 @@ class Trim(Probing):
                 "of its intensity. Zero the isolator's offset first."
             )
         gradient = np.array([zero_ua, 1]) / slope
-        return zero_ua, float(np.sqrt(gradient @ covariance @ gradient))
+        return zero_ua, float(np.sqrt(max(1.0, misfit) * gradient @ covariance @ gradient)), float(slope)
 
     def worst_case(self, sites: Sequence[Site]) -> WorstCase:
         site = site_named(self.site, sites).name
@@ -86,3 +102,12 @@ class Trim(Probing):
         # The finest step too, so that a device that cannot make it is refused before the first pulse.
         yield from self.probes(self._step(site, self.intensity_ua * self.tolerance_percent / 100))
         yield from self.probes(self._step(site, self._widest_ua), self.max_trains)
+
+
+def _blurred(tail_from_ms: float) -> str:
+    if tail_from_ms > _SLOW_MS:
+        return (
+            f"At this sampling rate and bandwidth the artefact hides the first {tail_from_ms:.0f} ms, so its tail "
+            "cannot be told from a response. Sample at 1000 Hz or more, with the amplifier's filters wide open."
+        )
+    return "The tissue's response overlaps the artefact's tail. Lower intensity_ua until the response is weak."
