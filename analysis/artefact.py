@@ -64,37 +64,40 @@ def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_sample
     scale = robust_sd(centred(cut(signal, onsets, widest.stop, epoch_samples)))
     start, stop = _sharp_part(signal, rate_hz, onsets, widest, scale)
 
-    ahead = min(widest.stop, stop + to_samples(_AHEAD_MS, rate_hz))
-    rows = cut(signal, onsets, start, ahead)
-    width = to_samples(2, rate_hz)
-    level = cut(signal, onsets, start - width, start).mean(axis=1, keepdims=True)
-    foot = foot_of_wave((rows - level).mean(axis=0), rate_hz, -start, scale * max(1, 5 / math.sqrt(len(onsets))))
+    level = cut(signal, onsets, start - to_samples(2, rate_hz), start).mean(axis=1, keepdims=True)
+    early = cut(signal, onsets, start, min(widest.stop, stop + to_samples(_AHEAD_MS, rate_hz))) - level
+    foot = foot_of_wave(early.mean(axis=0), rate_hz, -start, scale * max(1, 5 / math.sqrt(len(onsets))))
     if foot is not None and start + foot <= stop:
         stop = max(min(stop, _shortest(rate_hz)), start + foot)
         return Extent(start, stop, stop)
 
     hides_rise = 1000 * stop >= _HIDING_MS * rate_hz
-    # Where a sample lasts a millisecond or more, the last bend is already past the artefact.
-    clear = stop - (hides_rise and to_samples(1, rate_hz) == 1)
+    # Where a sample lasts a millisecond or more, the last bend may already be past the artefact.
+    bends = np.diff(cut(signal, onsets, stop - 1, stop + 2), 2)
+    clear = stop - bool(hides_rise and to_samples(1, rate_hz) == 1 and abs(bends.mean()) < bends.std())
     # What is left of a long ringing is averaged out.
-    width = to_samples(_CYCLE_MS, rate_hz) if hides_rise else width
+    rings = 1000 * stop > _CYCLE_MS * rate_hz
+    width = to_samples(_CYCLE_MS if rings else 2, rate_hz)
     after = cut(signal, onsets, clear, widest.stop + width) - level
-    steps = after[:, : width if hides_rise else to_samples(1, rate_hz)].mean(axis=1)
+    steps = after[:, : width if rings else to_samples(1, rate_hz)].mean(axis=1)
     if abs(steps.mean()) <= 3 * steps.std() / math.sqrt(len(steps)):
         return Extent(start, stop, stop)
 
-    sign = int(np.sign(steps.mean()))
-    if hides_rise and _lingers(sign * after.mean(axis=0), rate_hz):
-        return Extent(start, clear, stop, lingers=sign)
+    course = np.sign(steps.mean()) * after.mean(axis=0)
+    if hides_rise and _lingers(course, rate_hz):
+        return Extent(start, clear, stop, lingers=int(np.sign(steps.mean())))
+    length, outlasts = _decay(np.convolve(course, np.ones(width) / width, "valid"), scale)
+    # Background hides the last of a tail, so go on for half as long again.
+    return Extent(start, min(widest.stop, max(stop, clear + round(1.5 * length))), stop, outlasts)
 
-    course = sign * np.convolve(after.mean(axis=0), np.ones(width) / width, "valid")
+
+def _decay(course: Floats, scale: float) -> tuple[int, bool]:
+    """For how many samples a deflection upwards only falls, and whether it is still large at the end."""
     # A response grows from nothing, where a tail is largest at once.
     turned = course > np.minimum.accumulate(course) + 0.25 * min(scale, abs(course[0]))
     ended = np.flatnonzero(turned | (course < 0.1 * scale))
     length = int(np.argmin(course[: ended[0] + 1] if len(ended) else course))
-    outlasts = not len(ended) and bool(course[-1] > 0.5 * scale)
-    # Background hides the last of a tail, so go on for half as long again.
-    return Extent(start, min(widest.stop, max(stop, clear + round(1.5 * length))), stop, outlasts)
+    return length, not len(ended) and bool(course[-1] > 0.5 * scale)
 
 
 def _shortest(rate_hz: float) -> int:

@@ -118,7 +118,10 @@ def hum_of_trials(
             hum = amplitudes[: len(waves)].T @ waves
             fits[grid_hz] = hum, float(np.var(hum.mean(axis=0)) / (np.var(known.mean(axis=0)) or 1))
     best_hz = max(fits, key=lambda grid_hz: fits[grid_hz][1], default=None)
-    if best_hz is None or not (given_hz or fits[best_hz][1] > _PLAIN_SHARE):
+    if best_hz is None:
+        return 0.0, None
+    by_chance = rate_hz / best_hz / usable.sum()  # the harmonics explain one cycle's share of anything
+    if not given_hz and fits[best_hz][1] < max(_PLAIN_SHARE, 2 * by_chance):
         return 0.0, None
     return fits[best_hz][0], best_hz
 

@@ -13,7 +13,7 @@ from analysis.train import MIN_EPOCH_SAMPLES
 _LEVEL_MS = 4.0
 _NEAR_MS = 20.0  # over which the noise is taken, at least
 _MOST_SMOOTHING_MS = 5.0
-_PEAK_NOISE, _SLOPE_NOISE = 0.01, 0.05  # what may be left, as a share of the measure
+_PEAK_NOISE, _SLOPE_NOISE = 0.01, 0.1  # what may be left, as a share of the measure
 
 
 @dataclass(frozen=True)

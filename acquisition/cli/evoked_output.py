@@ -42,6 +42,8 @@ def _print_trains(out: Console, cells: list[dict[str, str]], trains: list[Row]) 
     heads = list(dict.fromkeys(head for row in sorted(cells, key=len, reverse=True) for head in row))
     rows = [[str(place), *(row.get(head, "") for head in heads)] for place, row in enumerate(cells, 1)]
     print_table(out, TextTable("Trains", ["#", *heads], rows))
+    if (sizes := tables.sizes_table(trains)).rows:
+        print_table(out, sizes)
     out.print()
     ceilings = {row["pulses"]: row["nnei_ceiling"] for row in trains if row["nnei"] is not None}
     for pulses, ceiling in sorted(ceilings.items()):

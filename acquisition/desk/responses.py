@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition import tables
 from acquisition.desk.footage import Footage
 from acquisition.desk.frames import unit_text
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
 from analysis.train import Train
+from protocols.history import train_row
 
 NONE_YET = "The responses to each train appear here."
 _MOST_EPOCHS = 40
@@ -17,13 +19,15 @@ _MOST_POINTS = 400
 
 @dataclass(frozen=True)
 class Responses:
-    """``epochs`` are the first few, a row each. ``mean`` is of them all."""
+    """``epochs`` are the first few, a row each. ``mean`` is of them all, and ``peak`` is a point on it."""
 
     title: str
     unit: str
     times_ms: Floats
     epochs: Floats
     mean: Floats
+    peak: tuple[float, float] | None
+    sizes: str
 
 
 def responses(footage: Footage | None, number: int | None) -> Responses | str:
@@ -56,6 +60,8 @@ def responses(footage: Footage | None, number: int | None) -> Responses | str:
     stride = -(-length // _MOST_POINTS)
     times_ms = np.arange(0, length, stride) * 1000 / trace.rate_hz
     title = f"Train {number}: {intended.stimulus.peak_ua:.4g} µA, {intended.site}"
-    return Responses(
-        title, unit_text(trace.unit), times_ms, epochs[:_MOST_EPOCHS, ::stride], epochs.mean(axis=0)[::stride]
-    )
+    mean, peak_ms = epochs.mean(axis=0), result.peak_latency_ms
+    peak = None if peak_ms is None else (peak_ms, float(mean[min(length - 1, round(peak_ms * trace.rate_hz / 1000))]))
+    sizes = "\n".join(tables.size_lines(train_row(train.start_s, result)))
+    shown = epochs[:_MOST_EPOCHS, ::stride]
+    return Responses(title, unit_text(trace.unit), times_ms, shown, mean[::stride], peak, sizes)

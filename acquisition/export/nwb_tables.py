@@ -33,6 +33,12 @@ _RESULTS = {
     "judged": "Whether the train allows a verdict.",
     "nnei": "The neural network excitability index: 1 less the phase clustering index.",
     "nnei_ceiling": "The NNEI that no response at all would give.",
+    "response_size": "The RMS of the locked response after the artefact, less the background's share, in size_unit.",
+    "background_size": "The RMS of what is not locked to the pulses, in size_unit.",
+    "peak": "The mean response's largest deflection from the level before the pulse, with its sign, in size_unit.",
+    "peak_latency_ms": "From the pulse to the peak, in milliseconds.",
+    "slope_per_ms": "The steepest slope on the way to the peak, in size_unit for each millisecond.",
+    "size_unit": "µV where the channel's unit is a known voltage, else the channel's unit.",
 }
 # A table's columns become its attributes, so these names are taken.
 _RESERVED = ("id", "name", "description", "colnames", "columns", "namespace", "neurodata_type", "object_id")

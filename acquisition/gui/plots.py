@@ -62,8 +62,9 @@ class Plot(QWidget):
         self._stack = QStackedLayout()
         self._stack.addWidget(self.reason)
         self._stack.addWidget(self._view)
-        self.setLayout(box := column(self.title, self._stack, grow=self._stack, margin=2))
-        box.setSpacing(0)
+        self._column = column(self.title, self._stack, grow=self._stack, margin=2)
+        self._column.setSpacing(0)
+        self.setLayout(self._column)
         self.setMinimumSize(150, 130)
 
     @property
@@ -122,10 +123,17 @@ class ResponsePlot(Plot):
         super().__init__("Responses", "After the pulse, ms", "", NONE_YET)
         self.epochs = self._add(pg.PlotCurveItem(pen="#C4C4C4", connect="finite"))  # a wider pen is slow
         self.mean = self._add(pg.PlotCurveItem(pen=_pen(style.BLUE, 2), antialias=True))
+        self.peak = self._add(pg.ScatterPlotItem(size=8, pen=_pen(style.INK, 1.5), brush=style.WHITE))
+        self.sizes = Text(wrap=True)
+        self.sizes.setFont(style.sized(11))
+        self.sizes.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.sizes.hide()
+        self._column.addWidget(self.sizes)
 
     def show_responses(self, found: Responses | str) -> None:
         """Or the reason why there are none."""
         self._reveal(isinstance(found, Responses))
+        self.sizes.say("" if isinstance(found, str) else found.sizes)
         if isinstance(found, str):
             self.title.put("Responses")
             self.reason.setText(found)
@@ -135,6 +143,7 @@ class ResponsePlot(Plot):
             apart = np.column_stack([found.epochs, np.full(len(found.epochs), np.nan)]).ravel()
             self.epochs.setData(np.tile(np.append(found.times_ms, 0), len(found.epochs)), apart, connect="finite")
             self.mean.setData(found.times_ms, found.mean)
+            self.peak.setData(pos=[found.peak] if found.peak else [])
 
 
 class RampPlot(Plot):

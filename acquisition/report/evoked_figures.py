@@ -43,6 +43,10 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
     yield from response_pictures(session, judged)
     if measured and not results.get("curve"):  # a curve's trains are shuffled, so their course means nothing
         yield _each_train(measured, results, styles)
+    # An older session has no sizes, and sites of different units share no axis.
+    sized = [row for row in measured if row["response_size"] is not None]
+    if sized:
+        yield _sizes([row for row in sized if row["size_unit"] == sized[0]["size_unit"]], results, styles)
 
 
 def _set_frequency_hz(session: StoredSession, row: Row) -> float:
@@ -128,6 +132,34 @@ def _each_train(rows: list[Row], results: Row, styles: dict[str, Row]) -> Pictur
     _legend(figure, rows, styles)
     caption = "Bars are 95 % intervals. A higher NNEI means more excitable tissue, provided that the lead is sound."
     return picture("NNEI of each measuring train", caption, figure)
+
+
+def _sizes(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture:
+    unit = short(rows[0]["size_unit"] or "", 12) or "unit unknown"
+    labels = {
+        "response_size": f"Response, RMS ({unit})",
+        "background_size": f"Background, RMS ({unit})",
+        "peak": f"Peak ({unit})",
+        "slope_per_ms": f"Slope ({unit}/ms)",
+    }
+    across = "start_s"
+    if results.get("curve"):
+        across = "intensity_ua" if len({row["intensity_ua"] for row in rows}) > 1 else "frequency_hz"
+    figure, every = panels(len(labels), 2.6)
+    for axes, (key, label) in zip(every, labels.items(), strict=True):
+        scale = 1.0
+        if across == "start_s":
+            scale = time_axis(axes, rows[-1]["start_s"] - min(0, rows[0]["start_s"]))
+        else:
+            axes.set_xlabel("Intensity (µA)" if across == "intensity_ua" else "Frequency (Hz)")
+        for site, style in styles.items():
+            chosen = [row for row in rows if row["site"] == site and row[key] is not None]
+            _points(axes, chosen, [row[across] / scale for row in chosen], key, style)
+        axes.axhline(0, color=GREY, lw=0.8, zorder=1)  # from zero, so that a change shows as a share
+        axes.set_ylabel(label)
+    _legend(figure, rows, styles)
+    caption = "NNEI rises as the response shrinks, and also as the background grows. The first two panels tell which."
+    return picture("Sizes of each measuring train", caption, figure)
 
 
 def _group_means(axes: Any, groups: dict[str, Row], styles: dict[str, Row]) -> None:

@@ -37,7 +37,12 @@ def render(session: StoredSession, results: Row) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    details = [*dose_tables(session, results), tables.trains_table(results["trains"]), _marks(results)]
+    details = [
+        *dose_tables(session, results),
+        tables.trains_table(results["trains"]),
+        tables.sizes_table(results["trains"]),
+        _marks(results),
+    ]
     return environment.get_template("report.html").render(
         manifest=manifest,
         kind=results["protocol"],

@@ -37,7 +37,7 @@ def response_pictures(session: StoredSession, judged: list[Row]) -> Iterator[Pic
         colour = styles[row["site"]]["color"] if by_site else PALETTE[len(shown) - 1 - place]
         trace, unit = session.trace(session.sites[row["site"]].record), unit_of(session, row["site"])
         epochs = _cleaned_epochs(trace, on_disk[row["number"]], row)
-        _overlay(axes, epochs, trace.rate_hz, colour)
+        _overlay(axes, epochs, trace.rate_hz, colour, row["peak_latency_ms"])
         _spectrum(spectrum, epochs, trace.rate_hz, colour)
         stimulus = f"{row['intensity_ua']:.4g} µA, {row['frequency_hz']:.3g} Hz"
         axes.set_title(f"{short(row['site'], 22)}\n{stimulus}, train {row['place']}")
@@ -49,9 +49,9 @@ def response_pictures(session: StoredSession, judged: list[Row]) -> Iterator[Pic
     spectrum.axhline(1 - shown[0]["nnei_ceiling"], color=GREY, ls=":", lw=1)
     spectrum.set(xlabel="Frequency (Hz)", ylabel="Phase clustering index", xlim=(0, None), ylim=(0, 1.02))
     caption = (
-        f"{which}: cleaned responses in grey (the first {_MOST_EPOCHS} at most), and their mean in colour. On the "
-        "right, how well each harmonic is locked to the pulses; the dotted line is chance. NNEI is 1 less the first "
-        "point."
+        f"{which}: cleaned responses in grey (the first {_MOST_EPOCHS} at most), and their mean in colour, with a "
+        "ring at its peak. On the right, how well each harmonic is locked to the pulses; the dotted line is chance. "
+        "NNEI is 1 less the first point."
     )
     yield picture("Responses and their phase clustering spectrum", caption, figure)
 
@@ -94,13 +94,16 @@ def _cleaned_epochs(trace: Trace, train: TrainMeasured, row: Row) -> Floats:
     )
 
 
-def _overlay(axes: Any, epochs: Floats, rate_hz: float, colour: str) -> None:
+def _overlay(axes: Any, epochs: Floats, rate_hz: float, colour: str, peak_ms: float | None) -> None:
     stride = -(-epochs.shape[1] // _MOST_POINTS)
     times_ms = np.arange(0, epochs.shape[1], stride) * 1000 / rate_hz
     # One line with breaks in it is far quicker to draw than one for each epoch.
     shown = np.pad(epochs[:_MOST_EPOCHS, ::stride], ((0, 0), (0, 1)), constant_values=np.nan)
     axes.plot(np.tile(np.append(times_ms, np.nan), len(shown)), shown.ravel(), color="0.8", lw=0.3, rasterized=True)
     axes.plot(times_ms, epochs.mean(axis=0)[::stride], color=colour, lw=1.3)
+    if peak_ms is not None:
+        at = min(epochs.shape[1] - 1, round(peak_ms * rate_hz / 1000))
+        axes.plot(peak_ms, epochs[:, at].mean(), "o", ms=4.5, color="black", mfc="white")
     axes.set_xlabel("After the pulse (ms)")
 
 

@@ -34,6 +34,7 @@ def draw_trains(title: str, trains: Sequence[tuple[Train, float | None]], rows: 
             _overlay(axes, *trains[place], row)
             figures = f"w {tables.number(row['w'])}, NNEI {tables.number(row['nnei'])}"
             axes.set_title(f"Train {place + 1}: {tables.verdict(row)}\n{figures}")
+            axes.set_xlabel("\n".join(["After the pulse (ms)", *tables.size_lines(row)]), fontsize=7.5)
         panels[0].set_ylabel(f"As recorded ({short(trains[shown[0]][0].trace.unit, 12) or 'no unit'})")
         _share_scale(panels)
         legend_of(figure, *panels[-1].get_legend_handles_labels())
@@ -56,7 +57,6 @@ def _overlay(axes: Any, train: Train, window_ms: float | None, row: Row) -> None
     onsets = [onset for onset in train.onsets.tolist() if onset + length <= train.span[1]][:_MOST_EPOCHS]
     epochs = np.array([trace.read(onset - lead, onset + length) for onset in onsets]).reshape(-1, lead + length)
     epochs = epochs[np.isfinite(epochs).all(axis=1)]
-    axes.set_xlabel("After the pulse (ms)")
     if not len(epochs):
         return
     times_ms = np.arange(-lead, length) * 1000 / trace.rate_hz
@@ -66,6 +66,9 @@ def _overlay(axes: Any, train: Train, window_ms: float | None, row: Row) -> None
     lines = axes.plot(times_ms[::stride], epochs[:, ::stride].T, color="0.8", lw=0.4, rasterized=True)
     lines[0].set_label(f"epochs (up to {_MOST_EPOCHS})")
     axes.plot(times_ms[::stride], epochs.mean(axis=0)[::stride], color=BLUE, lw=1.3, label="their mean")
+    if row["peak"] is not None:
+        at = min(len(times_ms) - 1, int(np.searchsorted(times_ms, row["peak_latency_ms"] - 1e-6)))
+        axes.plot(times_ms[at], epochs[:, at].mean(), "o", ms=4.5, color="black", mfc="white", label="peak")
     if row["artefact_ms"]:
         axes.axvspan(0, row["artefact_ms"], color=ORANGE, alpha=0.2, lw=0, label="artefact, left out")
     # The artefact may be far larger than the response, so it does not set the scale.

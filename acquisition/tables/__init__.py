@@ -3,7 +3,7 @@
 from acquisition.tables.dc import MEASURE_TEXTS, epochs_table, law_text
 from acquisition.tables.groups import summary_tables
 from acquisition.tables.headlines import headline
-from acquisition.tables.trains import train_cells, train_warnings, trains_table, verdict
+from acquisition.tables.trains import size_lines, sizes_table, train_cells, train_warnings, trains_table, verdict
 from acquisition.tables.words import TextTable, counted, dose_text, duration, number, p_text, percent, with_interval
 
 __all__ = [
@@ -18,6 +18,8 @@ __all__ = [
     "number",
     "p_text",
     "percent",
+    "size_lines",
+    "sizes_table",
     "summary_tables",
     "train_cells",
     "train_warnings",

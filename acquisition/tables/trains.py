@@ -36,6 +36,38 @@ def trains_table(rows: list[Row]) -> TextTable:
     return TextTable("Trains", list(cells[0]) if cells else [], [list(each.values()) for each in cells])
 
 
+def _size(value: float | None) -> str:
+    """Three figures, and no power of ten in thousands of µV."""
+    return number(value, "z.0f" if value and 100 <= abs(value) < 1e7 else "z.3g")
+
+
+def size_cells(row: Row) -> dict[str, str]:
+    return {
+        "Response": _size(row["response_size"]),
+        "Background": _size(row["background_size"]),
+        "Peak": _size(row["peak"]),
+        "Latency ms": number(row["peak_latency_ms"], ".1f"),
+        "Slope per ms": _size(row["slope_per_ms"]),
+        "Unit": row["size_unit"] or "–",
+    }
+
+
+def sizes_table(rows: list[Row]) -> TextTable:
+    """Numbered as in the table of trains, without those that have no sizes."""
+    sized = [(place, row) for place, row in enumerate(rows, 1) if row["response_size"] is not None]
+    cells = [{"#": str(place)} | size_cells(row) for place, row in sized]
+    return TextTable("Sizes", list(cells[0]) if cells else [], [list(each.values()) for each in cells])
+
+
+def size_lines(row: Row) -> list[str]:
+    """To stand beside a plot of the responses."""
+    cells, unit = size_cells(row), f" {row['size_unit']}" if row["size_unit"] else ""
+    slope = f", {cells['Slope per ms']}{unit}/ms" if row["slope_per_ms"] is not None else ""
+    peak = f"Peak {cells['Peak']}{unit} at {cells['Latency ms']} ms{slope}"
+    sizes = f"Response {cells['Response']}, background {cells['Background']}{unit}"
+    return [text for text, key in ((peak, "peak"), (sizes, "response_size")) if row[key] is not None]
+
+
 def train_warnings(rows: list[Row]) -> list[str]:
     """Each once, with the trains that it concerns."""
     places: dict[str, list[str]] = {}

@@ -8,6 +8,7 @@ from analysis import W_THRESHOLD, AnalysisError, analyze_train
 from analysis.artefact import measure_extent
 from analysis.evoked import same_waveform
 from benchmarks.verdicts import count_verdicts, w_by_rate
+from tests import evoked_cases as cases
 from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp, sine, tail
 
 RATE_HZ, LENGTH = 2048, 14 * 2048
@@ -198,3 +199,18 @@ def test_a_wave_whose_rise_a_slow_amplifier_hides_is_told_from_a_tail(rate_hz):
             result = analyze_train(add_at(ringing, onsets, tail(rate_hz, size, tau_s)), rate_hz, onsets)
             assert not result.responds
         assert f"At a rate of {rate_hz} Hz" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("rate_hz", [512.3, 3051.7578, 24_414.0625])
+def test_the_evidence_for_a_response_does_not_depend_on_the_rate(rate_hz):
+    for seed in range(8):
+        signal, onsets = cases.strong_train(np.random.default_rng(seed), rate_hz)
+        result = analyze_train(signal, rate_hz, onsets)
+        assert result.responds and result.p_value < 1e-8
+
+
+@pytest.mark.parametrize(("rate_hz", "low_pass"), [(1000, (4, 300)), (2048, (4, 250)), (10_000, (2, 250))])
+def test_a_tail_that_rises_behind_an_anti_aliasing_filter_is_no_wave(rate_hz, low_pass):
+    for seed, (size, tau_s) in enumerate([(3, 0.03), (10, 0.008), (10, 0.03), (40, 0.008)] * 2):
+        signal, onsets = cases.train_with_tail(np.random.default_rng(seed), rate_hz, size, tau_s, low_pass)
+        assert not analyze_train(signal, rate_hz, onsets).responds

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from analysis import analyze_train
 from analysis.trials import analyze_trials
+from tests import evoked_cases as cases
 from tests.signals import add_at, alpha_wave, coloured_noise, rodent_lfp, sine
 
 RATE_HZ, ONSET, LENGTH = 2048, 256, 512
@@ -57,3 +59,31 @@ def test_what_allows_no_verdict(trials, cause):
     result = analyze_trials(trials, RATE_HZ, ONSET)
     assert not result.judged
     assert cause in " ".join(result.warnings)
+
+
+def test_drift_in_sweeps_is_no_response_as_in_one_piece():
+    for seed in range(5):
+        signal = 20 * np.random.default_rng(seed).standard_normal(6000) + 0.1 * np.arange(6000)  # 100 µV/s
+        swept = analyze_trials(signal.reshape(12, 500), 1000, 20)
+        whole = analyze_train(signal, 1000, 20 + 500 * np.arange(12), window_ms=480)
+        assert swept.w_raw > 5 and swept.judged and not swept.responds and not whole.responds
+        assert swept.w == pytest.approx(whole.w, abs=0.3) and swept.nnei > 0.3
+
+
+@pytest.mark.parametrize("kind", ["drift", "settling", "mains", "both"])
+def test_what_sweeps_repeat_is_no_response_however_short_they_are(kind):
+    verdicts = []
+    for seed, span_ms in enumerate([(5, 15), (5, 30), (5, 30), (10, 60), (0, 100), (20, 480)] * 4):
+        trials, onset = cases.null_sweeps(np.random.default_rng(seed), kind, 5000, *span_ms)
+        verdicts.append(analyze_trials(trials, 5000, onset).responds)
+    assert sum(verdicts) <= 1
+
+
+def test_a_field_epsp_is_measured_in_short_sweeps():
+    sweep = add_at(np.zeros(350), [50], cases.fast_response(10_000))
+    trials = sweep + 20 * np.random.default_rng(0).standard_normal((12, 350))
+    result = analyze_trials(trials, 10_000, 50)
+    assert result.responds and result.peak == pytest.approx(-600, rel=0.03)
+    shorter = analyze_trials(trials[:, :200], 10_000, 50)
+    assert not shorter.judged and "too short" in shorter.warnings[-1]
+    assert shorter.peak == pytest.approx(-600, rel=0.03)

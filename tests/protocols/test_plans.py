@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.protocols import trim_error_na
+from benchmarks.verdicts import trim_misses_na
 from drivers import InputError, PulseTrain, StimulusRefused
 from protocols import Ask, Deliver, Measure, Observe, Report, Wait, events
 from tests.mishaps import PRESETS, require_safe, trial
@@ -17,6 +18,15 @@ def test_trim_finds_a_hidden_imbalance(imbalance_na):
     assert abs(trim_error_na(imbalance_na, seed=0)) <= 10
 
 
+@pytest.mark.parametrize(("rate_hz", "theta_uv", "imbalance_na"), [(500, 0, 0), (1000, 0, 0), (2048, 300, 30)])
+def test_trim_is_right_at_a_low_rate_and_under_theta_and_so_is_its_error(rate_hz, theta_uv, imbalance_na):
+    for seed in range(3):
+        miss, error = trim_misses_na(
+            seed, imbalance_na, rig__simulation__rate_hz=rate_hz, rig__faults__rhythm_uv=theta_uv
+        )
+        assert abs(miss) <= min(10, 4 * error)
+
+
 def test_trim_does_not_advise_itself():
     rows = rehearse("trim", "sim-mouse", rig__simulation__imbalance_ua=0.03).results["trains"]
     assert max(row["artefact_ms"] for row in rows) > 16 and not any(row["warnings"] for row in rows)
@@ -27,6 +37,7 @@ def test_trim_does_not_advise_itself():
     [
         ({"rig__simulation__imbalance_ua": 0.1}, "Zero the isolator's offset"),
         ({"rig__simulation__artefact_uv_per_ua": 0}, "does not follow the trim"),
+        ({"rig__simulation__rate_hz": 250}, "sampling rate"),
     ],
 )
 def test_trim_gives_no_figure_that_it_cannot_support(settings, cause):

@@ -52,6 +52,9 @@ def test_a_calibration_with_nnei(sit, tmp_path):
     assert list(plots.course.points.data["y"]) == [row["nnei"] for row in results["trains"][-3:]]
     assert plots.by_site.points.data["y"] == pytest.approx([results["nnei"]["mean"]])
     assert len(plots.responses.mean.yData) == 256
+    last = results["trains"][-1]
+    assert plots.responses.peak.data["x"] == [last["peak_latency_ms"]]
+    assert f"Peak {last['peak']:.3g} µV" in plots.responses.sizes.text()
 
     flowed = operator.phases()
     used = next(margin for margin in operator.live.gauges.margins if margin.key == "total_charge_uc")
