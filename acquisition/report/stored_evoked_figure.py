@@ -34,7 +34,8 @@ def draw_trains(title: str, trains: Sequence[tuple[Train, float | None]], rows: 
             _overlay(axes, *trains[place], row)
             figures = f"w {tables.number(row['w'])}, NNEI {tables.number(row['nnei'])}"
             axes.set_title(f"Train {place + 1}: {tables.verdict(row)}\n{figures}")
-            axes.set_xlabel("\n".join(["After the pulse (ms)", *tables.size_lines(row)]), fontsize=7.5)
+            lines = "\n".join(["After the pulse (ms)", *tables.size_lines(row)])
+            axes.set_xlabel(lines.replace(", ", ",\n") if len(shown) > 2 else lines, fontsize=8)
         panels[0].set_ylabel(f"As recorded ({short(trains[shown[0]][0].trace.unit, 12) or 'no unit'})")
         _share_scale(panels)
         legend_of(figure, *panels[-1].get_legend_handles_labels())
