@@ -105,9 +105,9 @@ def _shortest(rate_hz: float) -> int:
 
 
 def _lingers(course: Floats, rate_hz: float) -> bool:
-    """Whether a deflection neither falls as fast as an ordinary tail, nor is still plainly growing."""
+    """Whether a deflection neither falls as fast as an ordinary tail, nor swings back, nor is still plainly growing."""
     width = to_samples(_LINGER_MS, rate_hz)
-    if len(course) < 3 * width:
+    if len(course) < 3 * width or course[-width:].mean() <= 0:
         return False
     first, second = course[:width].mean(), course[width : 2 * width].mean()
     return bool(
