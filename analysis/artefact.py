@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
-from analysis.waves import foot_of_wave
+from analysis.waves import foot_of_wave, tail_p_value
 
 _LEAD_MS = 1.0  # bridged even where nothing shows
 _LENGTH_MS = 2.0
@@ -19,6 +19,8 @@ _MAX_SHARE = 0.4
 _AHEAD_MS = 3.0  # past the sharp part, in which a fast wave may reach its height
 _HIDING_MS = 6.0  # a sharp part so long can hide all the rise of a response
 _LINGER_MS, _LINGER_SHARE = 10.0, 0.6
+_COARSE = 5  # samples
+_ROUND = 0.01
 _CYCLE_MS = 4.0
 _PHASE_MS = 3.0  # the longest time between two edges of one pulse
 
@@ -27,7 +29,7 @@ _PHASE_MS = 3.0  # the longest time between two edges of one pulse
 class Extent:
     """Samples from each onset: ``start`` is negative, and ``stop`` is the first that is kept.
 
-    ``lingers`` is the sign of a slow deflection whose rise the sharp part hides: it may be a response or a tail.
+    ``lingers`` is the sign of a slow or round deflection whose rise the sharp part hides: a response, or a tail.
     """
 
     start: int
@@ -72,6 +74,7 @@ def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_sample
         return Extent(start, stop, stop)
 
     hides_rise = 1000 * stop >= _HIDING_MS * rate_hz
+    is_coarse = stop <= _COARSE  # the rate hides the rise, and no filter rings on
     # Where a sample lasts a millisecond or more, the last bend may already be past the artefact.
     bends = np.diff(cut(signal, onsets, stop - 1, stop + 2), 2)
     clear = stop - bool(hides_rise and to_samples(1, rate_hz) == 1 and abs(bends.mean()) < bends.std())
@@ -83,9 +86,12 @@ def measure_extent(signal: Floats, rate_hz: float, onsets: Indices, epoch_sample
     if abs(steps.mean()) <= 3 * steps.std() / math.sqrt(len(steps)):
         return Extent(start, stop, stop)
 
-    course = np.sign(steps.mean()) * after.mean(axis=0)
-    if hides_rise and _lingers(course, rate_hz):
-        return Extent(start, clear, stop, lingers=int(np.sign(steps.mean())))
+    sign = int(np.sign(steps.mean()))
+    course = sign * after.mean(axis=0)
+    if hides_rise:
+        rows = sign * cut(signal, onsets, clear, epoch_samples + start)
+        if _lingers(course, rate_hz) or (is_coarse and tail_p_value(rows, rate_hz, clear) < _ROUND):
+            return Extent(start, clear, stop, lingers=sign)
     length, outlasts = _decay(np.convolve(course, np.ones(width) / width, "valid"), scale)
     # Background hides the last of a tail, so go on for half as long again.
     return Extent(start, min(widest.stop, max(stop, clear + round(1.5 * length))), stop, outlasts)

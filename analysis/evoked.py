@@ -19,7 +19,7 @@ from analysis.quality import Finding
 from analysis.significance import MIN_PULSES, P_THRESHOLD
 from analysis.sizes import response_and_background
 from analysis.train import MIN_EPOCH_SAMPLES, Train
-from analysis.verdict import p_value_of
+from analysis.verdict import AMPLE_RATE_HZ, p_value_of
 
 BASELINE_S = 10.0
 _LONG_ARTEFACT_MS = 16.0
@@ -203,11 +203,15 @@ def _cleaned_and_tested(train: Train, result: TrainResult, findings: list[Findin
         tail_from_ms=1000 * extent.sharp_stop / train.rate_hz,
         mains_hz=cleaned.mains_hz,
     )
+    is_long = 1000 * extent.stop > _LONG_ARTEFACT_MS * train.rate_hz
+    if is_long and train.rate_hz < AMPLE_RATE_HZ and extent.stop > extent.sharp_stop:
+        text = f"At a rate of {train.rate_hz:g} Hz a fast response looks like a tail."
+        findings.append(Finding(f"{text} If the pulse is balanced, sample at {AMPLE_RATE_HZ:g} Hz or more."))
     if extent.outlasts:
         text = f"The artefact's tail lasts over {result.artefact_ms:.0f} ms. Balance the pulse: run the trim protocol."
         findings.append(Finding(text, fatal=True))
         return result
-    if 1000 * extent.stop > _LONG_ARTEFACT_MS * train.rate_hz:
+    if is_long:
         findings.append(Finding(LONG_TAIL))
     if None not in (train.mains_hz, cleaned.mains_hz) and train.mains_hz != cleaned.mains_hz:
         text = f"Mains is at {cleaned.mains_hz:g} Hz, not {train.mains_hz:g} Hz. It was removed; correct the setting."

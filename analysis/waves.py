@@ -11,7 +11,8 @@ _RINGING_MS = 1.5  # no lobe behind a filter of 250 Hz or more rises so slowly
 _LEAST_RISE = 3  # samples
 _LEAST_RISE_EDGES = 2.0
 _EARLIEST_TOP_MS = 3.0
-_WAVE_MS = 20.0  # when the slow wave of the papers is at its height
+# When a wave is at its height, and its share of the test: the slow wave of the papers, and a field EPSP.
+_WAVES_MS = {20.0: 0.95, 8.0: 0.05}
 _LOOK_MS = 120.0
 _TAILS_MS = np.geomspace(2, 2000, 25)
 
@@ -69,8 +70,11 @@ def tail_p_value(rows: Floats, rate_hz: float, first: int, rhythm_hz: float | No
         angles = np.outer([1, 2], 2 * np.pi * rhythm_hz / 1000 * times_ms)
         waves = centred(np.vstack([np.cos(angles), np.sin(angles)]))
         tails = np.vstack([tails, waves, -waves])
-    wave = times_ms * np.exp(-times_ms / _WAVE_MS)
-    wave -= wave.mean()
-    scores = rows[:, : len(wave)] @ (wave - nnls(tails.T, wave, maxiter=1000)[0] @ tails)
-    error = standard_error(scores)
-    return float(stdtr(len(rows) - 1, -scores.mean() / error)) if error else float(scores.mean() <= 0)
+    p_value = 1.0
+    for wave_ms, share in _WAVES_MS.items():
+        wave = times_ms * np.exp(-times_ms / wave_ms)
+        wave -= wave.mean()
+        scores = rows[:, : len(wave)] @ (wave - nnls(tails.T, wave, maxiter=1000)[0] @ tails)
+        if error := standard_error(scores):
+            p_value = min(p_value, float(stdtr(len(rows) - 1, -scores.mean() / error)) / share)
+    return p_value

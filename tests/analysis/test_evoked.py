@@ -201,6 +201,13 @@ def test_a_wave_whose_rise_a_slow_amplifier_hides_is_told_from_a_tail(rate_hz):
         assert f"At a rate of {rate_hz} Hz" in " ".join(result.warnings)
 
 
+def test_a_fast_wave_at_500_hz_is_known_by_its_round_top():
+    onsets = onsets_of(500)
+    for seed in range(5):
+        ringing = add_at(coloured_noise(np.random.default_rng(seed), 5500, 500), onsets, [60, -36, 9])
+        assert analyze_train(add_at(ringing, onsets, alpha_wave(500, -8, 0.008)), 500, onsets).responds
+
+
 @pytest.mark.parametrize("rate_hz", [512.3, 3051.7578, 24_414.0625])
 def test_the_evidence_for_a_response_does_not_depend_on_the_rate(rate_hz):
     for seed in range(8):
