@@ -133,7 +133,8 @@ def test_a_dose_over_the_limit_is_refused(sit, tmp_path):
     assert not operator.phases() and not (tmp_path / "session").exists()
 
 
-def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit):
+def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit, monkeypatch):
+    monkeypatch.setattr("acquisition.acquirer.LONGEST_STALL_S", 6.0)
     operator = sit(speed=10.0, protocol__pulses=2000, **BRIEF)
     operator.start()
     until(lambda: len(operator.bench.emulator.record.edges[1]) > 10)
@@ -147,9 +148,10 @@ def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit):
     click(operator.controls.link)
     operator.see("OUTPUT OFF")
     assert alarm.isVisible()
-    click(operator.window.calls.acknowledge)
-    until(lambda: "The session failed" in alarm.text.text())
-    click(operator.window.calls.acknowledge)
+    assert any("The session failed" in text for text in operator.desk.alarms)
+    for _ in list(operator.desk.alarms):
+        click(operator.window.calls.acknowledge)
+        operator.window.calls.refresh()
     until(lambda: not alarm.isVisible())
 
 
