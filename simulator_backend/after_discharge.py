@@ -30,9 +30,8 @@ class AfterDischarges:
 
     def run(self, borders_s: Floats, current: Current) -> Floats:
         """Microvolts to add at the end of each interval."""
-        # A pulse's first phase decides, so that a trim does not.
-        begins = (current.levels[:-1] == 0) & (np.abs(current.levels[1:]) > self._settings.threshold_ua)
-        for time_s in current.changes_s[begins].tolist():
+        starts_s, sizes_ua = current.pulses()
+        for time_s in starts_s[sizes_ua > self._settings.threshold_ua].tolist():
             self._count_pulse(time_s)
         first, added_uv = round(borders_s[0] * self._rate_hz), np.zeros(len(borders_s) - 1)
         self._playing = [(start, signal_uv) for start, signal_uv in self._playing if start + len(signal_uv) > first]

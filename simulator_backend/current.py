@@ -23,6 +23,11 @@ class Current:
     def size(self) -> "Current":
         return self.times(np.sign(self.levels))
 
+    def pulses(self) -> tuple[Floats, Floats]:
+        """The start of each pulse, and the size of its first phase, which no trim alters."""
+        begins = (self.levels[:-1] == 0) & (self.levels[1:] != 0)
+        return self.changes_s[begins], np.abs(self.levels[1:][begins])
+
     def at(self, times_s: Floats) -> Floats:
         return self.levels.take(np.searchsorted(self.changes_s, times_s, side="right"))
 

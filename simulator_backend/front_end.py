@@ -10,6 +10,7 @@ from simulator_backend.filters import Filters
 from simulator_backend.input_noise import normal
 from simulator_backend.phase_order import DIRECT_S, PhaseOrder
 from simulator_backend.settings import Faults, SimulationSettings
+from simulator_backend.slow_noise import low_pass
 
 _HIGH_PASS_HZ = 0.16
 _NOISE_RATE_HZ = 2048.0
@@ -34,14 +35,6 @@ def _electrode(state: Floats, net: Floats, gross: Floats, rails_uv: Floats, deca
         if (len(rails_uv) and rails_uv[index]) or abs(stored) < 1e-30:
             stored = 0.0
     state[0], state[1], state[2] = stored, last, before_last
-    return output
-
-
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _low_pass(state: Floats, values: Floats, decay: float) -> Floats:
-    output = np.empty(len(values))
-    for index in range(len(values)):
-        state[0] = output[index] = decay * state[0] + (1 - decay) * values[index]
     return output
 
 
@@ -130,13 +123,13 @@ class FrontEnd:
         if faults.rhythm_uv:
             decay = self._decay(1.0)
             kicks = self._rhythm_rng.standard_normal(len(times_s)) * math.sqrt((1 + decay) / (1 - decay))
-            frequency_hz = faults.rhythm_hz + faults.rhythm_wander_hz * _low_pass(self._wander, kicks, decay)
+            frequency_hz = faults.rhythm_hz + faults.rhythm_wander_hz * low_pass(self._wander, kicks, decay)
             phases = self._rhythm_phase + np.cumsum(frequency_hz) * (2 * np.pi / self._rate_hz)
             self._rhythm_phase = phases[-1]
             total_uv += faults.rhythm_uv * math.sqrt(2) * np.sin(phases)
         if faults.spikes_per_min:
             fired = self._spike_rng.random(len(times_s)) < faults.spikes_per_min / 60 / self._rate_hz
             decay = self._decay(_SPIKE_S)
-            rising = _low_pass(self._spike_rise, fired * (_SPIKE_UV * math.e / (1 - decay)), decay)
-            total_uv += _low_pass(self._spike_fall, rising, decay)
+            rising = low_pass(self._spike_rise, fired * (_SPIKE_UV * math.e / (1 - decay)), decay)
+            total_uv += low_pass(self._spike_fall, rising, decay)
         return total_uv

@@ -59,9 +59,29 @@ class AfterDischargeSettings(Settings):
     from_s: float = Field(default=0.0, ge=0, le=1e7)
 
 
+class AwakeSettings(Settings):
+    """Activity that is added to the model's. Sizes are RMS, in the middle state."""
+
+    sd_uv: float = Field(default=30.0, ge=0)
+    size_swing: float = Field(default=1.3, ge=1, le=10)  # the extreme states multiply and divide the size by this
+    theta_uv: float = Field(default=12.0, ge=0)
+    theta_hz: float = Field(default=7.0, ge=2, le=20)
+    state_s: float = Field(default=60.0, ge=0.1, le=1e5)  # how long a state is remembered
+
+
+class RecruitmentSettings(Settings):
+    """A logistic curve of the pulse's size, by which the model's response is multiplied."""
+
+    half_ua: float = Field(gt=0)
+    width_ua: float = Field(ge=1e-6)
+    gain: float = Field(gt=0, le=1000)
+
+
 class BrainSettings(Settings):
     kainate: KainateSettings | None = None  # with this table, the model is the epileptic one
     after_discharge: AfterDischargeSettings | None = None
+    awake: AwakeSettings | None = None
+    recruitment: RecruitmentSettings | None = None
     excitability: Excitability = "low"
     site_excitability: dict[str, Excitability] = Field(default_factory=dict)
     stimulated: Literal["both", "interneurons", "pyramidal"] = "both"
@@ -75,6 +95,14 @@ class BrainSettings(Settings):
     background_channel: str | None = None
     background_rate_hz: float | None = Field(default=None, gt=0)
     background_sd_uv: float = Field(default=25.0, gt=0)
+
+    @model_validator(mode="after")
+    def _recruits_responses_only(self) -> Self:
+        if self.kainate and self.recruitment:
+            raise ValueError(
+                "recruitment would also multiply the kainate model's discharges; remove one of the two tables"
+            )
+        return self
 
 
 def _known_sender(name: str) -> str:

@@ -7,11 +7,13 @@ from fractions import Fraction
 import numpy as np
 
 from simulator_backend.after_discharge import AfterDischarges
+from simulator_backend.awake import AwakeBackground
 from simulator_backend.current import Current, Floats
 from simulator_backend.hippocampus import Hippocampus
 from simulator_backend.input_noise import InputNoise, SharedInput
 from simulator_backend.jansen_rit import JansenRit
 from simulator_backend.phase_order import PhaseOrder
+from simulator_backend.recruitment import Recruitment
 from simulator_backend.settings import BrainSettings, excitability_level
 
 _UV_PER_MV, _KAINATE_UV_PER_MV = 1000.0, 100.0
@@ -53,10 +55,13 @@ class Tissue:
         if background is not None:
             self._loop = brain.background_sd_uv * _looped(background, rate_hz)
             self._position = int(rng.integers(len(self._loop)))
+        self._recruitment = Recruitment(brain.recruitment) if brain.recruitment else None
+        if background is not None or self._recruitment:
             # With the same noise and no current, so that the difference is the response alone.
             self._twin = copy.deepcopy(self.model)
             if isinstance(self._twin, Hippocampus):
                 self._twin.step_per_s = 0.0  # so the discharges are added too
+        self._awake = AwakeBackground(brain.awake, rate_hz, rng.spawn(1)[0], shared.seed) if brain.awake else None
         self.after_discharges: AfterDischarges | None = None
         if brain.after_discharge is not None:
             recorded = None if seizure is None else _resampled(seizure, rate_hz)
@@ -64,22 +69,31 @@ class Tissue:
 
     def run(self, borders_s: Floats, current: Current) -> Floats:
         """Microvolts at the end of each interval."""
-        lfp_uv = self._activity_uv(borders_s, current)
+        lfp_uv = self._model_uv(borders_s, self._as_felt(current, borders_s[-1]))
+        if self._awake:
+            lfp_uv += self._awake.draw_uv(len(lfp_uv))
         if self.after_discharges:
             lfp_uv += self.after_discharges.run(borders_s, current)
         return lfp_uv
 
-    def _activity_uv(self, borders_s: Floats, current: Current) -> Floats:
+    def _as_felt(self, current: Current, until_s: float) -> Current:
         if self._ignored_order:
-            current = current.times(np.where(self._order.of(current, borders_s[-1]) == self._ignored_order, 0.0, 1.0))
-        current = current.times(self._polarity)
+            current = current.times(np.where(self._order.of(current, until_s) == self._ignored_order, 0.0, 1.0))
+        return current.times(self._polarity)
+
+    def _model_uv(self, borders_s: Floats, current: Current) -> Floats:
         levels = np.full(len(borders_s) - 1, self.excitability)
         if self.ptz_at_s is not None:
             levels += np.interp((borders_s[1:] - self.ptz_at_s) / 60, _PTZ_MINUTES, _PTZ_RISE)
         lfp_uv = self._uv_per_mv * self.model.run(borders_s[0], levels, current)
-        if self._loop is None:
+        if self._loop is None and self._recruitment is None:
             return lfp_uv
-        lfp_uv -= self._uv_per_mv * self._twin.run(borders_s[0], levels, Current(0, []))
+        unstimulated_uv = self._uv_per_mv * self._twin.run(borders_s[0], levels, Current(0, []))
+        lfp_uv -= unstimulated_uv
+        if self._recruitment:
+            lfp_uv *= self._recruitment.gains(borders_s[1:], current)
+        if self._loop is None:
+            return lfp_uv + unstimulated_uv
         lfp_uv += self._loop.take(np.arange(self._position, self._position + len(levels)), mode="wrap")
         self._position = (self._position + len(levels)) % len(self._loop)
         return lfp_uv
