@@ -2,17 +2,20 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Sequence
 from statistics import fmean, stdev
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from analysis.evoked import TrainResult
 from drivers.settings import Settings
 from protocols.history import History, Row
 from protocols.plans.base import LONGEST_S, WorstCase, site_named
+from protocols.plans.groups import SIZES, compare_groups, describe_group
 from protocols.plans.nnei import HeldIntensity
-from protocols.plans.probing import MOST_TRAINS, compare_groups, measured_rows, nnei_of
+from protocols.plans.probing import MOST_TRAINS, measured_rows, nnei_of
 from protocols.sites import Site
 from protocols.steps import Ask, Context, Deliver, Measure, Plan, PlanFailed, Steps, Wait, Warn
 
@@ -68,7 +71,7 @@ class Monitor(HeldIntensity):
             result = yield Measure(self.window_ms)
             unjudged = 0 if result.judged else unjudged + 1
             if result.judged:
-                yield from watch.see(result.nnei)
+                yield from watch.see(result)
             elif unjudged == _UNJUDGED_ALARM:
                 yield Warn(f"{unjudged} trains in a row gave no NNEI. {' '.join(result.warnings)}", alarm=True)
             elif unjudged == _UNJUDGED_END:
@@ -95,9 +98,9 @@ class Monitor(HeldIntensity):
             for name, (start_s, end_s) in zip(("before", "during", "after"), itertools.pairwise(borders_s), strict=True)
         }
         return summary | {
-            "periods": {name: nnei_of(chosen) for name, chosen in periods.items()},
+            "periods": {name: describe_group(chosen) for name, chosen in periods.items()},
             "compared_mark": mark | {"during_s": self.during_s},
-            "comparisons": compare_groups(periods),
+            "comparisons": compare_groups(periods, untreated=["before"]),
         }
 
 
@@ -106,24 +109,37 @@ class _RiseWatch:
 
     def __init__(self, alert: Alert) -> None:
         self._alert = alert
-        self._reference: list[float] = []
+        self._reference: list[TrainResult] = []
+        self._latest: deque[TrainResult] = deque(maxlen=alert.trains)
         self._raised = False
         self._against = 0
 
-    def see(self, nnei: float) -> Steps[None]:
+    def see(self, result: TrainResult) -> Steps[None]:
         if len(self._reference) < self._alert.reference_trains:
-            self._reference.append(nnei)
+            self._reference.append(result)
             return
-        usual = fmean(self._reference)
-        level = usual + max(self._alert.rise, 3 * stdev(self._reference))
+        self._latest.append(result)
+        reference = [each.nnei or 0.0 for each in self._reference]
+        usual, nnei = fmean(reference), result.nnei or 0.0
+        level = usual + max(self._alert.rise, 3 * stdev(reference))
         self._against = self._against + 1 if (nnei > level) != self._raised else 0
         if self._against == self._alert.trains:
             self._raised, self._against = not self._raised, 0
             if self._raised:
                 yield Warn(
                     f"NNEI has risen from {usual:.2f} and stayed above {level:.2f} for {self._alert.trains} "
-                    "trains. Look at the animal, and at the leads.",
+                    f"trains. {self._terms()}Look at the animal, and at the leads.",
                     alarm=True,
                 )
             else:
                 yield Warn(f"NNEI is back below {level:.2f}.")
+
+    def _terms(self) -> str:
+        """NNEI rises as much when the background grows as when the response shrinks."""
+        usual, now = (
+            [fmean(getattr(each, key) or 0.0 for each in results) for key in SIZES]
+            for results in (self._reference, self._latest)
+        )
+        if not all(usual):
+            return ""
+        return f"The response is {now[0] / usual[0]:.2f} times its usual size, and the background {now[1] / usual[1]:.2f}. "

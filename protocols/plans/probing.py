@@ -1,6 +1,5 @@
 """One probe: deliver a train, judge it, rest."""
 
-import itertools
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Self
@@ -10,7 +9,7 @@ from pydantic import Field, model_validator
 from analysis.evoked import TrainResult
 from analysis.indices import nnei_ceiling
 from analysis.significance import MIN_PULSES
-from analysis.statistics import holm, mann_whitney, mean_interval
+from analysis.statistics import mean_interval
 from drivers.stimuli import PulseTrain
 from protocols.history import Row
 from protocols.plans.base import LONGEST_S, Protocol, WorstCase
@@ -94,20 +93,3 @@ def nnei_of(rows: list[Row]) -> Row:
         "trains": len(rows),
         "responding": sum(row["responds"] for row in rows),
     }
-
-
-def compare_groups(groups: dict[str, list[Row]]) -> list[Row]:
-    """Mann-Whitney tests of NNEI between all pairs, with Holm's correction."""
-    values = {name: [row["nnei"] for row in rows] for name, rows in groups.items() if rows}
-    pairs = list(itertools.combinations(values, 2))
-    tests = [mann_whitney(values[first], values[second]) for first, second in pairs]
-    return [
-        {
-            "first": first,
-            "second": second,
-            "effect": test.effect,
-            "p_uncorrected": test.p_value,
-            "p_value": p_value,
-        }
-        for (first, second), test, p_value in zip(pairs, tests, holm([test.p_value for test in tests]), strict=True)
-    ]

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
+from analysis.significance import P_THRESHOLD
 from drivers.errors import InputError
 from protocols.history import History, Row
 from protocols.plans.base import WorstCase, site_named
+from protocols.plans.groups import compare_groups, describe_group, pooled_p_value
 from protocols.plans.nnei import HeldIntensity
-from protocols.plans.probing import Tally, compare_groups, measured_rows, nnei_of
+from protocols.plans.probing import Tally, measured_rows
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Plan
 
@@ -42,8 +44,21 @@ class SiteMap(HeldIntensity):
         groups: dict[str, list[Row]] = {}
         for row in measured_rows(history.trains()):
             groups.setdefault(row["site"], []).append(row)
-        ranked = sorted(groups, key=lambda name: -nnei_of(groups[name])["mean"])
+        sites = [
+            {"site": name, "rank": None} | describe_group(rows) | {"p_value": pooled_p_value(rows)}
+            for name, rows in groups.items()
+        ]
+        sites.sort(key=lambda site: -site["mean"])
+        # An open lead has the highest NNEI of all. An excitable site may stay below the threshold of w, but it is locked.
+        ranked = [site for site in sites if site["p_value"] < P_THRESHOLD]
+        silent = [site for site in sites if site not in ranked]
+        names = [site["site"] for site in ranked]
         return super().summary(history) | {
-            "sites": [{"site": name, "rank": rank} | nnei_of(groups[name]) for rank, name in enumerate(ranked, 1)],
-            "comparisons": compare_groups({name: groups[name] for name in ranked}),
+            "sites": [site | {"rank": rank} for rank, site in enumerate(ranked, 1)] + silent,
+            "comparisons": compare_groups({name: groups[name] for name in names}, untreated=names),
+            "warnings": [
+                f"Nothing responded at {site['site']}, so it has no rank. Check its lead. If that is sound, the "
+                "intensity is too low to tell how excitable the site is."
+                for site in silent
+            ],
         }
