@@ -21,7 +21,7 @@ BEFORE_S, TRAIN_S = 2.0, 5.1
 class Animal:
     """A real recording with an SD of 1, played forward and backward, on which a train can start each ``step_s``."""
 
-    def __init__(self, lfp, rate_hz, step_s=1.0):
+    def __init__(self, lfp, rate_hz, step_s=2.5):
         self._lfp, self._rate_hz, self._step_s = np.concatenate([lfp, lfp[::-1]]) / lfp.std(), rate_hz, step_s
         self.loop_s = len(self._lfp) / rate_hz
         self._rows = {}
@@ -83,9 +83,9 @@ def real():
     animals = [Animal(lfp, rate_hz) for _, lfp, rate_hz in rodent_lfp(RECORDINGS, everything=True)]
     for interval_s in (10, 30):
         for trains in (6, 12, 20):
-            print(f"{interval_s} s apart, {trains} in a period: {in_percent(rates(animals, interval_s, trains, 20))}")
-    for name, animal in zip(("rat", "CA1", "EC3"), animals, strict=False):
-        print(f"{name} alone, 10 s, 6: {in_percent(rates([animal], 10, 6, 60))}")
+            print(f"{interval_s} s apart, {trains} in a period:")
+            for name, chosen in (("rat", animals[:1]), ("CA1 and EC3", animals[1:3]), ("mouse", animals[3:])):
+                print(f"  {name}: {in_percent(rates(chosen, interval_s, trains, 60 // len(chosen)))}")
     silent = [
         pooled_p_value([animal.row(start_s + 10 * train, response=0.0) for train in range(6)])
         for animal in animals
@@ -126,13 +126,12 @@ def false_shares(trains, share, memory, sessions):
 def made_up():
     for trains in (6, 20):
         for share, memory in ((0, 1), (0.5, 2), (0.5, 10), (0.9, 2), (0.9, 10)):
-            print(
-                f"{trains} trains, share {share}, memory {memory}: {in_percent(false_shares(trains, share, memory, 300))}"
-            )
+            shares = false_shares(trains, share, memory, 300)
+            print(f"{trains} trains, share {share}, memory {memory}: {in_percent(shares)}")
 
 
 def sessions():
-    """The presets as they are, from the mark on shortened to two periods of 10 minutes."""
+    """Whole dry runs. A monitor has three periods of 10 minutes."""
     monitor = {"protocol__intensity_ua": 1.5, "protocol__duration_s": 1800, "protocol__during_s": 600}
     saline = [
         row

@@ -3,6 +3,15 @@
 from acquisition.tables.dc import dc_tables
 from acquisition.tables.words import TextTable, number, p_text, with_interval
 from protocols.history import Row
+from protocols.plans.groups import SIZES
+
+_SIZE_HEADS = ["Response", "Background"]
+_VERDICTS = {
+    "neither": "no clear difference",
+    "response": "the response differs",
+    "background": "the background differs",
+    "both": "response and background both differ",
+}
 
 
 def summary_tables(results: Row) -> list[TextTable]:
@@ -13,21 +22,21 @@ def summary_tables(results: Row) -> list[TextTable]:
     tables = [
         TextTable(
             "Sites, the most excitable first",
-            ["Rank", "Site", *heads],
-            [[str(site["rank"]), site["site"], *nnei_cells(site)] for site in results.get("sites", [])],
+            ["Rank", "Site", *heads, *_SIZE_HEADS],
+            [
+                [number(site["rank"], "d"), site["site"], *nnei_cells(site), *_size_cells(site)]
+                for site in results.get("sites", [])
+            ],
         ),
         TextTable(
             f"Around the mark {results.get('compared_mark', {}).get('text')!r}",
-            ["Period", *heads],
-            [[name, *nnei_cells(period)] for name, period in results.get("periods", {}).items()],
+            ["Period", *heads, *_SIZE_HEADS],
+            [[name, *nnei_cells(period), *_size_cells(period)] for name, period in results.get("periods", {}).items()],
         ),
         TextTable(
-            "Mann-Whitney tests, with Holm's correction",
-            ["First", "Second", "Effect", "p"],
-            [
-                [test["first"], test["second"], f"{test['effect']:+.2f}", p_text(test["p_value"])]
-                for test in results.get("comparisons", [])
-            ],
+            "The second against the first, allowing for a wandering state, with Holm's correction",
+            ["First", "Second", "Clearly differs", "Response", "Background", "NNEI"],
+            [_comparison_cells(test) for test in _comparisons(results)],
         ),
         TextTable(
             "Curve",
@@ -44,3 +53,59 @@ def summary_tables(results: Row) -> list[TextTable]:
         ),
     ]
     return [table for table in (*tables, *dc_tables(results)) if table.rows]
+
+
+def group_lines(results: Row) -> list[tuple[str, str]]:
+    """For the headline: the ranks, or how each later period differs from the first."""
+    if sites := results.get("sites"):
+        ranked = [f"{site['rank']}. {site['site']}" for site in sites if site["rank"]]
+        silent = [site["site"] for site in sites if not site["rank"]]
+        lines = [("Sites", ", ".join(ranked))] * bool(ranked)
+        lines += [("No rank", f"nothing responded at {', '.join(silent)}")] * bool(silent)
+        tests = _comparisons(results)[:1]
+    else:
+        lines, tests = [], _comparisons(results)
+        tests = [test for test in tests if test["first"] == tests[0]["first"]]
+    return lines + [
+        ("Compared", f"{test['second']} against {test['first']}: {_comparison_text(test)}") for test in tests
+    ]
+
+
+def _comparisons(results: Row) -> list[Row]:
+    """A plan of one's own may report other rows under this key."""
+    return [test for test in results.get("comparisons", []) if "tested" in test]
+
+
+def _size_cells(group: Row) -> list[str]:
+    return [
+        "–" if group.get(key) is None else f"{float(f'{group[key]:.3g}'):g} {group['size_unit'] or ''}".strip()
+        for key in SIZES
+    ]
+
+
+def _comparison_cells(test: Row) -> list[str]:
+    nnei = f"{_direction(test)}, {_p(test['nnei_p_value'])}"
+    if test["moved"] is None:
+        return [test["first"], test["second"], "–", "–", "–", nnei]
+    return [test["first"], test["second"], test["moved"], *_terms(test), nnei]
+
+
+def _comparison_text(test: Row) -> str:
+    if test["moved"] is None:
+        return f"NNEI {_direction(test)}, {_p(test['nnei_p_value'])}"
+    response, background = _terms(test)
+    return f"{_VERDICTS[test['moved']]}. Response {response}; background {background}"
+
+
+def _terms(test: Row) -> list[str]:
+    terms = ((test["response_ratio"], test["p_value"]), (test["background_ratio"], test["background_p_value"]))
+    return [f"{'from zero' if ratio is None else f'× {ratio:.2f}'}, {_p(p_value)}" for ratio, p_value in terms]
+
+
+def _direction(test: Row) -> str:
+    return "lower" if test["effect"] > 0 else "higher" if test["effect"] < 0 else "level"
+
+
+def _p(p_value: float) -> str:
+    text = p_text(p_value)
+    return f"p {text.replace('<', '< ')}" if text.startswith("<") else f"p = {text}"

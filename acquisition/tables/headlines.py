@@ -1,6 +1,7 @@
 """The few lines that open every account of a session."""
 
 from acquisition.tables.dc import dc_lines
+from acquisition.tables.groups import group_lines
 from acquisition.tables.words import counted, dose_text, number, with_interval
 from protocols.history import Row
 
@@ -30,4 +31,4 @@ def headline(results: Row) -> list[tuple[str, str]]:
         lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
         lines += [("Sync", test["sync"])] if "sync" in test else []
         lines += [("Rig file", f"under [amplifier], write\n{test['rig_lines']}")] if test.get("rig_lines") else []
-    return [*lines, *dc_lines(results), ("Dose", dose_text(results["dose"]))]
+    return [*lines, *group_lines(results), *dc_lines(results), ("Dose", dose_text(results["dose"]))]

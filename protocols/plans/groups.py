@@ -14,15 +14,15 @@ from protocols.plans.probing import nnei_of
 
 LEVEL = 0.05
 SIZES = ("response_size", "background_size")
-# The chance that a measure follows the animal's state, before its trains are seen. On real LFP the background always
-# does, and NNEI with it.
-_PRIORS = {"response_size": 0.25, "background_size": 0.99, "nnei": 0.99}
+# The chance that a measure follows the animal's state, before its trains are seen. In rodent LFP the background
+# often does, and NNEI with it. The response's scatter there was independent from train to train.
+_PRIORS = {"response_size": 0.05, "background_size": 0.5, "nnei": 0.5}
 _LEAST_BACKGROUND_SD = 0.05  # of the logarithm: a change of a few per cent explains no change of NNEI
 _MOVED = {(False, False): "neither", (True, False): "response", (False, True): "background", (True, True): "both"}
 
 
 def describe_group(rows: list[Row]) -> Row:
-    sized = _are_sized(rows)
+    sized = are_sized(rows)
     sizes = {key: fmean(row[key] for row in rows) if sized else None for key in SIZES}
     return nnei_of(rows) | sizes | {"size_unit": rows[0]["size_unit"] if sized else None}
 
@@ -40,7 +40,7 @@ def compare_groups(groups: dict[str, list[Row]], untreated: Sequence[str]) -> li
     if not pairs:
         return []
     # Sessions of the first release have no sizes.
-    sized = _are_sized([row for rows in groups.values() for row in rows])
+    sized = are_sized([row for rows in groups.values() for row in rows])
     tested = "response_size" if sized else "nnei"
     raw = {key: _p_values(groups, key, pairs, untreated) for key in ("nnei", *SIZES * sized)}
     corrected = {key: holm(p_values) for key, p_values in raw.items()}
@@ -66,7 +66,7 @@ def compare_groups(groups: dict[str, list[Row]], untreated: Sequence[str]) -> li
     return comparisons
 
 
-def _are_sized(rows: list[Row]) -> bool:
+def are_sized(rows: list[Row]) -> bool:
     """Whether all have both sizes, in one unit."""
     complete = all(row.get("response_size") is not None and row.get("background_size") for row in rows)
     return complete and len({row["size_unit"] for row in rows}) == 1

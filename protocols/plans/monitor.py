@@ -142,4 +142,5 @@ class _RiseWatch:
         )
         if not all(usual):
             return ""
-        return f"The response is {now[0] / usual[0]:.2f} times its usual size, and the background {now[1] / usual[1]:.2f}. "
+        response, background = (size / usual_size for size, usual_size in zip(now, usual, strict=True))
+        return f"The response is {response:.2f} times its usual size, and the background {background:.2f}. "

@@ -44,12 +44,12 @@ class SiteMap(HeldIntensity):
         groups: dict[str, list[Row]] = {}
         for row in measured_rows(history.trains()):
             groups.setdefault(row["site"], []).append(row)
-        sites = [
+        sites: list[Row] = [
             {"site": name, "rank": None} | describe_group(rows) | {"p_value": pooled_p_value(rows)}
             for name, rows in groups.items()
         ]
         sites.sort(key=lambda site: -site["mean"])
-        # An open lead has the highest NNEI of all. An excitable site may stay below the threshold of w, but it is locked.
+        # An open lead has the highest NNEI of all. An excitable site may have a low w too, but it is locked.
         ranked = [site for site in sites if site["p_value"] < P_THRESHOLD]
         silent = [site for site in sites if site not in ranked]
         names = [site["site"] for site in ranked]

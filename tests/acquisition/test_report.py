@@ -64,6 +64,7 @@ def test_a_calibration_shows_its_ramp_its_responses_and_the_true_dose(tmp_path):
         "w-and-nnei-against-intensity.svg",
         "responses-and-their-phase-clustering-spectrum.svg",
         "nnei-of-each-measuring-train.svg",
+        "the-two-terms-of-nnei.svg",
         "the-recording-and-the-dose.svg",
     ]
     assert all("SIMULATED" in text for text in page.figures.values())

@@ -46,6 +46,8 @@ def test_the_monitor_sees_ptz_come_and_go_and_raises_one_alert():
     before, during, after = (results["periods"][name]["mean"] for name in ("before", "during", "after"))
     assert before < 0.2 and during > 0.4 and after < during - 0.15
     assert results["comparisons"][0]["p_value"] < 0.01
+    assert results["comparisons"][0]["moved"] == "response"
+    assert any("The response is 0.2" in warning and "the background 1.0" in warning for warning in results["warnings"])
     assert sum("has risen" in warning for warning in results["warnings"]) == 1
     assert {row["intensity_ua"] for row in results["trains"]} == {results["calibration"]["intensity_ua"]}
 
@@ -71,9 +73,11 @@ def test_the_map_ranks_the_excitable_site_first_with_corrected_tests():
     rows = run.rows("measure")
     assert len({row["intensity_ua"] for row in rows}) == 1
     assert len({row["site"] for row in rows[:3]}) == 3
-    # Six against six with no overlap: 2 of 924 arrangements, and Holm multiplies the smallest p by three.
-    first = run.results["comparisons"][0]
-    assert (first["p_uncorrected"], first["p_value"]) == pytest.approx((2 / 924, 6 / 924))
+    assert [site["rank"] for site in run.results["sites"]] == [1, 2, 3]
+    assert [test["moved"] for test in run.results["comparisons"]] == ["response", "response", "neither"]
+    # Holm multiplies the smallest p by three.
+    clearest = min(run.results["comparisons"], key=lambda test: test["p_uncorrected"])
+    assert clearest["p_value"] == pytest.approx(3 * clearest["p_uncorrected"]) and clearest["p_value"] < 0.01
     for output, site in enumerate(run.session.experiment.rig.sites, 1):
         assert len(run.pulses(output)) == run.results["dose"]["sites"][site.name]["pulses"]
 
