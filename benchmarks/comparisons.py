@@ -75,6 +75,24 @@ def rates(animals, interval_s, trains, sessions, seed=0):
     return {key: np.mean([each[key] for each in found]) for key in found[0]}
 
 
+def restless(animals, interval_s, trains, sessions, seed=0):
+    """False shares with no treatment, while the background doubles and halves again, every 2 minutes on average.
+
+    The recordings are too short to hold such changes of state.
+    """
+    rng, found = np.random.default_rng(seed), []
+    for animal in animals:
+        for start_s in rng.uniform(0, animal.loop_s, sessions):
+            gains = 1.0 + (rng.integers(2) + np.cumsum(rng.random(3 * trains) < interval_s / 120)) % 2
+            rows = [animal.row(start_s + interval_s * place, background=gain) for place, gain in enumerate(gains)]
+            parts = {name: rows[place * trains :][:trains] for place, name in enumerate(PERIODS)}
+            groups = {name: [row for row in part if row["judged"]] for name, part in parts.items()}
+            for test in compare_groups(groups, ["before"]):
+                nnei = ([row["nnei"] for row in groups[test[key]]] for key in ("first", "second"))
+                found.append([test["p_value"], test["nnei_p_value"], mannwhitneyu(*nnei).pvalue])
+    return dict(zip(("p_value", "nnei_p_value", "rank test"), np.mean(np.less(found, LEVEL), axis=0), strict=True))
+
+
 def in_percent(shares):
     return ", ".join(f"{key} {100 * share:.1f}" for key, share in shares.items())
 
@@ -86,6 +104,7 @@ def real():
             print(f"{interval_s} s apart, {trains} in a period:")
             for name, chosen in (("rat", animals[:1]), ("CA1 and EC3", animals[1:3]), ("mouse", animals[3:])):
                 print(f"  {name}: {in_percent(rates(chosen, interval_s, trains, 60 // len(chosen)))}")
+        print(f"{interval_s} s apart, 20 in a period, restless: {in_percent(restless(animals, interval_s, 20, 10))}")
     silent = [
         pooled_p_value([animal.row(start_s + 10 * train, response=0.0) for train in range(6)])
         for animal in animals

@@ -7,7 +7,7 @@ import pytest
 
 from acquisition import tables
 from acquisition.export.result_tables import result_tables
-from benchmarks.comparisons import Animal, rates, wandering_rows
+from benchmarks.comparisons import Animal, rates, restless, wandering_rows
 from protocols.plans.groups import compare_groups
 from tests.benchtop import invoke, sets
 from tests.rehearsal import conduct, prepare, rehearse
@@ -47,6 +47,8 @@ def test_on_a_rats_lfp_untreated_periods_are_alike_and_a_halved_response_is_foun
         shares = rates([rat], interval_s, trains=6, sessions=15)
         assert shares["p_value"] <= 0.07
         assert min(shares["halved"], shares["as response"], shares["doubled as background"]) >= 0.95
+        shares = restless([rat], interval_s, trains=12, sessions=15)
+        assert shares["p_value"] <= 0.07 and shares["rank test"] > 0.2
 
 
 def test_an_open_lead_has_no_rank_and_the_excitable_site_keeps_its_own():
