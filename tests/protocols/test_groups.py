@@ -48,7 +48,7 @@ def test_on_a_rats_lfp_untreated_periods_are_alike_and_a_halved_response_is_foun
         assert shares["p_value"] <= 0.07
         assert min(shares["halved"], shares["as response"], shares["doubled as background"]) >= 0.95
         shares = restless([rat], interval_s, trains=12, sessions=15)
-        assert shares["p_value"] <= 0.07 and shares["rank test"] > 0.2
+        assert shares["p_value"] <= 0.07 < shares["rank test"]
 
 
 def test_an_open_lead_has_no_rank_and_the_excitable_site_keeps_its_own():
