@@ -25,7 +25,7 @@ def course_pictures(rows: list[Row], results: Row, styles: dict[str, Row]) -> It
     groups = {site["site"]: site for site in results.get("sites", [])} or results.get("periods", {})
     groups = dict([(name, group) for name, group in groups.items() if group["mean"] is not None][:MOST_NAMED_SITES])
     yield _nnei(rows, results, groups, styles)
-    if are_sized(rows):
+    if groups and are_sized(rows):
         yield _terms(rows, results, groups, styles)
 
 
@@ -50,17 +50,16 @@ def _nnei(rows: list[Row], results: Row, groups: dict[str, Row], styles: dict[st
 
 
 def _terms(rows: list[Row], results: Row, groups: dict[str, Row], styles: dict[str, Row]) -> Picture:
-    figure, columns = Figure(figsize=(9, 4.2), layout="constrained"), 1 + bool(groups)
-    grid = figure.subplots(2, columns, squeeze=False, sharex="col", sharey="row", width_ratios=[5, 2][:columns])
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    grid = figure.subplots(2, 2, sharex="col", sharey="row", width_ratios=[5, 2])
     unit = short(rows[0]["size_unit"] or "unit unknown", 12)
-    for key, name, (axes, *beside) in zip(SIZES, ("Response", "Background"), grid, strict=True):
+    for key, name, (axes, beside) in zip(SIZES, ("Response", "Background"), grid, strict=True):
         unit_s = _course(axes, rows, key, results, styles)
         draw_marks(axes, [mark | {"text": mark["text"] * (key == SIZES[0])} for mark in results["marks"]], unit_s)
         # From zero, so that equal factors look alike in the two.
         top = 1.1 * max(row[key] for row in rows) or 1.0
         axes.set(ylabel=f"{name} ({unit})", ylim=(-0.03 * top, top))
-        if groups:
-            _group_means(beside[0], groups, key, styles)
+        _group_means(beside, groups, key, styles)
     for axes in grid[0]:
         axes.set_xlabel("")
     draw_legend(figure, rows, styles)
