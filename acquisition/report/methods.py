@@ -185,7 +185,14 @@ def _analysis(session: StoredSession, results: Row) -> Iterator[str]:
         "95 % intervals are by the jackknife for a train, and from Student's t for a mean over trains."
     )
     if results.get("comparisons") and (results.get("sites") or results.get("periods")):
-        yield "Groups were compared by two-sided Mann-Whitney tests over trains, with Holm's correction."
+        sized = results["comparisons"][0].get("tested") == "response_size"
+        what = "The sizes of the response and of the background, and NNEI, were each" if sized else "NNEI was"
+        yield (
+            f"{what} compared between groups by two-sided Welch tests over trains, averaged over models of a slowly "
+            "wandering state by their posterior probability, with Holm's correction."
+        )
+    if results.get("sites"):
+        yield "A site was ranked only if Fisher's combination of its trains' p-values was below 0.01."
     if left_out := len(results["trains"]) - len(rows):
         yield f"{counted(left_out, 'train')} could not be judged and went unused."
 
