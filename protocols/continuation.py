@@ -7,6 +7,7 @@ from dataclasses import replace
 from analysis.evoked import unjudged
 from protocols import events, steps
 from protocols.history import Given, History
+from protocols.measuring import Ringings
 from protocols.steps import Plan, PlanFailed
 
 _ASTRAY = "The protocol no longer takes the steps in the journal, so it cannot be continued."
@@ -23,16 +24,20 @@ def continued(plan: Plan, history: History) -> Plan:
     )
     given: Given | None = None
     reply: object = None
+    ringings, site = Ringings(), ""  # the new engine has not seen the old controls
     is_new = False  # whether this session has had an epoch of its own
     while True:
         try:
             step = plan.send(reply)
         except StopIteration:
             return
-        reply = None
+        reply, site = None, step.site if isinstance(step, steps.Deliver) else site
         if isinstance(step, steps.Measure) and given is not None:
-            reply = given.measured.result if given.measured else unjudged(0, None, "The session was interrupted.")
-            given = None
+            ringings.at(site, step.ringing)
+            measured = given.measured or _interrupted(given)
+            reply, given = measured if step.for_control else measured.result, None
+        elif isinstance(step, steps.Measure):
+            reply = yield replace(step, ringing=ringings.at(site, step.ringing))
         elif isinstance(step, steps.Detect):
             yield _carried(step, history)
         elif not done:
@@ -53,6 +58,11 @@ def _given(step: steps.Deliver, event: events.Event, history: History) -> Given:
     if not (isinstance(event, events.StimulusIntended) and (event.requested, event.site) == (step.stimulus, step.site)):
         raise PlanFailed(_ASTRAY)
     return history.stimuli[event.number]
+
+
+def _interrupted(given: Given) -> events.TrainMeasured:
+    result = unjudged(0, None, "The session was interrupted.")
+    return events.TrainMeasured(given.intended.number, given.start_s, "none", (), (0, 0), None, None, result)
 
 
 def _delivery(given: Given) -> steps.Delivery:

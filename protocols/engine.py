@@ -18,12 +18,13 @@ from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import Feed
 from protocols.gate import Cue, Gate, Played
 from protocols.limits import SiteLimits
-from protocols.measuring import Listening, learn_delay_from_epoch, measure
+from protocols.measuring import Listening, Measurer, learn_delay_from_epoch
 from protocols.observing import find_sync, observe
 from protocols.sites import Site
 from protocols.steps import NoResponse, Plan, PlanFailed
 from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
 from protocols.watching import Watcher
+from protocols.weakening import weaker_train
 
 REARM_S = 5.0
 _ARMED_STRIDE_S = 0.05
@@ -57,6 +58,7 @@ class Engine:
         self._sites = {site.name: site for site in setup.sites}
         self._timeline = Timeline(feed, control, subscribers)
         self._gate = Gate(stimulator, self._sites, setup.limits, setup.ledger, self._timeline)
+        self._measurer = Measurer(self._timeline, setup.listening, partial(weaker_train, stimulator, setup.limits))
         self._number = setup.first_number
         self._leads: dict[int, str] = {}
         self._last: Played | None = None
@@ -265,11 +267,11 @@ class Engine:
         self._wait(steps.Wait(step.duration_s, "sham"))
         return steps.Response(True, waited_s)
 
-    def _measure(self, step: steps.Measure) -> TrainResult:
+    def _measure(self, step: steps.Measure) -> TrainResult | events.TrainMeasured:
         played, self._unmeasured = self._unmeasured, None
         if played is None or not isinstance(played.stimulus, PulseTrain):
             raise PlanFailed("The plan asked to measure, but no train has been delivered since it last did.")
-        measured = measure(self._timeline, played, self._setup.listening, step.window_ms)
+        measured = self._measurer.measure(played, step)
         self._timeline.catch_up()
         self._timeline.emit(measured)
-        return measured.result
+        return measured if step.for_control else measured.result

@@ -7,7 +7,10 @@ from typing import Literal
 from analysis.detector import Background
 from analysis.discharges import Window
 from analysis.evoked import TrainResult
-from drivers.stimuli import Stimulus
+from analysis.filters import Filter
+from analysis.profile import Profile
+from analysis.ringing import Ringing
+from drivers.stimuli import PulseTrain, Stimulus
 
 Status = Literal["completed", "no_response", "stopped", "aborted", "failed"]
 Outcome = Literal["delivered", "declared", "cut", "not_started", "unknown"]
@@ -63,6 +66,10 @@ class TrainMeasured:
     window_ms: float | None
     result: TrainResult
     notes: tuple[str, ...] = ()  # on how the pulses were placed
+    filters: tuple[Filter, ...] | None = None  # those that showed before it; None if they were not sought
+    ringing: Ringing | None = None  # what was taken out
+    profile: Profile | None = None  # only in a ramp
+    weaker: PulseTrain | None = None  # the control that this rig can give it
 
 
 @dataclass(frozen=True)

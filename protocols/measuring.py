@@ -1,23 +1,31 @@
 """Wait for a train's samples, find its pulses, and judge it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from analysis import pulses
-from analysis.arrays import Indices
+from analysis.arrays import Floats, Indices
 from analysis.evoked import BASELINE_S, TrainResult, analyze_train, unjudged
+from analysis.filtered import verdict_behind
+from analysis.filters import ENOUGH_S, Filter, FilterSearch
+from analysis.profile import profile_of
+from analysis.ringing import Ringing, without_ringing
 from drivers.arrivals import Delay
 from drivers.stimuli import PulseTrain
 from protocols.events import COMPLETE, TrainMeasured
-from protocols.feed import Feed, Trace
+from protocols.feed import MEMORY_S, Feed, Trace
 from protocols.gate import Played
 from protocols.placing import Placed, SyncSource, place
 from protocols.sizes import in_microvolts
+from protocols.steps import Measure
 from protocols.timeline import Timeline
 
 SETTLING_S = 0.4  # after a stimulus, until the signal counts as unstimulated
 _RUN_ON_S = 0.003
+_BEFORE_PULSE_S = 0.01
 _DIAL_TOLERANCE = 0.1
 
 
@@ -32,6 +40,7 @@ def judge_span(
     span: tuple[int, int],
     onsets: Indices,
     *,
+    ringing: Ringing | None = None,
     frequency_hz: float | None = None,
     window_ms: float | None = None,
     mains_hz: float | None = None,
@@ -39,8 +48,8 @@ def judge_span(
     raw: bool = False,
 ) -> TrainResult:
     start, stop = span
-    result = analyze_train(
-        trace.read(start, stop),
+    return analyze_train(
+        without_ringing(trace.read(start, stop), trace.rate_hz, onsets - start, ringing),
         trace.rate_hz,
         onsets - start,
         frequency_hz=frequency_hz,
@@ -50,51 +59,120 @@ def judge_span(
         expected_pulses=expected_pulses,
         gaps=[gap.sample - start for gap in trace.gaps],
     )
-    return in_microvolts(result, trace.unit)
 
 
-def measure(timeline: Timeline, played: Played, listening: Listening, window_ms: float | None) -> TrainMeasured:
-    feed, train = timeline.feed, played.stimulus
-    assert isinstance(train, PulseTrain)
-    span = _searched(played, played.delay, feed.rate_hz)
-    placed = Placed(np.zeros(0, np.int64), "none", ("The train was cut short.",))
-    if played.outcome in COMPLETE:
-        span, placed = _await_and_place(timeline, played, played.delay, listening.sync)
-        # The delay may have changed, or be stated wrongly. So before any pulse is given up, allow for any.
-        if played.delay.is_known and not _is_where_expected(placed, played, feed.rate_hz):
-            span, placed = _await_and_place(timeline, played, replace(played.delay, is_known=False), listening.sync)
-    trace, rate_hz, onsets = feed.trace(played.site.record), feed.rate_hz, placed.onsets
-    span = span[0], min(span[1], trace.count)
-
-    def without_verdict(reason: str) -> TrainMeasured:
-        result = unjudged(0, train.frequency_hz, reason)
-        return TrainMeasured(played.number, trace.seconds_at(played.first), "none", (), span, None, window_ms, result)
-
-    if placed.by == "none":
-        return without_verdict(placed.notes[0])
-    frequency_hz: float | None = train.frequency_hz
-    if played.outcome == "declared" and len(onsets) > 1:
-        # A dial is not a clock: take the frequency from the pulses.
-        frequency_hz, found_hz = None, pulses.frequency_of(onsets, rate_hz)[0]
-        if abs(found_hz / train.frequency_hz - 1) > _DIAL_TOLERANCE:
-            return without_verdict(
-                f"The pulses came at {found_hz:.3g} Hz, not {train.frequency_hz:g} Hz. Check the dial."
-            )
-    if played.outcome == "delivered" and placed.by in ("sync", "artefacts") and len(onsets) == train.pulses:
-        feed.learn_delay(played.delay_s(int(onsets[0]), rate_hz))
-    quiet_s = min(BASELINE_S, max(0.0, played.rest_s - SETTLING_S))
-    span = (max(0, int(onsets[0]) - round(quiet_s * rate_hz)), span[1])
-    result = judge_span(
-        trace,
-        span,
-        onsets,
-        frequency_hz=frequency_hz,
-        window_ms=window_ms,
-        mains_hz=listening.mains_hz,
-        expected_pulses=train.pulses,
+def judge_behind(
+    filters: Sequence[Filter],
+    ringing: Ringing | None,
+    trace: Trace,
+    span: tuple[int, int],
+    onsets: Indices,
+    *,
+    window_ms: float | None,
+    **settings: Any,
+) -> tuple[TrainResult, Ringing | None]:
+    """``judge_span`` for a signal that has passed ``filters``. It also gives the ringing that was taken out."""
+    return verdict_behind(
+        filters,
+        ringing,
+        lambda each: judge_span(trace, span, onsets, ringing=each, window_ms=window_ms, **settings),
+        lambda: profile_of(trace.read(*span), trace.rate_hz, onsets - span[0], window_ms),
     )
-    start_s, at = trace.seconds_at(int(onsets[0])), tuple(onsets.tolist())
-    return TrainMeasured(played.number, start_s, placed.by, at, span, frequency_hz, window_ms, result, placed.notes)
+
+
+class Ringings:
+    """What controls have found. Sites share an amplifier, so one with none of its own takes the latest."""
+
+    def __init__(self) -> None:
+        self._of_site: dict[str, Ringing] = {}
+        self._latest: Ringing | None = None
+
+    def at(self, site: str, given: Ringing | None) -> Ringing | None:
+        if given and given.modes:
+            self._of_site[site] = self._latest = given
+        return given or self._of_site.get(site, self._latest)
+
+
+class Measurer:
+    """It remembers what the session has shown of the amplifier. ``weaker`` gives a train's control at a site."""
+
+    def __init__(
+        self, timeline: Timeline, listening: Listening, weaker: Callable[[PulseTrain, str], PulseTrain | None]
+    ) -> None:
+        self._timeline, self._listening, self._weaker = timeline, listening, weaker
+        self._ringings = Ringings()
+        self._searches: dict[str, FilterSearch] = {}
+
+    def measure(self, played: Played, step: Measure) -> TrainMeasured:
+        timeline, listening, window_ms = self._timeline, self._listening, step.window_ms
+        feed, train, ringing = timeline.feed, played.stimulus, self._ringings.at(played.site.name, step.ringing)
+        assert isinstance(train, PulseTrain)
+        span = _searched(played, played.delay, feed.rate_hz)
+        placed = Placed(np.zeros(0, np.int64), "none", ("The train was cut short.",))
+        if played.outcome in COMPLETE:
+            span, placed = _await_and_place(timeline, played, played.delay, listening.sync)
+            # The delay may have changed, or be stated wrongly. So before any pulse is given up, allow for any.
+            if played.delay.is_known and not _is_where_expected(placed, played, feed.rate_hz):
+                span, placed = _await_and_place(timeline, played, replace(played.delay, is_known=False), listening.sync)
+        trace, rate_hz, onsets = feed.trace(played.site.record), feed.rate_hz, placed.onsets
+        span = span[0], min(span[1], trace.count)
+
+        def without_verdict(reason: str) -> TrainMeasured:
+            result = unjudged(0, train.frequency_hz, reason)
+            return TrainMeasured(
+                played.number, trace.seconds_at(played.first), "none", (), span, None, window_ms, result
+            )
+
+        if placed.by == "none":
+            return without_verdict(placed.notes[0])
+        frequency_hz: float | None = train.frequency_hz
+        if played.outcome == "declared" and len(onsets) > 1:
+            # A dial is not a clock: take the frequency from the pulses.
+            frequency_hz, found_hz = None, pulses.frequency_of(onsets, rate_hz)[0]
+            if abs(found_hz / train.frequency_hz - 1) > _DIAL_TOLERANCE:
+                return without_verdict(
+                    f"The pulses came at {found_hz:.3g} Hz, not {train.frequency_hz:g} Hz. Check the dial."
+                )
+        if played.outcome == "delivered" and placed.by in ("sync", "artefacts") and len(onsets) == train.pulses:
+            feed.learn_delay(played.delay_s(int(onsets[0]), rate_hz))
+        quiet_s = min(BASELINE_S, max(0.0, played.rest_s - SETTLING_S))
+        span = (max(0, int(onsets[0]) - round(quiet_s * rate_hz)), span[1])
+        filters = self._filters_before(played, trace, int(onsets[0]))
+        if step.for_control:
+            ringing = ringing or Ringing()  # a ramp has its control, and need not guess
+        result, ringing = judge_behind(
+            filters,
+            ringing,
+            trace,
+            span,
+            onsets,
+            frequency_hz=frequency_hz,
+            window_ms=window_ms,
+            mains_hz=listening.mains_hz,
+            expected_pulses=train.pulses,
+        )
+        start_s, at = trace.seconds_at(int(onsets[0])), tuple(onsets.tolist())
+        measured = TrainMeasured(
+            played.number, start_s, placed.by, at, span, frequency_hz, window_ms, result, placed.notes, filters, ringing
+        )
+        if not (step.for_control and result.judged):
+            return measured
+        profile = profile_of(trace.read(*span), rate_hz, onsets - span[0], window_ms)
+        return replace(measured, profile=profile, weaker=self._weaker(train, played.site.name))
+
+    def _filters_before(self, played: Played, trace: Trace, onset: int) -> tuple[Filter, ...]:
+        quiet_s = min(ENOUGH_S, played.rest_s - SETTLING_S)
+        start = max(0, onset - round(quiet_s * trace.rate_hz), trace.count - int(MEMORY_S * trace.rate_hz))
+        search = self._searches.setdefault(trace.name, FilterSearch(trace.rate_hz))
+        search.add(quiet_stretch(trace, start, onset))
+        return search.filters
+
+
+def quiet_stretch(trace: Trace, start: int, onset: int) -> Floats:
+    """The unbroken signal from ``start`` until a little before a pulse."""
+    stop = onset - round(_BEFORE_PULSE_S * trace.rate_hz)
+    start = max([start, *(gap.sample for gap in trace.gaps if gap.sample < stop)])
+    return trace.read(start, stop) if start < stop else np.zeros(0)
 
 
 def learn_delay_from_epoch(feed: Feed, played: Played, source: SyncSource | None) -> None:

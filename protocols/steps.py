@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.arrays import Floats, Indices
 from analysis.detector import Background
+from analysis.ringing import Ringing
 from drivers.errors import StimloopError
 from drivers.stimuli import Stimulus
 from protocols.detection import DetectorSettings
@@ -35,9 +36,15 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Measure:
-    """Judge the train that was delivered last. The reply is an ``analysis.TrainResult``."""
+    """Judge the train that was delivered last. The reply is an ``analysis.TrainResult``.
+
+    ``ringing`` is taken out of this train and of later ones. With ``for_control``, the reply is the whole
+    ``TrainMeasured``, which then has what a control needs.
+    """
 
     window_ms: float | None = None
+    ringing: Ringing | None = None
+    for_control: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from analysis.evoked import TrainResult
 from analysis.indices import nnei_ceiling
+from analysis.ringing import Ringing
 from analysis.significance import MIN_PULSES
 from analysis.statistics import holm, mann_whitney, mean_interval
 from drivers.stimuli import PulseTrain
@@ -44,7 +45,8 @@ class Probing(Protocol):
 
     def probe(self, step: Deliver) -> Steps[Probe]:
         delivery: Delivery = yield step
-        result: TrainResult = yield Measure(self.window_ms)
+        # Trimming reads the artefact's tail, so nothing is taken out for it.
+        result: TrainResult = yield Measure(self.window_ms, Ringing() if step.stage == "trim" else None)
         yield Wait(self.rest_s)
         assert isinstance(delivery.stimulus, PulseTrain)
         return Probe(delivery.stimulus, result)

@@ -1,4 +1,4 @@
-"""Raise the current until a response shows twice, and no further."""
+"""Raise the current until a response shows twice and passes its control, and no further."""
 
 import math
 from collections.abc import Sequence
@@ -7,16 +7,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from analysis.evoked import same_waveform
 from analysis.indices import W_THRESHOLD
 from drivers.settings import Settings
 from protocols.plans.base import WorstCase
-from protocols.plans.probing import Probe, Probing, Tally
-from protocols.steps import Deliver, NoResponse, Report, Steps, Wait, Warn
+from protocols.plans.probing import Probing
+from protocols.plans.ramp_step import SPARE_TRAINS, TRAINS_IN_A_STEP, Outcome, Trial
+from protocols.steps import Deliver, NoResponse, Report, Steps, Warn
 
 _MOST_STEPS = 1000
-_SPARE_TRAINS = 6
-_SHIFT_S = 0.5
 _FAR_BELOW = 0.6 * W_THRESHOLD
 _W_NOISE = 0.1
 # A balanced pulse acts in second order, so the response grows as the current squared, and w as the square of that.
@@ -57,29 +55,16 @@ class Ramp(Settings):
 
 def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], rng: np.random.Generator) -> Steps[float]:
     """The lowest intensity at which any of ``sites`` responds."""
-    tally = Tally(_SPARE_TRAINS)
-
-    def judged(site: str, intensity_ua: float, stage: str) -> Steps[Probe]:
-        while True:
-            probe = yield from protocol.probe(Deliver(protocol.train(intensity_ua), site, stage))
-            tally.count(probe.result.judged, probe.result)
-            if probe.result.judged:
-                return probe
-
+    trial = Trial(protocol, rng)
     intensity_ua: float | None = ramp.start_ua
     while intensity_ua is not None:
         highest_w = -math.inf
         for site in sites:
-            first = yield from judged(site, intensity_ua, "ramp")
-            highest_w = max(highest_w, first.result.w or 0.0)
-            if not first.result.responds:
-                continue
-            # At a random phase, a rhythm that happened to line up will not do so again.
-            yield Wait(rng.uniform(0, _SHIFT_S))
-            second = yield from judged(site, intensity_ua, "confirm")
-            if second.result.responds and same_waveform(first.result, second.result):
-                yield from _keep(ramp, site, intensity_ua, second)
+            outcome = yield from trial.at(site, intensity_ua)
+            if outcome.is_response:
+                yield from _keep(ramp, site, intensity_ua, outcome)
                 return intensity_ua
+            highest_w = max(highest_w, outcome.w)
         intensity_ua = ramp.after(intensity_ua, highest_w)
     raise NoResponse(
         f"Nothing responded up to the ramp's ceiling of {ramp.max_ua:g} µA. Check the leads, the isolator and "
@@ -87,9 +72,10 @@ def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], rng: np.
     )
 
 
-def _keep(ramp: Ramp, site: str, intensity_ua: float, probe: Probe) -> Steps[None]:
-    w = probe.result.w or 0.0
-    yield Report("calibration", {"intensity_ua": probe.train.intensity_ua, "method": ramp.search, "site": site, "w": w})
+def _keep(ramp: Ramp, site: str, intensity_ua: float, outcome: Outcome) -> Steps[None]:
+    w = outcome.w
+    kept = {"intensity_ua": outcome.intensity_ua, "method": ramp.search, "site": site, "w": w}
+    yield Report("calibration", kept | {"control_ua": outcome.control_ua, "control_share": outcome.share})
     risk = "Too much current hides differences in NNEI."
     if intensity_ua == ramp.start_ua:
         yield Warn(f"The first step already responds, so the threshold may be lower. {risk} Lower ramp.start_ua.")
@@ -98,9 +84,12 @@ def _keep(ramp: Ramp, site: str, intensity_ua: float, probe: Probe) -> Steps[Non
 
 
 def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str]) -> WorstCase:
-    """Every step seems to respond and is not confirmed, and every spare train is used at the top."""
+    """Every step seems to respond and is not confirmed, and every spare train is used at the top.
+
+    A control counts as the train that it checks, since the device decides how much weaker it is.
+    """
     intensities_ua = ramp.intensities_ua()
     for intensity_ua in intensities_ua:
         for site in sites:
-            count = 2 + _SPARE_TRAINS * (intensity_ua == intensities_ua[-1])
+            count = TRAINS_IN_A_STEP + SPARE_TRAINS * (intensity_ua == intensities_ua[-1])
             yield from protocol.probes(Deliver(protocol.train(intensity_ua), site, "ramp"), count)

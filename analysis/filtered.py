@@ -1,0 +1,66 @@
+"""The verdict on a train that has passed a notch or a low-pass."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import dct
+
+from analysis.evoked import TrainResult, unjudged
+from analysis.filters import Filter, notches_hz
+from analysis.profile import Profile
+from analysis.ringing import Ringing, filter_modes, find_modes
+from analysis.significance import P_THRESHOLD
+
+_NOTCH_BAND = (0.7, 1.4)
+_NOTCH_SHARE = 0.1
+_REMEDY = "Record with no notch, and with a low-pass at 250 Hz or above."
+
+
+def verdict_behind(
+    filters: Sequence[Filter],
+    ringing: Ringing | None,
+    judge: Callable[[Ringing | None], TrainResult],
+    profile: Callable[[], Profile],
+) -> tuple[TrainResult, Ringing | None]:
+    """The result, and the ringing that ``judge`` took out for it. With none given, the train's own is tried."""
+    result = judge(ringing)
+    if ringing and ringing.modes:
+        return result, ringing
+    if not filters or (result.judged and (result.p_value or 0) >= P_THRESHOLD):
+        return result, ringing
+    if not result.judged:
+        # Ringing can pass for a tail, whose remedy would not help. With no extent, the cause lies elsewhere.
+        return result if result.artefact_ms is None else _warned(result, filters), ringing
+    mean = profile()
+    suspects = [each for each in filters if _could_explain(each, mean, result.artefact_ms or 0.0)]
+    if not suspects:
+        return result, ringing
+    is_smeared = any(each.kind == "low-pass" for each in suspects)
+    if ringing or not (modes := filter_modes(find_modes(mean), notches_hz(suspects), is_smeared=is_smeared)):
+        return _warned(result, suspects), ringing
+    guess = Ringing(modes, mean.start / mean.rate_hz, is_guessed=True)
+    cleared = judge(guess)
+    if is_smeared and result.responds and not cleared.responds:
+        reason = f"{_passed(suspects)}, and a fast response cannot be told from the artefact behind it. {_REMEDY}"
+        return replace(unjudged(result.pulses, result.frequency_hz, reason), w_raw=result.w_raw), guess
+    return _warned(cleared, suspects, " What could be fitted of that was taken out."), guess
+
+
+def _could_explain(suspect: Filter, profile: Profile, bridged_ms: float) -> bool:
+    """A notch rings near its own frequency only. A low-pass makes a wave like any other."""
+    values = np.array(profile.mean[max(profile.start, round(bridged_ms * profile.rate_hz / 1000)) :])
+    if suspect.kind == "low-pass" or len(values) < 2:
+        return True
+    power = dct(values - values.mean(), norm="ortho") ** 2
+    ratios = np.arange(len(power)) * profile.rate_hz / (2 * len(power)) / suspect.frequency_hz
+    return bool(power[(ratios > _NOTCH_BAND[0]) & (ratios < _NOTCH_BAND[1])].sum() > _NOTCH_SHARE * power.sum())
+
+
+def _passed(filters: Sequence[Filter]) -> str:
+    return f"The signal has passed {' and '.join(map(str, filters))}"
+
+
+def _warned(result: TrainResult, filters: Sequence[Filter], done: str = "") -> TrainResult:
+    text = f"{_passed(filters)}, in which the artefact rings on like a response.{done} {_REMEDY}"
+    return replace(result, warnings=(*result.warnings, text))

@@ -1,0 +1,138 @@
+"""Find a notch or a low-pass in the spectrum of unstimulated signal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import fdtr
+
+from analysis.arrays import Floats, cut
+from analysis.mains import GRIDS_HZ
+
+ENOUGH_S = 60.0
+_PIECES_S = (4.0, 2.0, 1.0, 0.5, 0.25, 0.1)
+_FEWEST_PIECES = 6
+_NOTCH_DEPTH, _NOTCH_P = 0.35, 1e-5
+_LOWEST_HZ, _HIGHEST_HZ = 15.0, 700.0
+_SMEARING_HZ = 200.0
+_FALL = math.log(20)  # 13 dB
+_STEEPER_THAN_TISSUE, _STILL_FALLING = -5.5, -3.5  # exponents of the power, over an octave
+_BANDS = 48
+
+
+@dataclass(frozen=True)
+class Filter:
+    kind: Literal["notch", "low-pass"]
+    frequency_hz: float
+
+    def __str__(self) -> str:
+        return f"a {self.kind} filter {'at' if self.kind == 'notch' else 'near'} {self.frequency_hz:g} Hz"
+
+
+def notches_hz(filters: Sequence[Filter]) -> list[float]:
+    return [each.frequency_hz for each in filters if each.kind == "notch"]
+
+
+class FilterSearch:
+    """Gathers stretches until there are enough. It looks again only when they have doubled."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz, self._stretches = rate_hz, list[Floats]()
+        self._seen_s = self._searched_s = 0.0
+        self._found: tuple[Filter, ...] = ()
+
+    @property
+    def has_enough(self) -> bool:
+        return self._seen_s >= ENOUGH_S
+
+    def add(self, stretch: Floats) -> None:
+        stretch = stretch[np.flatnonzero(~np.isfinite(stretch)).max(initial=-1) + 1 :]
+        if len(stretch) and np.ptp(stretch) > 0 and not self.has_enough:
+            self._stretches.append(stretch)
+            self._seen_s += len(stretch) / self._rate_hz
+
+    @property
+    def filters(self) -> tuple[Filter, ...]:
+        if self._seen_s > 2 * self._searched_s:
+            self._found, self._searched_s = find_filters(self._stretches, self._rate_hz), self._seen_s
+        return self._found
+
+
+def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, ...]:
+    """Each stretch is unbroken, and free of artefacts. Short ones can show a low-pass, but no narrow notch."""
+    for piece_s in _PIECES_S:
+        length = round(piece_s * rate_hz)
+        pieces = [cut(each, np.arange(0, len(each) - length + 1, length // 2), 0, length) for each in stretches]
+        if sum(map(len, pieces)) >= _FEWEST_PIECES:
+            break
+    else:
+        return ()
+    # Slopes have a flat spectrum where LFP has a steep one, so less leaks into a filter's stop band.
+    rows = np.diff(np.vstack(pieces))
+    frequencies_hz = np.fft.rfftfreq(rows.shape[1], 1 / rate_hz)[1:]
+    powers = np.abs(np.fft.rfft(rows * np.hanning(rows.shape[1]))[:, 1:]) ** 2
+    sizes = powers.sum(axis=1)
+    powers = powers[sizes <= 3 * np.median(sizes)]  # one spike or stray artefact would outweigh the rest
+    power = powers.mean(axis=0) / np.sin(np.pi * frequencies_hz / rate_hz) ** 2
+    if not power.all():
+        return ()
+    notches = [Filter("notch", hz) for hz in GRIDS_HZ if _has_notch(frequencies_hz, power, len(powers), hz)]
+    # The dip of a wide notch reaches the other grid's frequency.
+    notches = sorted(notches, key=lambda each: np.interp(each.frequency_hz, frequencies_hz, power))[:1]
+    clear = np.ones(len(power), dtype=bool)
+    for notch in notches:
+        clear &= np.abs(frequencies_hz / notch.frequency_hz - 1) > 0.25
+    corner_hz = _corner_hz(frequencies_hz[clear], power[clear], rate_hz)
+    return (*notches, *([Filter("low-pass", float(f"{corner_hz:.2g}"))] if corner_hz else []))
+
+
+def _has_notch(frequencies_hz: Floats, power: Floats, pieces: int, grid_hz: float) -> bool:
+    """A dip of some width below both of its sides. A mere slope is below one side only."""
+    away_hz, step_hz = frequencies_hz - grid_hz, frequencies_hz[0]
+    for half_hz in (0.3, 0.6, 1.2, 2.5):
+        core = power[np.abs(away_hz) <= half_hz]
+        sides = [power[(sign * away_hz > 3 * half_hz) & (sign * away_hz <= 3 * half_hz + 8)] for sign in (-1, 1)]
+        if half_hz < step_hz / 2 or not (len(core) and all(map(len, sides))):
+            continue
+        depth = float(core.mean() / min(np.median(side) for side in sides))
+        # Neighbouring bins and overlapping pieces each count for about half.
+        freedom = [1.5 * pieces * (1 + len(each)) / 2 for each in (core, sides[0])]
+        if depth < _NOTCH_DEPTH and fdtr(*freedom, depth) < _NOTCH_P:
+            return True
+    return False
+
+
+def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float | None:
+    """Fit a power law and white noise, seen through a low-pass, above a floor of noise that came after it."""
+    from scipy.optimize import least_squares
+
+    bands = np.searchsorted(frequencies_hz, np.geomspace(_LOWEST_HZ, min(_HIGHEST_HZ, 0.45 * rate_hz), _BANDS))
+    parts = [slice(first, stop) for first, stop in zip(bands[:-1], bands[1:], strict=True) if stop > first]
+    if len(parts) < 12:
+        return None
+    log_hz = np.array([np.log(frequencies_hz[part]).mean() for part in parts])
+    levels = np.array([np.median(np.log(power[part])) for part in parts])  # a median passes over mains
+    levels -= levels[:4].mean()
+
+    def model(values: Floats, is_filtered: bool = True) -> Floats:
+        level, slope, white, floor, corner, order = values
+        tissue = np.logaddexp(level + slope * (log_hz - log_hz[0]), white)
+        result: Floats = np.logaddexp(tissue - is_filtered * np.logaddexp(0, 2 * order * (log_hz - corner)), floor)
+        return result
+
+    bounds = ([-10, -3, -40, -60, log_hz[0], 1], [10, 0, 5, 5, log_hz[-1] + 2, 12])
+    starts = ([0, -2, -5, max(-59, levels.min() - 1), math.log(hz), 3] for hz in (50, 120, min(300, rate_hz)))
+    fits = (
+        least_squares(lambda x: model(x) - levels, each, bounds=bounds, loss="soft_l1", f_scale=0.3, ftol=1e-3)
+        for each in starts
+    )
+    best = min(fits, key=lambda fit: fit.cost).x
+    corner_hz, order, fitted = math.exp(best[4]), best[5], model(best)
+    fall = np.interp(math.log(3 * corner_hz), log_hz, model(best, is_filtered=False) - fitted)
+    # Tissue falls off by itself too, but less steeply, and only as far as the amplifier's noise.
+    slopes = (fitted - np.interp(log_hz - math.log(2), log_hz, fitted)) / math.log(2)
+    is_filter = order >= 1.5 and fall > _FALL and (slopes.min() < _STEEPER_THAN_TISSUE or slopes[-1] < _STILL_FALLING)
+    # A corner near half the rate only prevents aliasing.
+    return corner_hz if is_filter and corner_hz < min(_SMEARING_HZ, 0.35 * rate_hz) else None

@@ -1,0 +1,87 @@
+"""A train's mean epoch as it was recorded, with its noise. It is small enough to journal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.fft import dct
+from scipy.ndimage import uniform_filter1d
+
+from analysis.arrays import Floats, Indices, centred, cut, robust_sd
+
+_HIGHEST_RATE_HZ = 2500.0
+_LONGEST_S = 0.25
+_LEAD_SAMPLES = 8
+_SHARP_S, _SHARP_SAMPLES = 0.008, 8
+_SHARP_ORDER = 4
+_BLOCKS = 5
+_COHERENT = 3.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """``mean`` begins at the pulse, at the level 0. The sharp part of the artefact is over at ``start``.
+
+    ``noise`` is the variance of each cosine component of ``mean[start:]``. Those are nearly independent.
+    """
+
+    rate_hz: float
+    start: int
+    mean: tuple[float, ...]
+    noise: tuple[float, ...]
+
+    def error_of(self, weights: Floats) -> float:
+        """The standard error of ``weights @ mean``, for weights that are 0 before ``start``."""
+        return math.sqrt(dct(weights[self.start :], n=len(self.noise), norm="ortho") ** 2 @ np.array(self.noise))
+
+    def at(self, rate_hz: float, length: int) -> "Profile":
+        """For comparing with a train from before the amplifier's rate was changed."""
+        if math.isclose(rate_hz, self.rate_hz, rel_tol=0.01):
+            return self
+        ratio = rate_hz / self.rate_hz
+        mean = np.interp(np.arange(length) / ratio, np.arange(len(self.mean)), self.mean)
+        start = math.ceil(self.start * ratio)
+        noise = ratio * np.interp(np.arange(length - start), np.arange(len(self.noise)), self.noise)
+        return Profile(rate_hz, start, tuple(mean), tuple(noise))
+
+
+def profile_of(signal: Floats, rate_hz: float, onsets: Indices, window_ms: float | None) -> Profile:
+    epoch_s = window_ms / 1000 if window_ms else int(np.diff(onsets).min()) / rate_hz
+    step = math.ceil(rate_hz / _HIGHEST_RATE_HZ)
+    length = int(min(epoch_s, _LONGEST_S) * rate_hz + 1e-6) // step
+    rows = cut(signal, onsets, -_LEAD_SAMPLES * step, length * step).reshape(len(onsets), -1, step).mean(axis=2)
+    rows = rows[np.isfinite(rows[:, _LEAD_SAMPLES:]).all(axis=1)]
+    mean = np.nanmean(rows, axis=0)
+    start = min(_end_of_sharp_part(mean, rate_hz / step), length // 2)
+    parts = dct(centred(rows[:, _LEAD_SAMPLES + start :]), norm="ortho")
+    noise = uniform_filter1d(parts.var(axis=0, ddof=1), 3) / len(parts)
+    # A rhythm near the stimulation frequency hardly averages out. That shows between blocks of pulses.
+    blocks = np.array([block.mean(axis=0) for block in np.array_split(parts, min(_BLOCKS, len(parts)))])
+    slow = uniform_filter1d(blocks.var(axis=0, ddof=1), 3) / len(blocks)
+    noise = np.where(slow > _COHERENT * noise, slow, noise)
+    level = np.median(mean[: _LEAD_SAMPLES // 2])
+    return Profile(rate_hz / step, start, _rounded(mean[_LEAD_SAMPLES:] - level, 5), _rounded(np.abs(noise), 2))
+
+
+def pooled(profiles: Sequence[Profile]) -> Profile:
+    """The mean of trains of one current."""
+    last = profiles[-1]
+    profiles = [each.at(last.rate_hz, len(last.mean)) for each in profiles]
+    length, start = min(len(each.mean) for each in profiles), max(each.start for each in profiles)
+    mean = np.mean([each.mean[:length] for each in profiles], axis=0)
+    noise = np.mean([each.noise[: length - start] for each in profiles], axis=0) / len(profiles)
+    return replace(last, start=start, mean=tuple(mean), noise=tuple(noise))
+
+
+def _end_of_sharp_part(mean: Floats, rate_hz: float) -> int:
+    """A high difference is blind to what a filter makes of the pulse, once the pulse itself is over."""
+    edges = np.abs(np.diff(mean, _SHARP_ORDER))
+    early = edges[: _LEAD_SAMPLES + max(_SHARP_SAMPLES, round(_SHARP_S * rate_hz))]
+    sharp = np.flatnonzero(early > max(0.05 * early.max(), 6 * robust_sd(np.diff(mean, _SHARP_ORDER))))
+    # One more, since another train's pulses may lie later between two samples.
+    return max(math.ceil(0.0015 * rate_hz), int(sharp.max(initial=0)) - _LEAD_SAMPLES + 2)
+
+
+def _rounded(values: Floats, digits: int) -> tuple[float, ...]:
+    return tuple(float(f"{value:.{digits}g}") for value in values)
