@@ -8,6 +8,7 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from analysis.filters import Filter, notches_hz
+from analysis.mains import GRIDS_HZ
 from analysis.profile import Profile, pooled
 from analysis.ringing import Ringing, filter_modes, find_modes, hum, left_by, ringing_in, waves
 
@@ -48,6 +49,15 @@ def learn_ringing(
     found, start_s = find_modes(control), max(control.start, checked.start) / control.rate_hz
     is_smeared = any(each.kind == "low-pass" for each in filters) or _is_smeared(checked, control, ratio)
     ringing = Ringing(filter_modes(found, notches_hz(filters), is_smeared=is_smeared), start_s)
+    # Where a pulse falls between two samples changes its artefact, so a control may hardly ring at all.
+    known_hz = [mode.natural_hz for mode in ringing.modes if mode.damping < 0.5]
+    missed = [
+        mode
+        for mode in filter_modes(find_modes(checked), notches_hz(filters), is_smeared=False)
+        if any(abs(mode.natural_hz / hz - 1) < (0.15 if hz in notches_hz(filters) else 0.04) for hz in GRIDS_HZ)
+        and all(abs(mode.natural_hz / hz - 1) > 0.1 for hz in known_hz)
+    ]
+    ringing = Ringing((*ringing.modes, *missed), start_s)
     if not ringing.modes:
         return Ringing()
     beyond = ringing_in(checked, ringing)
@@ -80,7 +90,9 @@ def share_of(
     signal[max(8, round(2 * _HIGHEST_HZ * len(parts) / rate_hz)) :] = 0
     weights = idct(signal / np.maximum(noise, _QUIETEST * noise.max()), norm="ortho")
     weights = np.pad(left_by(ignored, weights), (start, 0))
-    expected, drawn = ratio * float(weights @ checked.mean[:stop]), float(weights @ control.mean[:stop])
+    # An artefact can vary from train to train, and one large one must not pass for a response.
+    expected = ratio * min(float(weights @ each.mean[:stop]) for each in (guide, checked))
+    drawn = float(weights @ control.mean[:stop])
     if expected <= 0:
         return Share(1.0, math.inf)
     return Share(drawn / expected, math.hypot(control.error_of(weights), ratio * checked.error_of(weights)) / expected)

@@ -15,6 +15,7 @@ _LONGEST_S = 0.25
 _LEAD_SAMPLES = 8
 _SHARP_S, _SHARP_SAMPLES = 0.008, 8
 _SHARP_ORDER = 4
+_SHORTEST_SAMPLES = 5
 _BLOCKS = 5
 _COHERENT = 3.0
 
@@ -78,9 +79,10 @@ def _end_of_sharp_part(mean: Floats, rate_hz: float) -> int:
     """A high difference is blind to what a filter makes of the pulse, once the pulse itself is over."""
     edges = np.abs(np.diff(mean, _SHARP_ORDER))
     early = edges[: _LEAD_SAMPLES + max(_SHARP_SAMPLES, round(_SHARP_S * rate_hz))]
-    sharp = np.flatnonzero(early > max(0.05 * early.max(), 6 * robust_sd(np.diff(mean, _SHARP_ORDER))))
+    size = np.ptp(mean[: len(early) + _SHARP_ORDER])
+    sharp = np.flatnonzero(early > max(0.05 * early.max(), 0.1 * size, 6 * robust_sd(np.diff(mean, _SHARP_ORDER))))
     # One more, since another train's pulses may lie later between two samples.
-    return max(math.ceil(0.0015 * rate_hz), int(sharp.max(initial=0)) - _LEAD_SAMPLES + 2)
+    return max(_SHORTEST_SAMPLES, int(sharp.max(initial=0)) - _LEAD_SAMPLES + 2)
 
 
 def _rounded(values: Floats, digits: int) -> tuple[float, ...]:

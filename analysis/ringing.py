@@ -7,18 +7,20 @@ only their sizes are fitted at each pulse.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from analysis.arrays import Floats, Indices
 from analysis.mains import GRIDS_HZ
-from analysis.profile import Profile
+from analysis.profile import Profile, profile_of
 
 _SLOWEST_HZ = 35.0  # of a mode's natural frequency; below this lies the response
 _FASTEST_HZ = 400.0
 _MOST_MODES = 5
+_MOST_DAMPED = 0.999
+_LEEWAY = (0.08, 0.4)  # of a mode's two logarithms, so that it cannot turn into a response
 _CLEAR = 5.5  # standard errors
 _KNOT_S = 0.02
 _LEAD_S, _BLANKED_S = 0.02, 0.001
@@ -82,38 +84,65 @@ def left_by(columns: Floats, values: Floats) -> Floats:
     return left
 
 
+class _Fit:
+    """Modes fitted to a mean epoch. Each is the logarithm of its natural frequency, and of its damping."""
+
+    def __init__(self, profile: Profile, start: int) -> None:
+        values = np.array(profile.mean[start:])
+        self._times_s = np.arange(len(values)) / profile.rate_hz
+        self._slow = np.linalg.qr(_slow(self._times_s))[0]
+        self.fast = self._without_slow(values)
+        self.room = (len(values) - self._slow.shape[1]) // 6
+
+    def _without_slow(self, values: Floats) -> Floats:
+        return values - self._slow @ (self._slow.T @ values)
+
+    def left(self, logs: Floats) -> Floats:
+        return left_by(self._without_slow(waves(_modes_of(logs), self._times_s)), self.fast)
+
+    def best(self, logs: Floats, lowest: Floats, highest: Floats) -> Floats:
+        from scipy.optimize import least_squares
+
+        bounds, scale = (lowest, highest), np.linalg.norm(self.fast) or 1.0
+        found: Floats = least_squares(
+            lambda each: self.left(each) / scale, logs.clip(*bounds), bounds=bounds, ftol=1e-3, gtol=1e-12, max_nfev=30
+        ).x
+        return found
+
+
+def _modes_of(logs: Floats) -> tuple[Mode, ...]:
+    return tuple(
+        Mode(float(hz * math.sqrt(1 - damping**2)), float(2 * math.pi * hz * damping))
+        for hz, damping in np.exp(logs).reshape(-1, 2)
+    )
+
+
 def find_modes(profile: Profile) -> tuple[Mode, ...]:
     """Add the mode that explains most, for as long as it stands clear of the noise."""
-    from scipy.optimize import least_squares
-
-    values, fastest_hz = np.array(profile.mean[profile.start :]), min(_FASTEST_HZ, 0.45 * profile.rate_hz)
-    times_s = np.arange(len(values)) / profile.rate_hz
-    slow = np.linalg.qr(_slow(times_s))[0]
-    fast = values - slow @ (slow.T @ values)
-
-    def modes_of(logs: Floats) -> tuple[Mode, ...]:
-        return tuple(
-            Mode(float(hz * math.sqrt(1 - damping**2)), float(2 * math.pi * hz * damping))
-            for hz, damping in np.exp(logs).reshape(-1, 2)
-        )
-
-    def left(logs: Floats) -> Floats:
-        columns = waves(modes_of(logs), times_s)
-        return left_by(columns - slow @ (slow.T @ columns), fast)
-
-    lowest, highest = np.log([_SLOWEST_HZ, 0.001]), np.log([fastest_hz, 0.999])
+    fit, fastest_hz = _Fit(profile, profile.start), min(_FASTEST_HZ, 0.45 * profile.rate_hz)
+    lowest, highest = np.log([_SLOWEST_HZ, 0.001]), np.log([fastest_hz, _MOST_DAMPED])
     tried_hz = [*GRIDS_HZ, *np.geomspace(1.1 * _SLOWEST_HZ, 0.95 * fastest_hz, 12)]
     guesses = [np.log([hz, damping]) for hz in tried_hz for damping in (0.02, 0.12, 0.4, 0.85)]
-    found, residue = np.zeros(0), fast
-    for count in range(1, min(_MOST_MODES, (len(values) - slow.shape[1]) // 6) + 1):
-        guess = min((np.append(found, each) for each in guesses), key=lambda logs: np.linalg.norm(left(logs)))
-        bounds = np.tile(lowest, count), np.tile(highest, count)
-        fit = least_squares(left, guess.clip(*bounds), bounds=bounds, ftol=1e-4, xtol=1e-4, gtol=None, max_nfev=30)
-        gained = np.pad(residue - fit.fun, (profile.start, 0))
-        if residue @ residue - fit.fun @ fit.fun <= _CLEAR * profile.error_of(gained):
+    found, residue = np.zeros(0), fit.fast
+    for count in range(1, min(_MOST_MODES, fit.room) + 1):
+        guess = min((np.append(found, each) for each in guesses), key=lambda logs: np.linalg.norm(fit.left(logs)))
+        logs = fit.best(guess, np.tile(lowest, count), np.tile(highest, count))
+        left = fit.left(logs)
+        if residue @ residue - left @ left <= _CLEAR * profile.error_of(np.pad(residue - left, (profile.start, 0))):
             break
-        found, residue = fit.x, fit.fun
-    return modes_of(found)
+        found, residue = logs, left
+    return _modes_of(found)
+
+
+def polished(profile: Profile, ringing: Ringing) -> Ringing:
+    """A train may ring many times as strongly as the one that the modes came from, and then their error shows."""
+    start = math.ceil(ringing.start_s * profile.rate_hz - 1e-6)
+    if not ringing.modes or len(profile.mean) - start < 8 * len(ringing.modes):
+        return ringing
+    logs = np.log([(mode.natural_hz, mode.damping) for mode in ringing.modes])
+    highest = np.minimum(logs + _LEEWAY, [np.inf, math.log(_MOST_DAMPED)])
+    best = _Fit(profile, start).best(logs.ravel(), (logs - _LEEWAY).ravel(), highest.ravel())
+    return replace(ringing, modes=_modes_of(best))
 
 
 def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smeared: bool) -> tuple[Mode, ...]:
@@ -136,8 +165,11 @@ def ringing_in(profile: Profile, ringing: Ringing) -> Floats:
 
 def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ringing | None) -> Floats:
     """The sharp part of each artefact goes too, since its end is the ringing's beginning."""
-    if not (ringing and ringing.modes) or len(onsets) < 2:
+    if not (ringing and ringing.modes) or len(onsets) < 3 or np.diff(onsets).min() < 16:
         return signal
+    if not np.isfinite(signal[onsets[0] : onsets[-1]]).all():
+        return signal  # such a train is not judged
+    ringing = polished(profile_of(signal, rate_hz, onsets, None), ringing)
     shortest, longest = int(np.diff(onsets).min()), int(np.diff(onsets).max())
     start, blanked = math.ceil(ringing.start_s * rate_hz - 1e-6), max(1, round(_BLANKED_S * rate_hz))
     stop = min(round(_FITTED_S * rate_hz), shortest - blanked)
