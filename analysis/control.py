@@ -10,55 +10,64 @@ from scipy.fft import dct, idct
 from analysis.filters import Filter, notches_hz
 from analysis.mains import GRIDS_HZ
 from analysis.profile import Profile, pooled
-from analysis.ringing import Ringing, filter_modes, find_modes, hum, left_by, ringing_in, waves
+from analysis.ringing import Ringing, filter_modes, find_modes, hum, left_by, misfit, polished, ringing_in, waves
 
 _IN_PROPORTION = 0.8
 _SURE = 2.33  # standard errors
+_REPEATED = 3.0
 _MATTERS = 4.0  # standard errors
+_BETTER = 0.7
 _HIGHEST_HZ = 150.0
-_QUIETEST = 0.02  # of the noisiest component, so that a faint leftover in a silent band does not decide
+_QUIETEST = 0.003  # of the noisiest component, so that a faint leftover in a silent band does not decide
 
 
 @dataclass(frozen=True)
 class Share:
     """What a control drew, as a share of what it would if everything were proportional to the current.
 
-    An artefact gives 1, or more if it clips. A response that the control does not reach gives 0.
+    An artefact gives 1, or more if it clips. A response that the control does not reach gives 0. It is infinite
+    if the two stronger trains have no waveform in common.
     """
 
     value: float
     error: float
 
-    @property
-    def shows_response(self) -> bool:
-        return self.value < min(_IN_PROPORTION, 1 - _SURE * self.error)
+    def is_below_proportion(self, errors: float) -> bool:
+        return self.value < min(_IN_PROPORTION, 1 - errors * self.error)
 
     @property
-    def shows_none(self) -> bool:
-        return self.value > _IN_PROPORTION + _SURE * self.error
+    def is_settled(self) -> bool:
+        return self.is_below_proportion(_SURE) or self.value > _IN_PROPORTION + _SURE * self.error
+
+    @property
+    def shows_response(self) -> bool:
+        """The bar is lower than that of ``is_settled``, since to refuse a true response means more current."""
+        return self.is_below_proportion(1.0)
 
 
 def learn_ringing(
-    checked: Profile, control: Profile, ratio: float, bridged_s: float, filters: Sequence[Filter]
+    checked: Profile, control: Profile, ratio: float, bridged_s: float, filters: Sequence[Filter], known: Ringing
 ) -> Ringing:
-    """The modes of the control that are a filter's. ``ratio`` is its current over that of the checked train.
+    """The filters' ringing, if it was not ``known`` as well before. ``ratio`` is that of the two currents.
 
-    There are none if they are over within ``bridged_s``, which the analysis leaves out anyway.
+    There is none if it is over within ``bridged_s``, which the analysis leaves out anyway.
     """
-    checked = checked.at(control.rate_hz, len(control.mean))
-    found, start_s = find_modes(control), max(control.start, checked.start) / control.rate_hz
+    checked, notches = checked.at(control.rate_hz, len(control.mean)), notches_hz(filters)
+    # Where a pulse falls between two samples changes its artefact, so either train may be the one that rings more.
     is_smeared = any(each.kind == "low-pass" for each in filters) or _is_smeared(checked, control, ratio)
-    ringing = Ringing(filter_modes(found, notches_hz(filters), is_smeared=is_smeared), start_s)
-    # Where a pulse falls between two samples changes its artefact, so a control may hardly ring at all.
-    known_hz = [mode.natural_hz for mode in ringing.modes if mode.damping < 0.5]
-    missed = [
-        mode
-        for mode in filter_modes(find_modes(checked), notches_hz(filters), is_smeared=False)
-        if any(abs(mode.natural_hz / hz - 1) < (0.15 if hz in notches_hz(filters) else 0.04) for hz in GRIDS_HZ)
-        and all(abs(mode.natural_hz / hz - 1) > 0.1 for hz in known_hz)
-    ]
-    ringing = Ringing((*ringing.modes, *missed), start_s)
-    if not ringing.modes:
+    if is_smeared:
+        larger = max(checked, control, key=lambda each: np.ptp(each.mean))
+        modes = filter_modes(find_modes(larger), notches, is_smeared=True)
+    else:
+        modes = filter_modes(find_modes(control), notches, is_smeared=False)
+        modes += tuple(
+            mode
+            for mode in filter_modes(find_modes(checked), notches, is_smeared=False)
+            if any(abs(mode.natural_hz / hz - 1) < (0.15 if hz in notches else 0.04) for hz in GRIDS_HZ)
+            and all(abs(mode.natural_hz / other.natural_hz - 1) > 0.1 for other in modes)
+        )
+    ringing = Ringing(modes, max(control.start, checked.start) / control.rate_hz)
+    if not modes or (known.modes and misfit(checked, ringing) > _BETTER * misfit(checked, known)):
         return Ringing()
     beyond = ringing_in(checked, ringing)
     beyond[: round(bridged_s * checked.rate_hz)] = 0
@@ -80,19 +89,21 @@ def share_of(
     common, rate_hz = pooled([guide, checked, control]), control.rate_hz
     start, stop = max(common.start, round(max(bridged_s, ringing.start_s) * rate_hz)), len(common.mean)
     times_s = np.arange(stop - start) / rate_hz
-    # Drift, mains and the ringing are not what is being judged.
-    ignored = np.hstack([np.vander(times_s, 2), hum(ringing.modes, times_s), waves(ringing.modes, times_s)])
-    parts = dct(left_by(ignored, np.array(guide.mean[start:stop])), norm="ortho")
-    places = np.arange(len(parts)) * len(common.noise) / len(parts)
-    noise = 3 * np.interp(places, np.arange(len(common.noise)), common.noise) + 1e-300
-    # Each component counts by its signal over its noise, and not at all where the guide shows mostly noise.
-    signal = parts * np.clip(1 - 2 * noise / (parts**2 + 1e-300), 0, 1)
-    signal[max(8, round(2 * _HIGHEST_HZ * len(parts) / rate_hz)) :] = 0
-    weights = idct(signal / np.maximum(noise, _QUIETEST * noise.max()), norm="ortho")
-    weights = np.pad(left_by(ignored, weights), (start, 0))
+    places = np.arange(len(times_s)) * len(common.noise) / len(times_s)
+    noise = np.interp(places, np.arange(len(common.noise)), common.noise)
+    # Each cosine component is counted in errors of the guide, so that a rhythm cannot swamp the rest.
+    errors = np.sqrt(3 * np.maximum(noise, _QUIETEST * noise.max() + 1e-300))
+    # Drift, mains, ringing and the slope that a high-pass leaves are not what is being judged.
+    modes = polished(checked, ringing).modes
+    ignored = np.hstack([np.vander(times_s, 2), hum(modes, times_s), waves(modes, times_s)])
+    ignored = dct(ignored, axis=0, norm="ortho") / errors[:, None]
+    shape = left_by(ignored, dct(guide.mean[start:stop], norm="ortho") / errors)
+    shape *= np.clip(1 - 2 / (shape**2 + 1e-300), 0, 1)  # what is mostly noise does not count
+    shape[max(8, round(2 * _HIGHEST_HZ * len(shape) / rate_hz)) :] = 0
+    weights = np.pad(idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
     # An artefact can vary from train to train, and one large one must not pass for a response.
-    expected = ratio * min(float(weights @ each.mean[:stop]) for each in (guide, checked))
+    size, error = min(float(weights @ each.mean[:stop]) for each in (guide, checked)), checked.error_of(weights)
+    if size <= _REPEATED * error:
+        return Share(math.inf, 0.0)
     drawn = float(weights @ control.mean[:stop])
-    if expected <= 0:
-        return Share(1.0, math.inf)
-    return Share(drawn / expected, math.hypot(control.error_of(weights), ratio * checked.error_of(weights)) / expected)
+    return Share(drawn / (ratio * size), math.hypot(control.error_of(weights) / ratio, error) / size)

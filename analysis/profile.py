@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from analysis.arrays import Floats, Indices, centred, cut, robust_sd
 
+LEAD_S = 0.02
 _HIGHEST_RATE_HZ = 2500.0
 _LONGEST_S = 0.25
 _LEAD_SAMPLES = 8
@@ -17,18 +18,20 @@ _SHARP_S, _SHARP_SAMPLES = 0.008, 8
 _SHARP_ORDER = 4
 _SHORTEST_SAMPLES = 5
 _BLOCKS = 5
-_COHERENT = 3.0
+_BLOCK_WEIGHT = 0.7  # below 1, since the larger of two estimates is too large
 
 
 @dataclass(frozen=True)
 class Profile:
-    """``mean`` begins at the pulse, at the level 0. The sharp part of the artefact is over at ``start``.
+    """``mean`` begins at the pulse, and ``lead`` ends there. The sharp part of the artefact is over at ``start``.
 
     ``noise`` is the variance of each cosine component of ``mean[start:]``. Those are nearly independent.
     """
 
     rate_hz: float
+    period_s: float
     start: int
+    lead: tuple[float, ...]
     mean: tuple[float, ...]
     noise: tuple[float, ...]
 
@@ -44,25 +47,27 @@ class Profile:
         mean = np.interp(np.arange(length) / ratio, np.arange(len(self.mean)), self.mean)
         start = math.ceil(self.start * ratio)
         noise = ratio * np.interp(np.arange(length - start), np.arange(len(self.noise)), self.noise)
-        return Profile(rate_hz, start, tuple(mean), tuple(noise))
+        lead = np.interp(np.arange(int(len(self.lead) * ratio)) / ratio, np.arange(len(self.lead)), self.lead)
+        return Profile(rate_hz, self.period_s, start, tuple(lead), tuple(mean), tuple(noise))
 
 
 def profile_of(signal: Floats, rate_hz: float, onsets: Indices, window_ms: float | None) -> Profile:
+    step, period_s = math.ceil(rate_hz / _HIGHEST_RATE_HZ), float(np.median(np.diff(onsets))) / rate_hz
     epoch_s = window_ms / 1000 if window_ms else int(np.diff(onsets).min()) / rate_hz
-    step = math.ceil(rate_hz / _HIGHEST_RATE_HZ)
     length = int(min(epoch_s, _LONGEST_S) * rate_hz + 1e-6) // step
-    rows = cut(signal, onsets, -_LEAD_SAMPLES * step, length * step).reshape(len(onsets), -1, step).mean(axis=2)
-    rows = rows[np.isfinite(rows[:, _LEAD_SAMPLES:]).all(axis=1)]
-    mean = np.nanmean(rows, axis=0)
-    start = min(_end_of_sharp_part(mean, rate_hz / step), length // 2)
-    parts = dct(centred(rows[:, _LEAD_SAMPLES + start :]), norm="ortho")
+    lead = max(_LEAD_SAMPLES, round(min(LEAD_S, period_s / 4) * rate_hz / step))
+    rows = cut(signal, onsets, -lead * step, length * step).reshape(len(onsets), -1, step).mean(axis=2)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    mean = rows.mean(axis=0) - rows[:, : lead // 2].mean()
+    start = min(_end_of_sharp_part(mean[lead - _LEAD_SAMPLES :], rate_hz / step), length // 2)
+    parts = dct(centred(rows[:, lead + start :]), norm="ortho")
     noise = uniform_filter1d(parts.var(axis=0, ddof=1), 3) / len(parts)
     # A rhythm near the stimulation frequency hardly averages out. That shows between blocks of pulses.
     blocks = np.array([block.mean(axis=0) for block in np.array_split(parts, min(_BLOCKS, len(parts)))])
     slow = uniform_filter1d(blocks.var(axis=0, ddof=1), 3) / len(blocks)
-    noise = np.where(slow > _COHERENT * noise, slow, noise)
-    level = np.median(mean[: _LEAD_SAMPLES // 2])
-    return Profile(rate_hz / step, start, _rounded(mean[_LEAD_SAMPLES:] - level, 5), _rounded(np.abs(noise), 2))
+    noise = np.maximum(noise, _BLOCK_WEIGHT * slow)
+    before, after = _rounded(mean[:lead], 5), _rounded(mean[lead:], 5)
+    return Profile(rate_hz / step, period_s, start, before, after, _rounded(np.abs(noise), 2))
 
 
 def pooled(profiles: Sequence[Profile]) -> Profile:

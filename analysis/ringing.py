@@ -14,7 +14,7 @@ from scipy.interpolate import BSpline
 
 from analysis.arrays import Floats, Indices
 from analysis.mains import GRIDS_HZ
-from analysis.profile import Profile, profile_of
+from analysis.profile import LEAD_S, Profile, profile_of
 
 _SLOWEST_HZ = 35.0  # of a mode's natural frequency; below this lies the response
 _FASTEST_HZ = 400.0
@@ -23,7 +23,7 @@ _MOST_DAMPED = 0.999
 _LEEWAY = (0.08, 0.4)  # of a mode's two logarithms, so that it cannot turn into a response
 _CLEAR = 5.5  # standard errors
 _KNOT_S = 0.02
-_LEAD_S, _BLANKED_S = 0.02, 0.001
+_BLANKED_S = 0.001
 _FITTED_S = 0.25
 _SWINGING = 0.3  # damping
 _STEADY_PER_S = 1.5  # a slower decay is mains
@@ -88,17 +88,24 @@ class _Fit:
     """Modes fitted to a mean epoch. Each is the logarithm of its natural frequency, and of its damping."""
 
     def __init__(self, profile: Profile, start: int) -> None:
-        values = np.array(profile.mean[start:])
-        self._times_s = np.arange(len(values)) / profile.rate_hz
-        self._slow = np.linalg.qr(_slow(self._times_s))[0]
-        self.fast = self._without_slow(values)
-        self.room = (len(values) - self._slow.shape[1]) // 6
+        # The signal before the pulse holds the slow part in its place, which a fast mode could otherwise trade with.
+        lead = profile.lead[: -_blanked(profile.rate_hz)]
+        places = np.append(np.arange(len(lead)) - len(profile.lead), np.arange(start, len(profile.mean)))
+        times_s = places / profile.rate_hz
+        self._since_s = np.maximum(0, times_s + (places < 0) * profile.period_s - start / profile.rate_hz)
+        self._slow, self._lead, self._start = np.linalg.qr(_slow(times_s))[0], len(lead), start
+        self.fast = self._without_slow(np.append(lead, profile.mean[start:]))
+        self.room = (len(places) - self._slow.shape[1]) // 6
 
     def _without_slow(self, values: Floats) -> Floats:
         return values - self._slow @ (self._slow.T @ values)
 
     def left(self, logs: Floats) -> Floats:
-        return left_by(self._without_slow(waves(_modes_of(logs), self._times_s)), self.fast)
+        return left_by(self._without_slow(waves(_modes_of(logs), self._since_s)), self.fast)
+
+    def from_pulse(self, values: Floats) -> Floats:
+        """Fitted values, each in its place in the profile's mean."""
+        return np.pad(values[self._lead :], (self._start, 0))
 
     def best(self, logs: Floats, lowest: Floats, highest: Floats) -> Floats:
         from scipy.optimize import least_squares
@@ -108,6 +115,14 @@ class _Fit:
             lambda each: self.left(each) / scale, logs.clip(*bounds), bounds=bounds, ftol=1e-3, gtol=1e-12, max_nfev=30
         ).x
         return found
+
+
+def _blanked(rate_hz: float) -> int:
+    return max(1, round(_BLANKED_S * rate_hz))
+
+
+def _logs_of(modes: Sequence[Mode]) -> Floats:
+    return np.log([(mode.natural_hz, mode.damping) for mode in modes]).reshape(-1, 2)
 
 
 def _modes_of(logs: Floats) -> tuple[Mode, ...]:
@@ -128,10 +143,16 @@ def find_modes(profile: Profile) -> tuple[Mode, ...]:
         guess = min((np.append(found, each) for each in guesses), key=lambda logs: np.linalg.norm(fit.left(logs)))
         logs = fit.best(guess, np.tile(lowest, count), np.tile(highest, count))
         left = fit.left(logs)
-        if residue @ residue - left @ left <= _CLEAR * profile.error_of(np.pad(residue - left, (profile.start, 0))):
+        if residue @ residue - left @ left <= _CLEAR * profile.error_of(fit.from_pulse(residue - left)):
             break
         found, residue = logs, left
     return _modes_of(found)
+
+
+def misfit(profile: Profile, ringing: Ringing) -> float:
+    """The size of what is fast in the mean epoch, and is not this ringing."""
+    fit = _Fit(profile, math.ceil(ringing.start_s * profile.rate_hz - 1e-6))
+    return float(np.linalg.norm(fit.left(_logs_of(polished(profile, ringing).modes).ravel())))
 
 
 def polished(profile: Profile, ringing: Ringing) -> Ringing:
@@ -139,7 +160,7 @@ def polished(profile: Profile, ringing: Ringing) -> Ringing:
     start = math.ceil(ringing.start_s * profile.rate_hz - 1e-6)
     if not ringing.modes or len(profile.mean) - start < 8 * len(ringing.modes):
         return ringing
-    logs = np.log([(mode.natural_hz, mode.damping) for mode in ringing.modes])
+    logs = _logs_of(ringing.modes)
     highest = np.minimum(logs + _LEEWAY, [np.inf, math.log(_MOST_DAMPED)])
     best = _Fit(profile, start).best(logs.ravel(), (logs - _LEEWAY).ravel(), highest.ravel())
     return replace(ringing, modes=_modes_of(best))
@@ -171,12 +192,12 @@ def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ri
         return signal  # such a train is not judged
     ringing = polished(profile_of(signal, rate_hz, onsets, None), ringing)
     shortest, longest = int(np.diff(onsets).min()), int(np.diff(onsets).max())
-    start, blanked = math.ceil(ringing.start_s * rate_hz - 1e-6), max(1, round(_BLANKED_S * rate_hz))
+    start, blanked = math.ceil(ringing.start_s * rate_hz - 1e-6), _blanked(rate_hz)
     stop = min(round(_FITTED_S * rate_hz), shortest - blanked)
     if stop - start < 4 * len(ringing.modes):
         return signal
     # The signal before the pulse, freed of the last one's ringing by then, holds the slow part in its place.
-    places = np.arange(-min(round(_LEAD_S * rate_hz), shortest // 4) - blanked, stop)
+    places = np.arange(-min(round(LEAD_S * rate_hz), shortest // 4) - blanked, stop)
     is_sharp, times_s = (places >= -blanked) & (places < start), places / rate_hz
     course = waves(ringing.modes, np.arange(longest + blanked) / rate_hz)
     others = np.hstack([_slow(times_s), hum(ringing.modes, times_s)])

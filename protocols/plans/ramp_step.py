@@ -1,5 +1,6 @@
 """One step of a ramp: a train, and if it seems to respond, a weaker control and a confirming train."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,8 +16,9 @@ from protocols.steps import Deliver, Delivery, Measure, Steps, Wait, Warn
 
 RAMP_STAGES = ("ramp", "control", "confirm")
 TRAINS_IN_A_STEP = len(RAMP_STAGES)
-_UNJUDGED_TRAINS, _MORE_CONTROLS, _MORE_IN_A_STEP = 6, 8, 4
+_UNJUDGED_TRAINS, _MORE_CONTROLS, _MORE_IN_A_STEP = 6, 8, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_CONTROLS
+_LEVEL = 0.8
 _SHIFT_S = 0.5
 _RINGS = (
     "The artefact rings on after the pulse, as it does in a notch or a low-pass filter. From here on the ringing is "
@@ -89,7 +91,8 @@ class Trial:
 
         control = yield from self._judged(Deliver(first.measured.weaker, site, "control"))
         ratio, filters = control.intensity_ua / first.intensity_ua, control.measured.filters or ()
-        ringing = learn_ringing(first.profile, control.profile, ratio, first.bridged_s, filters)
+        known = first.measured.ringing or Ringing()
+        ringing = learn_ringing(first.profile, control.profile, ratio, first.bridged_s, filters, known)
         if ringing.modes:
             yield from self._tell(_RINGS)
         yield shift
@@ -117,8 +120,8 @@ class Trial:
             bridged_s = max(checked.bridged_s, control.bridged_s if not ringing.modes else 0.0)
             share = share_of(guide.profile, strong, weak, control.intensity_ua / strong_ua, bridged_s, ringing)
             # Far above its threshold a response levels off, and only a still weaker train loses it.
-            lower = control.measured.weaker if control.result.responds and share.value > 0.7 else None
-            if share.shows_response or (share.shows_none and not lower) or not (left and self._more_controls):
+            lower = control.measured.weaker if control.result.responds and _LEVEL < share.value < math.inf else None
+            if (share.is_settled and not lower) or not (left and self._more_controls):
                 break
             if lower:
                 train, strong, strong_ua, controls = lower, weak, control.intensity_ua, []
