@@ -71,7 +71,7 @@ def profile_of(signal: Floats, rate_hz: float, onsets: Indices, window_ms: float
 
 
 def pooled(profiles: Sequence[Profile]) -> Profile:
-    """The mean of trains of one current."""
+    """The mean of several trains."""
     last = profiles[-1]
     profiles = [each.at(last.rate_hz, len(last.mean)) for each in profiles]
     length, start = min(len(each.mean) for each in profiles), max(each.start for each in profiles)

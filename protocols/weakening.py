@@ -10,7 +10,7 @@ from drivers.stimuli import PulseTrain
 from protocols.limits import Past, SiteLimits
 
 # A stronger control draws too much of the response, and a weaker one too little of the artefact.
-_LEAST, _BEST, _MOST = 0.3, 0.5, 0.7
+WEAKEST, _BEST, STRONGEST = 0.3, 0.5, 0.7
 
 
 def weaker_train(
@@ -32,8 +32,8 @@ def weaker_train(
 
 def _currents_ua(intensity_ua: float) -> Iterator[float]:
     """Of two digits, which a hand can dial, and which include every whole µA up to 100. The best comes first."""
-    hundredths = range(math.ceil(100 * _LEAST), math.floor(100 * _MOST) + 1)
+    hundredths = range(math.ceil(100 * WEAKEST), math.floor(100 * STRONGEST) + 1)
     exact_ua = [intensity_ua * each / 100 for each in hundredths]
     currents_ua = {rounded for each in exact_ua for rounded in (float(f"{each:.2g}"), float(round(each)))}
-    allowed_ua = (each for each in currents_ua if _LEAST <= each / intensity_ua <= _MOST)
+    allowed_ua = (each for each in currents_ua if WEAKEST <= each / intensity_ua <= STRONGEST)
     yield from sorted(allowed_ua, key=lambda each: (abs(each / intensity_ua - _BEST), each))

@@ -1,7 +1,9 @@
 """One step of a ramp: a train, and if it seems to respond, a weaker control and a confirming train."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -13,11 +15,12 @@ from drivers.stimuli import PulseTrain
 from protocols.events import TrainMeasured
 from protocols.plans.probing import Probing, Tally
 from protocols.steps import Deliver, Delivery, Measure, Steps, Wait, Warn
+from protocols.weakening import STRONGEST, WEAKEST
 
 RAMP_STAGES = ("ramp", "control", "confirm")
 TRAINS_IN_A_STEP = len(RAMP_STAGES)
-_UNJUDGED_TRAINS, _MORE_CONTROLS, _MORE_IN_A_STEP = 6, 8, 3
-SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_CONTROLS
+_UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP = 6, 8, 3
+SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _LEVEL = 0.8
 _SHIFT_S = 0.5
 _RINGS = (
@@ -39,6 +42,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class _Seen:
+    step: Deliver
     intensity_ua: float
     measured: TrainMeasured
 
@@ -59,17 +63,26 @@ class _Seen:
         return Outcome(is_response, self.intensity_ua, self.result.w or 0.0)
 
 
+def _agree(first: _Seen, second: _Seen) -> bool:
+    return second.result.responds and same_waveform(first.result, second.result)
+
+
+def _could_check(weak: _Seen, strong: _Seen) -> bool:
+    return WEAKEST <= weak.intensity_ua / strong.intensity_ua <= STRONGEST
+
+
 class Trial:
     """The steps of one ramp, which share their spare trains."""
 
     def __init__(self, protocol: Probing, rng: np.random.Generator) -> None:
         self._protocol, self._rng = protocol, rng
-        self._tally, self._more_controls = Tally(_UNJUDGED_TRAINS), _MORE_CONTROLS
+        self._tally, self._spare = Tally(_UNJUDGED_TRAINS), _MORE_TRAINS
         self._told: set[str] = set()
+        self._seen: dict[str, list[_Seen]] = defaultdict(list)
 
     def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
-        train = self._protocol.train(intensity_ua)
-        first = yield from self._judged(Deliver(train, site, "ramp"))
+        confirm = Deliver(self._protocol.train(intensity_ua), site, "confirm")
+        first = yield from self._judged(replace(confirm, stage="ramp"))
         if not first.result.responds:
             return first.outcome()
         # At a random phase, a rhythm that happened to line up will not do so again.
@@ -77,11 +90,10 @@ class Trial:
         if first.measured.profile is None:
             # A journal from before there were controls. What it confirmed stands, and the rest is checked.
             yield shift
-            earlier, first = first, (yield from self._judged(Deliver(train, site, "confirm")))
-            agrees = first.result.responds and same_waveform(earlier.result, first.result)
-            if not agrees or first.measured.profile is None:
-                return first.outcome(is_response=agrees)
-            self._more_controls -= 1
+            earlier, first = first, (yield from self._judged(confirm))
+            if not _agree(earlier, first) or first.measured.profile is None:
+                return first.outcome(is_response=_agree(earlier, first))
+            self._spare -= 1
         if first.measured.weaker is None:
             yield from self._tell(
                 f"{intensity_ua:g} µA seems to respond, but is not kept: the stimulator makes no train that is weak "
@@ -96,11 +108,15 @@ class Trial:
         if ringing.modes:
             yield from self._tell(_RINGS)
         yield shift
-        second = yield from self._judged(Deliver(train, site, "confirm"), ringing if ringing.modes else None)
-        # The first train's waveform may be mostly ringing. The share, which ignores that, compares the two as well.
-        if not (second.result.responds and (ringing.modes or same_waveform(first.result, second.result))):
+        second = yield from self._judged(confirm, ringing if ringing.modes else None)
+        if ringing.modes and second.result.responds and self._spare:
+            # The first train may have shown nothing but the ringing, so it does not count.
+            self._spare -= 1
+            yield Wait(self._rng.uniform(0, _SHIFT_S))
+            first, second = second, (yield from self._judged(confirm))
+        if not _agree(first, second):
             return second.outcome()
-        share, control = yield from self._share(site, first, second, first.measured.weaker, control)
+        share, control = yield from self._share(site, first, second, control)
         if not share.shows_response:
             yield from self._tell(
                 "A step seemed to respond, but its control did not show that this is more than an artefact, which "
@@ -109,24 +125,21 @@ class Trial:
             return second.outcome()
         return replace(second.outcome(is_response=True), control_ua=control.intensity_ua, share=share.value)
 
-    def _share(
-        self, site: str, guide: _Seen, checked: _Seen, train: PulseTrain, control: _Seen
-    ) -> Steps[tuple[Share, _Seen]]:
+    def _share(self, site: str, guide: _Seen, checked: _Seen, control: _Seen) -> Steps[tuple[Share, _Seen]]:
         """More controls settle a doubt, since the alternative is more current."""
-        ringing, controls = checked.measured.ringing or Ringing(), [control]
-        strong, strong_ua = checked.profile, checked.intensity_ua
+        ringing, bridged_s = checked.measured.ringing or Ringing(), checked.bridged_s
         for left in range(_MORE_IN_A_STEP, -1, -1):
-            control, weak = controls[-1], pooled([each.profile for each in controls])
-            bridged_s = max(checked.bridged_s, control.bridged_s if not ringing.modes else 0.0)
-            share = share_of(guide.profile, strong, weak, control.intensity_ua / strong_ua, bridged_s, ringing)
+            # Earlier steps and their controls tell as much, and cost nothing.
+            weak = [each for each in self._seen[site] if each is control or _could_check(each, checked)]
+            ratio = fmean(each.intensity_ua for each in weak) / checked.intensity_ua
+            mean = pooled([each.profile for each in weak])
+            share = share_of(guide.profile, checked.profile, mean, ratio, bridged_s, ringing)
             # Far above its threshold a response levels off, and only a still weaker train loses it.
             lower = control.measured.weaker if control.result.responds and _LEVEL < share.value < math.inf else None
-            if (share.is_settled and not lower) or not (left and self._more_controls):
+            if (share.is_settled and not lower) or not (left and self._spare):
                 break
-            if lower:
-                train, strong, strong_ua, controls = lower, weak, control.intensity_ua, []
-            self._more_controls -= 1
-            controls.append((yield from self._judged(Deliver(train, site, "control"))))
+            checked, self._spare = control if lower else checked, self._spare - 1
+            control = yield from self._judged(replace(control.step, stimulus=lower) if lower else control.step)
         return share, control
 
     def _judged(self, step: Deliver, ringing: Ringing | None = None) -> Steps[_Seen]:
@@ -137,7 +150,9 @@ class Trial:
             self._tally.count(measured.result.judged, measured.result)
             if measured.result.judged:
                 assert isinstance(delivery.stimulus, PulseTrain)
-                return _Seen(delivery.stimulus.intensity_ua, measured)
+                seen = _Seen(step, delivery.stimulus.intensity_ua, measured)
+                self._seen[step.site] += [seen] * (measured.profile is not None)
+                return seen
 
     def _tell(self, text: str) -> Steps[None]:
         if text not in self._told:
