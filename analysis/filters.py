@@ -1,5 +1,6 @@
 """Find a notch or a low-pass in the spectrum of unstimulated signal."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,23 +41,19 @@ class FilterSearch:
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz, self._stretches = rate_hz, list[Floats]()
-        self._seen_s = self._searched_s = 0.0
+        self.seen_s = self._searched_s = 0.0
         self._found: tuple[Filter, ...] = ()
-
-    @property
-    def has_enough(self) -> bool:
-        return self._seen_s >= ENOUGH_S
 
     def add(self, stretch: Floats) -> None:
         stretch = stretch[np.flatnonzero(~np.isfinite(stretch)).max(initial=-1) + 1 :]
-        if len(stretch) and np.ptp(stretch) > 0 and not self.has_enough:
+        if len(stretch) and np.ptp(stretch) > 0 and self.seen_s < ENOUGH_S:
             self._stretches.append(stretch)
-            self._seen_s += len(stretch) / self._rate_hz
+            self.seen_s += len(stretch) / self._rate_hz
 
     @property
     def filters(self) -> tuple[Filter, ...]:
-        if self._seen_s > 2 * self._searched_s:
-            self._found, self._searched_s = find_filters(self._stretches, self._rate_hz), self._seen_s
+        if self.seen_s > 2 * self._searched_s:
+            self._found, self._searched_s = find_filters(self._stretches, self._rate_hz), self.seen_s
         return self._found
 
 
@@ -109,7 +106,7 @@ def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float |
     from scipy.optimize import least_squares
 
     bands = np.searchsorted(frequencies_hz, np.geomspace(_LOWEST_HZ, min(_HIGHEST_HZ, 0.45 * rate_hz), _BANDS))
-    parts = [slice(first, stop) for first, stop in zip(bands[:-1], bands[1:], strict=True) if stop > first]
+    parts = [slice(first, stop) for first, stop in itertools.pairwise(bands) if stop > first]
     if len(parts) < 12:
         return None
     log_hz = np.array([np.log(frequencies_hz[part]).mean() for part in parts])

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BSpline
 
-from analysis.arrays import Floats, Indices
+from analysis.arrays import Floats, Indices, cut, robust_sd
 from analysis.mains import GRIDS_HZ
 from analysis.profile import LEAD_S, Profile, profile_of
 
@@ -202,13 +202,26 @@ def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ri
     course = waves(ringing.modes, np.arange(longest + blanked) / rate_hz)
     others = np.hstack([_slow(times_s), hum(ringing.modes, times_s)])
     columns = np.hstack([np.pad(course[: stop - start], ((start - places[0], 0), (0, 0))), others])
-    solve, count = np.linalg.pinv(columns[~is_sharp], rcond=1e-9), course.shape[1]
+    weight, lead = _weight_of_bends(signal, rate_hz, onsets, stop), int(np.sum(places < -blanked))
+
+    def with_bends(values: Floats) -> Floats:
+        return np.concatenate([values, *(weight * np.diff(part, 2, axis=0) for part in np.split(values, [lead]))])
+
+    solve, count = np.linalg.pinv(with_bends(columns[~is_sharp]), rcond=1e-9), course.shape[1]
 
     result = signal.copy()
     for onset, following in zip(onsets.tolist(), [*onsets[1:].tolist(), int(onsets[-1]) + longest], strict=True):
-        sizes = solve @ result.take(onset + places[~is_sharp], mode="clip")
+        sizes = solve @ with_bends(result.take(onset + places[~is_sharp], mode="clip"))
         if np.isfinite(sizes).all():
             rest = result[onset + start : following]
             rest -= course[: len(rest)] @ sizes[:count]
             result.put(onset + places[is_sharp], others[is_sharp] @ sizes[count:], mode="clip")
     return np.where(np.isfinite(signal), result, signal)
+
+
+def _weight_of_bends(signal: Floats, rate_hz: float, onsets: Indices, stop: int) -> float:
+    """Behind a low-pass, background and response are smooth. Bends then tell the ringing's size, and spare both."""
+    late = cut(signal, onsets[:-1], stop // 2, stop)
+    late = late - late.mean(axis=0)
+    most = (rate_hz / (2 * math.pi * _SLOWEST_HZ)) ** 2
+    return min(most, robust_sd(late) / (robust_sd(np.diff(late, 2)) or math.inf))

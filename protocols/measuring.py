@@ -48,7 +48,7 @@ def judge_span(
     raw: bool = False,
 ) -> TrainResult:
     start, stop = span
-    return analyze_train(
+    result = analyze_train(
         without_ringing(trace.read(start, stop), trace.rate_hz, onsets - start, ringing),
         trace.rate_hz,
         onsets - start,
@@ -59,6 +59,7 @@ def judge_span(
         expected_pulses=expected_pulses,
         gaps=[gap.sample - start for gap in trace.gaps],
     )
+    return in_microvolts(result, trace.unit)
 
 
 def judge_behind(

@@ -8,6 +8,7 @@ from acquisition.desk.footage import Footage
 from acquisition.desk.frames import unit_text
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
+from analysis.ringing import without_ringing
 from analysis.train import Train
 
 NONE_YET = "The responses to each train appear here."
@@ -45,6 +46,7 @@ def responses(footage: Footage | None, number: int | None) -> Responses | str:
     onsets = np.array(train.onsets) - train.onsets[0] + lead
     onsets = onsets[onsets + length <= len(samples)]
     samples = np.where(np.isfinite(samples), samples, samples[lead])
+    samples = without_ringing(samples, trace.rate_hz, onsets, train.ringing)
     epochs = centred(
         cut(
             clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, result.mains_hz)).signal,

@@ -9,18 +9,21 @@ import numpy as np
 
 from acquisition.offline import pulse_sources
 from acquisition.offline.batch import Analysis, progress
+from acquisition.offline.filtered import filters_of, judge_filtered
 from acquisition.offline.pulse_sources import Pulses, Source
-from acquisition.offline.trains import Train, judge, sort_into_trains
+from acquisition.offline.trains import Train, sort_into_trains
 from acquisition.readers.recording import Recording
 from acquisition.storage.folder import StoredSession
 from analysis.arrays import AnalysisError
 from analysis.evoked import unjudged
+from analysis.filters import Filter
+from analysis.ringing import Ringing
 from drivers.errors import InputError
 from drivers.stimuli import PulseTrain
 from protocols.events import TrainMeasured
 from protocols.feed import Trace
 from protocols.history import Row, session_row, train_row
-from protocols.measuring import judge_span
+from protocols.measuring import judge_behind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,13 +66,14 @@ class _Evoked:
         self._recording: Recording | None = None
         self._session: StoredSession | None = None
         self._shared: Pulses | None = None
+        self._filters: dict[str, tuple[Filter, ...]] = {}
         self._trains: list[tuple[Train, float | None]] = []
 
     def analyse(self, recording: Recording, traces: Sequence[Trace]) -> Row:
         trace = traces[0]
         if recording is not self._recording:
             self._find_shared(recording)
-        self._trains = []
+        self._trains, self._filters = [], {}
         if self._session:
             rows = [self._as_journalled(self._session, recording, trace, train) for train in self._session.own_trains()]
             origin, warnings = "the session's journal", list[str]()
@@ -78,7 +82,8 @@ class _Evoked:
             found = pulse_sources.on_channel(self._shared, recording, trace)
             onsets, groups, warnings = pulse_sources.place(found, recording, trace)
             trains = sort_into_trains(trace, onsets, groups, in_sweeps=recording.in_sweeps)
-            rows = [row | {"placed_by": found.placed_by} for row in self._judged(recording, trains)]
+            filters = () if self._options.raw else filters_of(trace, onsets)
+            rows = [row | {"placed_by": found.placed_by} for row in self._judged(recording, trains, filters)]
             origin = found.origin
         facts = {"rate_hz": trace.rate_hz, "raw": self._options.raw, "pulses_from": origin}
         return facts | {"trains": rows, "warnings": warnings}
@@ -105,7 +110,8 @@ class _Evoked:
         if train.span[1] > own.count:
             result = unjudged(0, train.frequency_hz, "The recording ends before this train does.")
         elif train.onsets:
-            result = judge_span(
+            result, _ = judge_behind(
+                *self._behind(session, train, own, is_own=own.name == session.sites[given.intended.site].record),
                 own,
                 train.span,
                 onsets,
@@ -118,13 +124,27 @@ class _Evoked:
         self._trains.append((Train(own, onsets, train.span), window_ms))
         return session_row(given, result) | ({"channel": own.name} if own.name != trace.name else {})
 
-    def _judged(self, recording: Recording, trains: list[Train]) -> list[Row]:
+    def _behind(
+        self, session: StoredSession, train: TrainMeasured, trace: Trace, *, is_own: bool
+    ) -> tuple[Sequence[Filter], Ringing | None]:
+        """The filters and the ringing that the live analysis knew of. Where it did not look, they are sought now."""
+        if self._options.raw:
+            return (), None
+        ringing = None if train.ringing and train.ringing.is_guessed else train.ringing
+        if is_own and train.filters is not None:
+            return train.filters, ringing
+        if trace.name not in self._filters:
+            onsets = np.array([onset for each in session.own_trains() for onset in each.onsets], dtype=np.int64)
+            self._filters[trace.name] = filters_of(trace, onsets)
+        return self._filters[trace.name], ringing
+
+    def _judged(self, recording: Recording, trains: list[Train], filters: Sequence[Filter]) -> list[Row]:
         """A window that fits no train is the user's slip. One that fails only some leaves those unjudged."""
         options, rows, errors = self._options, [], []
         grouped, tell = any(train.group for train in trains), progress.get()
         for train in trains:
             try:
-                result = judge(train, window_ms=options.window_ms, mains_hz=options.mains_hz, raw=options.raw)
+                result = judge_filtered(train, filters, options.window_ms, options.mains_hz, raw=options.raw)
             except AnalysisError as error:
                 errors.append(error)
                 result = unjudged(len(train.onsets), None, str(error))

@@ -14,6 +14,7 @@ from acquisition.storage.folder import StoredSession
 from analysis import W_THRESHOLD
 from protocols.history import Row
 from protocols.plans.probing import measured_rows
+from protocols.plans.ramp_step import RAMP_STAGES
 
 _NNEI_RANGE = (-0.02, 1.02)
 _MOST_NAMED_SITES = 12
@@ -35,7 +36,7 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
         commonest_hz = max(sorted(set(set_hz.values())), key=list(set_hz.values()).count)
         alike = [row for row in judged if set_hz[row["number"]] == commonest_hz]
         # Beside a ramp, the many trains at the held intensity would hide the two that it was kept for.
-        ramp = [row for row in alike if row["stage"] in ("ramp", "confirm")]
+        ramp = [row for row in alike if row["stage"] in RAMP_STAGES]
         curve = len({row["intensity_ua"] for row in measured}) > 1
         yield _against(
             alike if curve else ramp or alike, "intensity_ua", styles, results["calibration"]["intensity_ua"]
@@ -67,7 +68,7 @@ def _against(rows: list[Row], key: str, styles: dict[str, Row], kept_ua: float |
     right.set(ylabel="NNEI", ylim=_NNEI_RANGE)
     _legend(figure, rows, styles)
     where = f" at {rows[0]['frequency_hz']:.3g} Hz" if key == "intensity_ua" else ""
-    which = "train" if any(row["stage"] not in ("ramp", "confirm") for row in rows) else "train of the calibration"
+    which = "train" if any(row["stage"] not in RAMP_STAGES for row in rows) else "train of the calibration"
     caption = f"A point for each {which}{where}, filled if it responds, and a line through the means."
     return picture(f"w and NNEI against {name}", caption, figure)
 

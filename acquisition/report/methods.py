@@ -16,6 +16,7 @@ from analysis.cleaning import PAPER_RATE_HZ
 from analysis.significance import P_THRESHOLD
 from analysis.train import SLOW_HZ
 from drivers.stimuli import PulseTrain
+from protocols.events import TrainMeasured
 from protocols.history import Given, Row
 from protocols.limits import LIMITS
 from protocols.plans.probing import measured_rows
@@ -119,8 +120,20 @@ def _calibration(session: StoredSession, results: Row) -> Iterator[str]:
             f"{start} until two trains in a row drew the same response, at {found['intensity_ua']:.4g} µA "
             f"({found['site']}, w = {found['w']:.2f})."
         )
+        if found.get("control_ua"):
+            yield (
+                f"A control at {found['control_ua']:.4g} µA drew {100 * found['control_share']:z.0f} % of what an "
+                "artefact in proportion to the current would."
+            )
     else:
         yield f"{start} to {max(row['intensity_ua'] for row in rows):.4g} µA, and no response was confirmed."
+    taken_out = [train.ringing for train in session.history.of(TrainMeasured) if train.ringing and train.ringing.modes]
+    if taken_out:
+        at_hz = joined(f"{hz:.0f}" for hz in sorted(mode.natural_hz for mode in taken_out[-1].modes))
+        yield (
+            f"The artefact rang in the amplifier's filters. Damped sinusoids (natural frequencies of {at_hz} Hz) were "
+            f"fitted after each pulse and subtracted, in {counted(len(taken_out), 'train')}."
+        )
 
 
 def _course(session: StoredSession, results: Row) -> Iterator[str]:

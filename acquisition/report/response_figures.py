@@ -11,6 +11,7 @@ from acquisition.storage.folder import StoredSession
 from analysis import phase_clustering
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
+from analysis.ringing import without_ringing
 from analysis.train import Train
 from protocols.events import TrainMeasured
 from protocols.feed import Trace
@@ -84,6 +85,7 @@ def _cleaned_epochs(trace: Trace, train: TrainMeasured, row: Row) -> Floats:
     samples = trace.read(int(at[0]) - lead, int(at[-1]) + length)
     samples = np.where(np.isfinite(samples), samples, samples[lead])  # what is lost lies before the train
     onsets = at - at[0] + lead
+    samples = without_ringing(samples, trace.rate_hz, onsets, train.ringing)
     return centred(
         cut(
             clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, row["mains_hz"])).signal,
