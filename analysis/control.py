@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -17,7 +17,7 @@ _SURE = 2.33  # standard errors
 _REPEATED = 3.0
 _MATTERS = 4.0  # standard errors
 _BETTER = 0.7
-_HIGHEST_HZ = 150.0
+_HIGHEST_HZ, _BELOW_RINGING_HZ = 150.0, 40.0
 _QUIETEST = 0.003  # of the noisiest component, so that a faint leftover in a silent band does not decide
 
 
@@ -81,11 +81,18 @@ def _is_smeared(checked: Profile, control: Profile, ratio: float) -> bool:
     return bool(is_smooth and weak @ strong > _IN_PROPORTION * ratio * (strong @ strong))
 
 
+def _without(ringing: Ringing, profile: Profile) -> Profile:
+    if not ringing.modes:
+        return profile
+    return replace(profile, mean=tuple(profile.mean - ringing_in(profile, polished(profile, ringing))))
+
+
 def share_of(
     guide: Profile, checked: Profile, control: Profile, ratio: float, bridged_s: float, ringing: Ringing
 ) -> Share:
     """Both are measured along the waveform of ``guide``, a third train, whose noise is not theirs."""
     guide, checked = (each.at(control.rate_hz, len(control.mean)) for each in (guide, checked))
+    guide, checked, control = (_without(ringing, each) for each in (guide, checked, control))
     common, rate_hz = pooled([guide, checked, control]), control.rate_hz
     start, stop = max(common.start, round(max(bridged_s, ringing.start_s) * rate_hz)), len(common.mean)
     times_s = np.arange(stop - start) / rate_hz
@@ -94,12 +101,12 @@ def share_of(
     # Each cosine component is counted in errors of the guide, so that a rhythm cannot swamp the rest.
     errors = np.sqrt(3 * np.maximum(noise, _QUIETEST * noise.max() + 1e-300))
     # Drift, mains, ringing and the slope that a high-pass leaves are not what is being judged.
-    modes = polished(checked, ringing).modes
+    modes = ringing.modes
     ignored = np.hstack([np.vander(times_s, 2), hum(modes, times_s), waves(modes, times_s)])
     ignored = dct(ignored, axis=0, norm="ortho") / errors[:, None]
     shape = left_by(ignored, dct(guide.mean[start:stop], norm="ortho") / errors)
     shape *= np.clip(1 - 2 / (shape**2 + 1e-300), 0, 1)  # what is mostly noise does not count
-    shape[max(8, round(2 * _HIGHEST_HZ * len(shape) / rate_hz)) :] = 0
+    shape[max(8, round(2 * (_BELOW_RINGING_HZ if modes else _HIGHEST_HZ) * len(shape) / rate_hz)) :] = 0
     weights = np.pad(idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
     # An artefact can vary from train to train, and one large one must not pass for a response.
     size, error = min(float(weights @ each.mean[:stop]) for each in (guide, checked)), checked.error_of(weights)

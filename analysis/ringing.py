@@ -103,6 +103,11 @@ class _Fit:
     def left(self, logs: Floats) -> Floats:
         return left_by(self._without_slow(waves(_modes_of(logs), self._since_s)), self.fast)
 
+    def fitted(self, modes: Sequence[Mode]) -> Floats:
+        columns = waves(modes, self._since_s)
+        result: Floats = columns @ np.linalg.lstsq(self._without_slow(columns), self.fast, rcond=1e-9)[0]
+        return result
+
     def from_pulse(self, values: Floats) -> Floats:
         """Fitted values, each in its place in the profile's mean."""
         return np.pad(values[self._lead :], (self._start, 0))
@@ -177,11 +182,8 @@ def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smear
 
 def ringing_in(profile: Profile, ringing: Ringing) -> Floats:
     """That part of the mean epoch."""
-    start = round(ringing.start_s * profile.rate_hz)
-    times_s = np.arange(len(profile.mean) - start) / profile.rate_hz
-    columns = waves(ringing.modes, times_s)
-    sizes = np.linalg.lstsq(np.hstack([columns, _slow(times_s)]), profile.mean[start:], rcond=1e-9)[0]
-    return np.pad(columns @ sizes[: columns.shape[1]], (start, 0))
+    fit = _Fit(profile, math.ceil(ringing.start_s * profile.rate_hz - 1e-6))
+    return fit.from_pulse(fit.fitted(ringing.modes))
 
 
 def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ringing | None) -> Floats:
