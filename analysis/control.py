@@ -88,9 +88,19 @@ def _without(ringing: Ringing, profile: Profile) -> Profile:
 
 
 def share_of(
-    guide: Profile, checked: Profile, control: Profile, ratio: float, bridged_s: float, ringing: Ringing
+    guide: Profile,
+    checked: Profile,
+    control: Profile,
+    ratio: float,
+    bridged_s: float,
+    ringing: Ringing,
+    *,
+    with_slope: bool = False,
 ) -> Share:
-    """Both are measured along the waveform of ``guide``, a third train, whose noise is not theirs."""
+    """Both are measured along the waveform of ``guide``, a third train, whose noise is not theirs.
+
+    Drift and a high-pass leave a straight slope in an epoch, which counts only ``with_slope``.
+    """
     guide, checked = (each.at(control.rate_hz, len(control.mean)) for each in (guide, checked))
     guide, checked, control = (_without(ringing, each) for each in (guide, checked, control))
     common, rate_hz = pooled([guide, checked, control]), control.rate_hz
@@ -100,9 +110,8 @@ def share_of(
     noise = np.interp(places, np.arange(len(common.noise)), common.noise)
     # Each cosine component is counted in errors of the guide, so that a rhythm cannot swamp the rest.
     errors = np.sqrt(3 * np.maximum(noise, _QUIETEST * noise.max() + 1e-300))
-    # Drift, mains, ringing and the slope that a high-pass leaves are not what is being judged.
     modes = ringing.modes
-    ignored = np.hstack([np.vander(times_s, 2), hum(modes, times_s), waves(modes, times_s)])
+    ignored = np.hstack([np.vander(times_s, 1 if with_slope else 2), hum(modes, times_s), waves(modes, times_s)])
     ignored = dct(ignored, axis=0, norm="ortho") / errors[:, None]
     shape = left_by(ignored, dct(guide.mean[start:stop], norm="ortho") / errors)
     shape *= np.clip(1 - 2 / (shape**2 + 1e-300), 0, 1)  # what is mostly noise does not count

@@ -87,13 +87,15 @@ def left_by(columns: Floats, values: Floats) -> Floats:
 class _Fit:
     """Modes fitted to a mean epoch. Each is the logarithm of its natural frequency, and of its damping."""
 
-    def __init__(self, profile: Profile, start: int) -> None:
+    def __init__(self, profile: Profile, start: int, *, with_step: bool = False) -> None:
         # The signal before the pulse holds the slow part in its place, which a fast mode could otherwise trade with.
         lead = profile.lead[: -_blanked(profile.rate_hz)]
         places = np.append(np.arange(len(lead)) - len(profile.lead), np.arange(start, len(profile.mean)))
         times_s = places / profile.rate_hz
         self._since_s = np.maximum(0, times_s + (places < 0) * profile.period_s - start / profile.rate_hz)
-        self._slow, self._lead, self._start = np.linalg.qr(_slow(times_s))[0], len(lead), start
+        # A high-pass leaves a step at the artefact, which the modes must not be bent to follow.
+        slow = np.column_stack([_slow(times_s), *[places >= 0] * (with_step and len(lead) > 0)])
+        self._slow, self._lead, self._start = np.linalg.qr(slow)[0], len(lead), start
         self.fast = self._without_slow(np.append(lead, profile.mean[start:]))
         self.room = (len(places) - self._slow.shape[1]) // 6
 
@@ -167,7 +169,7 @@ def polished(profile: Profile, ringing: Ringing) -> Ringing:
         return ringing
     logs = _logs_of(ringing.modes)
     highest = np.minimum(logs + _LEEWAY, [np.inf, math.log(_MOST_DAMPED)])
-    best = _Fit(profile, start).best(logs.ravel(), (logs - _LEEWAY).ravel(), highest.ravel())
+    best = _Fit(profile, start, with_step=True).best(logs.ravel(), (logs - _LEEWAY).ravel(), highest.ravel())
     return replace(ringing, modes=_modes_of(best))
 
 

@@ -19,7 +19,7 @@ from protocols.weakening import STRONGEST, WEAKEST
 
 RAMP_STAGES = ("ramp", "control", "confirm")
 TRAINS_IN_A_STEP = len(RAMP_STAGES)
-_UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP = 6, 8, 3
+_UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _LEVEL = 0.8
 _SHIFT_S = 0.5
@@ -93,7 +93,7 @@ class Trial:
             earlier, first = first, (yield from self._judged(confirm))
             if not _agree(earlier, first) or first.measured.profile is None:
                 return first.outcome(is_response=_agree(earlier, first))
-            self._spare -= 1
+            self._spare = max(0, self._spare - 1)
         if first.measured.weaker is None:
             yield from self._tell(
                 f"{intensity_ua:g} µA seems to respond, but is not kept: the stimulator makes no train that is weak "
@@ -117,6 +117,8 @@ class Trial:
         if not _agree(first, second):
             return second.outcome()
         share, control = yield from self._share(site, first, second, control)
+        if math.isinf(share.value) and (yield from self._repeats(confirm, second)):
+            share, control = yield from self._share(site, first, second, control, with_slope=True)
         if not share.shows_response:
             yield from self._tell(
                 "A step seemed to respond, but its control did not show that this is more than an artefact, which "
@@ -125,7 +127,23 @@ class Trial:
             return second.outcome()
         return replace(second.outcome(is_response=True), control_ua=control.intensity_ua, share=share.value)
 
-    def _share(self, site: str, guide: _Seen, checked: _Seen, control: _Seen) -> Steps[tuple[Share, _Seen]]:
+    def _repeats(self, confirm: Deliver, last: _Seen) -> Steps[bool]:
+        """For a response that is little more than a step and a slope, as a large artefact leaves in a high-pass.
+
+        That artefact is large only when the pulses fall at one place between two samples, so it seldom repeats.
+        """
+        for _ in range(_REPEATS):
+            if not self._spare:
+                return False
+            self._spare -= 1
+            yield Wait(self._rng.uniform(0, _SHIFT_S))
+            if not _agree(last, (yield from self._judged(confirm))):
+                return False
+        return True
+
+    def _share(
+        self, site: str, guide: _Seen, checked: _Seen, control: _Seen, *, with_slope: bool = False
+    ) -> Steps[tuple[Share, _Seen]]:
         """More controls settle a doubt, since the alternative is more current."""
         ringing, bridged_s = checked.measured.ringing or Ringing(), checked.bridged_s
         for left in range(_MORE_IN_A_STEP, -1, -1):
@@ -133,7 +151,7 @@ class Trial:
             weak = [each for each in self._seen[site] if each is control or _could_check(each, checked)]
             ratio = fmean(each.intensity_ua for each in weak) / checked.intensity_ua
             mean = pooled([each.profile for each in weak])
-            share = share_of(guide.profile, checked.profile, mean, ratio, bridged_s, ringing)
+            share = share_of(guide.profile, checked.profile, mean, ratio, bridged_s, ringing, with_slope=with_slope)
             # Far above its threshold a response levels off, and only a still weaker train loses it.
             lower = control.measured.weaker if control.result.responds and _LEVEL < share.value < math.inf else None
             if (share.is_settled and not lower) or not (left and self._spare):

@@ -41,7 +41,7 @@ def test_the_calibration_is_kept_and_not_repeated(tmp_path):
     kept = next(step for step, (_, event) in enumerate(sound.heard) if isinstance(event, events.Reported))
     interrupted("nnei", tmp_path / "first", kept)
     second = carry_on(tmp_path / "first", tmp_path / "second")
-    assert [row["stage"] for row in second.results["trains"]] == ["ramp", "confirm", "measure"]
+    assert [row["stage"] for row in second.results["trains"]] == [row["stage"] for row in sound.history.trains()]
     assert len(second.pulses()) == 8
     assert second.results["calibration"] == sound.history.reports["calibration"]
 

@@ -71,12 +71,17 @@ def test_a_calibration_loses_no_sample_and_analyses_again_to_the_live_numbers(py
         out, aside = process.communicate("y\n", PATIENCE_S)
     assert process.returncode == 0, aside
     live = json.loads(out)
-    assert [row["stage"] for row in live["trains"]] == ["ramp", "ramp", "confirm", "measure"]
+    assert [row["stage"] for row in live["trains"] if row["stage"] != "control"] == [
+        "ramp",
+        "ramp",
+        "confirm",
+        "measure",
+    ]
     assert live["calibration"]["intensity_ua"] == pytest.approx(2, abs=0.001) and live["simulated"]
 
     samples, stamps_s = witness()
     assert require_true_copy(tmp_path, samples, stamps_s) > pulse_times_s(samples, stamps_s)[-1]
-    assert len(pulse_times_s(samples, stamps_s)) == live["dose"]["pulses"] == 4 * 16
+    assert len(pulse_times_s(samples, stamps_s)) == live["dose"]["pulses"] == 16 * len(live["trains"])
     again = json.loads(invoke("analyze", "evoked", tmp_path, "--json").stdout)["trains"]
     assert [{key: row[key] for key in live["trains"][0]} for row in again] == live["trains"]
     assert [text for (text,) in markers.pull_chunk()[0]] == (tmp_path / "events.jsonl").read_text().splitlines()

@@ -21,7 +21,8 @@ def test_the_mouse_calibrates_near_the_paper_and_nnei_orders_the_three_levels(se
     run = rehearse("nnei", "sim-mouse", seed, **QUICK)
     kept = kept_ua(run)
     assert 1.3 <= round(kept, 2) <= 1.6
-    assert [row["stage"] for row in run.results["trains"]][-8:] == ["ramp", "confirm"] + ["measure"] * 6
+    last = [row["stage"] for row in run.results["trains"] if row["intensity_ua"] == kept]
+    assert last == ["ramp", "confirm"] + ["measure"] * 6 and run.rows("control")
     assert max(phase.level for phase in run.pulses()) == pytest.approx(kept)
     assert len(run.pulses()) == run.results["dose"]["pulses"] == sum(row["pulses"] for row in run.results["trains"])
     medium, high = (

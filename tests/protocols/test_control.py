@@ -1,0 +1,96 @@
+"""The ramp's control, and filters in which an artefact rings. benchmarks/filtered_ramps.py has many seeds."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from acquisition.continuing import load_continuation
+from acquisition.devices import make_stimulator
+from acquisition.experiment import load_experiment
+from acquisition.session import Session
+from benchmarks.filtered_ramps import FILTERS, NOTCH, RINGS, ramp
+from benchmarks.protocols import kept_ua
+from drivers.clock import VirtualClock
+from drivers.stimuli import PulseTrain
+from protocols import events
+from protocols.weakening import weaker_train
+from tests.benchtop import invoke
+from tests.rehearsal import conduct, prepare, rehearse
+
+SHORT = {"protocol__ramp": {"start_ua": 1.0, "step_ua": 0.5, "max_ua": 2.0}}
+
+
+@pytest.mark.parametrize(("seed", "name"), enumerate(FILTERS))
+def test_ringing_through_an_open_lead_is_not_kept(seed, name):
+    run = ramp("sim-mouse", seed, rig__faults__open_lead=True, **FILTERS[name], **SHORT)
+    assert run.results["status"] == "no_response"
+    assert len(run.pulses()) == run.results["dose"]["pulses"]
+
+
+def test_behind_a_notch_the_session_is_as_without_and_can_be_continued_and_analysed_again(tmp_path):
+    settings = RINGS | SHORT | {"protocol__trains": 2, "rig__brain__answers": "positive-first"}
+    plain = rehearse("nnei", "sim-mouse", **settings)
+    session = prepare("nnei", "sim-mouse", tmp_path / "first", **settings, **NOTCH)
+
+    def stop_once_kept(entry):
+        if isinstance(entry.event, events.Reported):
+            session.control.abort()
+
+    first = conduct(session, stop_once_kept)
+    assert first.results["trains"][0]["responds"] and kept_ua(first) == kept_ua(plain)
+    os.utime(session.folder / "recording.xdf", (0, 0))
+    second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / "second"))
+    for row, unfiltered in zip(second.rows("measure"), plain.rows("measure"), strict=True):
+        assert row["w"] == pytest.approx(unfiltered["w"], rel=0.35) and not row["warnings"]
+    assert second.results["nnei"]["mean"] == pytest.approx(plain.results["nnei"]["mean"], abs=0.05)
+    for folder, live in ((session.folder, first.results["trains"]), (tmp_path / "second", second.rows("measure"))):
+        again = json.loads(invoke("analyze", "evoked", folder, "--json").stdout)["trains"]
+        assert [{key: row[key] for key in live[0]} for row in again] == live
+
+
+def test_a_given_intensity_behind_a_notch_names_it_and_does_not_respond():
+    settings = RINGS | NOTCH | {"protocol__intensity_ua": 1.0, "protocol__trains": 1, "rig__faults__open_lead": True}
+    (row,) = rehearse("nnei", "sim-mouse", **settings).results["trains"]
+    assert not row["responds"] and "notch filter at 50 Hz" in " ".join(row["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("driver", "train", "expected"),
+    [
+        ("pulsepal", (1.4, 0.02), (0.7, 0.02)),
+        ("pulsepal", (1.0, 0.08), (0.5, 0.04)),
+        ("manual", (1.23, 0), (0.62, 0)),
+        ("am4100", (3, 0), (1, 0)),
+        ("am4100", (1, 0), None),
+        ("stimjim", (15, 0), (7.5, 0)),
+    ],
+)
+def test_a_control_is_weaker_and_can_be_made(driver, train, expected):
+    own = {"driver": driver} | ({} if driver == "manual" else {"port": "simulated"})
+    rig = load_experiment("nnei", "sim-seeg", {} if driver == "pulsepal" else {"rig.stimulator": own}).rig
+    rig = load_experiment("nnei", "sim-mouse", {}).rig if driver == "pulsepal" else rig
+    stimulator = make_stimulator(rig, VirtualClock(), None)
+    control = weaker_train(stimulator, rig.site_limits(), PulseTrain(train[0], 8, 40, 100, train[1]), rig.sites[0].name)
+    if expected is None:
+        assert control is None
+    else:
+        assert stimulator.realise(control).peak_ua < 0.7 * train[0]
+        assert control.intensity_ua == pytest.approx(
+            expected[0], abs=1.01 if driver in ("am4100", "stimjim") else 0.011
+        )
+        assert control.trim_ua == pytest.approx(expected[1], abs=0.001)
+
+
+@pytest.mark.parametrize(("lines", "controlled"), [(6, True), (14, False)])
+def test_a_session_from_before_controls_is_continued(lines, controlled, tmp_path):
+    """Cut after the first train of its ramp, and after its calibration."""
+    folder = shutil.copytree(Path(__file__).parents[1] / "acquisition/format_1/nnei", tmp_path / "old")
+    journal = folder / "events.jsonl"
+    journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:lines]))
+    os.utime(folder / "recording.xdf", (0, 0))
+    run = conduct(Session(load_continuation(folder, None, {"rig.faults.gaps_at_s": []}), tmp_path / "new"))
+    assert run.results["status"] == "completed" and bool(run.rows("control")) == controlled
+    assert kept_ua(run) == pytest.approx(2, abs=0.01)
