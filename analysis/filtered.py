@@ -27,8 +27,12 @@ def verdict_behind(
     result = judge(ringing)
     if ringing and ringing.modes:
         return result, ringing
-    if not filters or (result.judged and (result.p_value or 0) >= P_THRESHOLD):
+    if not filters:
         return result, ringing
+    if result.judged and (result.p_value or 0) >= P_THRESHOLD:
+        # Nothing is locked, but a smeared artefact may be hiding a response.
+        smearing = [each for each in filters if each.kind == "low-pass"]
+        return _warned(result, smearing) if smearing else result, ringing
     if not result.judged:
         # Ringing can pass for a tail, whose remedy would not help. With no extent, the cause lies elsewhere.
         return result if result.artefact_ms is None else _warned(result, filters), ringing

@@ -64,7 +64,7 @@ class _Seen:
 
 
 def _agree(first: _Seen, second: _Seen) -> bool:
-    return second.result.responds and same_waveform(first.result, second.result)
+    return first.result.responds and second.result.responds and same_waveform(first.result, second.result)
 
 
 def _could_check(weak: _Seen, strong: _Seen) -> bool:
@@ -83,7 +83,7 @@ class Trial:
     def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
         confirm = Deliver(self._protocol.train(intensity_ua), site, "confirm")
         first = yield from self._judged(replace(confirm, stage="ramp"))
-        if not first.result.responds:
+        if not (first.result.responds or self._is_smeared(site, first)):
             return first.outcome()
         # At a random phase, a rhythm that happened to line up will not do so again.
         shift = Wait(self._rng.uniform(0, _SHIFT_S))
@@ -126,6 +126,12 @@ class Trial:
             )
             return second.outcome()
         return replace(second.outcome(is_response=True), control_ua=control.intensity_ua, share=share.value)
+
+    def _is_smeared(self, site: str, first: _Seen) -> bool:
+        """A low-pass can hide a response in the artefact, so a site's first step behind one always gets a control."""
+        has_low_pass = any(each.kind == "low-pass" for each in first.measured.filters or ())
+        is_new = all(each.step.stage == "ramp" for each in self._seen[site])
+        return has_low_pass and is_new and first.measured.weaker is not None
 
     def _repeats(self, confirm: Deliver, last: _Seen) -> Steps[bool]:
         """For a response that is little more than a step and a slope, as a large artefact leaves in a high-pass.

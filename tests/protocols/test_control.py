@@ -23,7 +23,7 @@ from tests.rehearsal import conduct, prepare, rehearse
 SHORT = {"protocol__ramp": {"start_ua": 1.0, "step_ua": 0.5, "max_ua": 2.0}}
 
 
-@pytest.mark.parametrize(("seed", "name"), enumerate(FILTERS))
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(FILTERS)))
 def test_ringing_through_an_open_lead_is_not_kept(seed, name):
     run = ramp("sim-mouse", seed, rig__faults__open_lead=True, **FILTERS[name], **SHORT)
     assert run.results["status"] == "no_response"
@@ -72,7 +72,7 @@ def test_a_control_is_weaker_and_can_be_made(driver, train, expected):
     own = {"driver": driver} | ({} if driver == "manual" else {"port": "simulated"})
     rig = load_experiment("nnei", "sim-seeg", {} if driver == "pulsepal" else {"rig.stimulator": own}).rig
     rig = load_experiment("nnei", "sim-mouse", {}).rig if driver == "pulsepal" else rig
-    stimulator = make_stimulator(rig, VirtualClock(), None)
+    stimulator = make_stimulator(rig, VirtualClock())
     control = weaker_train(stimulator, rig.site_limits(), PulseTrain(train[0], 8, 40, 100, train[1]), rig.sites[0].name)
     if expected is None:
         assert control is None
