@@ -68,7 +68,7 @@ def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, .
         return ()
     # Slopes have a flat spectrum where LFP has a steep one, so less leaks into a filter's stop band.
     rows = np.diff(np.vstack(pieces))
-    frequencies_hz = np.fft.rfftfreq(rows.shape[1], 1 / rate_hz)[1:]
+    frequencies_hz = np.fft.rfftfreq(rows.shape[1], 1 / rate_hz)[1:].astype(float)
     powers = np.abs(np.fft.rfft(rows * np.hanning(rows.shape[1]))[:, 1:]) ** 2
     sizes = powers.sum(axis=1)
     powers = powers[sizes <= 3 * np.median(sizes)]  # one spike or stray artefact would outweigh the rest
