@@ -14,8 +14,9 @@ from analysis.ringing import Ringing, filter_modes, find_modes, hum, left_by, mi
 
 _IN_PROPORTION = 0.8
 _SURE = 2.33  # standard errors
-_REPEATED = 3.0
+_REPEATED, _REPEATED_BEHIND_RINGING = 3.0, 7.0  # standard errors; a fit of ringing leaves a little behind
 _MATTERS = 4.0  # standard errors
+_HUM_HARMONICS = 3
 _BETTER = 0.7
 _HIGHEST_HZ, _BELOW_RINGING_HZ = 150.0, 40.0
 _QUIETEST = 0.003  # of the noisiest component, so that a faint leftover in a silent band does not decide
@@ -111,7 +112,9 @@ def share_of(
     # Each cosine component is counted in errors of the guide, so that a rhythm cannot swamp the rest.
     errors = np.sqrt(3 * np.maximum(noise, _QUIETEST * noise.max() + 1e-300))
     modes = ringing.modes
-    ignored = np.hstack([np.vander(times_s, 1 if with_slope else 2), hum(modes, times_s), waves(modes, times_s)])
+    ignored = np.hstack(
+        [np.vander(times_s, 1 if with_slope else 2), hum(modes, times_s, _HUM_HARMONICS), waves(modes, times_s)]
+    )
     ignored = dct(ignored, axis=0, norm="ortho") / errors[:, None]
     shape = left_by(ignored, dct(guide.mean[start:stop], norm="ortho") / errors)
     shape *= np.clip(1 - 2 / (shape**2 + 1e-300), 0, 1)  # what is mostly noise does not count
@@ -119,7 +122,7 @@ def share_of(
     weights = np.pad(idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
     # An artefact can vary from train to train, and one large one must not pass for a response.
     size, error = min(float(weights @ each.mean[:stop]) for each in (guide, checked)), checked.error_of(weights)
-    if size <= _REPEATED * error:
+    if size <= (_REPEATED_BEHIND_RINGING if modes and not with_slope else _REPEATED) * error:
         return Share(math.inf, 0.0)
     drawn = float(weights @ control.mean[:stop])
     return Share(drawn / (ratio * size), math.hypot(control.error_of(weights) / ratio, error) / size)

@@ -63,11 +63,11 @@ def waves(modes: Sequence[Mode], times_s: Floats) -> Floats:
     return np.hstack([courses.real, courses.imag])
 
 
-def hum(modes: Sequence[Mode], times_s: Floats) -> Floats:
+def hum(modes: Sequence[Mode], times_s: Floats, harmonics: int = 1) -> Floats:
     """Columns for mains at both grids, unless a notch has taken it out."""
     notches_hz = [mode.frequency_hz for mode in modes if mode.damping < _SWINGING]
-    grids_hz = [hz for hz in GRIDS_HZ if np.ptp(times_s) > 3 / hz and all(abs(hz - each) > 4 for each in notches_hz)]
-    return waves([Mode(hz, 0.0) for hz in grids_hz], times_s)
+    lines_hz = [hz * order for hz in GRIDS_HZ for order in range(1, harmonics + 1) if np.ptp(times_s) > 3 / hz]
+    return waves([Mode(hz, 0.0) for hz in lines_hz if all(abs(hz - each) > 4 for each in notches_hz)], times_s)
 
 
 def _slow(times_s: Floats) -> Floats:
