@@ -1,15 +1,16 @@
 """Check a whole protocol before it starts, by passing its worst case through the gate's own test."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from drivers.manual import Manual
 from drivers.stimulator import Stimulator
-from drivers.stimuli import Stimulus
+from drivers.stimuli import PulseTrain, Stimulus
 from protocols.dose import Dose, Ledger
 from protocols.gate import require_deliverable, vet
 from protocols.limits import Margin, SiteLimits
 from protocols.steps import Deliver, Wait
+from protocols.weakening import ControlOf, weaker_train
 
 
 @dataclass
@@ -48,13 +49,26 @@ def keep_worst(worst: dict[tuple[str, str], Margin], margin: Margin) -> None:
         worst[key] = margin
 
 
+def _with_controls(
+    worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]
+) -> Iterator[Deliver | Wait]:
+    for step in worst_case:
+        if not isinstance(step, ControlOf):
+            yield step
+            continue
+        train = vet(step, stimulator, limits, Ledger(), 0.0).stimulus
+        assert isinstance(train, PulseTrain)
+        if control := weaker_train(stimulator, limits, train, step.site):
+            yield Deliver(control, step.site, step.stage)
+
+
 def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]) -> Survey:
     """A limit that is exceeded, or a stimulus that the device cannot make, shows in the result."""
     ledger, now_s = Ledger(), 0.0
     refusal: str | None = None
     timeline: list[Stretch] = []
     worst: dict[tuple[str, str], Margin] = {}
-    for step in worst_case:
+    for step in _with_controls(worst_case, stimulator, limits):
         label = step.stage if isinstance(step, Deliver) else step.label
         if not timeline or label not in (timeline[-1].label, "rest"):
             timeline.append(Stretch(label, now_s))

@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from drivers.errors import StimulusRefused
 from drivers.stimulator import Stimulator
 from drivers.stimuli import PulseTrain
 from protocols.limits import Past, SiteLimits
+from protocols.steps import Deliver
 
 # A stronger control draws too much of the response, and a weaker one too little of the artefact.
 WEAKEST, _BEST, STRONGEST = 0.3, 0.5, 0.7
+
+
+@dataclass(frozen=True)
+class ControlOf(Deliver):
+    """In a worst case only: not this train, but the control that the rig would give it, if any."""
 
 
 def weaker_train(

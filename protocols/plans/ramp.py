@@ -11,8 +11,9 @@ from analysis.indices import W_THRESHOLD
 from drivers.settings import Settings
 from protocols.plans.base import WorstCase
 from protocols.plans.probing import Probing
-from protocols.plans.ramp_step import SPARE_TRAINS, TRAINS_IN_A_STEP, Outcome, Trial
+from protocols.plans.ramp_step import SPARE_TRAINS, Outcome, Trial
 from protocols.steps import Deliver, NoResponse, Report, Steps, Warn
+from protocols.weakening import ControlOf
 
 _MOST_STEPS = 1000
 _FAR_BELOW = 0.6 * W_THRESHOLD
@@ -84,12 +85,10 @@ def _keep(ramp: Ramp, site: str, intensity_ua: float, outcome: Outcome) -> Steps
 
 
 def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str]) -> WorstCase:
-    """Every step seems to respond and is not confirmed, and every spare train is used at the top.
-
-    A control counts as the train that it checks, since the device decides how much weaker it is.
-    """
+    """Every step seems to respond, gets its control and is not confirmed. Every spare train is used at the top."""
     intensities_ua = ramp.intensities_ua()
     for intensity_ua in intensities_ua:
         for site in sites:
-            count = TRAINS_IN_A_STEP + SPARE_TRAINS * (intensity_ua == intensities_ua[-1])
-            yield from protocol.probes(Deliver(protocol.train(intensity_ua), site, "ramp"), count)
+            train, count = protocol.train(intensity_ua), 2 + SPARE_TRAINS * (intensity_ua == intensities_ua[-1])
+            yield from protocol.probes(Deliver(train, site, "ramp"), count)
+            yield from protocol.probes(ControlOf(train, site, "ramp"))

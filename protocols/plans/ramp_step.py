@@ -18,7 +18,6 @@ from protocols.steps import Deliver, Delivery, Measure, Steps, Wait, Warn
 from protocols.weakening import STRONGEST, WEAKEST
 
 RAMP_STAGES = ("ramp", "control", "confirm")
-TRAINS_IN_A_STEP = len(RAMP_STAGES)
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _LEVEL = 0.8
