@@ -70,7 +70,7 @@ def test_a_calibration_shows_its_ramp_its_responses_and_the_true_dose(tmp_path):
     assert all("SIMULATED" in text for text in page.figures.values())
     top_ua, charge_uc = max(pulse.level for pulse in pulses), sum(2 * pulse.level * 100e-6 for pulse in pulses)
     assert f"{len(pulses) // 36} trains of 36 biphasic pulses" in page.text
-    assert f"100 µs per phase) at 5 Hz and 1 to {top_ua:.4g} µA" in page.text
+    assert f"100 µs per phase) at 5 Hz and {min(pulse.level for pulse in pulses):.4g} to {top_ua:.4g} µA" in page.text
     assert f"was at most {charge_uc:.4g} µC" in page.text
     assert page.row(["CA1", "charge per phase (nC)"])[2:4] == [f"{0.1 * top_ua:.4g}", "2"]
 

@@ -109,11 +109,11 @@ def test_the_papers_doses_pass_on_their_presets(protocol, rig, settings):
     assert 0 < survey.binding.share <= 1
 
 
-def test_the_worst_case_is_the_whole_ramp_twice_over():
+def test_the_worst_case_is_the_whole_ramp_twice_over_with_its_controls():
     dose = check(load_experiment("nnei", "sim-mouse", {})).dose
-    # 21 steps from 1 to 3 µA, each confirmed; 6 spare trains and 6 measuring ones at the top.
-    assert dose.trains == 2 * 21 + 12
-    assert dose.charge_uc == pytest.approx((2 * 42 + 12 * 3) * 40 * 200e-6, rel=1e-3)
+    # 21 steps from 1 to 3 µA, each confirmed and with a control at half; 18 spare trains and 6 measuring ones at the top.
+    assert dose.trains == 3 * 21 + 24
+    assert dose.charge_uc == pytest.approx((2.5 * 42 + 24 * 3) * 40 * 200e-6, rel=2e-3)
 
 
 def test_a_dose_beyond_a_limit_is_refused_before_anything_is_written(tmp_path):
