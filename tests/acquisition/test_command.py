@@ -75,7 +75,7 @@ def test_check_shows_the_limit_that_binds_and_opens_no_port(tmp_path):
     document = strict(invoke(*arguments, "--json").stdout)
     assert document["binds"] == "phase_charge_nc"  # 3 µA for 100 µs, of 2 nC
     assert [stretch["label"] for stretch in document["timeline"]] == ["baseline", "ramp", "measure"]
-    assert document["duration_s"] == pytest.approx(30 + 54 * 10)
+    assert document["duration_s"] == pytest.approx(30 + 87 * 10)
     refused = invoke(*arguments, *sets(protocol__phase_us=1000))
     assert refused.exit_code == 2 and "EXCEEDED" in refused.stdout and "phase_charge_nc" in refused.stderr
 
