@@ -111,7 +111,7 @@ def test_the_papers_doses_pass_on_their_presets(protocol, rig, settings):
 
 def test_the_worst_case_is_the_whole_ramp_twice_over_with_its_controls():
     dose = check(load_experiment("nnei", "sim-mouse", {})).dose
-    # 21 steps from 1 to 3 µA, each confirmed and with a control at half; 18 spare trains and 6 measuring ones at the top.
+    # 21 steps from 1 to 3 µA, each confirmed and with a control at half; 18 spare and 6 measuring at the top.
     assert dose.trains == 3 * 21 + 24
     assert dose.charge_uc == pytest.approx((2.5 * 42 + 24 * 3) * 40 * 200e-6, rel=2e-3)
 
