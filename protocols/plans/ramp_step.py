@@ -1,0 +1,183 @@
+"""One step of a ramp: a train, and if it seems to respond, a weaker control and a confirming train."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+
+from analysis.control import Share, learn_ringing, share_of
+from analysis.evoked import TrainResult, same_waveform
+from analysis.profile import Profile, pooled
+from analysis.ringing import Ringing
+from drivers.stimuli import PulseTrain
+from protocols.events import TrainMeasured
+from protocols.plans.probing import Probing, Tally
+from protocols.steps import Deliver, Delivery, Measure, Steps, Wait, Warn
+from protocols.weakening import STRONGEST, WEAKEST
+
+RAMP_STAGES = ("ramp", "control", "confirm")
+_UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
+SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
+_LEVEL = 0.8
+_SHIFT_S = 0.5
+_RINGS = (
+    "The artefact rings on after the pulse, as it does in a notch or a low-pass filter. From here on the ringing is "
+    "fitted and taken out of each train. It is better to switch the sender's filters off."
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Currents are as really delivered. ``share`` is what the control drew, of what proportion would give."""
+
+    is_response: bool
+    intensity_ua: float
+    w: float
+    control_ua: float | None = None
+    share: float | None = None
+
+
+@dataclass(frozen=True)
+class _Seen:
+    step: Deliver
+    intensity_ua: float
+    measured: TrainMeasured
+
+    @property
+    def result(self) -> TrainResult:
+        return self.measured.result
+
+    @property
+    def profile(self) -> Profile:
+        assert self.measured.profile is not None
+        return self.measured.profile
+
+    @property
+    def bridged_s(self) -> float:
+        return (self.result.artefact_ms or 0.0) / 1000
+
+    def outcome(self, *, is_response: bool = False) -> Outcome:
+        return Outcome(is_response, self.intensity_ua, self.result.w or 0.0)
+
+
+def _agree(first: _Seen, second: _Seen) -> bool:
+    return first.result.responds and second.result.responds and same_waveform(first.result, second.result)
+
+
+def _could_check(weak: _Seen, strong: _Seen) -> bool:
+    return WEAKEST <= weak.intensity_ua / strong.intensity_ua <= STRONGEST
+
+
+class Trial:
+    """The steps of one ramp, which share their spare trains."""
+
+    def __init__(self, protocol: Probing, rng: np.random.Generator) -> None:
+        self._protocol, self._rng = protocol, rng
+        self._tally, self._spare = Tally(_UNJUDGED_TRAINS), _MORE_TRAINS
+        self._told: set[str] = set()
+        self._seen: dict[str, list[_Seen]] = defaultdict(list)
+
+    def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
+        confirm = Deliver(self._protocol.train(intensity_ua), site, "confirm")
+        first = yield from self._judged(replace(confirm, stage="ramp"))
+        if not (first.result.responds or self._is_smeared(site, first)):
+            return first.outcome()
+        # At a random phase, a rhythm that happened to line up will not do so again.
+        shift = Wait(self._rng.uniform(0, _SHIFT_S))
+        if first.measured.profile is None:
+            # A journal from before there were controls. What it confirmed stands, and the rest is checked.
+            yield shift
+            earlier, first = first, (yield from self._judged(confirm))
+            if not _agree(earlier, first) or first.measured.profile is None:
+                return first.outcome(is_response=_agree(earlier, first))
+            self._spare = max(0, self._spare - 1)
+        if first.measured.weaker is None:
+            yield from self._tell(
+                f"{intensity_ua:g} µA seems to respond, but is not kept: the stimulator makes no train that is weak "
+                "enough to be its control. Use a finer range of current."
+            )
+            return first.outcome()
+
+        control = yield from self._judged(Deliver(first.measured.weaker, site, "control"))
+        ratio, filters = control.intensity_ua / first.intensity_ua, control.measured.filters or ()
+        known = first.measured.ringing or Ringing()
+        ringing = learn_ringing(first.profile, control.profile, ratio, first.bridged_s, filters, known)
+        if ringing.modes:
+            yield from self._tell(_RINGS)
+        yield shift
+        second = yield from self._judged(confirm, ringing if ringing.modes else None)
+        if ringing.modes and second.result.responds and self._spare:
+            # The first train may have shown nothing but the ringing, so it does not count.
+            self._spare -= 1
+            yield Wait(self._rng.uniform(0, _SHIFT_S))
+            first, second = second, (yield from self._judged(confirm))
+        if not _agree(first, second):
+            return second.outcome()
+        share, control = yield from self._share(site, first, second, control)
+        if math.isinf(share.value) and (yield from self._repeats(confirm, second)):
+            share, control = yield from self._share(site, first, second, control, with_slope=True)
+        if not share.shows_response:
+            yield from self._tell(
+                "A step seemed to respond, but its control did not show that this is more than an artefact, which "
+                "is in proportion to the current. The step was not kept. Check the sender's filters, and the trim."
+            )
+            return second.outcome()
+        return replace(second.outcome(is_response=True), control_ua=control.intensity_ua, share=share.value)
+
+    def _is_smeared(self, site: str, first: _Seen) -> bool:
+        """A low-pass can hide a response in the artefact, so a site's first step behind one always gets a control."""
+        has_low_pass = any(each.kind == "low-pass" for each in first.measured.filters or ())
+        is_new = all(each.step.stage == "ramp" for each in self._seen[site])
+        return has_low_pass and is_new and first.measured.weaker is not None
+
+    def _repeats(self, confirm: Deliver, last: _Seen) -> Steps[bool]:
+        """For a response that is little more than a step and a slope, as a large artefact leaves in a high-pass.
+
+        That artefact is large only when the pulses fall at one place between two samples, so it seldom repeats.
+        """
+        for _ in range(_REPEATS):
+            if not self._spare:
+                return False
+            self._spare -= 1
+            yield Wait(self._rng.uniform(0, _SHIFT_S))
+            if not _agree(last, (yield from self._judged(confirm))):
+                return False
+        return True
+
+    def _share(
+        self, site: str, guide: _Seen, checked: _Seen, control: _Seen, *, with_slope: bool = False
+    ) -> Steps[tuple[Share, _Seen]]:
+        """More controls settle a doubt, since the alternative is more current."""
+        ringing, bridged_s = checked.measured.ringing or Ringing(), checked.bridged_s
+        for left in range(_MORE_IN_A_STEP, -1, -1):
+            # Earlier steps and their controls tell as much, and cost nothing.
+            weak = [each for each in self._seen[site] if each is control or _could_check(each, checked)]
+            ratio = fmean(each.intensity_ua for each in weak) / checked.intensity_ua
+            mean = pooled([each.profile for each in weak])
+            share = share_of(guide.profile, checked.profile, mean, ratio, bridged_s, ringing, with_slope=with_slope)
+            # Far above its threshold a response levels off, and only a still weaker train loses it.
+            lower = control.measured.weaker if control.result.responds and _LEVEL < share.value < math.inf else None
+            if (share.is_settled and not lower) or not (left and self._spare):
+                break
+            checked, self._spare = control if lower else checked, self._spare - 1
+            control = yield from self._judged(replace(control.step, stimulus=lower) if lower else control.step)
+        return share, control
+
+    def _judged(self, step: Deliver, ringing: Ringing | None = None) -> Steps[_Seen]:
+        while True:
+            delivery: Delivery = yield step
+            measured: TrainMeasured = yield Measure(self._protocol.window_ms, ringing, for_control=True)
+            yield Wait(self._protocol.rest_s)
+            self._tally.count(measured.result.judged, measured.result)
+            if measured.result.judged:
+                assert isinstance(delivery.stimulus, PulseTrain)
+                seen = _Seen(step, delivery.stimulus.intensity_ua, measured)
+                self._seen[step.site] += [seen] * (measured.profile is not None)
+                return seen
+
+    def _tell(self, text: str) -> Steps[None]:
+        if text not in self._told:
+            self._told.add(text)
+            yield Warn(text)
