@@ -135,7 +135,7 @@ def _condition(name: str, rows: list[Row], tests: list[Row]) -> Row:
         | {"background": median(sizes) if sizes else None, "chewing_ratio": fmean(chewing) if chewing else None}
         | {"against": test.get("second")}
         | {key: test.get(key) for key in _TEST_KEYS}
-        | {"against_baseline": beside and {key: beside[key] for key in _TEST_KEYS}}
+        | {"against_baseline": {key: beside[key] for key in _TEST_KEYS} if beside and beside is not test else None}
     )
 
 

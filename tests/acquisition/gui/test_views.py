@@ -7,7 +7,7 @@ from PyQt5.QtGui import QDesktopServices, QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
 from acquisition.storage.folder import StoredSession
-from protocols.detection import DetectorSettings, detect
+from tests.kainate import streamed
 from tests.operating import click, pick, until
 from tests.rehearsal import conduct, prepare
 
@@ -97,7 +97,8 @@ def test_an_interrupted_session_opens_and_gets_a_report(sit, stored, tmp_path, m
 def test_the_discharges_of_a_plain_recording_live_and_in_review(sit):
     operator = sit("record", "sim-kainate", protocol__duration_s=120.0)
     operator.start()
-    found, _ = detect(operator.ended().trace("CH1"), DetectorSettings())
+    trace = operator.ended().trace("CH1")
+    found = streamed(trace.read(0, trace.count), trace.rate_hz)
     until(lambda: len(operator.story.ratios) == 2)
     marked = [(span.first, span.last) for span in operator.story.spans.all]
     assert np.array(marked) / 2048 == pytest.approx(found.events_s, abs=1e-3)
