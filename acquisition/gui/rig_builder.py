@@ -83,7 +83,7 @@ class RigBuilder(Dialog):
         buttons = row(None, Button("Cancel", self.close, large=True), self.accept_rig)
         top = row(self.search, self.loopback, None)
         self.setLayout(column(top, self.message, forms, buttons, grow=forms, margin=10))
-        self.resize(1000, 470)
+        self.resize(1100, 620)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(50)
