@@ -17,14 +17,16 @@ _MOST_RISE = 5.0  # of the background's power; more than that is no change of st
 _LOUD, _LOUD_BINS = 14.0, 5  # times the quiet power, over so many bins
 _FEWEST_SPIKES, _SHORTEST_LOUD_S = 3, 1.0
 _QUIET_S, _QUIET_AFTER_SEIZURE_S = 3.0, 20.0
-_JUST_AFTER_S, _LASTS_S = 3.0, 5.0
-_SOON_AFTER_S, _LASTS_LONG_S = 30.0, 20.0  # a seizure can begin too small to be seen
+_JUST_AFTER_S = 3.0
+# Up to so long after a train, a discharge that lasts so long is an after-discharge. The first may have begun unseen
+# in the train, and the last may have begun too small to be seen.
+_TELLING_S = ((0.7, 1.5), (10.0, 5.0), (30.0, 20.0))
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
 
 
 @dataclass
 class _Run:
-    """Spikes and loud bins that follow one another. It ``follows_train`` if it began in one, or just after.
+    """Spikes and loud bins that follow one another. It ``follows_train`` if it began in one, or within seconds.
 
     It is an after-discharge once it has lasted ``telling_s``.
     """
@@ -44,8 +46,13 @@ class _Run:
     @property
     def end_s(self) -> float:
         """Unless more follows by then."""
-        quiet_s = _QUIET_S if self.is_discharge else SPIKE_GAP_S
-        return self.last_s + (_QUIET_AFTER_SEIZURE_S if self.is_after_discharge else quiet_s)
+        return self.last_s + (_QUIET_S if self.is_discharge else SPIKE_GAP_S)
+
+    @property
+    def is_dense(self) -> bool:
+        """Lone spikes also fall into runs, by chance."""
+        length_s = max(_QUIET_S, self.last_s - self.start_s)
+        return self.spikes >= 1.5 * length_s or self.loud_s >= 0.7 * length_s
 
 
 class SeizureWatch:
@@ -66,7 +73,7 @@ class SeizureWatch:
         self._count, self._bins, self._last, self._shift = 0, 0, math.nan, 0.0
         self._is_joining = False
         self._run: _Run | None = None
-        self._joined_s, self._is_after_train = 0.0, False
+        self._joined_s, self._train_s, self._calm_s = 0.0, -math.inf, 0.0
         self._before: float | None = None  # the band's power before the last train
         self._raised_s = -math.inf  # when it was last seen to be higher than that
         self._own_s = self._longest_own_s = 0.0
@@ -81,6 +88,12 @@ class SeizureWatch:
         return self._run is not None and self._run.is_discharge
 
     @property
+    def is_suspect(self) -> bool:
+        """Whether a discharge is under way that would be an after-discharge if it lasted."""
+        run = self._run
+        return run is not None and run.is_discharge and run.follows_train and not run.is_after_discharge
+
+    @property
     def is_raised(self) -> bool:
         """A seizure can begin with fast waves too small for spikes. So can a change of state, which outlasts this."""
         return self._now_s - self._raised_s < 2 * SPIKE_GAP_S
@@ -88,7 +101,7 @@ class SeizureWatch:
     @property
     def is_clear(self) -> bool:
         """Whether a train may start. Where discharges are known to come, one spike may be the first of the next."""
-        run, is_seen = self._run, self._now_s - self._joined_s >= _LEAST_LOOK_S
+        run, is_seen = self._run, self._now_s >= max(self._joined_s + _LEAST_LOOK_S, self._calm_s)
         is_stirring = run is not None and (run.spikes > 1 or run.loud_s > 0 or self._own_s > 0)
         return is_seen and not (is_stirring or self.is_raised)
 
@@ -97,15 +110,16 @@ class SeizureWatch:
         """Whether an after-discharge may yet follow the last train, or what has followed may turn out to be one."""
         if self._run and self._run.telling_s < math.inf:
             return not self._run.is_after_discharge
-        return self._is_after_train and (self.is_raised or self._now_s - self._joined_s < _JUST_AFTER_S)
+        return self._train_s > -math.inf and (self.is_raised or self._now_s - self._train_s < _JUST_AFTER_S)
 
     def join(self, *, after_train: bool) -> None:
         """A stimulus lies between the last sample and the next."""
-        self._end_run()
-        band = self._recent[:, 0][np.isfinite(self._recent[:, 0])]
-        self._before = float(np.median(band)) if after_train and len(band) >= _RAISED_BINS else None
-        self._joined_s, self._is_after_train = self._now_s, after_train
-        self._raised_s, self._is_joining = -math.inf, True
+        self._joined_s, self._is_joining = self._now_s, True
+        if after_train:
+            self._end_run()
+            band = self._recent[:, 0][np.isfinite(self._recent[:, 0])]
+            self._before = float(np.median(band)) if len(band) >= _RAISED_BINS else None
+            self._train_s, self._raised_s = self._now_s, -math.inf
 
     def feed(self, samples: Floats) -> None:
         while len(samples):
@@ -148,31 +162,34 @@ class SeizureWatch:
         if self._run and time_s > self._run.end_s:
             self._end_run()
         if self._run is None:
-            since_s = time_s - self._joined_s if self._is_after_train else math.inf
-            follows = since_s <= _JUST_AFTER_S or (since_s < math.inf and time_s - self._raised_s < _QUIET_S)
-            telling_s = _LASTS_S if follows else _LASTS_LONG_S if since_s <= _SOON_AFTER_S else math.inf
-            self._run = _Run(time_s, time_s, follows, max(telling_s, self._usual_length_s()))
+            since_s = time_s - self._train_s
+            if time_s - self._raised_s < _QUIET_S:
+                since_s = min(since_s, _TELLING_S[1][0]) if since_s < math.inf else since_s
+            telling_s = next((length_s for within_s, length_s in _TELLING_S if since_s <= within_s), math.inf)
+            self._run = _Run(time_s, time_s, since_s <= _TELLING_S[1][0], max(telling_s, self._usual_length_s()))
         run = self._run
         run.last_s = max(run.last_s, time_s)  # a sharp wave is known late
         run.spikes, run.loud_s = run.spikes + is_spike, run.loud_s + BIN_S * (not is_spike)
-        if not run.is_after_discharge and time_s - run.start_s >= run.telling_s:
-            run.is_after_discharge, self._is_after_train = True, False
+        if run.is_discharge and not run.is_after_discharge and time_s - run.start_s >= run.telling_s:
+            run.is_after_discharge, self._train_s = True, -math.inf
             self.after_discharges += 1
 
     def _usual_length_s(self) -> float:
         """Where discharges come by themselves, some follow a train by chance. Only a longer one tells."""
-        return max(2 * self._longest_own_s, min(30.0, 240 * self._own_s / self._now_s))
+        return max(2 * self._longest_own_s, min(30.0, 240 * self._own_s / max(120.0, self._now_s)))
 
     def _end_run(self) -> None:
         run, self._run = self._run, None
-        if run and run.is_discharge and not (run.follows_train or run.is_after_discharge):
+        if run and run.is_after_discharge:
+            self._calm_s = run.last_s + _QUIET_AFTER_SEIZURE_S
+        elif run and run.is_dense and not run.follows_train:
             self._own_s += run.last_s - run.start_s
             self._longest_own_s = max(self._longest_own_s, min(30.0, run.last_s - run.start_s))
 
     def _look_for_a_rise(self) -> None:
-        since_s = self._now_s - self._joined_s
-        bins = min(_RAISED_BINS, int(since_s / BIN_S))
-        is_due = since_s <= (_RAISED_FOR_S if self.is_raised else _RAISED_FROM_S) and self._is_after_train
+        since_s = self._now_s - self._train_s
+        bins = min(_RAISED_BINS, int((self._now_s - self._joined_s) / BIN_S))
+        is_due = since_s <= (_RAISED_FOR_S if self.is_raised else _RAISED_FROM_S)
         # A discharge raises the power too, and has a rule of its own.
         if self._before is None or not is_due or bins < _LOUD_BINS or (self._run and not self.is_raised):
             return

@@ -74,13 +74,17 @@ class Engine:
         """An error that is not one of ours is kept in ``error``, with its traceback."""
         finished = Finished("completed", "")
         try:
-            self._follow(plan)
+            try:
+                self._follow(plan)
+            except (NoResponse, PlanFailed):
+                self._await_last_samples()
+                raise
             self._await_last_samples()
         except BaseException as error:
             finished = self._ending(error)
         # Off first. Nothing that follows may keep the rest from happening.
         closing: list[Callable[[], None]] = [self._gate.switch_off, plan.close, self._feed.close]
-        closing += [self._timeline.catch_up]
+        closing += [self._timeline.catch_up, self._interlock.finish]
         closing += [self._watcher.finish] if self._watcher else []
         for action in closing:
             try:

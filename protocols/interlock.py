@@ -19,6 +19,7 @@ _ALARMING_HOLD_S = 60.0
 _BASELINE_S = 300.0
 _AFTER_STIMULUS_S, _BEFORE_STIMULUS_S = 0.2, 0.05
 _LOOK_S, _STALE_S = 0.5, 0.3
+_MEASURED_WITHIN_S = 3.0
 _IN_A_ROW = 3
 
 
@@ -78,6 +79,7 @@ class Interlock:
         self._channels: dict[str, _Channel] = {}
         self._stimuli: list[tuple[int, float, int | None]] = []  # first and stop sample, and a train's number
         self._last: PulseTrain | None = None
+        self._ending: tuple[int, int | None] | None = None  # at the latest, of a stimulus that is not yet passed
         self._looked = 0
         self._held_s: float | None = None
         self._is_hold_alarmed = False
@@ -89,15 +91,38 @@ class Interlock:
             self._happened.append(event)
         if isinstance(event, events.StimulusStarted):
             first = min(entry.sample - round(_BEFORE_STIMULUS_S * self._feed.rate_hz), self._feed.count)
+            self._pass()
             self._stimuli.append((first, math.inf, None))
+        elif isinstance(event, events.TrainMeasured):
+            is_placed = len(event.onsets) > 1 and event.placed_by != "command" and event.result.judged
+            # Its pulses show where it ended, which by hand can be long before the time to fire ran out.
+            self._pass(2 * event.onsets[-1] - event.onsets[-2] if is_placed else None)
 
     def passed(self, played: Played) -> None:
         """A stimulus is over."""
         if self._stimuli and self._stimuli[-1][1] == math.inf:
             feed, number = self._feed, played.number if isinstance(played.stimulus, PulseTrain) else None
-            after_s = _AFTER_STIMULUS_S + (0.0 if feed.delay.is_known else feed.delay.late_s)
-            self._stimuli[-1] = (self._stimuli[-1][0], feed.sample_now() + round(after_s * feed.rate_hz), number)
+            late_s = 0.0 if feed.delay.is_known else feed.delay.late_s
+            self._ending = (feed.sample_now() + round(late_s * feed.rate_hz), number)
             self._last = played.stimulus if isinstance(played.stimulus, PulseTrain) else None
+
+    def _pass(self, end: int | None = None) -> None:
+        if self._ending is not None:
+            (latest, number), self._ending = self._ending, None
+            stop = min(latest, end or latest) + round(_AFTER_STIMULUS_S * self._feed.rate_hz)
+            self._stimuli[-1] = (self._stimuli[-1][0], stop, number)
+
+    def finish(self) -> None:
+        """A session that ends in a doubtful discharge leaves a bar for its continuation."""
+        self._pass()
+        self._read()
+        for channel in self._channels.values():
+            if channel.watch.is_suspect and (train := self._train_before(channel.stimuli)) is not None:
+                self._raise_the_alarm(channel.site, train)
+
+    def _train_before(self, stimuli: int) -> int | None:
+        numbers = (self._stimuli[place][2] for place in reversed(range(stimuli)))
+        return next((number for number in numbers if number is not None), None)
 
     def is_clear(self, train: PulseTrain, site: Site) -> bool:
         """Whether the signal up to the present shows no discharge, at this site or one that has had a train.
@@ -105,6 +130,7 @@ class Interlock:
         A train that is stronger than the last also waits until it is known what that one did.
         """
         feed = self._feed
+        self._pass()
         if site.record not in self._channels:
             if feed.count < LEAST_BASELINE_S * feed.rate_hz:
                 return False
@@ -126,6 +152,7 @@ class Interlock:
 
     def is_decided(self) -> bool:
         """Whether it is known if the last train has set off an after-discharge."""
+        self._pass()
         self._read()
         return all(
             each.stimuli == len(self._stimuli) and not each.watch.is_undecided for each in self._channels.values()
@@ -184,6 +211,8 @@ class Interlock:
                 self._bars = []
                 self._timeline.emit(events.BarLifted())
                 self._timeline.emit(events.Warned("The operator lifted the bar on stronger trains."))
+        if self._ending and self._feed.count > self._ending[0] + _MEASURED_WITHIN_S * self._feed.rate_hz:
+            self._pass()
         if self._feed.count - self._looked >= _LOOK_S * self._feed.rate_hz:
             self._read()
 
@@ -192,12 +221,11 @@ class Interlock:
         for record, channel in self._channels.items():
             trace = self._feed.trace(record)
             for span, before in self._unstimulated(channel.cursor, channel.stimuli):
-                train = self._stimuli[before - 1][2] if before else None
                 if before > channel.stimuli:
-                    channel.watch.join(after_train=train is not None)
+                    channel.watch.join(after_train=self._stimuli[before - 1][2] is not None)
                 channel.cursor, channel.stimuli, known = span[1], before, channel.watch.after_discharges
                 channel.watch.feed(trace.read(*span))
-                if train is not None and channel.watch.after_discharges > known:
+                if channel.watch.after_discharges > known and (train := self._train_before(before)) is not None:
                     self._raise_the_alarm(channel.site, train)
 
     def _raise_the_alarm(self, site: Site, train: int) -> None:

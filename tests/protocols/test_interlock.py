@@ -5,9 +5,10 @@ import pytest
 
 from acquisition.continuing import load_continuation
 from acquisition.session import Session
+from acquisition.settings_files import PRESETS
 from acquisition.terminal import TerminalOperator
 from analysis.seizures import SeizureWatch
-from drivers import PulseTrain
+from drivers import DirectCurrent, PulseTrain
 from protocols import Control, Deliver, Wait, events
 from protocols.interlock import Bar
 from tests.kainate import merged_by_hand
@@ -27,6 +28,40 @@ def test_the_ramp_ends_at_the_train_that_set_off_a_seizure(rest_s, delay_s):
     found = ramp(protocol__rest_s=rest_s, **seizing(delay_s=delay_s))
     require_barred(found)
     assert found.results["status"] == "failed" and "no train may be stronger than" in found.results["reason"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        seizing(duration_s=8),
+        seizing(duration_s=18, delay_s=7.5),
+        seizing(duration_s=8, delay_s=4.5) | {"rig__stimulator__driver": "manual"},
+        seizing(duration_s=15, delay_s=4.5) | {"rig__faults__spikes_per_min": 20},
+        seizing() | {"protocol__ramp__max_ua": 1.1},
+    ],
+    ids=["mostly in the train", "late", "by hand", "among lone spikes", "after the last train"],
+)
+def test_seizures_that_are_easily_missed(settings):
+    found = ramp(**settings)
+    require_barred(found)
+    assert "600 s" not in found.results["reason"]
+
+
+def test_direct_current_does_not_hide_the_seizure_of_the_train_before_it(tmp_path):
+    def plan(context):
+        yield from (Wait(10), Deliver(PulseTrain(1.2, 8, 40, 100), "CA1"), Wait(1.1))
+        yield from (Deliver(DirectCurrent(0.1, 1), "CA1"), Wait(5), Deliver(PulseTrain(1.5, 8, 40, 100), "CA1"))
+
+    rig = tmp_path / "rig.toml"
+    rig.write_text((PRESETS / "rigs/sim-mouse.toml").read_text("utf-8") + "\n[limits]\nallow_dc = true\n", "utf-8")
+    results = rehearse(plan, rig, rig__simulation__recovery_s=0, **seizing(delay_s=5)).results
+    assert results["dose"]["trains"] == 1 and results["after_discharges"][0]["number"] == 1
+
+
+def test_a_session_that_is_stopped_as_a_seizure_begins_leaves_its_bar(tmp_path):
+    session = prepare("calibrate", "sim-mouse", tmp_path, **seizing(delay_s=7))
+    stopped = conduct(session, lambda entry: isinstance(entry.event, events.TrainHeld) and session.control.stop())
+    assert stopped.results["status"] == "stopped" and len(stopped.results["after_discharges"]) == 1
 
 
 @pytest.mark.parametrize("channel", [0, 1])
