@@ -87,19 +87,24 @@ def left_by(columns: Floats, values: Floats) -> Floats:
 class _Fit:
     """Modes fitted to a mean epoch. Each is the logarithm of its natural frequency, and of its damping."""
 
-    def __init__(self, profile: Profile, start: int, *, with_step: bool = False) -> None:
+    def __init__(self, profile: Profile, start: int) -> None:
         # The signal before the pulse holds the slow part in its place, which a fast mode could otherwise trade with.
         lead = profile.lead[: -_blanked(profile.rate_hz)]
         places = np.append(np.arange(len(lead)) - len(profile.lead), np.arange(start, len(profile.mean)))
         times_s = places / profile.rate_hz
         self._since_s = np.maximum(0, times_s + (places < 0) * profile.period_s - start / profile.rate_hz)
+        self._lead, self._start = len(lead), start
+        noise = np.array(profile.noise)
+        bent = noise @ (2 - 2 * np.cos(np.linspace(0, np.pi, len(noise), endpoint=False))) ** 2
+        self._weight = min(_heaviest_bend(profile.rate_hz), math.sqrt(noise.sum() / (bent or math.inf)))
         # A high-pass leaves a step at the artefact, which the modes must not be bent to follow.
-        slow = np.column_stack([_slow(times_s), *[places >= 0] * (with_step and len(lead) > 0)])
-        self._slow, self._lead, self._start = np.linalg.qr(slow)[0], len(lead), start
+        slow = np.column_stack([_slow(times_s), *[places >= 0] * (len(lead) > 0)])
+        self._slow = np.linalg.qr(_with_bends(slow, self._lead, self._weight))[0]
         self.fast = self._without_slow(np.append(lead, profile.mean[start:]))
         self.room = (len(places) - self._slow.shape[1]) // 6
 
     def _without_slow(self, values: Floats) -> Floats:
+        values = _with_bends(values, self._lead, self._weight)
         return values - self._slow @ (self._slow.T @ values)
 
     def left(self, logs: Floats) -> Floats:
@@ -109,6 +114,12 @@ class _Fit:
         columns = waves(modes, self._since_s)
         result: Floats = columns @ np.linalg.lstsq(self._without_slow(columns), self.fast, rcond=1e-9)[0]
         return result
+
+    def weights_of(self, fast: Floats) -> Floats:
+        """Weights of the profile's mean that measure it along ``fast``, which has bends."""
+        values, bends = np.split(fast, [len(self._since_s)])
+        bends = np.pad(bends[max(0, self._lead - 2) :], 2)
+        return self.from_pulse(values) + self._weight * np.pad(np.diff(bends, 2), (self._start, 0))
 
     def from_pulse(self, values: Floats) -> Floats:
         """Fitted values, each in its place in the profile's mean."""
@@ -122,6 +133,15 @@ class _Fit:
             lambda each: self.left(each) / scale, logs.clip(*bounds), bounds=bounds, ftol=1e-3, gtol=1e-12, max_nfev=30
         ).x
         return found
+
+
+def _with_bends(values: Floats, lead: int, weight: float) -> Floats:
+    """Behind a low-pass, background and response are smooth. Bends then tell the ringing, and spare both."""
+    return np.concatenate([values, weight * np.diff(values[:lead], 2, axis=0), weight * np.diff(values[lead:], 2, axis=0)])
+
+
+def _heaviest_bend(rate_hz: float) -> float:
+    return (rate_hz / (2 * math.pi * _SLOWEST_HZ)) ** 2
 
 
 def _blanked(rate_hz: float) -> int:
@@ -150,7 +170,7 @@ def find_modes(profile: Profile) -> tuple[Mode, ...]:
         guess = min((np.append(found, each) for each in guesses), key=lambda logs: np.linalg.norm(fit.left(logs)))
         logs = fit.best(guess, np.tile(lowest, count), np.tile(highest, count))
         left = fit.left(logs)
-        if residue @ residue - left @ left <= _CLEAR * profile.error_of(fit.from_pulse(residue - left)):
+        if residue @ residue - left @ left <= _CLEAR * profile.error_of(fit.weights_of(residue - left)):
             break
         found, residue = logs, left
     return _modes_of(found)
@@ -169,7 +189,7 @@ def polished(profile: Profile, ringing: Ringing) -> Ringing:
         return ringing
     logs = _logs_of(ringing.modes)
     highest = np.minimum(logs + _LEEWAY, [np.inf, math.log(_MOST_DAMPED)])
-    best = _Fit(profile, start, with_step=True).best(logs.ravel(), (logs - _LEEWAY).ravel(), highest.ravel())
+    best = _Fit(profile, start).best(logs.ravel(), (logs - _LEEWAY).ravel(), highest.ravel())
     return replace(ringing, modes=_modes_of(best))
 
 
@@ -208,14 +228,11 @@ def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ri
     columns = np.hstack([np.pad(course[: stop - start], ((start - places[0], 0), (0, 0))), others])
     weight, lead = _weight_of_bends(signal, rate_hz, onsets, stop), int(np.sum(places < -blanked))
 
-    def with_bends(values: Floats) -> Floats:
-        return np.concatenate([values, *(weight * np.diff(part, 2, axis=0) for part in np.split(values, [lead]))])
-
-    solve, count = np.linalg.pinv(with_bends(columns[~is_sharp]), rcond=1e-9), course.shape[1]
+    solve, count = np.linalg.pinv(_with_bends(columns[~is_sharp], lead, weight), rcond=1e-9), course.shape[1]
 
     result = signal.copy()
     for onset, following in zip(onsets.tolist(), [*onsets[1:].tolist(), int(onsets[-1]) + longest], strict=True):
-        sizes = solve @ with_bends(result.take(onset + places[~is_sharp], mode="clip"))
+        sizes = solve @ _with_bends(result.take(onset + places[~is_sharp], mode="clip"), lead, weight)
         if np.isfinite(sizes).all():
             rest = result[onset + start : following]
             rest -= course[: len(rest)] @ sizes[:count]
@@ -224,8 +241,6 @@ def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ri
 
 
 def _weight_of_bends(signal: Floats, rate_hz: float, onsets: Indices, stop: int) -> float:
-    """Behind a low-pass, background and response are smooth. Bends then tell the ringing's size, and spare both."""
     late = cut(signal, onsets[:-1], stop // 2, stop)
     late = late - late.mean(axis=0)
-    most = (rate_hz / (2 * math.pi * _SLOWEST_HZ)) ** 2
-    return min(most, robust_sd(late) / (robust_sd(np.diff(late, 2)) or math.inf))
+    return min(_heaviest_bend(rate_hz), robust_sd(late) / (robust_sd(np.diff(late, 2)) or math.inf))
