@@ -20,6 +20,9 @@ _HUM_HARMONICS = 3
 _BETTER = 0.7
 _HIGHEST_HZ, _BELOW_RINGING_HZ = 150.0, 40.0
 _QUIETEST = 0.003  # of the noisiest component, so that a faint leftover in a silent band does not decide
+_AREA_S = 0.006
+_ORDINARY = 1.5  # times the lower quartile
+_HELD = 0.5  # of the guide's size
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,16 @@ class Share:
         return self.value < min(_IN_PROPORTION, 1 - errors * self.error)
 
     @property
+    def is_sure(self) -> bool:
+        return self.is_below_proportion(_SURE)
+
+    @property
     def is_settled(self) -> bool:
-        return self.is_below_proportion(_SURE) or self.value > _IN_PROPORTION + _SURE * self.error
+        return self.is_sure or self.value > _IN_PROPORTION + _SURE * self.error
 
     @property
     def shows_response(self) -> bool:
-        """The bar is lower than that of ``is_settled``, since to refuse a true response means more current."""
+        """The bar is lower than that of ``is_sure``, since to refuse a true response means more current."""
         return self.is_below_proportion(1.0)
 
 
@@ -80,6 +87,23 @@ def _is_smeared(checked: Profile, control: Profile, ratio: float) -> bool:
     strong, weak = (np.array(each.mean[: max(4, round(0.015 * each.rate_hz))]) for each in (checked, control))
     is_smooth = np.abs(np.diff(strong, 2, prepend=[0, 0])).max() < 0.5 * np.abs(strong).max()
     return bool(is_smooth and weak @ strong > _IN_PROPORTION * ratio * (strong @ strong))
+
+
+def has_ordinary_artefact(profile: Profile, intensity_ua: float, peers: Sequence[tuple[Profile, float]]) -> bool:
+    """Whether its area for each µA is among the smaller ones of ``peers``, which come with their currents.
+
+    A high-pass turns that area into a step and a slope. Pulses that fall across two samples can have ten times as much.
+    """
+    area, doubt = _area(profile)
+    usual = float(np.quantile([sum(_area(each)) / each_ua for each, each_ua in peers], 0.25))
+    return area - doubt <= _ORDINARY * usual * intensity_ua
+
+
+def _area(profile: Profile) -> tuple[float, float]:
+    """Of the artefact, and how much of it may be response or background."""
+    mean = np.array(profile.mean)
+    stop = min(max(profile.start, round(_AREA_S * profile.rate_hz)), len(mean) // 2)
+    return abs(mean[:stop].sum()) / profile.rate_hz, float(np.ptp(mean[len(mean) // 2 :])) * stop / profile.rate_hz
 
 
 def _without(ringing: Ringing, profile: Profile) -> Profile:
@@ -121,7 +145,10 @@ def share_of(
     shape[max(8, round(2 * (_BELOW_RINGING_HZ if modes else _HIGHEST_HZ) * len(shape) / rate_hz)) :] = 0
     weights = np.pad(idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
     # An artefact can vary from train to train, and one large one must not pass for a response.
-    size, error = min(float(weights @ each.mean[:stop]) for each in (guide, checked)), checked.error_of(weights)
+    guide_size, error = float(weights @ guide.mean[:stop]), checked.error_of(weights)
+    size = min(guide_size, float(weights @ checked.mean[:stop]))
+    if with_slope and size < _HELD * guide_size:
+        return Share(math.inf, 0.0)
     if size <= (_REPEATED_BEHIND_RINGING if modes and not with_slope else _REPEATED) * error:
         return Share(math.inf, 0.0)
     drawn = float(weights @ control.mean[:stop])

@@ -156,7 +156,9 @@ class Measurer:
         measured = TrainMeasured(
             played.number, start_s, placed.by, at, span, frequency_hz, window_ms, result, placed.notes, filters, ringing
         )
-        if not (step.for_control and result.judged):
+        # Ringing that is not yet known can pass for a tail, and bar the verdict. A control can still learn it.
+        may_ring = bool(filters) and result.artefact_ms is not None and not (ringing and ringing.modes)
+        if not (step.for_control and (result.judged or may_ring)):
             return measured
         profile = profile_of(trace.read(*span), rate_hz, onsets - span[0], window_ms)
         return replace(measured, profile=profile, weaker=self._weaker(train, played.site.name))

@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from analysis.control import Share, learn_ringing, share_of
+from analysis.control import Share, has_ordinary_artefact, learn_ringing, share_of
 from analysis.evoked import TrainResult, same_waveform
 from analysis.profile import Profile, pooled
 from analysis.ringing import Ringing
@@ -20,6 +20,7 @@ from protocols.weakening import STRONGEST, WEAKEST
 RAMP_STAGES = ("ramp", "control", "confirm")
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
+_ORDINARY_TRAINS = 2
 _LEVEL = 0.8
 _SHIFT_S = 0.5
 _RINGS = (
@@ -81,8 +82,8 @@ class Trial:
 
     def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
         confirm = Deliver(self._protocol.train(intensity_ua), site, "confirm")
-        first = yield from self._judged(replace(confirm, stage="ramp"))
-        if not (first.result.responds or self._is_smeared(site, first)):
+        first = yield from self._judged(replace(confirm, stage="ramp"), to_learn=True)
+        if first.result.judged and not (first.result.responds or self._is_smeared(site, first)):
             return first.outcome()
         # At a random phase, a rhythm that happened to line up will not do so again.
         shift = Wait(self._rng.uniform(0, _SHIFT_S))
@@ -100,7 +101,7 @@ class Trial:
             )
             return first.outcome()
 
-        control = yield from self._judged(Deliver(first.measured.weaker, site, "control"))
+        control = yield from self._judged(Deliver(first.measured.weaker, site, "control"), to_learn=True)
         ratio, filters = control.intensity_ua / first.intensity_ua, control.measured.filters or ()
         known = first.measured.ringing or Ringing()
         ringing = learn_ringing(first.profile, control.profile, ratio, first.bridged_s, filters, known)
@@ -108,17 +109,20 @@ class Trial:
             yield from self._tell(_RINGS)
         yield shift
         second = yield from self._judged(confirm, ringing if ringing.modes else None)
-        if ringing.modes and second.result.responds and self._spare:
+        if (ringing.modes or not first.result.judged) and second.result.responds and self._spare:
             # The first train may have shown nothing but the ringing, so it does not count.
             self._spare -= 1
             yield Wait(self._rng.uniform(0, _SHIFT_S))
             first, second = second, (yield from self._judged(confirm))
         if not _agree(first, second):
             return second.outcome()
-        share, control = yield from self._share(site, first, second, control)
-        if math.isinf(share.value) and (yield from self._repeats(confirm, second)):
-            share, control = yield from self._share(site, first, second, control, with_slope=True)
-        if not share.shows_response:
+        share, control = yield from self._share(first, [second], control)
+        is_response = share.shows_response
+        if math.isinf(share.value) and (ordinary := (yield from self._ordinary(confirm, second))):
+            # Little more than a step and a slope, as an artefact leaves in a high-pass. So no doubt may remain.
+            share, control = yield from self._share(first, ordinary, control, with_slope=True)
+            is_response = share.is_sure
+        if not is_response:
             yield from self._tell(
                 "A step seemed to respond, but its control did not show that this is more than an artefact, which "
                 "is in proportion to the current. The step was not kept. Check the sender's filters, and the trim."
@@ -132,46 +136,49 @@ class Trial:
         is_new = all(each.step.stage == "ramp" for each in self._seen[site])
         return has_low_pass and is_new and first.measured.weaker is not None
 
-    def _repeats(self, confirm: Deliver, last: _Seen) -> Steps[bool]:
-        """For a response that is little more than a step and a slope, as a large artefact leaves in a high-pass.
+    def _ordinary(self, confirm: Deliver, checked: _Seen) -> Steps[list[_Seen]]:
+        """Trains of this step whose artefact is no larger than usual, so that the controls stand for it.
 
-        That artefact is large only when the pulses fall at one place between two samples, so it seldom repeats.
+        They need not respond. A weak response fails many a verdict, and each that is asked for means more current.
         """
-        for _ in range(_REPEATS):
-            if not self._spare:
-                return False
+        trains, ordinary = [checked], []
+        while len(ordinary) < _ORDINARY_TRAINS and len(trains) <= _REPEATS and self._spare:
             self._spare -= 1
             yield Wait(self._rng.uniform(0, _SHIFT_S))
-            if not _agree(last, (yield from self._judged(confirm))):
-                return False
-        return True
+            trains.append((yield from self._judged(confirm)))
+            peers = [(each.profile, each.intensity_ua) for each in self._seen[confirm.site]]
+            ordinary = [each for each in trains if has_ordinary_artefact(each.profile, each.intensity_ua, peers)]
+        return ordinary
 
     def _share(
-        self, site: str, guide: _Seen, checked: _Seen, control: _Seen, *, with_slope: bool = False
+        self, guide: _Seen, checked: list[_Seen], control: _Seen, *, with_slope: bool = False
     ) -> Steps[tuple[Share, _Seen]]:
         """More controls settle a doubt, since the alternative is more current."""
-        ringing, bridged_s = checked.measured.ringing or Ringing(), checked.bridged_s
+        ringing, bridged_s = checked[0].measured.ringing or Ringing(), min(each.bridged_s for each in checked)
         for left in range(_MORE_IN_A_STEP, -1, -1):
             # Earlier steps and their controls tell as much, and cost nothing.
-            weak = [each for each in self._seen[site] if each is control or _could_check(each, checked)]
-            ratio = fmean(each.intensity_ua for each in weak) / checked.intensity_ua
-            mean = pooled([each.profile for each in weak])
-            share = share_of(guide.profile, checked.profile, mean, ratio, bridged_s, ringing, with_slope=with_slope)
+            weak = [each for each in self._seen[guide.step.site] if each is control or _could_check(each, checked[0])]
+            ratio = fmean(each.intensity_ua for each in weak) / checked[0].intensity_ua
+            strong, mean = (pooled([each.profile for each in trains]) for trains in (checked, weak))
+            share = share_of(guide.profile, strong, mean, ratio, bridged_s, ringing, with_slope=with_slope)
             # Far above its threshold a response levels off, and only a still weaker train loses it.
             lower = control.measured.weaker if control.result.responds and _LEVEL < share.value < math.inf else None
             if (share.is_settled and not lower) or not (left and self._spare):
                 break
-            checked, self._spare = control if lower else checked, self._spare - 1
+            checked, self._spare = [control] if lower else checked, self._spare - 1
             control = yield from self._judged(replace(control.step, stimulus=lower) if lower else control.step)
         return share, control
 
-    def _judged(self, step: Deliver, ringing: Ringing | None = None) -> Steps[_Seen]:
+    def _judged(self, step: Deliver, ringing: Ringing | None = None, *, to_learn: bool = False) -> Steps[_Seen]:
+        """A train that is ``to_learn`` the ringing from needs no verdict, since the ringing may be what bars one."""
         while True:
             delivery: Delivery = yield step
             measured: TrainMeasured = yield Measure(self._protocol.window_ms, ringing, for_control=True)
             yield Wait(self._protocol.rest_s)
-            self._tally.count(measured.result.judged, measured.result)
-            if measured.result.judged:
+            can_teach = measured.profile is not None and (step.stage == "control" or measured.weaker is not None)
+            is_usable = measured.result.judged or (to_learn and can_teach)
+            self._tally.count(is_usable, measured.result)
+            if is_usable:
                 assert isinstance(delivery.stimulus, PulseTrain)
                 seen = _Seen(step, delivery.stimulus.intensity_ua, measured)
                 self._seen[step.site] += [seen] * (measured.profile is not None)
