@@ -20,7 +20,7 @@ from protocols.weakening import STRONGEST, WEAKEST
 RAMP_STAGES = ("ramp", "control", "confirm")
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
-_ORDINARY_TRAINS = 2
+_ORDINARY_REPEATS = 2
 _LEVEL = 0.8
 _SHIFT_S = 0.5
 _RINGS = (
@@ -71,6 +71,13 @@ def _could_check(weak: _Seen, strong: _Seen) -> bool:
     return WEAKEST <= weak.intensity_ua / strong.intensity_ua <= STRONGEST
 
 
+def _share_among(guide: _Seen, strong: list[_Seen], weak: list[_Seen], *, with_slope: bool) -> Share:
+    ratio = fmean(each.intensity_ua for each in weak) / strong[0].intensity_ua
+    checked, control = (pooled([each.profile for each in trains]) for trains in (strong, weak))
+    ringing, bridged_s = strong[0].measured.ringing or Ringing(), min(each.bridged_s for each in strong)
+    return share_of(guide.profile, checked, control, ratio, bridged_s, ringing, with_slope=with_slope)
+
+
 class Trial:
     """The steps of one ramp, which share their spare trains."""
 
@@ -118,7 +125,7 @@ class Trial:
             return second.outcome()
         share, control = yield from self._share(first, [second], control)
         is_response = share.shows_response
-        if math.isinf(share.value) and (ordinary := (yield from self._ordinary(confirm, second))):
+        if math.isinf(share.value) and (ordinary := (yield from self._repeated(first, second, control))):
             # Little more than a step and a slope, as an artefact leaves in a high-pass. So no doubt may remain.
             share, control = yield from self._share(first, ordinary, control, with_slope=True)
             is_response = share.is_sure
@@ -136,33 +143,37 @@ class Trial:
         is_new = all(each.step.stage == "ramp" for each in self._seen[site])
         return has_low_pass and is_new and first.measured.weaker is not None
 
-    def _ordinary(self, confirm: Deliver, checked: _Seen) -> Steps[list[_Seen]]:
-        """Trains of this step whose artefact is no larger than usual, so that the controls stand for it.
+    def _repeated(self, guide: _Seen, checked: _Seen, control: _Seen) -> Steps[list[_Seen]]:
+        """Trains of this step whose artefact the controls can stand for. None if the wave does not repeat.
 
         They need not respond. A weak response fails many a verdict, and each that is asked for means more current.
         """
-        trains, ordinary = [checked], []
-        while len(ordinary) < _ORDINARY_TRAINS and len(trains) <= _REPEATS and self._spare:
+        repeats: list[_Seen] = []
+        while sum(map(self._is_ordinary, repeats)) < _ORDINARY_REPEATS and len(repeats) < _REPEATS:
+            if not self._spare:
+                return []
             self._spare -= 1
             yield Wait(self._rng.uniform(0, _SHIFT_S))
-            trains.append((yield from self._judged(confirm)))
-            peers = [(each.profile, each.intensity_ua) for each in self._seen[confirm.site]]
-            ordinary = [each for each in trains if has_ordinary_artefact(each.profile, each.intensity_ua, peers)]
-        return ordinary
+            repeats.append((yield from self._judged(checked.step)))
+            if math.isinf(_share_among(guide, repeats[-1:], [control], with_slope=True).value):
+                return []
+        return list(filter(self._is_ordinary, [checked, *repeats]))
+
+    def _is_ordinary(self, seen: _Seen) -> bool:
+        peers = [(each.profile, each.intensity_ua) for each in self._seen[seen.step.site]]
+        return has_ordinary_artefact(seen.profile, seen.intensity_ua, peers)
 
     def _share(
         self, guide: _Seen, checked: list[_Seen], control: _Seen, *, with_slope: bool = False
     ) -> Steps[tuple[Share, _Seen]]:
         """More controls settle a doubt, since the alternative is more current."""
-        ringing, bridged_s = checked[0].measured.ringing or Ringing(), min(each.bridged_s for each in checked)
         for left in range(_MORE_IN_A_STEP, -1, -1):
             # Earlier steps and their controls tell as much, and cost nothing.
             weak = [each for each in self._seen[guide.step.site] if each is control or _could_check(each, checked[0])]
-            ratio = fmean(each.intensity_ua for each in weak) / checked[0].intensity_ua
-            strong, mean = (pooled([each.profile for each in trains]) for trains in (checked, weak))
-            share = share_of(guide.profile, strong, mean, ratio, bridged_s, ringing, with_slope=with_slope)
+            share = _share_among(guide, checked, weak, with_slope=with_slope)
             # Far above its threshold a response levels off, and only a still weaker train loses it.
-            lower = control.measured.weaker if control.result.responds and _LEVEL < share.value < math.inf else None
+            is_level = control.result.responds and _LEVEL < share.value < math.inf
+            lower = control.measured.weaker if is_level and (not with_slope or self._is_ordinary(control)) else None
             if (share.is_settled and not lower) or not (left and self._spare):
                 break
             checked, self._spare = [control] if lower else checked, self._spare - 1
