@@ -17,6 +17,7 @@ _LEAD_SAMPLES = 8
 _SHARP_S, _SHARP_SAMPLES = 0.008, 8
 _SHARP_ORDER = 4
 _SHORTEST_SAMPLES = 5
+_DIGITS = 7  # with fewer, rounding is the largest noise in the bends behind a low-pass
 _BLOCKS = 5
 _BLOCK_WEIGHT = 0.7  # below 1, since the larger of two estimates is too large
 
@@ -66,7 +67,7 @@ def profile_of(signal: Floats, rate_hz: float, onsets: Indices, window_ms: float
     blocks = np.array([block.mean(axis=0) for block in np.array_split(parts, min(_BLOCKS, len(parts)))])
     slow = uniform_filter1d(blocks.var(axis=0, ddof=1), 3) / len(blocks)
     noise = np.maximum(noise, _BLOCK_WEIGHT * slow)
-    before, after = _rounded(mean[:lead], 5), _rounded(mean[lead:], 5)
+    before, after = _rounded(mean[:lead], _DIGITS), _rounded(mean[lead:], _DIGITS)
     return Profile(rate_hz / step, period_s, start, before, after, _rounded(np.abs(noise), 2))
 
 

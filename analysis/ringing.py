@@ -137,7 +137,9 @@ class _Fit:
 
 def _with_bends(values: Floats, lead: int, weight: float) -> Floats:
     """Behind a low-pass, background and response are smooth. Bends then tell the ringing, and spare both."""
-    return np.concatenate([values, weight * np.diff(values[:lead], 2, axis=0), weight * np.diff(values[lead:], 2, axis=0)])
+    return np.concatenate(
+        [values, weight * np.diff(values[:lead], 2, axis=0), weight * np.diff(values[lead:], 2, axis=0)]
+    )
 
 
 def _heaviest_bend(rate_hz: float) -> float:

@@ -6,12 +6,26 @@ import numpy as np
 
 from benchmarks.protocols import kept_ua
 from tests.rehearsal import rehearse
+from tests.seizures import HEALTHY, RECORDINGS, background
 
 NOTCH, LOW_PASS = {"rig__simulation__notch_hz": 50}, {"rig__simulation__low_pass_hz": 100}
 FILTERS = {"notch": NOTCH, "low-pass": LOW_PASS, "both": NOTCH | LOW_PASS}
 # Ten times the preset's artefact. With the preset's range of 5 mV it clips.
 RINGS = {"rig__simulation__artefact_uv_per_ua": 4000, "protocol__baseline_s": 10, "protocol__rest_s": 2}
 UNCLIPPED = {"rig__simulation__range_uv": 1e6}
+SLOW = {"rig__simulation__rate_hz": 500}
+FROM_LOWER = {"protocol__ramp__start_ua": 0.5}  # where the preset's first step would respond
+CA1 = "bycycle_lfp/ca1.npy"
+# No filter, but other stretches of the background under the trains. It shows how well any two ramps agree.
+AGAIN = {"protocol__baseline_s": 13.3}
+TISSUES = {
+    "sim-awake": ("sim-awake", {}),
+    "sim-mouse": ("sim-mouse", {}),
+    "no-artefact": ("sim-mouse", {"rig__simulation__artefact_uv_per_ua": 0}),
+    "quiet": ("sim-mouse", {"rig__simulation__noise_uv": 1} | FROM_LOWER),
+    "ca1": ("sim-mouse", background(RECORDINGS / CA1, HEALTHY[CA1])),
+    "500-hz": ("sim-mouse", SLOW | FROM_LOWER),
+}
 
 
 def ramp(rig, seed, **settings):
@@ -20,39 +34,45 @@ def ramp(rig, seed, **settings):
     return rehearse("calibrate", rig, seed, **RINGS | tissue | ({} if seed % 2 else UNCLIPPED) | settings)
 
 
-def open_lead(seeds):
+def open_lead(part, seeds, settings):
     for name, filters in FILTERS.items():
-        runs = [ramp("sim-mouse", seed, rig__faults__open_lead=True, **filters).results for seed in range(seeds)]
-        statuses = [run["status"] for run in runs]
+        runs = [ramp("sim-mouse", seed, rig__faults__open_lead=True, **filters | settings).results for seed in seeds]
+        kept = [seed for seed, run in zip(seeds, runs, strict=True) if run["status"] == "completed"]
         print(
-            f"open lead, {name}: {statuses.count('completed')} of {seeds} keep an intensity, and "
-            f"{statuses.count('failed')} end early. The first train responds in "
+            f"{part}, {name}: {len(kept)} of {len(seeds)} keep an intensity (seeds {kept}), and "
+            f"{sum(run['status'] == 'failed' for run in runs)} end early. The first train responds in "
             f"{sum(run['trains'][0]['responds'] for run in runs)}",
             flush=True,
         )
 
 
-def tissue(rig, seeds):
-    def kept(**filters):
-        return np.array([kept_ua(ramp(rig, seed, **filters)) for seed in range(seeds)], dtype=float)
+def tissue(part, seeds, rig, settings):
+    def kept(filters):
+        runs = (ramp(rig, seed, **settings | filters) for seed in seeds)
+        return np.array([kept_ua(run) if run.results["status"] == "completed" else np.nan for run in runs])
 
-    unfiltered = kept()
-    print(f"{rig}, unfiltered: {np.nanmean(unfiltered):.2f} µA on average", flush=True)
-    for name, filters in FILTERS.items():
-        steps = np.rint((kept(**filters) - unfiltered) / 0.1)
+    def spread(each_ua):
+        return f"{np.nanmean(each_ua):.2f} µA ({np.nanmin(each_ua):.1f} to {np.nanmax(each_ua):.1f})"
+
+    unfiltered = kept({})
+    print(f"{part}, unfiltered: {spread(unfiltered)}, {np.isnan(unfiltered).sum()} keep nothing", flush=True)
+    for name, filters in ({"unfiltered again": AGAIN} | FILTERS).items():
+        filtered = kept(filters)
+        steps = np.rint((filtered - unfiltered) / 0.1)
         print(
-            f"{rig}, {name}: {np.sum(np.abs(steps) <= 1)} of {seeds} within a step, {np.sum(steps < -1)} lower, "
-            f"{np.sum(steps > 1)} higher",
+            f"{part}, {name}: {spread(filtered)}, {np.sum(np.abs(steps) <= 1)} of {len(seeds)} within a step, "
+            f"{np.sum(steps < -1)} lower, {np.sum(steps > 1)} higher, {np.isnan(filtered).sum()} keep nothing",
             flush=True,
         )
 
 
 def main(part=None, seeds="300"):
-    if part in (None, "open"):
-        open_lead(int(seeds))
-    for rig in ("sim-awake", "sim-mouse"):
-        if part in (None, rig):
-            tissue(rig, int(seeds))
+    for name, settings in {"open": {}, "open-500-hz": SLOW}.items():
+        if part in (None, name):
+            open_lead(name, range(int(seeds)), settings)
+    for name, (rig, settings) in TISSUES.items():
+        if part in (None, name):
+            tissue(name, range(int(seeds)), rig, settings)
 
 
 if __name__ == "__main__":
