@@ -8,7 +8,6 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from analysis.filters import Filter, notches_hz
-from analysis.mains import GRIDS_HZ
 from analysis.profile import Profile, pooled
 from analysis.ringing import Ringing, filter_modes, find_modes, hum, left_by, misfit, polished, ringing_in, waves
 
@@ -54,15 +53,15 @@ class Share:
 
 
 def learn_ringing(
-    checked: Profile, control: Profile, ratio: float, bridged_s: float, filters: Sequence[Filter], known: Ringing
+    checked: Profile, control: Profile, bridged_s: float, filters: Sequence[Filter], known: Ringing
 ) -> Ringing:
-    """The filters' ringing, if it was not ``known`` as well before. ``ratio`` is that of the two currents.
+    """The filters' ringing, if it was not ``known`` as well before.
 
     There is none if it is over within ``bridged_s``, which the analysis leaves out anyway.
     """
     checked, notches = checked.at(control.rate_hz, len(control.mean)), notches_hz(filters)
     # Where a pulse falls between two samples changes its artefact, so either train may be the one that rings more.
-    is_smeared = any(each.kind == "low-pass" for each in filters) or _is_smeared(checked, control, ratio)
+    is_smeared = any(each.kind == "low-pass" for each in filters)
     if is_smeared:
         larger = max(checked, control, key=lambda each: np.ptp(each.mean))
         modes = filter_modes(find_modes(larger), notches, is_smeared=True)
@@ -71,8 +70,7 @@ def learn_ringing(
         modes += tuple(
             mode
             for mode in filter_modes(find_modes(checked), notches, is_smeared=False)
-            if any(abs(mode.natural_hz / hz - 1) < (0.15 if hz in notches else 0.04) for hz in GRIDS_HZ)
-            and all(abs(mode.natural_hz / other.natural_hz - 1) > 0.1 for other in modes)
+            if all(abs(mode.natural_hz / other.natural_hz - 1) > 0.1 for other in modes)
         )
     ringing = Ringing(modes, max(control.start, checked.start) / control.rate_hz)
     if not modes or (known.modes and misfit(checked, ringing) > _BETTER * misfit(checked, known)):
@@ -80,13 +78,6 @@ def learn_ringing(
     beyond = ringing_in(checked, ringing)
     beyond[: round(bridged_s * checked.rate_hz)] = 0
     return ringing if is_smeared or beyond @ beyond > _MATTERS * checked.error_of(beyond) else Ringing()
-
-
-def _is_smeared(checked: Profile, control: Profile, ratio: float) -> bool:
-    """Whether the first 15 ms hold no sharp artefact, but a smooth wave in proportion to the current."""
-    strong, weak = (np.array(each.mean[: max(4, round(0.015 * each.rate_hz))]) for each in (checked, control))
-    is_smooth = np.abs(np.diff(strong, 2, prepend=[0, 0])).max() < 0.5 * np.abs(strong).max()
-    return bool(is_smooth and weak @ strong > _IN_PROPORTION * ratio * (strong @ strong))
 
 
 def has_ordinary_artefact(profile: Profile, intensity_ua: float, peers: Sequence[tuple[Profile, float]]) -> bool:

@@ -17,7 +17,8 @@ _PIECES_S = (4.0, 2.0, 1.0, 0.5, 0.25, 0.1)
 _FEWEST_PIECES = 6
 _NOTCH_DEPTH, _NOTCH_P = 0.35, 1e-5
 _LOWEST_HZ, _HIGHEST_HZ = 15.0, 700.0
-_SMEARING_HZ = 200.0
+_LOWEST_CORNER_HZ, _SMEARING_HZ = 25.0, 200.0
+_DISCHARGE = 8.0  # times the power of a quiet piece
 _FALL = math.log(20)  # 13 dB
 _STEEPER_THAN_TISSUE, _STILL_FALLING = -5.5, -3.5  # exponents of the power, over an octave
 _BANDS = 48
@@ -70,8 +71,10 @@ def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, .
     rows = np.diff(np.vstack(pieces))
     frequencies_hz = np.fft.rfftfreq(rows.shape[1], 1 / rate_hz)[1:].astype(float)
     powers = np.abs(np.fft.rfft(rows * np.hanning(rows.shape[1]))[:, 1:]) ** 2
-    sizes = powers.sum(axis=1)
-    powers = powers[sizes <= 3 * np.median(sizes)]  # one spike or stray artefact would outweigh the rest
+    # One stray artefact would outweigh the rest. So would discharges, whose spectrum falls as steeply as a filter's.
+    sizes, slow = powers.sum(axis=1), np.vstack(pieces).var(axis=1)
+    is_plain = sizes <= 3 * np.median(sizes)
+    powers = powers[is_plain & (slow <= _DISCHARGE * np.quantile(slow[is_plain], 0.2))]
     power = powers.mean(axis=0) / np.sin(np.pi * frequencies_hz / rate_hz) ** 2
     if not power.all():
         return ()
@@ -132,4 +135,4 @@ def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float |
     slopes = (fitted - np.interp(log_hz - math.log(2), log_hz, fitted)) / math.log(2)
     is_filter = order >= 1.5 and fall > _FALL and (slopes.min() < _STEEPER_THAN_TISSUE or slopes[-1] < _STILL_FALLING)
     # A corner near half the rate only prevents aliasing.
-    return corner_hz if is_filter and corner_hz < min(_SMEARING_HZ, 0.35 * rate_hz) else None
+    return corner_hz if is_filter and _LOWEST_CORNER_HZ < corner_hz < min(_SMEARING_HZ, 0.35 * rate_hz) else None

@@ -12,7 +12,7 @@ from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
 CLOCK_ERROR = 1.2e-3  # by how much the amplifier's clock and the stimulator's may differ
 _NONE: Indices = np.zeros(0, dtype=np.int64)
 _ARTEFACT_SDS = 7.0
-_DEAD_TIME_MS = 15.0
+_DEAD_TIME_MS, _SMEARED_MS = 15.0, 16.0
 _SAME_PULSE_MS = 2.5
 _FIRST_PULSES_S = 6.0
 _LONG_GAP = 3.5  # periods; so up to two missing pulses in a row do not split a train
@@ -144,6 +144,19 @@ def guided_artefacts(signal: Floats, rate_hz: float, pulses: int, period: float)
     extra = beyond[nearby[beyond] > 0.7 * np.median(sizes)]
     onsets = np.sort(np.concatenate([onsets[sizes > min(_ARTEFACT_SDS / 2, 0.1 * np.median(sizes))], extra]))
     return Artefacts(onsets, are_counted=True)
+
+
+def at_their_feet(signal: Floats, rate_hz: float, onsets: Indices) -> Indices:
+    """A low-pass makes an artefact rise slowly, so that it is found some way up. The pulse came where it begins."""
+    reach = to_samples(_SMEARED_MS, rate_hz)
+    mean = cut(signal, onsets, -reach, reach).mean(axis=0)
+    bends = np.abs(np.diff(mean, 2, prepend=[mean[0]] * 2))
+    sharpest = reach // 2 + int(np.argmax(bends[reach // 2 :]))
+    rising = np.flatnonzero(
+        bends[: sharpest + 1] >= min(bends[sharpest], max(0.05 * bends[sharpest], 4 * np.median(bends)))
+    )
+    foot = int(rising[np.diff(rising, prepend=-reach) > to_samples(2.5, rate_hz)][-1])
+    return onsets - max(0, reach - foot + 1)
 
 
 def _best_comb(votes: Floats, pulses: int, period: float, slack: int, first_samples: float) -> Indices:

@@ -199,7 +199,10 @@ def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smear
     """Tissue that is driven hard gives damped waves too. Only a low-pass, which smears, makes them of an artefact."""
 
     def is_notch(mode: Mode) -> bool:
-        return mode.damping < _SWINGING or any(abs(mode.natural_hz / hz - 1) < 0.15 for hz in notches_hz)
+        """One that the spectrum has not shown must be narrow, and on a line of the mains."""
+        is_on_a_line = any(abs(mode.natural_hz - order * hz) < 0.04 * hz for hz in GRIDS_HZ for order in (1, 2, 3))
+        is_found = any(abs(mode.natural_hz / hz - 1) < 0.15 for hz in notches_hz)
+        return is_found or (is_on_a_line and mode.damping < _SWINGING / 2)
 
     return tuple(mode for mode in modes if mode.decay_per_s > _STEADY_PER_S and (is_smeared or is_notch(mode)))
 

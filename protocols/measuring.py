@@ -139,6 +139,8 @@ class Measurer:
         quiet_s = min(BASELINE_S, max(0.0, played.rest_s - SETTLING_S))
         span = (max(0, int(onsets[0]) - round(quiet_s * rate_hz)), span[1])
         filters = self._filters_before(played, trace, int(onsets[0]))
+        if placed.by == "artefacts" and any(each.kind == "low-pass" for each in filters):
+            onsets = span[0] + pulses.at_their_feet(trace.read(*span), rate_hz, onsets - span[0])
         if step.for_control:
             ringing = ringing or Ringing()  # a ramp has its control, and need not guess
         result, ringing = judge_behind(

@@ -67,9 +67,10 @@ def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], rng: np.
                 return intensity_ua
             highest_w = max(highest_w, outcome.w)
         intensity_ua = ramp.after(intensity_ua, highest_w)
+    what = "No response was borne out by its control" if trial.doubts else "Nothing responded"
     raise NoResponse(
-        f"Nothing responded up to the ramp's ceiling of {ramp.max_ua:g} µA. Check the leads, the isolator and "
-        "the electrode's place before you raise ramp.max_ua."
+        f"{what} up to the ramp's ceiling of {ramp.max_ua:g} µA. Check the leads, the isolator and the electrode's "
+        "place before you raise ramp.max_ua."
     )
 
 

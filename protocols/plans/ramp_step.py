@@ -14,17 +14,17 @@ from analysis.ringing import Ringing
 from drivers.stimuli import PulseTrain
 from protocols.events import TrainMeasured
 from protocols.plans.probing import Probing, Tally
-from protocols.steps import Deliver, Delivery, Measure, Steps, Wait, Warn
+from protocols.steps import Deliver, Delivery, Measure, NoResponse, Steps, Wait, Warn
 from protocols.weakening import STRONGEST, WEAKEST
 
 RAMP_STAGES = ("ramp", "control", "confirm")
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
-_ORDINARY_REPEATS = 2
+_ORDINARY_REPEATS, _MOST_DOUBTS = 2, 4
 _LEVEL = 0.8
 _SHIFT_S = 0.5
 _RINGS = (
-    "The artefact rings on after the pulse, as it does in a notch or a low-pass filter. From here on the ringing is "
+    "The artefact seems to ring on after the pulse, as in a notch or a low-pass filter. From here on the ringing is "
     "fitted and taken out of each train. It is better to switch the sender's filters off."
 )
 
@@ -85,6 +85,7 @@ class Trial:
         self._protocol, self._rng = protocol, rng
         self._tally, self._spare = Tally(_UNJUDGED_TRAINS), _MORE_TRAINS
         self._told: set[str] = set()
+        self.doubts: dict[str, list[float]] = defaultdict(list)  # the currents that a control did not bear out
         self._seen: dict[str, list[_Seen]] = defaultdict(list)
 
     def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
@@ -109,9 +110,9 @@ class Trial:
             return first.outcome()
 
         control = yield from self._judged(Deliver(first.measured.weaker, site, "control"), to_learn=True)
-        ratio, filters = control.intensity_ua / first.intensity_ua, control.measured.filters or ()
+        filters = control.measured.filters or ()
         known = first.measured.ringing or Ringing()
-        ringing = learn_ringing(first.profile, control.profile, ratio, first.bridged_s, filters, known)
+        ringing = learn_ringing(first.profile, control.profile, first.bridged_s, filters, known)
         if ringing.modes:
             yield from self._tell(_RINGS)
         yield shift
@@ -130,12 +131,24 @@ class Trial:
             share, control = yield from self._share(first, ordinary, control, with_slope=True)
             is_response = share.is_sure
         if not is_response:
+            self._count_doubt(site, second)
             yield from self._tell(
                 "A step seemed to respond, but its control did not show that this is more than an artefact, which "
                 "is in proportion to the current. The step was not kept. Check the sender's filters, and the trim."
             )
             return second.outcome()
         return replace(second.outcome(is_response=True), control_ua=control.intensity_ua, share=share.value)
+
+    def _count_doubt(self, site: str, seen: _Seen) -> None:
+        """With no filter to blame, more current will not make a proportional wave any clearer."""
+        self.doubts[site].append(seen.intensity_ua)
+        is_filtered = seen.measured.filters or (seen.measured.ringing and seen.measured.ringing.modes)
+        if len(self.doubts[site]) >= _MOST_DOUBTS and not is_filtered:
+            raise NoResponse(
+                f"From {self.doubts[site][0]:.4g} µA on, {site} has shown a wave that grows in proportion to the "
+                "current, as an artefact does. The ramp was ended. Look at the wave in the report. If it is a "
+                "response, lower ramp.start_ua to find its threshold, or set intensity_ua."
+            )
 
     def _is_smeared(self, site: str, first: _Seen) -> bool:
         """A low-pass can hide a response in the artefact, so a site's first step behind one always gets a control."""

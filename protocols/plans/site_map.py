@@ -6,6 +6,7 @@ from pydantic import Field
 
 from analysis.significance import P_THRESHOLD
 from drivers.errors import InputError
+from protocols.events import TrainMeasured
 from protocols.history import History, Row
 from protocols.plans.base import WorstCase, site_named
 from protocols.plans.groups import compare_groups, describe_group, pooled_p_value
@@ -50,7 +51,11 @@ class SiteMap(HeldIntensity):
         ]
         sites.sort(key=lambda site: -site["mean"])
         # An open lead has the highest NNEI of all. An excitable site may have a low w too, but it is locked.
+        # What is left of ringing is locked too, though, so behind a filter a site must have responded in full.
+        is_filtered = any(each.filters or (each.ringing and each.ringing.modes) for each in history.of(TrainMeasured))
         ranked = [site for site in sites if site["p_value"] < P_THRESHOLD]
+        kept_at = history.reports.get("calibration", {}).get("site")
+        ranked = [site for site in ranked if not is_filtered or site["responding"] or site["site"] == kept_at]
         silent = [site for site in sites if site not in ranked]
         names = [site["site"] for site in ranked]
         return super().summary(history) | {
@@ -59,6 +64,8 @@ class SiteMap(HeldIntensity):
             "warnings": [
                 f"Nothing responded at {site['site']}, so it has no rank. Check its lead. If that is sound, the "
                 "intensity is too low to tell how excitable the site is."
+                + " Behind the amplifier's filter, a weak response cannot be told from none."
+                * is_filtered
                 for site in silent
             ],
         }
