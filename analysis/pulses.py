@@ -156,7 +156,7 @@ def at_their_feet(signal: Floats, rate_hz: float, onsets: Indices) -> Indices:
         bends[: sharpest + 1] >= min(bends[sharpest], max(0.05 * bends[sharpest], 4 * np.median(bends)))
     )
     foot = int(rising[np.diff(rising, prepend=-reach) > to_samples(2.5, rate_hz)][-1])
-    return onsets - max(0, reach - foot + 1)
+    return onsets - max(0, reach - foot + to_samples(1, rate_hz))  # its very start is too small to be seen
 
 
 def _best_comb(votes: Floats, pulses: int, period: float, slack: int, first_samples: float) -> Indices:

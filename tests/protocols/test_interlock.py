@@ -49,8 +49,11 @@ def test_seizures_that_are_easily_missed(settings):
 
 def test_direct_current_does_not_hide_the_seizure_of_the_train_before_it(tmp_path):
     def plan(context):
-        yield from (Wait(10), Deliver(PulseTrain(1.2, 8, 40, 100), "CA1"), Wait(1.1))
-        yield from (Deliver(DirectCurrent(0.1, 1), "CA1"), Wait(5), Deliver(PulseTrain(1.5, 8, 40, 100), "CA1"))
+        yield Wait(10)
+        for stimulus, rest_s in ((PulseTrain(1.2, 8, 40, 100), 1.1), (DirectCurrent(0.1, 1), 5)):
+            yield Deliver(stimulus, "CA1")
+            yield Wait(rest_s)
+        yield Deliver(PulseTrain(1.5, 8, 40, 100), "CA1")
 
     rig = tmp_path / "rig.toml"
     rig.write_text((PRESETS / "rigs/sim-mouse.toml").read_text("utf-8") + "\n[limits]\nallow_dc = true\n", "utf-8")
