@@ -127,6 +127,10 @@ def share_of(
     Drift and a high-pass leave a straight slope in an epoch, which counts only ``with_slope``.
     """
     guide, checked = (each.at(control.rate_hz, len(control.mean)) for each in (guide, checked))
+    if ringing.modes and not with_slope:
+        # What a fit leaves of the ringing goes with the artefact's size, which can differ by more than the currents.
+        area, doubt = _area(checked)
+        ratio = min(ratio, sum(_area(control)) / (area - doubt) or ratio) if area > doubt else ratio
     guide, checked, control = (_without(ringing, each) for each in (guide, checked, control))
     common, rate_hz = pooled([guide, checked, control]), control.rate_hz
     start, stop = max(common.start, round(max(bridged_s, ringing.start_s) * rate_hz)), len(common.mean)

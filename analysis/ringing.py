@@ -26,6 +26,7 @@ _KNOT_S = 0.02
 _BLANKED_S = 0.001
 _FITTED_S = 0.25
 _SWINGING = 0.3  # damping
+_HEAVY = 0.6  # damping
 _STEADY_PER_S = 1.5  # a slower decay is mains
 
 
@@ -170,7 +171,12 @@ def find_modes(profile: Profile) -> tuple[Mode, ...]:
     found, residue = np.zeros(0), fit.fast
     for count in range(1, min(_MOST_MODES, fit.room) + 1):
         guess = min((np.append(found, each) for each in guesses), key=lambda logs: np.linalg.norm(fit.left(logs)))
-        logs = fit.best(guess, np.tile(lowest, count), np.tile(highest, count))
+        bounds = np.tile(lowest, count), np.tile(highest, count)
+        logs = fit.best(guess, *bounds)
+        if count > 1 and (modes := logs.reshape(-1, 2).copy())[:, 1].max() > math.log(_HEAVY):
+            # Such a mode hardly shows its frequency, so the search can stick. A low-pass's modes all share one.
+            modes[modes[:, 1].argmax()] = modes[:, 0].max(), math.log(0.9)
+            logs = min(logs, fit.best(modes.ravel(), *bounds), key=lambda each: np.linalg.norm(fit.left(each)))
         left = fit.left(logs)
         if residue @ residue - left @ left <= _CLEAR * profile.error_of(fit.weights_of(residue - left)):
             break

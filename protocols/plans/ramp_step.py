@@ -67,6 +67,10 @@ def _agree(first: _Seen, second: _Seen) -> bool:
     return first.result.responds and second.result.responds and same_waveform(first.result, second.result)
 
 
+def _ringing_of(seen: _Seen) -> Ringing:
+    return seen.measured.ringing or Ringing()
+
+
 def _could_check(weak: _Seen, strong: _Seen) -> bool:
     return WEAKEST <= weak.intensity_ua / strong.intensity_ua <= STRONGEST
 
@@ -74,7 +78,7 @@ def _could_check(weak: _Seen, strong: _Seen) -> bool:
 def _share_among(guide: _Seen, strong: list[_Seen], weak: list[_Seen], *, with_slope: bool) -> Share:
     ratio = fmean(each.intensity_ua for each in weak) / strong[0].intensity_ua
     checked, control = (pooled([each.profile for each in trains]) for trains in (strong, weak))
-    ringing, bridged_s = strong[0].measured.ringing or Ringing(), min(each.bridged_s for each in strong)
+    ringing, bridged_s = _ringing_of(strong[0]), min(each.bridged_s for each in strong)
     return share_of(guide.profile, checked, control, ratio, bridged_s, ringing, with_slope=with_slope)
 
 
@@ -110,7 +114,7 @@ class Trial:
 
         control = yield from self._judged(Deliver(first.measured.weaker, site, "control"), to_learn=True)
         ratio, filters = control.intensity_ua / first.intensity_ua, control.measured.filters or ()
-        known = first.measured.ringing or Ringing()
+        known = _ringing_of(first)
         ringing = learn_ringing(first.profile, control.profile, ratio, first.bridged_s, filters, known)
         if ringing.modes:
             yield from self._tell(_RINGS)
@@ -125,8 +129,9 @@ class Trial:
             return second.outcome()
         share, control = yield from self._share(first, [second], control)
         is_response = share.shows_response
-        if math.isinf(share.value) and (ordinary := (yield from self._repeated(first, second, control))):
-            # Little more than a step and a slope, as an artefact leaves in a high-pass. So no doubt may remain.
+        is_open = math.isinf(share.value) or not (is_response or self._is_ordinary(second))
+        if is_open and (ordinary := (yield from self._repeated(first, second, control))):
+            # This counts the step and the slope that an artefact leaves in a high-pass, so no doubt may remain.
             share, control = yield from self._share(first, ordinary, control, with_slope=True)
             is_response = share.is_sure
         if not is_response:
@@ -171,10 +176,13 @@ class Trial:
             # Earlier steps and their controls tell as much, and cost nothing.
             weak = [each for each in self._seen[guide.step.site] if each is control or _could_check(each, checked[0])]
             share = _share_among(guide, checked, weak, with_slope=with_slope)
-            # Far above its threshold a response levels off, and only a still weaker train loses it.
+            # Far above its threshold a response levels off, and only a still weaker train loses it. But a control
+            # also responds if its ringing was left in, or its artefact is large. It is then given again.
+            is_cleared = bool(_ringing_of(control).modes) == bool(_ringing_of(checked[0]).modes)
             is_level = control.result.responds and _LEVEL < share.value < math.inf
-            lower = control.measured.weaker if is_level and (not with_slope or self._is_ordinary(control)) else None
-            if (share.is_settled and not lower) or not (left and self._spare):
+            is_sound = is_cleared and (not with_slope or self._is_ordinary(control))
+            lower = control.measured.weaker if is_level and is_sound else None
+            if (share.is_settled and not is_level) or not (left and self._spare):
                 break
             checked, self._spare = [control] if lower else checked, self._spare - 1
             control = yield from self._judged(replace(control.step, stimulus=lower) if lower else control.step)

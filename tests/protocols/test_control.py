@@ -11,7 +11,7 @@ from acquisition.continuing import load_continuation
 from acquisition.devices import make_stimulator
 from acquisition.experiment import load_experiment
 from acquisition.session import Session
-from benchmarks.filtered_ramps import FILTERS, NOTCH, RINGS, ramp
+from benchmarks.filtered_ramps import FILTERS, NOTCH, RINGS, SLOW, TISSUES, ramp
 from benchmarks.protocols import kept_ua
 from drivers.clock import VirtualClock
 from drivers.stimuli import PulseTrain
@@ -19,6 +19,7 @@ from protocols import events
 from protocols.weakening import weaker_train
 from tests.benchtop import invoke
 from tests.rehearsal import conduct, prepare, rehearse
+from tests.seizures import RECORDINGS
 
 SHORT = {"protocol__ramp": {"start_ua": 1.0, "step_ua": 0.5, "max_ua": 2.0}}
 
@@ -28,6 +29,26 @@ def test_ringing_through_an_open_lead_is_not_kept(seed, name):
     run = ramp("sim-mouse", seed, rig__faults__open_lead=True, **FILTERS[name], **SHORT)
     assert run.results["status"] == "no_response"
     assert len(run.pulses()) == run.results["dose"]["pulses"]
+
+
+def test_trains_with_a_larger_artefact_than_their_control_are_not_kept():
+    """The confirming trains of this seed fall across two samples, and the first search for its modes sticks."""
+    run = ramp("sim-mouse", 9, rig__faults__open_lead=True, protocol__ramp__max_ua=1.0, **FILTERS["both"])
+    assert run.results["status"] == "no_response"
+
+
+@pytest.mark.parametrize(("is_open", "status"), [(True, "no_response"), (False, "completed")])
+def test_at_500_hz_ringing_that_bars_a_verdict_is_learnt(is_open, status):
+    run = ramp("sim-mouse", 1, rig__faults__open_lead=is_open, protocol__ramp__max_ua=1.4, **NOTCH | SLOW)
+    assert run.results["status"] == status
+    assert run.results["trains"][0]["judged"] != is_open and run.rows("confirm")[0]["judged"]
+
+
+@pytest.mark.skipif(not RECORDINGS.is_dir(), reason="needs the real recordings")
+def test_a_weak_response_in_real_lfp_is_kept_behind_filters_as_soon_as_without():
+    """Unfiltered, this seed stops at 1.7 µA."""
+    rig, settings = TISSUES["ca1"]
+    assert kept_ua(ramp(rig, 3, **settings | FILTERS["both"])) < 1.85
 
 
 def test_behind_a_notch_the_session_is_as_without_and_can_be_continued_and_analysed_again(tmp_path):
