@@ -21,6 +21,7 @@ from protocols.plans.nnei import Nnei
 from protocols.steps import Deliver
 
 _MOST_SITES = 4
+_SENDERS_KEYS = ("counter_channel", "sync_stream", "sync_bit", "latency_s", "uv_per_unit")  # untrue of the model
 TEST_TRAIN = "test-train"
 # One train of the protocol nnei, so that it is checked, delivered, judged and stored like any other.
 TEST_TRAIN_FIXED = {"kind": "nnei", "trains": 1, "baseline_s": 1.0, "rest_s": 0.0}
@@ -74,7 +75,7 @@ def simulated_twin(experiment: Experiment) -> Rig:
     table["brain"] = model.brain.as_table() | {"coupling_mv_per_ua": share * model.brain.coupling_mv_per_ua}
     table["simulation"] = model.simulation.as_table()
     table["simulation"]["artefact_uv_per_ua"] *= share
-    table["amplifier"] |= {"driver": SIMULATED, "counter_channel": None}
+    table["amplifier"] |= {"driver": SIMULATED} | dict.fromkeys(_SENDERS_KEYS)
     table["stimulator"] |= {"port": SIMULATED} if "port" in table["stimulator"] else {}
     return rig_from_table(table, {}, "the simulated copy of the rig")
 

@@ -1,20 +1,26 @@
 """Sessions against the imitated senders, in dry runs, judged by the bench's own record."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from acquisition.desk.drafts import simulated_twin
+from acquisition.experiment import load_experiment
 from acquisition.offline import pulse_sources
 from acquisition.offline.pulse_sources import Source
 from acquisition.readers import open_recording
 from acquisition.readers.recording import Recording, samples_of
 from acquisition.readers.session_folder import journal_events
+from acquisition.session import Session
+from acquisition.settings_files import PRESETS
 from drivers import InputError
 from drivers.gaps import Gap
 from protocols import events
 from protocols.feed import Trace
 from simulator_backend.senders.table import SENDERS
+from tests.rehearsal import conduct
 from tests.senders import try_sender
 from tests.signals import add_at, array_trace
 
@@ -182,3 +188,15 @@ def test_ordinary_stored_triggers_need_no_bit(shape, start_code, wobble):
     values = np.rint(values + np.random.default_rng(0).normal(0, wobble, 20_000)).clip(min(0, *shape), max(shape))
     recording = Recording(Path("file"), "csv", [array_trace("Trigger", 1000.0, "", values)])
     assert pulse_sources.shared_pulses(recording, Source()).times_s == pytest.approx(onsets / 1000)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"sync_stream": "Markers", "sync_channel": None}, {"sync_bit": 3}, {"uv_per_unit": 1e6, "latency_s": 2}]
+)
+def test_a_rehearsal_of_a_real_rig_leaves_out_what_describes_its_sender(keys, tmp_path):
+    brief = {key.replace("__", "."): value for key, value in BRIEF.items()}
+    real = load_experiment("nnei", PRESETS / "pulsepal-lsl.toml", brief, 0)
+    rig = real.rig.model_copy(update={"amplifier": real.rig.amplifier.model_copy(update=keys)})
+    results = conduct(Session(replace(real, rig=simulated_twin(replace(real, rig=rig))), tmp_path)).results
+    assert results["status"] == "completed" and not results["warnings"]
+    assert not any("Check its lead" in text for row in results["trains"] for text in row["warnings"])
