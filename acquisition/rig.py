@@ -49,8 +49,7 @@ class AmplifierSettings(Settings):
 
     @property
     def sync_source(self) -> SyncSource | None:
-        name = self.sync_stream or self.sync_channel
-        return None if name is None else SyncSource(name, self.sync_bit, is_stream=self.sync_stream is not None)
+        return SyncSource.named_in(vars(self))
 
 
 class Subject(Settings):

@@ -66,11 +66,10 @@ class SeizureWatch:
         self._scanner, self._rate_hz = Scanner(rate_hz, BIN_S), rate_hz
         self._scanner.notch(mains_in_band(baseline, rate_hz))
         sums = self._scanner.survey(baseline)
-        self._usual = sums[sums[:, PATH] > 0][
-            -_KEPT_BINS:, [BAND, WIDE]
-        ]  # powers of the band, and of all that is not slow
+        alive = sums[sums[:, PATH] > 0]
+        self._usual = alive[-_KEPT_BINS:, [BAND, WIDE]]  # powers of the band, and of all that is not slow
         self._recent = np.zeros((0, 2))
-        self._count, self._bins, self._last, self._shift = 0, 0, math.nan, 0.0
+        self._count, self._last, self._shift = 0, math.nan, 0.0
         self._is_joining = False
         self._run: _Run | None = None
         self._joined_s, self._train_s, self._calm_s = 0.0, -math.inf, 0.0
@@ -134,12 +133,12 @@ class SeizureWatch:
         quiet, limits = self._levels()
         sums, spikes, _ = self._scanner.scan(samples, limits)
         marks = [((self._count + spike) / self._rate_hz, True) for spike in spikes.tolist()]
-        self._count, self._last, self._bins = self._count + len(samples), samples[-1], self._bins + len(sums)
+        self._count, self._last = self._count + len(samples), samples[-1]
         powers = np.where(sums[:, [PATH]] > 0, sums[:, [BAND, WIDE]], np.nan)
         self._recent = np.concatenate([self._recent, powers])[-_RECENT_BINS:]
         if len(powers) and len(self._recent) >= _LOUD_BINS:
             is_loud = np.any(_means(self._recent)[-len(powers) :] > _LOUD * quiet, axis=1)
-            ends = self._bins - len(is_loud) + 1 + np.flatnonzero(is_loud)
+            ends = self._count // self._scanner.width - len(is_loud) + 1 + np.flatnonzero(is_loud)
             marks += [(end * self._scanner.width / self._rate_hz, False) for end in ends.tolist()]
         for time_s, is_spike in sorted(marks):
             self._mark(time_s, is_spike)

@@ -71,6 +71,11 @@ class TrainMeasured:
     profile: Profile | None = None  # only in a ramp
     weaker: PulseTrain | None = None  # the control that this rig can give it
 
+    @property
+    def is_filtered(self) -> bool:
+        """Whether a filter has shown, in the spectrum or by its ringing."""
+        return bool(self.filters or (self.ringing and self.ringing.modes))
+
 
 @dataclass(frozen=True)
 class Armed:

@@ -1,6 +1,8 @@
 """Put a train's pulses on samples: from the sync channel, else from the artefacts, else from markers or the command."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +21,13 @@ class SyncSource:
     name: str
     bit: int | None = None
     is_stream: bool = False
+
+    @classmethod
+    def named_in(cls, amplifier: Mapping[str, Any]) -> Self | None:
+        """From the keys of a rig's amplifier, live or stored."""
+        stream = amplifier.get("sync_stream")
+        name = stream or amplifier.get("sync_channel")
+        return None if name is None else cls(name, amplifier.get("sync_bit"), is_stream=stream is not None)
 
     def read(self, feed: Feed, start: int, stop: int) -> sync.Sync:
         """Its onsets count from ``start``."""

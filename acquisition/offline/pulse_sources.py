@@ -119,9 +119,9 @@ def _stream_events(recording: Recording, events: list[Event], bit: int | None) -
     """The markers of one LSL stream that are pulses, and what is in doubt."""
     trace, name = recording.traces[0], f"marker stream {events[0].stream}"
     end_s = trace.seconds_at(trace.count)
-    if sum(abs(event.time_s - end_s / 2) < end_s / 2 + _ABSURD_S for event in events) < 0.8 * len(events):
+    sent, events = len(events), [event for event in events if abs(event.time_s - end_s / 2) < end_s / 2 + _ABSURD_S]
+    if len(events) < 0.8 * sent:
         return [], [f"The stamps of the {name} lie far outside the recording, and were not used."]
-    events = [event for event in events if abs(event.time_s - end_s / 2) < end_s / 2 + _ABSURD_S]
     labels, by_label = [event.label for event in events], pulse_events(events, (), recording.path)
     if bit is None and None in sync.port_values(labels):
         return by_label, []

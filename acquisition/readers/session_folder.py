@@ -20,9 +20,7 @@ def read_session(folder: Path) -> Recording:
     warnings = [SIMULATED] if session.manifest.simulated else []
     if session.history.finished is None:
         warnings.append(f"The session has no end. Unless it is still running, use: stimloop recover {folder}")
-    amplifier = session.manifest.rig.get("amplifier", {})
-    name = amplifier.get("sync_stream") or amplifier.get("sync_channel")
-    sync = SyncSource(name, amplifier.get("sync_bit"), bool(amplifier.get("sync_stream"))) if name else None
+    sync = SyncSource.named_in(session.manifest.rig.get("amplifier", {}))
     if sync and sync.is_stream and not session.own_trains():  # something else may have given pulses
         from acquisition.readers.xdf import read_xdf
 

@@ -146,8 +146,7 @@ class Trial:
     def _count_doubt(self, site: str, seen: _Seen) -> None:
         """With no filter to blame, more current will not make a proportional wave any clearer."""
         self.doubts[site].append(seen.intensity_ua)
-        is_filtered = seen.measured.filters or (seen.measured.ringing and seen.measured.ringing.modes)
-        if len(self.doubts[site]) >= _MOST_DOUBTS and not is_filtered:
+        if len(self.doubts[site]) >= _MOST_DOUBTS and not seen.measured.is_filtered:
             raise NoResponse(
                 f"From {self.doubts[site][0]:.4g} µA on, {site} has shown a wave that grows in proportion to the "
                 "current, as an artefact does. The ramp was ended. Look at the wave in the report. If it is a "

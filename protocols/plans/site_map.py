@@ -52,7 +52,7 @@ class SiteMap(HeldIntensity):
         sites.sort(key=lambda site: -site["mean"])
         # An open lead has the highest NNEI of all. An excitable site may have a low w too, but it is locked.
         # What is left of ringing is locked too, though, so behind a filter a site must have responded in full.
-        is_filtered = any(each.filters or (each.ringing and each.ringing.modes) for each in history.of(TrainMeasured))
+        is_filtered = any(each.is_filtered for each in history.of(TrainMeasured))
         ranked = [site for site in sites if site["p_value"] < P_THRESHOLD]
         kept_at = history.reports.get("calibration", {}).get("site")
         ranked = [site for site in ranked if not is_filtered or site["responding"] or site["site"] == kept_at]
