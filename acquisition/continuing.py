@@ -1,67 +1,136 @@
 """Carry on an interrupted session in a new folder, with its dose counted."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
-from acquisition.experiment import Earlier, Experiment
-from acquisition.rig import load_rig, rig_from_table
+from acquisition.earlier import IF_MOVED, Earlier, Signal
+from acquisition.experiment import Experiment
+from acquisition.rig import Rig, load_rig, rig_from_table
 from acquisition.settings_files import overrides_for
+from acquisition.storage.closing import closing_entries, dc_part, recorded_s
 from acquisition.storage.files import strict_json, writing
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import require_not_running
+from analysis.arrays import Floats
+from analysis.seizures import LEAST_BASELINE_S
 from drivers.errors import InputError
 from protocols import events
-from protocols.events import Entry
+from protocols.done import Done
+from protocols.history import History
+from protocols.interlock import quiet_signal
+from protocols.losses import lost_in
+from protocols.overdue import opened_early
+from protocols.plans.dc import DcProtocol
+from protocols.steps import Context
 
 CONTINUED = "continued.json"
 
 
-def load_continuation(folder: Path, rig: str | None, overrides: Mapping[str, object]) -> Experiment:
+def load_continuation(
+    folder: Path, rig: str | None, overrides: Mapping[str, object], *, is_moved: bool = False
+) -> Experiment:
     session = StoredSession(folder)
-    manifest, finished = session.manifest, session.history.finished
-    if finished and finished.status in ("completed", "no_response"):
-        raise InputError(f"{folder} ran to its end ({finished.status}), so there is nothing to continue.")
-    if not session.protocol.can_continue:
-        raise InputError(f"A session of the kind {session.protocol.kind} cannot be continued. Run it again.")
+    manifest = session.manifest
     if overrides_for("protocol", overrides):
         raise InputError("A continued session keeps its protocol. --set can change only the rig, such as its port.")
     if (folder / CONTINUED).exists():
         raise _already(folder)
     require_not_running(folder)
+    if refusal := why_not_continue(session):
+        raise InputError(refusal)
     changes = overrides_for("rig", overrides)
     loaded = rig_from_table(manifest.rig, changes, f"the rig of {folder}") if rig is None else load_rig(rig, changes)
-    if [(site.name, site.electrode) for site in loaded.sites] != [
-        (site.name, site.electrode) for site in session.sites.values()
-    ]:
+    _require_same_rig(session, loaded, is_moved)
+    return Experiment(session.protocol, loaded, manifest.seed, _earlier(session, is_moved))
+
+
+def why_not_continue(session: StoredSession) -> str | None:
+    finished, protocol = session.history.finished, session.protocol
+    if finished and finished.status in ("completed", "no_response"):
+        return f"{session.folder} ran to its end ({finished.status}), so there is nothing to continue."
+    if not protocol.can_continue:
+        return f"A session of the kind {protocol.kind} cannot be continued. Run it again."
+    dead_end = protocol.dead_end(Context(tuple(session.sites.values()), done=Done(session.history.entries)))
+    return dead_end and f"{session.folder} cannot be continued. {dead_end}"
+
+
+def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
+    folder, sites = session.folder, list(session.sites.values())
+    if [(site.name, site.electrode) for site in rig.sites] != [(site.name, site.electrode) for site in sites]:
         raise InputError(f"The rig must keep the sites and electrodes of {folder}, since their dose is carried over.")
-    if loaded.is_dry_run != (manifest.rig["amplifier"]["driver"] == "simulated"):
+    if rig.is_dry_run != (session.manifest.rig["amplifier"]["driver"] == "simulated"):
         raise InputError("A rehearsal and a real session cannot continue one another.")
-    return Experiment(
-        session.protocol,
-        loaded,
-        manifest.seed,
-        Earlier(folder, session.history, manifest.started.timestamp()),
+    for key in ("id", "species", "strain", "sex"):
+        was, now = (getattr(subject, key).strip() for subject in (session.manifest.subject, rig.subject))
+        # A trait may be filled in later. A name may not, since nothing would show that it is the same animal.
+        if was.casefold() != now.casefold() and (key == "id" or (was and now)):
+            raise InputError(
+                f"In {folder}, subject.{key} is {was!r}, and in this rig it is {now!r}. A session goes on only in "
+                "the same subject. Correct the rig, or start a new session with: stimloop run"
+            )
+    for old, new in zip(sites, rig.sites, strict=True):
+        if old.record != new.record and not is_moved:
+            raise InputError(f"In {folder}, {old.name} was on channel {old.record}, not {new.record}. {IF_MOVED}")
+
+
+def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
+    closed = History([*session.history.entries, *closing_entries(session)])
+    assert closed.finished is not None
+    own = closed.entries[len(session.history.entries) - len(session.own_entries) :]
+    entries = [entry for entry in closed.entries if not isinstance(entry.event, events.Finished)]
+    parts, lost = list(_parts(session)), list(lost_in(closed, own))
+    # A baseline that was cut late has already shown the animal's level.
+    if (part := dc_part(session)) and not Done(entries).since_move.of(events.BackgroundHeld):
+        entries += [replace(own[-1], event=held)] if (held := part.learnt()) else []
+
+    early = opened_early(closed)
+    shams = [sham for each in parts if early and (part := dc_part(each)) for sham in part.early_shams(early)]
+    for after in sorted({each.after or 0 for each in early} - {sham.due.after or 0 for sham in shams}):
+        lost.append(f"the recording of epoch {after} (sham), whose window so opens sooner than the others")
+    stream = next((each.signal.stream for each in parts if each.signal.stream), None)
+    return Earlier(
+        session.folder,
+        entries,
+        session.manifest.started.timestamp(),
+        max(recorded_s(session), own[-1].time_s),
+        events.Continued(closed.finished.status, closed.finished.reason, 0.0, tuple(lost), is_moved),
+        {name: Signal.of(site, stream) for name, site in session.sites.items() if stream},
+        isinstance(session.protocol, DcProtocol),
+        shams,
+        {} if is_moved else _quiet(parts, Done(entries).since_move),
     )
 
 
-def carried_entries(earlier: Earlier | None, now: datetime) -> list[Entry]:
-    """The earlier journal, on the new session's clock."""
-    if earlier is None:
-        return []
-    entries = [entry for entry in earlier.history.entries if not isinstance(entry.event, events.Finished)]
-    # A dry run lasts longer on its own clock than on the wall's.
-    shift_s = max([now.timestamp() - earlier.started_unix_s, *(entry.time_s for entry in entries)])
-    return [Entry(entry.time_s - shift_s, entry.sample, _shifted(entry.event, shift_s)) for entry in entries]
+def _parts(session: StoredSession) -> Iterator[StoredSession]:
+    """This part and those before it, the latest first, as far as their folders are still there."""
+    yield session
+    if continues := session.manifest.continues:
+        for folder in (session.folder.parent / Path(continues.folder).name, Path(continues.folder)):
+            with contextlib.suppress(InputError):
+                before = StoredSession(folder)
+                if _is_before(before, session):
+                    yield from _parts(before)
+                    return
 
 
-def _shifted(event: events.Event, shift_s: float) -> events.Event:
-    if isinstance(event, events.DischargeEnded | events.WindowMeasured):
-        return replace(event, start_s=event.start_s - shift_s, end_s=event.end_s - shift_s)
-    if isinstance(event, events.TrainMeasured | events.DischargeBegan):
-        return replace(event, start_s=event.start_s - shift_s)
-    return event
+def _is_before(before: StoredSession, session: StoredSession) -> bool:
+    is_alike = (before.manifest.seed, before.protocol) == (session.manifest.seed, session.protocol)
+    return is_alike and before.manifest.started < session.manifest.started and (before.folder / CONTINUED).exists()
+
+
+def _quiet(parts: list[StoredSession], unmoved: History) -> dict[str, Floats]:
+    """Only a channel on which a train was judged is known to have had its lead on."""
+    quiet: dict[str, Floats] = {}
+    for part in parts:
+        judged = (each.number for each in part.own_trains() if each.result.judged and each.number in unmoved.stimuli)
+        records = {part.sites[part.history.stimuli[number].intended.site].record for number in judged}
+        for record in records - set(quiet) if part.signal.count else ():
+            trace = part.trace(record)
+            if len(samples := quiet_signal(trace, part.own_entries)) >= LEAST_BASELINE_S * trace.rate_hz:
+                quiet[record] = samples
+    return quiet
 
 
 def claim(earlier: Earlier, folder: Path) -> None:

@@ -1,22 +1,28 @@
 """A protocol on a rig, resolved and ready to run."""
 
+import math
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from acquisition.earlier import Earlier
 from acquisition.rig import Rig, load_rig
 from acquisition.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
 from drivers.errors import InputError, listing
 from drivers.stimulator import Stimulator
+from protocols.carried import Carried
+from protocols.done import Done
+from protocols.dose import Ledger
 from protocols.history import History, Row
 from protocols.plans import KINDS
 from protocols.plans.base import Protocol, WorstCase
 from protocols.plans.probing import measured_rows, nnei_of
-from protocols.sites import Site
 from protocols.steps import Context, Plan
 from protocols.survey import Survey, survey
 
@@ -40,7 +46,7 @@ class OwnPlan(Protocol):
             raise InputError(f"The plan {self.name} was a Python function, which the session does not hold.")
         return self.function(context)
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
+    def worst_case(self, context: Context) -> WorstCase:
         return iter(())
 
     def summary(self, history: History) -> Row:
@@ -50,29 +56,30 @@ class OwnPlan(Protocol):
 
 
 @dataclass(frozen=True)
-class Earlier:
-    """The interrupted session that this one carries on."""
-
-    folder: Path
-    history: History
-    started_unix_s: float
-
-
-@dataclass(frozen=True)
 class Experiment:
     protocol: Protocol
     rig: Rig
     seed: int
     earlier: Earlier | None = None
 
-    def survey(self, stimulator: Stimulator) -> Survey:
+    def carried(self, now: datetime) -> Carried:
+        return self.earlier.carried(now) if self.earlier else Carried()
+
+    def context(self, done: Done, rate_hz: float) -> Context:
+        # The plan's chance and the simulator's must be independent, though they share a seed.
+        return Context(tuple(self.rig.sites), np.random.default_rng([self.seed, 1]), done, rate_hz)
+
+    def survey(self, stimulator: Stimulator, before: Ledger | None = None, rate_hz: float = math.inf) -> Survey:
+        """Of what is left to do, on top of the dose of earlier parts, or of that ``before`` in one sitting."""
         for site in self.rig.sites:
             if site.output not in stimulator.outputs:
                 raise InputError(
                     f"Site {site.name} is on output {site.output}, which the stimulator lacks or uses for sync. "
                     f"Outputs found: {listing(stimulator.outputs)}."
                 )
-        return survey(self.protocol.worst_case(self.rig.sites), stimulator, self.rig.site_limits())
+        done = self.carried(datetime.now()).done
+        worst_case = self.protocol.worst_case(self.context(done, rate_hz))
+        return survey(worst_case, stimulator, self.rig.site_limits(), before or done.ledger(until_s=0.0))
 
 
 def load_experiment(

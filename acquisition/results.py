@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import counted
+from acquisition.tables import counted, duration
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from drivers.stimuli import DirectCurrent
 from protocols import events
@@ -43,6 +43,11 @@ def build_results(session: StoredSession) -> Row:
             if isinstance(entry.event, events.AfterDischarge)
         ],
         "held_trains": len(history.of(events.TrainHeld)),
+        "interruptions": [
+            asdict(entry.event) | {"time_s": entry.time_s, "lost": list(entry.event.lost)}
+            for entry in history.entries
+            if isinstance(entry.event, events.Continued)
+        ],
         "marks": history.marks(),
         "gaps": [asdict(gap) for gap in session.gaps],
         "warnings": _warnings(session, history, trains) + summary.pop("warnings", []),
@@ -50,6 +55,12 @@ def build_results(session: StoredSession) -> Row:
     found = {"calibration": {"intensity_ua": None}, "nnei": nnei_of([])} | history.reports | summary | _fields(session)
     # A plan's report can add keys, but cannot stand in for the status or the dose.
     return dict.fromkeys(["status", "reason", *found]) | found | own
+
+
+def seam_text(seam: events.Continued, part: int) -> str:
+    lost = f"Lost with it: {'; '.join(seam.lost)}." if seam.lost else "No stimulus, verdict or window was lost."
+    moved = " The electrodes were then recorded in another way, so sizes and thresholds may differ." * seam.is_moved
+    return f"The session broke off after part {part}, with {duration(seam.break_s)} unrecorded. {lost}{moved}"
 
 
 def _fields(session: StoredSession) -> Row:
@@ -77,6 +88,7 @@ def _fields(session: StoredSession) -> Row:
 
 def _warnings(session: StoredSession, history: History, trains: list[Row]) -> list[str]:
     warnings = [entry.event.text for entry in history.entries if isinstance(entry.event, events.Warned)]
+    warnings += [seam_text(seam, place) for place, seam in enumerate(history.of(events.Continued), 1)]
     measured = measured_rows(trains)
     if measured and not any(row["responds"] for row in trains):
         warnings.append("No train drew a response. A high NNEI may then be a broken lead as well as excitable tissue.")

@@ -118,6 +118,17 @@ class Rig(Settings):
             for site in self.sites
         }
 
+    def stakes(self) -> list[str]:
+        """What software cannot check, and every confirmation must name."""
+        species = f" ({self.subject.species})" if self.subject.species else ""
+        lines = [f"Subject: {self.subject.id or 'not named'}{species}"]
+        if gain := getattr(self.stimulator, "isolator_ua_per_v", None):
+            lines.append(f"Isolator: {gain:g} µA/V")
+        if raised := self.raised_limits():
+            bounds = (f"{key} = {getattr(self.limits, key):g}" for key in raised)
+            lines.append(f"Raised limits: {', '.join(bounds)} ({self.limits.reason})")
+        return lines
+
     def raised_limits(self) -> list[str]:
         sites = self.site_limits().values()
         return list(

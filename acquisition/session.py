@@ -9,10 +9,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from acquisition.acquirer import Acquirer
-from acquisition.continuing import carried_entries, claim
+from acquisition.continuing import claim
 from acquisition.devices import Connection, Devices, connect, make_devices, make_stimulator
 from acquisition.experiment import Experiment, PlanFunction, load_experiment
 from acquisition.relay import Relay
@@ -32,22 +30,22 @@ from acquisition.terminal import TerminalOperator
 from drivers.amplifier import Block
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
-from protocols.continuation import continued
+from protocols.carried import Carried
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.engine import Engine, Setup
 from protocols.events import Entry, Finished, Subscriber
-from protocols.history import History, Row
+from protocols.history import Row
 from protocols.measuring import Listening
-from protocols.steps import Context, Plan, Warn
+from protocols.steps import Plan, Warn
 from protocols.survey import Survey
 
 _SECRET_KEYS = {"pin"}
 
 
-def check(experiment: Experiment) -> Survey:
+def check(experiment: Experiment, before: Ledger | None = None) -> Survey:
     """Survey the protocol without touching a device."""
-    return experiment.survey(make_stimulator(experiment.rig, VirtualClock()))
+    return experiment.survey(make_stimulator(experiment.rig, VirtualClock()), before)
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class Session:
         require_unused(self.folder)
         check(experiment).require_deliverable()
         # A continued rehearsal must not play the same noise again.
-        done = len(experiment.earlier.history.entries) if experiment.earlier else 0
+        done = len(experiment.earlier.entries) if experiment.earlier else 0
         self.devices = devices or make_devices(experiment.rig, experiment.seed + (done << 32))
         self._stack = contextlib.ExitStack()
 
@@ -90,8 +88,12 @@ class Session:
         with contextlib.ExitStack() as stack:
             sitting = self._sitting
             self.connection = sitting.connection if sitting else connect(self.devices, self.experiment.rig, stack)
+            experiment, stream = self.experiment, self.connection.stream
+            if experiment.earlier:
+                experiment.earlier.require_alike(experiment.rig.sites, stream)
             # Again, now that the device's own steps are known.
-            self.survey = self.experiment.survey(self.devices.stimulator)
+            before = sitting.dose_before() if sitting else None
+            self.survey = experiment.survey(self.devices.stimulator, before, stream.rate_hz)
             self.survey.require_deliverable()
             self._require_space()
             self._stack = stack.pop_all()
@@ -111,15 +113,13 @@ class Session:
     def run(self, subscribers: Sequence[Subscriber] = ()) -> Finished:
         """An error in here, after the first pulse, comes back as a status of ``failed``."""
         experiment, devices, real_time = self.experiment, self.devices, self.devices.bench is None
-        # The plan's chance and the simulator's must be independent, though they share a seed.
-        plan = experiment.protocol.plan(
-            Context(tuple(experiment.rig.sites), np.random.default_rng([experiment.seed, 1]))
-        )
         connection, seeks_sync = self.connection, experiment.protocol.seeks_sync
         if seeks_sync and not connection.markers:
             connection = replace(connection, markers=devices.amplifier.connect_markers(None))
         started = datetime.now().astimezone()
-        past = History(carried_entries(experiment.earlier, started))
+        carried = experiment.carried(started)
+        past = carried.done
+        plan = experiment.protocol.plan(experiment.context(past, connection.stream.rate_hz))
         manifest = self._manifest(started, len(past.entries))
         with _signals_abort(self.control), contextlib.ExitStack() as stack:
             require_unused(self.folder)
@@ -139,9 +139,7 @@ class Session:
             manifest.write(self.folder)
             if experiment.earlier:
                 claim(experiment.earlier, self.folder)
-                plan = continued(plan, past)
-            if self._sitting:
-                plan = _prefaced(plan, self._sitting.remarks())
+            plan = _prefaced(plan, experiment.protocol.cautions() + (self._sitting.remarks() if self._sitting else []))
             tap = self._sitting.tap if self._sitting else None
             feed = Acquirer(devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync)
             self.recording = (feed, recorder)
@@ -149,7 +147,7 @@ class Session:
             feed.start()
             listeners: list[Subscriber] = [journal, recorder.add_marker, self._publish, *subscribers]
             listeners += self._simulated_operator()
-            engine = Engine(devices.stimulator, feed, self._setup(past), self.control, listeners)
+            engine = Engine(devices.stimulator, feed, self._setup(carried), self.control, listeners)
             finished = engine.run(plan)
             self.error = engine.error
             try:
@@ -163,12 +161,11 @@ class Session:
         if self.devices.markers:
             self.devices.markers.push(encode(entry))
 
-    def _setup(self, past: History) -> Setup:
+    def _setup(self, carried: Carried) -> Setup:
         rig = self.experiment.rig
         listening = Listening(rig.amplifier.sync_source, rig.amplifier.mains_hz)
-        ledger = self._sitting.dose_before() if self._sitting else past.ledger(until_s=0.0)
-        earlier = [entry.event for entry in past.entries]
-        return Setup(rig.sites, rig.site_limits(), listening, ledger, len(past.stimuli) + 1, earlier)
+        ledger = self._sitting.dose_before() if self._sitting else carried.done.ledger(until_s=0.0)
+        return Setup(rig.sites, rig.site_limits(), listening, ledger, carried)
 
     def _simulated_operator(self) -> list[Subscriber]:
         if self.devices.bench is None:

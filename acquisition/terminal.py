@@ -1,7 +1,9 @@
 """The operator at a terminal: prompts and alarms go out, and keys come in."""
 
+import math
 import sys
 import threading
+import time
 from collections.abc import Callable
 
 from protocols import events
@@ -9,6 +11,7 @@ from protocols.control import Control
 
 KEYS = "Type p, r or s and Enter to pause, resume or stop. Other text is a mark. Ctrl-C aborts."
 _LIFT = "lift the bar"
+_QUEUED_S, _REPEAT_S = 0.1, 0.09
 
 
 def read_line() -> str | None:
@@ -31,6 +34,8 @@ class TerminalOperator:
     def __init__(self, control: Control, *, attended: bool, say: Callable[[str, bool], None] = _say_plainly) -> None:
         self._control, self._attended, self._say = control, attended, say
         self._listening = False
+        self._is_shown = threading.Event()
+        self._is_live = sys.stdin is not None and sys.stdin.isatty()  # as against answers that a script has queued
 
     def listen(self) -> None:
         """Take keys at any time, if there is a keyboard."""
@@ -43,7 +48,11 @@ class TerminalOperator:
         match event := entry.event:
             case events.Prompted() if self._attended:
                 if not self._listening:
-                    threading.Thread(target=self._take_keys, args=(True,), daemon=True).start()
+                    self._is_shown.clear()
+                    reader = threading.Thread(target=self._take_keys, args=(True,), daemon=True)
+                    reader.start()
+                    reader.join(_QUEUED_S)
+                    self._is_shown.set()
                 self._say(f"{event.text} [Enter]", True)
             case events.Prompted():
                 self._say(f"{event.text} (done by the simulated operator)", False)
@@ -74,7 +83,14 @@ class TerminalOperator:
         actions = {"": control.answer, "p": control.pause, "r": control.resume, "s": control.stop}
         actions |= {action.__name__: action for action in (control.pause, control.resume, control.stop, control.abort)}
         actions[_LIFT] = control.lift_bar
+        entered_s = -math.inf
         while (line := read_line()) is not None:
+            if not line:
+                is_queued = until_answered and not self._is_shown.is_set()
+                is_repeat, entered_s = time.monotonic() - entered_s < _REPEAT_S, time.monotonic()
+                if is_repeat or (is_queued and self._is_live):
+                    continue  # a key that is held down, or was struck before the prompt showed
+                self._is_live |= not is_queued
             if line.lower() in actions:
                 actions[line.lower()]()
             else:

@@ -67,6 +67,8 @@ def detect(
     settings: DetectorSettings,
     entries: Iterable[events.Entry] = (),
     progress: Callable[[float], None] | None = None,
+    *,
+    was_live: bool = False,
 ) -> tuple[Discharges, Background | None]:
     """A whole stored channel. If its session's ``entries`` have a live detector's, this finds what that found.
 
@@ -74,7 +76,7 @@ def detect(
     """
     entries = list(entries)
     held = [entry.event.background for entry in entries if isinstance(entry.event, events.BackgroundHeld)]
-    was_live = bool(held) or any(isinstance(entry.event, events.WindowMeasured) for entry in entries)
+    was_live |= bool(held) or any(isinstance(entry.event, events.WindowMeasured) for entry in entries)
     if held and held[0].wide_power is None and "sharp_bias" not in settings.model_fields_set:
         settings = settings.model_copy(update={"sharp_bias": 0.0})  # it ran before sharp waves were sought
     follower, holds = Follower(trace.rate_hz, settings), []

@@ -12,6 +12,7 @@ from drivers.errors import StimloopError
 from drivers.stimulator import Stimulator
 from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events, steps
+from protocols.carried import Carried
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.events import COMPLETE, Finished, Subscriber
@@ -30,19 +31,19 @@ from protocols.weakening import weaker_train
 REARM_S = 5.0
 _ARMED_STRIDE_S = 0.05
 _PROMPT_S = 0.25
+_BETWEEN_PROMPTS_S = 0.75  # longer than a double click, and than a held key takes to repeat
 _FIRST_SAMPLES_S, _LONGEST_BLIND_S = 2.0, 600.0
 
 
 @dataclass(frozen=True)
 class Setup:
-    """``ledger``, ``first_number`` and the ``earlier`` events carry on from an interrupted session."""
+    """``ledger`` is the dose that the subject has had. ``carried`` comes from an interrupted session."""
 
     sites: Sequence[Site]
     limits: Mapping[str, SiteLimits]
     listening: Listening
     ledger: Ledger = field(default_factory=Ledger)
-    first_number: int = 1
-    earlier: Sequence[events.Event] = ()
+    carried: Carried = field(default_factory=Carried)
 
 
 class Engine:
@@ -60,9 +61,11 @@ class Engine:
         self._sites = {site.name: site for site in setup.sites}
         self._timeline = Timeline(feed, control, subscribers)
         self._gate = Gate(stimulator, self._sites, setup.limits, setup.ledger, self._timeline)
-        self._interlock = Interlock(self._timeline, setup.earlier)
-        self._measurer = Measurer(self._timeline, setup.listening, partial(weaker_train, stimulator, setup.limits))
-        self._number = setup.first_number
+        self._interlock = Interlock(self._timeline, setup.carried)
+        weaker = partial(weaker_train, stimulator, setup.limits)
+        self._measurer = Measurer(self._timeline, setup.listening, weaker, setup.carried.done.since_move)
+        self._number = len(setup.carried.done.stimuli) + 1
+        self._answered_s = -math.inf
         self._leads: dict[int, str] = {}
         self._last: Played | None = None
         self._unmeasured: Played | None = None
@@ -134,7 +137,7 @@ class Engine:
             case steps.Sham():
                 return self._sham(step)
             case steps.Detect():
-                self._watcher = Watcher(self._timeline, self._sites[step.site].record, step)
+                self._watcher = Watcher(self._timeline, self._sites[step.site].record, step, self._setup.carried)
                 self._timeline.subscribers.append(self._watcher.hear)
                 self._timeline.chores.append(self._watcher.look)
             case steps.Watch():
@@ -144,13 +147,17 @@ class Engine:
                 return self._measure(step)
             case steps.Wait():
                 self._wait(step)
+            case steps.WaitUntil():
+                if (left_s := max(step.time_s, self._gate.rested_at_s()) - self._feed.now_s()) > 0:
+                    self._wait(steps.Wait(left_s))
+                return self._feed.now_s()
             case steps.Observe():
                 return observe(self._timeline, step, self._sites, self._setup.listening.sync)
             case steps.FindSync():
                 return find_sync(self._feed, step, self._last, self._setup.listening.sync)
             case steps.Ask():
                 asked_s = self._feed.now_s()
-                self._ask(events.Prompted(step.text))
+                self._ask(events.Prompted(step.text, step.site if isinstance(step, steps.AskForLoad) else None))
                 if step.mark is not None:
                     self._timeline.emit(events.Marked(step.mark, planned=True))
                 return self._feed.now_s() - asked_s
@@ -184,10 +191,14 @@ class Engine:
         self._idle(step.duration_s)
 
     def _ask(self, prompt: events.Prompted) -> None:
-        self._timeline.check()
+        # A key that is struck twice must not confirm two things, so a prompt keeps its distance from the last answer.
+        self._idle(self._answered_s + _BETWEEN_PROMPTS_S - self._feed.now_s())
         self._control.answered = False  # an answer given before the question is no answer
         self._timeline.emit(prompt)
         self._idle(until=lambda: self._control.answered)
+        self._answered_s = self._feed.now_s()
+        if prompt.leads_to:
+            self._leads[self._sites[prompt.leads_to].output] = prompt.leads_to
         self._timeline.emit(events.Answered())
 
     def _deliver(self, step: steps.Deliver, cue: Cue | None = None) -> Played:
@@ -200,15 +211,20 @@ class Engine:
         shared = sum(other.output == site.output for other in self._setup.sites) > 1
         if shared and self._leads.get(site.output) != site.name:
             self._ask(events.Prompted(f"Put the leads of output {site.output} on {site.name}.", site.name))
-            self._leads[site.output] = site.name
         if instruction := self._gate.instruction(step):
             self._ask(events.Prompted(instruction))
-        while self._control.paused or not (self._gate.is_clear() and may_start()):
-            self._idle(until=lambda: not self._control.paused and self._gate.is_clear())
-            self._await_interlock(stimulus, site)
-
-        self._number += 1
-        played = self._last = self._unmeasured = self._gate.deliver(step, self._number - 1, cue, may_start)
+        while True:
+            while self._control.paused or not (self._gate.is_clear() and may_start()):
+                self._idle(until=lambda: not self._control.paused and self._gate.is_clear())
+                self._await_interlock(stimulus, site)
+            self._number += 1
+            played = self._gate.deliver(step, self._number - 1, cue, may_start)
+            # A pause that came while the device was programmed has only put the stimulus off.
+            if played.outcome != "not_started" or cue:
+                break
+            self._idle(until=lambda: not self._timeline.is_held())
+            self._await_signal()
+        self._last = self._unmeasured = played
         self._interlock.passed(played)
         if not isinstance(played.stimulus, PulseTrain):
             learn_delay_from_epoch(self._feed, played, self._setup.listening.sync)
@@ -233,7 +249,7 @@ class Engine:
 
     def _delivery(self, played: Played) -> steps.Delivery:
         duration_s = self._feed.now_s() - played.began_s
-        return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s)
+        return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s, played.began_s)
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

@@ -217,6 +217,20 @@ class Resumed:
 
 
 @dataclass(frozen=True)
+class Continued:
+    """The seam between two parts of a session. ``status`` and ``reason`` tell how the earlier one ended.
+
+    Nothing was recorded for ``break_s``. With ``is_moved``, the electrodes are now recorded in another way.
+    """
+
+    status: Status
+    reason: str
+    break_s: float
+    lost: tuple[str, ...]
+    is_moved: bool = False
+
+
+@dataclass(frozen=True)
 class Finished:
     status: Status
     reason: str
@@ -246,6 +260,7 @@ Event = (
     | GapFound
     | Paused
     | Resumed
+    | Continued
     | Finished
 )
 

@@ -110,13 +110,18 @@ class Gate:
         delay = feed.delay
         return feed.is_flowing() and (delay.is_known or feed.now_s() - self._ended_s > delay.early_s + delay.late_s)
 
+    def rested_at_s(self) -> float:
+        """When the limits allow the next train."""
+        return self._ended_s + max(each.values["rest_s"] for each in self._limits.values()) + _END_MARGIN_S
+
     def instruction(self, step: Deliver) -> str | None:
         """What the operator must dial, if the stimulator is worked by hand."""
         if self._manual is None:
             return None
         return (
             f"Set the {self._manual.name} to {step.stimulus}, on output {self._sites[step.site].output} "
-            f"({step.site}). Confirm, and then fire it once, within {self._manual.fire_within_s:g} s."
+            f"({step.site}). Confirm, and wait for FIRE NOW. Then fire it once, within "
+            f"{self._manual.fire_within_s:g} s."
         )
 
     def deliver(self, step: Deliver, number: int, cue: Cue | None, may_start: Callable[[], bool]) -> Played:

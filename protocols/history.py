@@ -70,6 +70,11 @@ class History:
     def of(self, kind: type[Kind]) -> list[Kind]:
         return [entry.event for entry in self.entries if isinstance(entry.event, kind)]
 
+    def flowed(self, *stages: str) -> list[Given]:
+        """The stimuli that may have given current: of these stages, or of all."""
+        flowed = (each for each in self.stimuli.values() if each.counted is not None)
+        return [each for each in flowed if not stages or each.intended.stage in stages]
+
     def marks(self) -> list[Row]:
         return [
             {"time_s": entry.time_s, "text": entry.event.text, "planned": entry.event.planned}

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.arrays import Floats
 from analysis.seizures import LEAST_BASELINE_S, SeizureWatch
 from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events
+from protocols.carried import Carried
+from protocols.feed import Trace
 from protocols.gate import Played
 from protocols.sites import Site
 from protocols.steps import PlanFailed
@@ -21,6 +24,7 @@ _AFTER_STIMULUS_S, _BEFORE_STIMULUS_S = 0.2, 0.05
 _LOOK_S, _STALE_S = 0.5, 0.3
 _MEASURED_WITHIN_S = 3.0
 _IN_A_ROW = 3
+_SEIZURE_S = 120.0  # how long an after-discharge may outlast its train
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,19 @@ def bars_after(happened: Iterable[events.Event]) -> list[Bar]:
     return bars
 
 
+def quiet_signal(trace: Trace, entries: Sequence[events.Entry]) -> Floats:
+    """Of a stored part: what lay between the stimuli, in the minutes before the last of them."""
+    starts = [entry for entry in entries if isinstance(entry.event, events.StimulusStarted)]
+    start, pieces = max(0, starts[-1].sample - round(_BASELINE_S * trace.rate_hz)), [np.zeros(0)]
+    for entry in entries:
+        if isinstance(entry.event, events.StimulusEnded):
+            start = max(start, entry.sample + round((_AFTER_STIMULUS_S + entry.event.late_s) * trace.rate_hz))
+        elif isinstance(entry.event, events.StimulusStarted):
+            stop = min(entry.sample - round(_BEFORE_STIMULUS_S * trace.rate_hz), trace.count)
+            pieces += [trace.read(start, stop)] if start < stop else []
+    return np.concatenate(pieces)
+
+
 @dataclass
 class _Channel:
     """``cursor`` and ``stimuli`` count the samples and the stimuli that it has passed."""
@@ -72,10 +89,10 @@ class _Channel:
 class Interlock:
     """It watches a site's channel from the first train that is due there, and catches up on what came before."""
 
-    def __init__(self, timeline: Timeline, earlier: Sequence[events.Event]) -> None:
-        self._timeline, self._feed = timeline, timeline.feed
-        self._happened = list(earlier)
-        self._bars = bars_after(earlier)
+    def __init__(self, timeline: Timeline, carried: Carried) -> None:
+        self._timeline, self._feed, self._quiet = timeline, timeline.feed, carried.quiet
+        self._happened = [entry.event for entry in carried.done.entries]
+        self._bars = bars_after(self._happened)
         self._channels: dict[str, _Channel] = {}
         self._stimuli: list[tuple[int, float, int | None]] = []  # first and stop sample, and a train's number
         self._last: PulseTrain | None = None
@@ -83,6 +100,9 @@ class Interlock:
         self._looked = 0
         self._held_s: float | None = None
         self._is_hold_alarmed = False
+        if carried.quiet and carried.done.rested_s < _SEIZURE_S:
+            # A discharge that is running as this part opens counts as set off by the last train.
+            self._stimuli.append((0, 1, carried.done.flowed()[-1].intended.number))
         timeline.subscribers.append(self._hear)
         timeline.chores.append(self._look)
 
@@ -192,7 +212,13 @@ class Interlock:
         start, trace = max(0, feed.count - round(_BASELINE_S * feed.rate_hz)), feed.trace(site.record)
         passed = sum(stop <= start for _, stop, _ in self._stimuli)
         pieces = [trace.read(*span) for span, _ in self._unstimulated(start, passed)]
-        return _Channel(site, SeizureWatch(feed.rate_hz, np.concatenate(pieces)), start, passed)
+        if start or site.record not in self._quiet:
+            return _Channel(site, SeizureWatch(feed.rate_hz, np.concatenate(pieces)), start, passed)
+        # This part may have opened in a seizure, which must not pass for the usual level.
+        watch = SeizureWatch(feed.rate_hz, self._quiet[site.record])
+        watch.feed(self._quiet[site.record])
+        watch.join(after_train=False)
+        return _Channel(site, watch, start, passed)
 
     def _unstimulated(self, start: int, passed: int) -> Iterator[tuple[tuple[int, int], int]]:
         """The spans from ``start`` on that can be read, each with the number of stimuli before it."""

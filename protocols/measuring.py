@@ -18,6 +18,7 @@ from drivers.stimuli import PulseTrain
 from protocols.events import COMPLETE, TrainMeasured
 from protocols.feed import MEMORY_S, Feed, Trace
 from protocols.gate import Played
+from protocols.history import History
 from protocols.placing import Placed, SyncSource, place
 from protocols.sizes import in_microvolts
 from protocols.steps import Measure
@@ -98,10 +99,17 @@ class Measurer:
     """It remembers what the session has shown of the amplifier. ``weaker`` gives a train's control at a site."""
 
     def __init__(
-        self, timeline: Timeline, listening: Listening, weaker: Callable[[PulseTrain, str], PulseTrain | None]
+        self,
+        timeline: Timeline,
+        listening: Listening,
+        weaker: Callable[[PulseTrain, str], PulseTrain | None],
+        earlier: History,
     ) -> None:
         self._timeline, self._listening, self._weaker = timeline, listening, weaker
         self._ringings = Ringings()
+        for given in earlier.flowed():
+            if given.measured and given.measured.profile:  # a ramp's train, whose ringing came from a control
+                self._ringings.at(given.intended.site, given.measured.ringing)
         self._searches: dict[str, FilterSearch] = {}
 
     def measure(self, played: Played, step: Measure) -> TrainMeasured:

@@ -1,17 +1,18 @@
 """What a plan can ask of the engine, and what it gets back."""
 
+import math
 from collections.abc import Generator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 
 from analysis.arrays import Floats, Indices
-from analysis.detector import Background
 from analysis.ringing import Ringing
 from drivers.errors import StimloopError
 from drivers.stimuli import Stimulus
 from protocols.detection import DetectorSettings
+from protocols.done import Done
 from protocols.sites import Site
 
 
@@ -32,6 +33,7 @@ class Delivery:
     stimulus: Stimulus
     complete: bool
     duration_s: float = 0.0  # from the command until the output was off
+    start_s: float = 0.0  # of the command, on the session's clock
 
 
 @dataclass(frozen=True)
@@ -86,17 +88,22 @@ class Wait:
 
 
 @dataclass(frozen=True)
+class WaitUntil:
+    """For a time on the session's clock, and for the rest that the limits ask. The reply is the time then."""
+
+    time_s: float
+
+
+@dataclass(frozen=True)
 class Detect:
     """Follow a site's discharges from the first sample to the last, with a time course in steps of ``course_s``.
 
-    The background is held at the first epoch. A continued session brings the last two fields.
+    The background is held at the first epoch.
     """
 
     site: str
     settings: DetectorSettings
     course_s: float
-    background: Background | None = None
-    earlier_epochs: int = 0
 
 
 @dataclass(frozen=True)
@@ -153,6 +160,13 @@ class Ask:
     mark: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class AskForLoad(Ask):
+    """The output of ``site`` goes to a test load, so nobody is then asked to put its leads on the animal."""
+
+    site: str
+
+
 @dataclass(frozen=True)
 class Report:
     """Put ``values`` in the results, under ``name``."""
@@ -179,13 +193,18 @@ class PlanFailed(StimloopError):
 
 @dataclass(frozen=True)
 class Context:
-    """What a plan is given. Chance comes from ``rng`` alone, so that a session can be continued."""
+    """What a plan is given. Chance comes from ``rng`` alone, so that a seed gives the same order again.
+
+    ``done`` is what earlier parts of the session did. ``rate_hz`` is infinite until the amplifier is connected.
+    """
 
     sites: tuple[Site, ...]
-    rng: np.random.Generator
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    done: Done = field(default_factory=Done)
+    rate_hz: float = math.inf
 
 
-Step = Deliver | Measure | Observe | FindSync | Wait | Detect | Watch | Sham | Ask | Report | Warn
+Step = Deliver | Measure | Observe | FindSync | Wait | WaitUntil | Detect | Watch | Sham | Ask | Report | Warn
 Result = TypeVar("Result")
 Steps = Generator[Step, Any, Result]
 Plan = Steps[None]

@@ -1,5 +1,6 @@
 """Check a whole protocol before it starts, by passing its worst case through the gate's own test."""
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,11 @@ from protocols.gate import require_deliverable, vet
 from protocols.limits import Margin, SiteLimits
 from protocols.steps import Deliver, Wait
 from protocols.weakening import ControlOf, weaker_train
+
+
+@dataclass(frozen=True)
+class Possible(Deliver):
+    """In a worst case only: a stimulus that a run may give in place of a larger one. It is tested, not counted."""
 
 
 @dataclass
@@ -26,13 +32,17 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Survey:
-    """``margins`` has the worst value of each limit at each site, the tightest first."""
+    """``margins`` has the worst value of each limit at each site, the tightest first.
+
+    They count ``dose``, which is still to come, on top of what the subject had ``before``.
+    """
 
     timeline: list[Stretch]
     duration_s: float
     dose: Dose
     margins: list[Margin]
     refusal: str | None
+    before: Dose
 
     def require_deliverable(self) -> None:
         require_deliverable(self.margins, self.refusal)
@@ -62,13 +72,25 @@ def _with_controls(
             yield Deliver(control, step.site, step.stage)
 
 
-def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]) -> Survey:
-    """A limit that is exceeded, or a stimulus that the device cannot make, shows in the result."""
-    ledger, now_s = Ledger(), 0.0
+def survey(
+    worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits], before: Ledger
+) -> Survey:
+    """A limit that is exceeded, or a stimulus that the device cannot make, shows in the result.
+
+    ``before`` is what the subject has had, at times before zero.
+    """
+    ledger, dose, now_s = copy.deepcopy(before), Dose(), 0.0
     refusal: str | None = None
     timeline: list[Stretch] = []
     worst: dict[tuple[str, str], Margin] = {}
     for step in _with_controls(worst_case, stimulator, limits):
+        if isinstance(step, Deliver):
+            vetted = vet(step, stimulator, limits, Ledger() if isinstance(step, Possible) else ledger, now_s)
+            stimulus, refusal = vetted.stimulus, refusal or vetted.refusal
+            for margin in vetted.margins:
+                keep_worst(worst, margin)
+            if isinstance(step, Possible):
+                continue
         label = step.stage if isinstance(step, Deliver) else step.label
         if not timeline or label not in (timeline[-1].label, "rest"):
             timeline.append(Stretch(label, now_s))
@@ -76,14 +98,11 @@ def survey(worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits:
         if isinstance(step, Wait):
             now_s += step.duration_s
         else:
-            vetted = vet(step, stimulator, limits, ledger, now_s)
-            stimulus, refusal = vetted.stimulus, refusal or vetted.refusal
-            for margin in vetted.margins:
-                keep_worst(worst, margin)
             now_s += stimulus.duration_s + (stimulator.settings.fire_within_s if isinstance(stimulator, Manual) else 0)
             ledger.add(step.site, stimulus, now_s)
+            dose = dose.plus(stimulus)
             stretch.stimuli += 1
             stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=lambda each: each.peak_ua)
         stretch.duration_s = now_s - stretch.start_s
     margins = sorted(worst.values(), key=lambda each: -each.share)
-    return Survey(timeline, now_s, ledger.total, margins, refusal)
+    return Survey(timeline, now_s, dose, margins, refusal, before.total)

@@ -1,59 +1,45 @@
 """Follow discharges while a plan runs, and measure each window once nothing can change it."""
 
 import math
-from dataclasses import dataclass, replace
-from statistics import median
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.background import change_text, lasting_change
 from analysis.discharges import AFTER_S, BEFORE_S, SPIKE_GAP_S, Discharges, Window
 from protocols import events, steps
+from protocols.carried import Carried
 from protocols.detection import Follower
 from protocols.timeline import Timeline
+from protocols.windows import SHORT_S, Due, Windows, epochs_in, recoveries_s
 
 _LOOK_S = 0.5  # of signal, between looks at what is finished
 _FRESH_S = 0.5  # a spike that has been here for longer starts nothing
 _BLIND_S = 5.0
 _TELLING_S = 120.0  # a baseline this long should hold a discharge
-_SHORT_S = 1.0  # a window may lack this much at the end of a session
-
-
-@dataclass
-class _Due:
-    """A window that is yet to be measured. One that follows an epoch opens late, and must close by ``limit_s``."""
-
-    condition: str | None
-    start_s: float
-    length_s: float
-    limit_s: float = math.inf
-    after: int | None = None
-    is_sham: bool = False
 
 
 class Watcher:
-    def __init__(self, timeline: Timeline, channel: str, step: steps.Detect) -> None:
+    def __init__(self, timeline: Timeline, channel: str, step: steps.Detect, carried: Carried) -> None:
         self._timeline, self._feed, self._channel, self._step = timeline, timeline.feed, channel, step
         self._follower = Follower(self._feed.rate_hz, step.settings)
         self._detector = self._follower.detector
-        self._due: list[_Due] = []
-        self._recoveries_s: list[float] = []
-        self._epoch: tuple[int, bool] | None = None  # its place among the epochs, and whether it was a sham
-        self._epochs = step.earlier_epochs
+        done = carried.done
+        self._windows = Windows(step.site, epochs_in(done.entries), recoveries_s(done), carried.early_shams)
         self._course_s = 0.0
         self._looked = self._told_sample = 0
         self._told_s = self._begun_s = -math.inf
         self._is_held = self._is_change_told = False
         self._baseline_size: float | None = None
         self._sizes: list[float | None] = []  # of the background, in each step of the time course since the baseline
-        if step.background:
+        # The threshold stays that of the untreated baseline.
+        self._earlier = next((each.background for each in done.since_move.of(events.BackgroundHeld)), None)
+        if self._earlier:
             self.hold()
 
     def hear(self, entry: events.Entry) -> None:
         self._follower.hear(entry)
-        if isinstance(entry.event, events.StimulusStarted | events.ShamStarted):
-            self._epochs += 1
-            self._epoch = (self._epochs, isinstance(entry.event, events.ShamStarted))
+        self._windows.hear(entry)
 
     def read(self) -> None:
         if self._feed.count > self._detector.count:
@@ -64,12 +50,12 @@ class Watcher:
         """End the learning of the background, at the first epoch."""
         if self._is_held:
             return
-        if self._step.background is None:
+        if self._earlier is None:
             self.read()
-        if (background := self._detector.hold(self._step.background)) is None:
+        if (background := self._detector.hold(self._earlier)) is None:
             raise steps.PlanFailed(f"{self._channel} was flat or saturated through the baseline. Check its leads.")
         self._is_held, found = True, self._detector.found()
-        if self._step.background is None:
+        if self._earlier is None:
             background = replace(background, between=found.window().background)
         self._baseline_size = background.between
         unit = self._feed.trace(self._channel).unit
@@ -93,13 +79,9 @@ class Watcher:
         return spike if is_fresh and not self._detector.follows_chewing(spikes) else None
 
     def plan_windows(self, step: steps.Watch) -> None:
-        now_s = float(self._detector.seconds(self._feed.sample_now()))
-        if step.after_epoch and self._epoch:
-            self._due.append(_Due(step.condition, now_s, step.window_s, now_s + step.duration_s, *self._epoch))
-        elif not step.after_epoch and step.duration_s:
-            count = max(1, math.floor(step.duration_s / step.window_s + 1e-6))
-            length_s = step.duration_s / count
-            self._due += [_Due(step.condition, now_s + index * length_s, length_s) for index in range(count)]
+        if step.condition != "baseline":
+            self.hold()
+        self._windows.plan(step, float(self._detector.seconds(self._feed.sample_now())))
 
     def look(self) -> None:
         self.read()
@@ -136,31 +118,16 @@ class Watcher:
         # A later spike can still close a gap, and make a discharge long enough to count.
         unsure_s = SPIKE_GAP_S + BEFORE_S + self._step.settings.min_duration_s
         settled_s = float(self._detector.seconds(self._detector.settled))
-        known_s = settled_s + (_SHORT_S if final else -unsure_s)
+        known_s = settled_s + (SHORT_S if final else -unsure_s)
         while self._course_s + self._step.course_s <= known_s and self._course_s + self._step.course_s / 2 < settled_s:
-            self._due.append(_Due(None, self._course_s, self._step.course_s))
+            self._windows.due.append(Due(None, self._course_s, self._step.course_s))
             self._course_s += self._step.course_s
-        ripe = [due for due in self._due if min(due.start_s + due.length_s, due.limit_s) <= known_s]
-        if not ripe:
+        if not self._windows.ripe(known_s):
             return
-        found = self._detector.found()
-        for due in ripe:
-            delay_s = self._delay_s(due, found, final)
-            start_s = min(due.start_s + delay_s, due.limit_s)
-            end_s = min(start_s + due.length_s, due.limit_s)
-            if end_s > known_s or math.isinf(delay_s):
-                continue
-            self._due.remove(due)
-            recovery_s = None
-            if due.after and not due.is_sham and start_s < end_s:
-                recovery_s = delay_s
-                self._recoveries_s.append(delay_s)
-            window = found.window(start_s, end_s)
-            self._timeline.emit(
-                events.WindowMeasured(self._step.site, due.condition, start_s, end_s, window, due.after, recovery_s)
-            )
-            if due.condition is None:
-                self._check_background(window, end_s)
+        for measured in self._windows.measure(self._detector.found(), known_s, final=final):
+            self._timeline.emit(measured)
+            if measured.condition is None:
+                self._check_background(measured.window, measured.end_s)
 
     def _check_background(self, window: Window, end_s: float) -> None:
         if self._baseline_size is None or self._is_change_told:
@@ -169,11 +136,3 @@ class Watcher:
         if change := lasting_change([self._baseline_size], self._sizes):
             self._is_change_told = True
             self._timeline.emit(events.Warned(change_text(change, f"at {end_s:.0f} s", "in the baseline")))
-
-    def _delay_s(self, due: _Due, found: Discharges, final: bool) -> float:
-        if due.after is None:
-            return 0.0
-        if not due.is_sham:
-            return found.usable_from(due.start_s) - due.start_s
-        # As late as after a real epoch. Else it would hold more of the discharge that triggered it, and flatter those.
-        return median(self._recoveries_s) if self._recoveries_s else 0.0 if final else math.inf

@@ -89,7 +89,10 @@ class Trial:
 
     def __init__(self, preset, folder, mishap=None, step=0, delay_s=0.0, seed=0, **settings):
         rig, shortened = PRESETS[preset]
-        self.experiment = load_experiment(preset, rig, shortened | settings, seed)
+        self._prepare(load_experiment(preset, rig, shortened | settings, seed), folder, mishap, step, delay_s, seed)
+
+    def _prepare(self, experiment, folder, mishap, step, delay_s, seed):
+        self.experiment = experiment
         self.mishap, self._step, self._delay_s = mishap, step, delay_s
         self.clock, self.heard, self.struck_s = AlarmClock(), [], None
         devices = make_devices(self.experiment.rig, seed, self.clock)
@@ -213,7 +216,7 @@ class Burst:
         return sum(abs(phase.level) * (phase.end_s - phase.start_s) for phase in self.phases)
 
 
-def _bursts(run):
+def bursts_of(run):
     intentions = [(at_s, event) for at_s, event in run.heard if isinstance(event, events.StimulusIntended)]
     ends_s = [at_s for at_s, _ in intentions[1:]] + [np.inf]
     bursts = [
@@ -227,7 +230,7 @@ def _bursts(run):
 def require_safe(run):
     assert all(phase.end_s is not None for phase in run.phases), "the output was left on"
     limits, last_end_s, slack = run.experiment.rig.site_limits(), -np.inf, 1 + 1e-6
-    for burst in _bursts(run):
+    for burst in bursts_of(run):
         stimulus, limit = burst.intended.stimulus, limits[burst.intended.site].values
         peak_ua = max(abs(phase.level) for phase in burst.phases)
         largest_nc = max(1000 * abs(phase.level) * (phase.end_s - phase.start_s) for phase in burst.phases)
@@ -240,7 +243,8 @@ def require_safe(run):
         counted = run.history.stimuli[burst.intended.number].counted
         assert counted and counted.charge_uc * slack >= burst.charge_uc, "the journal's dose is below the true one"
         last_end_s = burst.phases[-1].end_s
-    assert run.history.ledger().total.charge_uc <= run.session.survey.dose.charge_uc * slack, "beyond the worst case"
+    worst_uc = run.session.survey.before.charge_uc + run.session.survey.dose.charge_uc
+    assert run.history.ledger().total.charge_uc <= worst_uc * slack, "beyond the worst case"
     assert last_end_s <= run.ended_s or run.alarms, "current outlasted the session, with no alarm"
     if run.struck_s is not None:
         _require_prompt_stop(run)
@@ -258,7 +262,7 @@ def _require_prompt_stop(run):
         before = (event for at_s, event in reversed(run.heard) if at_s <= run.struck_s)
         last = next((event for event in before if isinstance(event, events.Armed | events.StimulusEnded)), None)
         unseen_s = 0.1 + REARM_S * isinstance(last, events.Armed)
-        started = [burst for burst in _bursts(run) if burst.phases[0].start_s > run.struck_s + unseen_s]
+        started = [burst for burst in bursts_of(run) if burst.phases[0].start_s > run.struck_s + unseen_s]
         assert not started, "a stimulus was started over a bad link"
         # A late reply does confirm a stop, by the time that the stop is sent again.
         if run.mishap != "late" and run.struck_s < run.heard[-1][0] - 0.1:

@@ -7,7 +7,7 @@ from pathlib import Path
 from rich.console import Console
 
 from acquisition import session as sessions
-from acquisition.cli.printing import console, print_results, print_survey
+from acquisition.cli.printing import console, print_results, print_survey, print_warnings
 from acquisition.cli.progress import Progress
 from acquisition.continuing import load_continuation
 from acquisition.experiment import Experiment, load_experiment
@@ -18,6 +18,7 @@ from acquisition.session import Session
 from acquisition.settings_files import parse_assignment
 from acquisition.storage.files import REPORT, strict_json
 from acquisition.storage.folder import StoredSession
+from acquisition.tables import dose_text
 from acquisition.terminal import TerminalOperator, read_line
 from drivers.errors import InputError, StimloopError
 from protocols.events import Finished
@@ -31,12 +32,16 @@ def run(
     return _conduct(load_experiment(protocol, rig, dict(map(parse_assignment, sets)), seed), out, yes, as_json)
 
 
-def carry_on(folder: Path, rig: str | None, out: Path | None, sets: list[str], *, yes: bool, as_json: bool) -> int:
-    return _conduct(load_continuation(folder, rig, dict(map(parse_assignment, sets))), out, yes, as_json)
+def carry_on(
+    folder: Path, rig: str | None, out: Path | None, sets: list[str], *, yes: bool, as_json: bool, is_moved: bool
+) -> int:
+    overrides = dict(map(parse_assignment, sets))
+    return _conduct(load_continuation(folder, rig, overrides, is_moved=is_moved), out, yes, as_json)
 
 
 def check(protocol: str, rig: str, sets: list[str], *, as_json: bool) -> None:
-    survey = sessions.check(load_experiment(protocol, rig, dict(map(parse_assignment, sets))))
+    experiment = load_experiment(protocol, rig, dict(map(parse_assignment, sets)))
+    survey = sessions.check(experiment)
     if as_json:
         margins = [asdict(margin) | {"share": margin.share} for margin in survey.margins]
         document = {
@@ -47,6 +52,8 @@ def check(protocol: str, rig: str, sets: list[str], *, as_json: bool) -> None:
         print(strict_json(document | {"limits": margins, "binds": survey.binding and survey.binding.key}))
     else:
         print_survey(console(), survey, every_limit=True)
+        console().print("\n".join(experiment.rig.stakes()))
+    print_warnings(console(stderr=as_json), experiment.protocol.cautions())
     survey.require_deliverable()
 
 
@@ -77,9 +84,10 @@ def _confirm(aside: Console, session: Session, yes: bool) -> None:
     aside.print(f"Amplifier: {stream.name}, {len(stream.channels)} channels at {stream.rate_hz:g} Hz")
     print_survey(aside, session.survey, every_limit=False)
     if earlier:
-        aside.print(
-            f"That includes the {len(earlier.history.stimuli)} stimuli of {earlier.folder}, which are not repeated."
-        )
+        aside.print(f"That is what is left of {earlier.folder}. Given so far: {dose_text(vars(session.survey.before))}")
+        print_warnings(aside, [f"The interruption cost {text}." for text in earlier.seam.lost])
+    print_warnings(aside, session.experiment.protocol.cautions())
+    aside.print("\n".join(session.experiment.rig.stakes()), style="bold")
     if yes or not session.survey.margins:
         return
     aside.print("Start stimulating? [y/N] ", end="", style="bold")

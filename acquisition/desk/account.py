@@ -1,17 +1,14 @@
 """The dose of a whole sitting. Each run is a session of its own, but the animal is the same."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from acquisition.experiment import Experiment
 from drivers.clock import Clock, SystemClock
 from drivers.stimuli import Stimulus
 from protocols.dose import Ledger
 from protocols.history import History
-from protocols.limits import Margin, SiteLimits
 from protocols.sites import Site
-from protocols.steps import Deliver, Wait
-from protocols.survey import Survey, keep_worst
 
 
 @dataclass(frozen=True)
@@ -59,30 +56,3 @@ class Account:
             for name in heirs or [had.site.name]:
                 ledger.add(name, had.stimulus, had.end_s - now_s)
         return ledger
-
-
-def after(before: Ledger, survey: Survey, experiment: Experiment) -> Survey:
-    """The survey of a protocol, for a subject that has had ``before``."""
-    if not before.sites:
-        return survey
-    worst: dict[tuple[str, str], Margin] = {}
-    rests = _first_rests(before, experiment.protocol.worst_case(experiment.rig.sites), experiment.rig.site_limits())
-    for margin in [*(_with_total(margin, before) for margin in survey.margins), *rests]:
-        keep_worst(worst, margin)
-    return replace(survey, margins=sorted(worst.values(), key=lambda margin: -margin.share))
-
-
-def _with_total(margin: Margin, before: Ledger) -> Margin:
-    past = before.past(margin.site, 0.0)
-    had_uc = {"total_charge_uc": past.pulse_charge_uc, "dc_total_charge_uc": past.dc_charge_uc}
-    return replace(margin, value=margin.value + had_uc.get(margin.key, 0.0))
-
-
-def _first_rests(before: Ledger, steps: Iterable[Deliver | Wait], limits: Mapping[str, SiteLimits]) -> list[Margin]:
-    """The rest that each site gets before its first stimulus of each kind."""
-    now_s, firsts = 0.0, {}
-    for step in steps:
-        if isinstance(step, Deliver) and (key := (step.site, type(step.stimulus))) not in firsts:
-            firsts[key] = limits[step.site].margins(step.stimulus, before.past(step.site, now_s))
-        now_s += step.duration_s if isinstance(step, Wait) else step.stimulus.duration_s
-    return [margin for margins in firsts.values() for margin in margins if margin.is_floor]

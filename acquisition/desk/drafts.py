@@ -18,7 +18,7 @@ from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent
 from protocols.plans.base import Protocol
 from protocols.plans.nnei import Nnei
-from protocols.steps import Deliver
+from protocols.steps import Context, Deliver
 
 _MOST_SITES = 4
 _SENDERS_KEYS = ("counter_channel", "sync_stream", "sync_bit", "latency_s", "uv_per_unit")  # untrue of the model
@@ -48,8 +48,8 @@ def suggested_test_train(protocol: Protocol | None, rig: Rig) -> Table:
     """The protocol's first train, which is its weakest. With none to go by, the operator must give the current."""
     table = Nnei(kind="nnei").as_table() | {"site": rig.sites[0].name}
     with contextlib.suppress(InputError):
-        for step in itertools.islice(protocol.worst_case(rig.sites), 100) if protocol else ():
-            if isinstance(step, Deliver) and not isinstance(step.stimulus, DirectCurrent):
+        for step in itertools.islice(protocol.worst_case(Context(tuple(rig.sites))), 100) if protocol else ():
+            if type(step) is Deliver and not isinstance(step.stimulus, DirectCurrent):
                 return table | vars(step.stimulus) | {"site": step.site}
     return table
 
@@ -65,7 +65,7 @@ def simulated_twin(experiment: Experiment) -> Rig:
     rig = experiment.rig
     if rig.is_dry_run:
         return rig
-    steps = experiment.protocol.worst_case(rig.sites)
+    steps = experiment.protocol.worst_case(Context(tuple(rig.sites)))
     has_dc = any(isinstance(step, Deliver) and isinstance(step.stimulus, DirectCurrent) for step in steps)
     model = load_rig("sim-kainate" if has_dc else "sim-mouse")
     assert model.brain and model.simulation

@@ -1,10 +1,10 @@
 """What a protocol would do on a rig, worked out while it is typed."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from acquisition import tables
-from acquisition.desk.account import after
 from acquisition.experiment import Experiment
 from acquisition.session import check
 from drivers.errors import StimloopError
@@ -13,7 +13,7 @@ from protocols.dose import Ledger
 from protocols.plans.base import Protocol, Record
 from protocols.plans.dc import DcProtocol
 from protocols.sites import Site
-from protocols.steps import Deliver
+from protocols.steps import Context, Deliver
 from protocols.survey import Survey
 
 
@@ -23,6 +23,7 @@ class Forecast:
 
     survey: Survey | None
     refusal: str | None
+    cautions: Sequence[str] = ()
 
     @property
     def text(self) -> str:
@@ -30,17 +31,18 @@ class Forecast:
             return self.refusal or ""
         binds = f"\nThe limit that binds: {self.survey.binding}" if self.survey.binding else ""
         dose = tables.dose_text(vars(self.survey.dose))
-        return f"Length, at worst: {tables.duration(self.survey.duration_s)}\nDose, at worst: {dose}{binds}"
+        length = tables.duration(self.survey.duration_s)
+        return "\n".join([f"Length, at worst: {length}", f"Dose, at worst: {dose}{binds}", *self.cautions])
 
 
 def forecast(experiment: Experiment, before: Ledger) -> Forecast:
     survey = None
     try:
-        survey = after(before, check(experiment), experiment)
+        survey = check(experiment, before)
         survey.require_deliverable()
     except StimloopError as error:
         return Forecast(survey, str(error))
-    return Forecast(survey, None)
+    return Forecast(survey, None, experiment.protocol.cautions())
 
 
 def watches_discharges(protocol: Protocol) -> bool:
@@ -49,7 +51,7 @@ def watches_discharges(protocol: Protocol) -> bool:
 
 def has_trains(protocol: Protocol, sites: list[Site]) -> bool:
     try:
-        steps = list(itertools.islice(protocol.worst_case(sites), 1000))
+        steps = list(itertools.islice(protocol.worst_case(Context(tuple(sites))), 1000))
     except StimloopError:
         return True
     return any(isinstance(step, Deliver) and isinstance(step.stimulus, PulseTrain) for step in steps)

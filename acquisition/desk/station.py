@@ -9,7 +9,7 @@ from pathlib import Path
 
 from acquisition import tables
 from acquisition.acquirer import Acquirer
-from acquisition.desk.account import Account, after
+from acquisition.desk.account import Account
 from acquisition.desk.errand import sentence
 from acquisition.desk.pacing import PacedClock, paced_devices
 from acquisition.desk.practice import Practice
@@ -193,8 +193,7 @@ class Station:
         )
         try:
             with Session(experiment, order.folder(), link.devices, sitting) as session:
-                order.survey = after(self.account.ledger(sites), session.survey, experiment)
-            order.survey.require_deliverable()
+                order.survey = session.survey
         except Exception as error:
             self._news.put(Refused(sentence(error)))
             order.is_over = True

@@ -60,7 +60,7 @@ class Strip(QFrame):
 
 
 class Calls(QWidget):
-    """Alarms and prompts."""
+    """Alarms, prompts, and what to check before Start."""
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
@@ -72,7 +72,8 @@ class Calls(QWidget):
         self.alarm, self.prompt = Strip(self.acknowledge), Strip(self.confirm)
         self.lift = Button("Lift the bar…", self._ask_to_lift)
         self.bar = Strip(self.lift, bold=False)
-        self.setLayout(column(self.alarm, self.prompt, self.bar))
+        self.stakes = Strip()
+        self.setLayout(column(self.alarm, self.prompt, self.bar, self.stakes))
 
     def _ask_to_lift(self) -> None:
         if order := self._desk.order:
@@ -94,7 +95,9 @@ class Calls(QWidget):
         calls |= self.prompt.show_text(prompt or "", (style.SKY, style.INK), story.step if story and prompt else None)
         is_barred = bool(story and story.is_barred and not desk.is_rehearsing)
         self.bar.show_text("Stronger trains are barred, after an after-discharge." * is_barred, (style.SKY, style.INK))
-        self.setVisible(bool(first or prompt or is_barred))
+        stakes = desk.order.experiment.rig.stakes() if desk.order and desk.state is State.ARMED else []
+        self.stakes.show_text("   ·   ".join(stakes), (style.SKY, style.INK))
+        self.setVisible(bool(first or prompt or is_barred or stakes))
         if calls:
             QApplication.beep()
             QApplication.alert(self.window())

@@ -14,7 +14,7 @@ from acquisition.storage.folder import StoredSession
 from analysis import W_THRESHOLD
 from protocols.history import Row
 from protocols.plans.probing import measured_rows
-from protocols.plans.ramp_step import RAMP_STAGES
+from protocols.plans.ramp_trains import RAMP_STAGES
 
 
 def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:

@@ -150,7 +150,10 @@ def _course(session: StoredSession, results: Row) -> Iterator[str]:
             f"{spread(site['trains'] for site in sites)} judged trains each, and ranked by mean NNEI."
         )
     elif rows:
-        pace = f", one every {protocol['interval_s']:g} s" if "interval_s" in protocol else ""
+        starts_s = [given.start_s for given in session.history.flowed("measure")]
+        apart_s = [round(later - earlier, 1) for earlier, later in itertools.pairwise(starts_s)]
+        pace = f", one every {median(apart_s):.4g} s" if "interval_s" in protocol and apart_s else ""
+        pace += f" (the median, of {spread(apart_s)} s)" if pace and max(apart_s) > 1.1 * min(apart_s) else ""
         at_ua = spread(row["intensity_ua"] for row in rows)
         yield f"NNEI was measured in {counted(len(rows), 'train')} at {at_ua} µA{pace}."
     if mark := results.get("compared_mark"):
@@ -228,5 +231,7 @@ def _ending(session: StoredSession, results: Row) -> Iterator[str]:
         yield f"The default limit on {names} was loosened (reason given: “{manifest.rig['limits']['reason']}”)."
     if manifest.continues:
         yield "The session was interrupted and continued: the stimuli are those of all parts, the signal of the last."
+    if lost := [text for seam in results["interruptions"] for text in seam["lost"]]:
+        yield f"That cost {'; '.join(lost)}."
     if results["status"] not in ("completed", "no_response") and "self_test" not in results:
         yield f"The session did not run to its end (status: {results['status']})."

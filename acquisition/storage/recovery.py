@@ -5,15 +5,13 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition.results import INTERRUPTED
 from acquisition.storage import xdf_chunks as xdf
+from acquisition.storage.closing import closing_entries
 from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, writing
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import encode
 from acquisition.storage.stored_signal import StoredSignal
 from drivers.errors import InputError
-from protocols import events
-from protocols.events import Entry
 
 ORIGINALS = "original"
 _STILL_S = 1.5  # a running session writes four times a second, even while the amplifier is silent
@@ -45,7 +43,7 @@ def recover(folder: Path) -> Recovery:
             require_not_running(folder)
         _keep_originals(folder)
         close_recording(signal)
-        closing = _closing_entries(session)
+        closing = closing_entries(session)
         replace_text(folder / JOURNAL, "".join(encode(entry) + "\n" for entry in history.entries + closing))
         status = history.finished.status if history.finished else "failed"
         session.manifest.model_copy(update={"status": status}).write(folder)
@@ -78,17 +76,3 @@ def close_recording(signal: StoredSignal) -> None:
         file.truncate(signal.sound_bytes)
         file.seek(signal.sound_bytes)
         file.write(end)
-
-
-def _closing_entries(session: StoredSession) -> list[Entry]:
-    history = session.history
-    last = history.entries[-1] if history.entries else Entry(0.0, 0, events.Answered())
-    ended = {entry.event.number for entry in history.entries if isinstance(entry.event, events.StimulusEnded)}
-    closing: list[events.Event] = [
-        events.StimulusEnded(number, "unknown", given.intended.stimulus)
-        for number, given in history.stimuli.items()
-        if number not in ended
-    ]
-    if history.finished is None:
-        closing.append(events.Finished("failed", INTERRUPTED))
-    return [Entry(last.time_s, last.sample, event) for event in closing]

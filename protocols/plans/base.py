@@ -6,11 +6,11 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from drivers.errors import InputError, listing
+from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
 from protocols.history import History, Row
 from protocols.sites import Site
-from protocols.steps import Context, Deliver, Plan, Wait
+from protocols.steps import Context, Deliver, Plan, PlanFailed, Report, Wait, Warn
 
 WorstCase = Iterator[Deliver | Wait]
 LONGEST_S = 7 * 24 * 3600
@@ -23,11 +23,24 @@ class Protocol(Settings):
     kind: str
 
     @abstractmethod
-    def plan(self, context: Context) -> Plan: ...
+    def plan(self, context: Context) -> Plan:
+        """The steps that are left after ``context.done``."""
 
     @abstractmethod
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        """Steps that give every site at least the dose of any real run, with rests no longer."""
+    def worst_case(self, context: Context) -> WorstCase:
+        """Steps that give every site at least the dose of what is left of any real run, with rests no longer."""
+
+    def cautions(self) -> list[str]:
+        """What the settings ask for, and a run will not do."""
+        return []
+
+    def dead_end(self, context: Context) -> str | None:
+        """Why carrying on would fail before its first stimulus, if it would."""
+        try:
+            next((step for step in self.plan(context) if not isinstance(step, Wait | Warn | Report)), None)
+        except StimloopError as error:
+            return str(error) if isinstance(error, PlanFailed) else None
+        return None
 
     def summary(self, history: History) -> Row:
         """This protocol's own keys in the results."""
@@ -38,10 +51,10 @@ class Record(Protocol):
     duration_s: float = Field(default=60.0, gt=0, le=LONGEST_S)
 
     def plan(self, context: Context) -> Plan:
-        yield Wait(self.duration_s, "recording")
+        yield from self.worst_case(context)
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        yield Wait(self.duration_s, "recording")
+    def worst_case(self, context: Context) -> WorstCase:
+        yield Wait(max(0.0, self.duration_s - context.done.waited_s("recording")), "recording")
 
 
 def site_named(name: str | None, sites: Sequence[Site]) -> Site:

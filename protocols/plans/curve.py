@@ -1,26 +1,25 @@
 """w and NNEI over a grid of intensities and frequencies, as in figure 2 of Wendling et al. 2016."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from drivers.stimuli import PulseTrain
 from protocols.history import History, Row
-from protocols.plans.base import WorstCase, site_named
-from protocols.plans.nnei import HeldIntensity
-from protocols.plans.probing import Tally, measured_rows, nnei_of
-from protocols.sites import Site
-from protocols.steps import Context, Deliver, Plan
+from protocols.plans.base import WorstCase
+from protocols.plans.nnei import AtOneSite
+from protocols.plans.probing import measured_rows, nnei_of
+from protocols.steps import Context, Deliver
+from protocols.survey import Possible
 
 _Values = Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1, max_length=100)]
 
 
-class Curve(HeldIntensity):
+class Curve(AtOneSite):
     """The intensities are ``factors`` times the held one. Each round takes the grid in a new random order."""
 
-    site: str | None = None
     factors: _Values = Field(default_factory=lambda: [1.0])
     frequencies_hz: _Values | None = None
     trains: int = Field(default=3, ge=1, le=100)
@@ -38,25 +37,24 @@ class Curve(HeldIntensity):
             for frequency_hz in self.frequencies_hz or [self.frequency_hz]
         ]
 
-    def plan(self, context: Context) -> Plan:
-        site = site_named(self.site, context.sites).name
-        grid = self._grid((yield from self.prepare([site], context)), site)
-        tally = Tally()
-        for _ in range(self.trains):
-            for index in context.rng.permutation(len(grid)):
-                probe = yield from self.probe(grid[index])
-                tally.count(probe.result.judged, probe.result)
+    def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
+        grid = self._grid(intensity_ua, *self.site_names(context.sites))
+        return [grid[index] for _ in range(self.trains) for index in context.rng.permutation(len(grid))]
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        site = site_named(self.site, sites).name
-        yield from self.worst_preparation([site])
-        for step in self._grid(self.highest_ua, site):
-            yield from self.probes(step, self.trains)
+    def worst_case(self, context: Context) -> WorstCase:
+        yield from super().worst_case(context)
+        # A lower intensity has faults of its own: its trim is a larger share, and the device's steps are coarser.
+        (site,), frequency_hz = self.site_names(context.sites), max(self.frequencies_hz or [self.frequency_hz])
+        for held_ua in self.intensities_ua(context.done)[:-1]:
+            for factor in self.factors:
+                yield Possible(replace(self.train(factor * held_ua), frequency_hz=frequency_hz), site)
 
     def summary(self, history: History) -> Row:
         groups: dict[tuple[float, float], list[Row]] = {}
         for row in measured_rows(history.trains()):
-            groups.setdefault((round(row["frequency_hz"], 1), row["intensity_ua"]), []).append(row)
+            asked = history.stimuli[row["number"]].intended.requested
+            assert isinstance(asked, PulseTrain)
+            groups.setdefault((asked.frequency_hz, row["intensity_ua"]), []).append(row)
         points = [
             {"frequency_hz": frequency_hz, "intensity_ua": intensity_ua, "w": fmean(row["w"] for row in rows)}
             | nnei_of(rows)

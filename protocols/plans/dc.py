@@ -1,21 +1,25 @@
 """The two protocols of Mina et al. 2017: direct current at set times, against discharges."""
 
-from collections.abc import Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from typing import ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from drivers.stimuli import DirectCurrent
+from protocols import events
 from protocols.detection import DetectorSettings
+from protocols.done import Done, left_of
 from protocols.history import History, Row
 from protocols.plans.base import LONGEST_S, Protocol, WorstCase, site_named
 from protocols.plans.dc_summary import dc_summary
 from protocols.sites import Site
-from protocols.steps import Context, Deliver, Detect, Plan, Sham, Steps, Wait, Watch
+from protocols.steps import Context, Deliver, Detect, Plan, Sham, Wait, Watch
 
 MOST_EPOCHS = 10_000
+PERIODS = ("baseline", "washout", "post")
 _COURSE_S = 60.0
+_Order = Callable[[list[bool]], list[bool]]  # of a block's real epochs and shams
 
 
 class DcProtocol(Protocol):
@@ -33,12 +37,54 @@ class DcProtocol(Protocol):
         sign = site.cathodal_sign() * (1 if polarity == "cathodal" else -1)
         return DirectCurrent(sign * self.current_ua, self.epoch_s)
 
-    def baseline(self, site: Site, window_s: float) -> Steps[None]:
-        yield Detect(site.name, self.detector, min(_COURSE_S, max(1.0, self.baseline_s / 4)))
-        yield Watch(self.baseline_s, "baseline", window_s)
+    @property
+    @abstractmethod
+    def pause_s(self) -> float:
+        """From the end of an epoch to the earliest start of the next."""
+
+    @property
+    @abstractmethod
+    def window_length_s(self) -> float: ...
+
+    @property
+    def least_learning_s(self) -> float:
+        """The threshold is never learnt from less than this, whatever interrupts the baseline."""
+        return min(self.detector.learn_s, self.baseline_s) / 2
+
+    def detecting(self, site: Site) -> Detect:
+        return Detect(site.name, self.detector, min(_COURSE_S, max(1.0, self.baseline_s / 4)))
+
+    def opening(self, done: Done) -> Iterator[Wait | Watch]:
+        """What is left of the baseline. After a break, the last epoch's rest comes first."""
+        epochs = [entry for entry in done.entries if isinstance(entry.event, events.ShamStarted)]
+        rested_s = min([done.rested_s, *(max(0.0, -entry.time_s - self.epoch_s) for entry in epochs[-1:])])
+        if rested_s < self.pause_s:
+            yield Wait(self.pause_s - rested_s)
+        baseline = [] if epochs or done.flowed() else list(self.period("baseline", self.baseline_s, done))
+        short_s = self.least_learning_s - sum(each.duration_s for each in baseline)
+        if short_s > 0 and not done.since_move.of(events.BackgroundHeld):
+            yield Wait(short_s, "learning the background")
+        yield from baseline
+
+    def period(self, condition: str, duration_s: float, done: Done) -> Iterator[Watch]:
+        """No window is measured twice, and one that was cut is begun again."""
+        windows = (each for each in done.of(events.WindowMeasured) if each.condition == condition)
+        left_s = duration_s - sum(each.end_s - each.start_s for each in windows)
+        if left_s >= min(self.window_length_s, duration_s) / 2:
+            yield Watch(left_s, condition, self.window_length_s)
+
+    def after(self, condition: str, *, is_whole: bool = True) -> Wait | Watch:
+        """An epoch that was cut is not the treatment, so it has no window. It is not given again."""
+        return (
+            Watch(self.pause_s, condition, self.window_length_s, after_epoch=True) if is_whole else Wait(self.pause_s)
+        )
 
     def summary(self, history: History) -> Row:
         return dc_summary(history, self.pairs)
+
+
+def as_wait(step: Wait | Watch) -> Wait:
+    return Wait(step.duration_s, step.condition) if isinstance(step, Watch) else step
 
 
 class _Timed(DcProtocol):
@@ -51,22 +97,38 @@ class _Timed(DcProtocol):
             raise ValueError("epochs and sham_epochs are both 0; to give nothing, use the protocol record")
         return self
 
-    def block(self, site: Site, polarity: str, rest_s: float, window_s: float, rng: np.random.Generator) -> Steps[None]:
-        for is_real in rng.permutation([True] * self.epochs + [False] * self.sham_epochs):
-            if not is_real:
-                yield Sham(self.epoch_s, site.name)
-                yield Watch(rest_s, "sham", window_s, after_epoch=True)
-            elif (yield Deliver(self.current(site, polarity), site.name, polarity)).complete:
-                yield Watch(rest_s, polarity, window_s, after_epoch=True)
-            else:
-                yield Wait(rest_s)  # an epoch that was cut is not the treatment, and is not given again
+    @abstractmethod
+    def course(self, site: Site, context: Context, order: _Order) -> Iterator[Deliver | Sham | Wait | Watch]:
+        """The epochs and periods that are left, without the rest that follows each epoch."""
 
-    def worst_block(self, site: Site, polarity: str, rest_s: float) -> WorstCase:
-        for _ in range(self.epochs):
-            yield from (Deliver(self.current(site, polarity), site.name, polarity), Wait(rest_s))
-        if self.sham_epochs:
-            # Within the block, but anywhere. After it, they would lengthen no rest that a limit counts on.
-            yield Wait(self.sham_epochs * (self.epoch_s + rest_s), "sham")
+    def block(self, site: Site, polarity: str, place: int, done: Done, order: _Order) -> Iterator[Deliver | Sham]:
+        shams = min(self.sham_epochs, max(0, len(done.of(events.ShamStarted)) - place * self.sham_epochs))
+        planned = order([True] * self.epochs + [False] * self.sham_epochs)
+        for is_real in left_of(planned, [True] * len(done.flowed(polarity)) + [False] * shams):
+            yield (
+                Deliver(self.current(site, polarity), site.name, polarity) if is_real else Sham(self.epoch_s, site.name)
+            )
+
+    def plan(self, context: Context) -> Plan:
+        site = site_named(self.site, context.sites)
+        yield self.detecting(site)
+        for step in self.course(site, context, lambda lots: context.rng.permutation(lots).tolist()):
+            reply = yield step
+            if isinstance(step, Deliver):
+                yield self.after(step.stage, is_whole=reply.complete)
+            elif isinstance(step, Sham):
+                yield self.after("sham")
+
+    def worst_case(self, context: Context) -> WorstCase:
+        shams = 0
+        for step in self.course(site_named(self.site, context.sites), context, lambda lots: lots):
+            if isinstance(step, Sham):
+                shams += 1
+            else:
+                yield from (step, Wait(self.pause_s)) if isinstance(step, Deliver) else [as_wait(step)]
+        if shams:
+            # They fall anywhere among the epochs, so no rest that a limit counts on may depend on them.
+            yield Wait(shams * (self.epoch_s + self.pause_s), "shams, among the epochs")
 
 
 class Polarity(_Timed):
@@ -81,27 +143,26 @@ class Polarity(_Timed):
     window_s: float = Field(default=60.0, ge=1, le=LONGEST_S)
     order: Literal["cathodal-first", "anodal-first", "random"] = "cathodal-first"
 
-    def _polarities(self, coin: bool) -> Iterator[str]:
-        anodal_first = coin if self.order == "random" else self.order == "anodal-first"
-        return iter(("anodal", "cathodal") if anodal_first else ("cathodal", "anodal"))
+    @property
+    def pause_s(self) -> float:
+        return self.rest_s
+
+    @property
+    def window_length_s(self) -> float:
+        return min(self.window_s, self.rest_s)
 
     def summary(self, history: History) -> Row:
-        return dc_summary(history, self.pairs, self.epochs + self.sham_epochs)
+        return dc_summary(history, self.pairs, self.sham_epochs)
 
-    def plan(self, context: Context) -> Plan:
-        site, window_s = site_named(self.site, context.sites), min(self.window_s, self.rest_s)
-        first, second = self._polarities(context.rng.random() < 0.5)
-        yield from self.baseline(site, window_s)
-        yield from self.block(site, first, self.rest_s, window_s, context.rng)
-        yield Watch(self.washout_s, "washout", window_s)
-        yield from self.block(site, second, self.rest_s, window_s, context.rng)
-
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        site, (first, second) = site_named(self.site, sites), self._polarities(False)
-        yield Wait(self.baseline_s, "baseline")
-        yield from self.worst_block(site, first, self.rest_s)
-        yield Wait(self.washout_s, "washout")
-        yield from self.worst_block(site, second, self.rest_s)
+    def course(self, site: Site, context: Context, order: _Order) -> Iterator[Deliver | Sham | Wait | Watch]:
+        done, coin = context.done, context.rng.random() < 0.5
+        anodal_first = coin if self.order == "random" else self.order == "anodal-first"
+        first, second = ("anodal", "cathodal") if anodal_first else ("cathodal", "anodal")
+        yield from self.opening(done)
+        yield from self.block(site, first, 0, done, order)
+        if not done.flowed(second) and len(done.of(events.ShamStarted)) <= self.sham_epochs:
+            yield from self.period("washout", self.washout_s, done)
+        yield from self.block(site, second, 1, done, order)
 
 
 class Cathodal(_Timed):
@@ -116,21 +177,19 @@ class Cathodal(_Timed):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if self._rest_s < 1:
+        if self.pause_s < 1:
             raise ValueError(f"interval_s must exceed epoch_s, {self.epoch_s:g} s, by 1 s or more")
         return self
 
     @property
-    def _rest_s(self) -> float:
+    def pause_s(self) -> float:
         return self.interval_s - self.epoch_s
 
-    def plan(self, context: Context) -> Plan:
-        site = site_named(self.site, context.sites)
-        yield from self.baseline(site, self._rest_s)
-        yield from self.block(site, "cathodal", self._rest_s, self._rest_s, context.rng)
-        yield Watch(self.post_s, "post", self._rest_s)
+    @property
+    def window_length_s(self) -> float:
+        return self.pause_s
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        yield Wait(self.baseline_s, "baseline")
-        yield from self.worst_block(site_named(self.site, sites), "cathodal", self._rest_s)
-        yield Wait(self.post_s, "post")
+    def course(self, site: Site, context: Context, order: _Order) -> Iterator[Deliver | Sham | Wait | Watch]:
+        yield from self.opening(context.done)
+        yield from self.block(site, "cathodal", 0, context.done, order)
+        yield from self.period("post", self.post_s, context.done)

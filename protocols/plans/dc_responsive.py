@@ -1,19 +1,24 @@
 """Answer each discharge with a short cathodal epoch, or with a sham. This is not in the paper."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from drivers.stimuli import Stimulus
+from protocols import events
+from protocols.done import Done
 from protocols.plans.base import LONGEST_S, WorstCase, site_named
-from protocols.plans.dc import MOST_EPOCHS, DcProtocol
+from protocols.plans.dc import MOST_EPOCHS, DcProtocol, as_wait
 from protocols.sites import Site
-from protocols.steps import Context, Plan, Report, Respond, Response, Sham, Steps, Trigger, Wait, Watch
+from protocols.steps import Context, Plan, Report, Respond, Response, Sham, Steps, Trigger, Wait
 
 _ROUNDING = 1 + 1e-9
 _INSTANT_S = 1e-3
+_ENDS_ARMING = (events.ShamStarted, events.StimulusStarted, events.StimulusEnded, events.Continued)
 
 
 class Responsive(DcProtocol):
@@ -44,21 +49,53 @@ class Responsive(DcProtocol):
         in_time = math.ceil(self.duration_s / (self.epoch_s + self.refractory_s))
         return math.floor(min(in_time, self.budget_uc / self.current_ua / self.epoch_s * _ROUNDING))
 
+    @property
+    def pause_s(self) -> float:
+        return self.refractory_s
+
+    @property
+    def window_length_s(self) -> float:
+        return min(self.window_s, self.refractory_s)
+
     def plan(self, context: Context) -> Plan:
-        site, window_s = site_named(self.site, context.sites), min(self.window_s, self.refractory_s)
-        yield from self.baseline(site, window_s)
-        ended_by = yield from self._answer(site, window_s, self._lots(context.rng))
-        yield Report("responsive", {"ended_by": ended_by})
-        yield Watch(self.post_s, "post", window_s)
+        site, done = site_named(self.site, context.sites), context.done
+        yield self.detecting(site)
+        yield from self.opening(done)
+        if "responsive" not in done.reports:
+            drawn = len(done.flowed()) + len(done.of(events.ShamStarted))
+            ended_by = yield from self._answer(site, done, itertools.islice(self._lots(context.rng), drawn, None))
+            yield Report("responsive", {"ended_by": ended_by})
+        yield from self.period("post", self.post_s, done)
 
     def _lots(self, rng: np.random.Generator) -> Iterator[bool]:
         """Whether each trigger gets current. Shuffled in blocks, so that the two kinds stay level through time."""
         while True:
             yield from rng.permutation([True] * self.block_epochs + [False] * self.block_shams).tolist()
 
-    def _answer(self, site: Site, window_s: float, lots: Iterator[bool]) -> Steps[str]:
-        current, left_s, epochs, is_real = self.current(site, "cathodal"), self.duration_s, 0, next(lots)
-        while left_s > _INSTANT_S:
+    def _left_s(self, done: Done) -> float:
+        """Of ``duration_s``. The time of a break does not count."""
+        left_s, armed_s = self.duration_s, None
+        for entry in done.entries:
+            event = entry.event
+            if isinstance(event, events.Armed):
+                left_s, armed_s = event.within_s, entry.time_s
+            elif isinstance(event, _ENDS_ARMING) and armed_s is not None:
+                left_s, armed_s = left_s - max(0.0, entry.time_s - getattr(event, "break_s", 0.0) - armed_s), None
+            if isinstance(event, events.ShamStarted) or (isinstance(event, events.StimulusEnded) and event.counted):
+                left_s -= self.epoch_s + self.refractory_s
+        return 0.0 if "responsive" in done.reports else left_s
+
+    def _is_spent(self, given: list[Stimulus]) -> bool:
+        """By what the device really makes, which may be a little more than was asked."""
+        each_uc = max([self.current_ua * self.epoch_s, *(each.charge_uc for each in given[-1:])])
+        return (len(given) + 1) * each_uc > self.budget_uc * _ROUNDING
+
+    def _answer(self, site: Site, done: Done, lots: Iterator[bool]) -> Steps[str]:
+        current, left_s, is_real = self.current(site, "cathodal"), self._left_s(done), next(lots)
+        given = [each.intended.stimulus for each in done.flowed()]
+        while not self._is_spent(given):
+            if left_s <= _INSTANT_S:
+                return "time"
             trigger = Trigger(self.trigger_spikes, left_s)
             response: Response = yield (
                 Respond(current, site.name, "cathodal", trigger=trigger)
@@ -68,25 +105,21 @@ class Responsive(DcProtocol):
             left_s -= response.waited_s
             if not response.started:
                 continue
-            delivery, epochs = response.delivery, epochs + is_real
-            if delivery and not delivery.complete:
-                yield Wait(self.refractory_s)
-            else:
-                yield Watch(self.refractory_s, "cathodal" if is_real else "sham", window_s, after_epoch=True)
-            # By what the device really makes, which may be a little more than was asked.
-            each_uc = max(delivery.stimulus.charge_uc, current.charge_uc) if delivery else 0.0
-            if (epochs + 1) * each_uc > self.budget_uc * _ROUNDING:
-                return "budget"
+            if delivery := response.delivery:
+                given.append(delivery.stimulus)
+            yield self.after("cathodal", is_whole=delivery.complete) if delivery else self.after("sham")
             left_s, is_real = left_s - self.epoch_s - self.refractory_s, next(lots)
-        return "time"
+        return "budget"
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        site, trigger = site_named(self.site, sites), Trigger(self.trigger_spikes, self.duration_s)
-        yield Wait(self.baseline_s, "baseline")
-        for _ in range(self._most_epochs):
-            yield Respond(self.current(site, "cathodal"), site.name, "cathodal", trigger=trigger)
+    def worst_case(self, context: Context) -> WorstCase:
+        site, done = site_named(self.site, context.sites), context.done
+        left_s, cycle_s = self._left_s(done), self.epoch_s + self.refractory_s
+        epochs = min(self._most_epochs - len(done.flowed()), math.ceil(left_s / cycle_s))
+        yield from map(as_wait, self.opening(done))
+        for _ in range(epochs):
+            yield Respond(self.current(site, "cathodal"), site.name, "cathodal", trigger=Trigger(1, left_s))
             yield Wait(self.refractory_s)
-        # The last trigger may come just as the time runs out.
-        cycle_s = self.epoch_s + self.refractory_s
-        yield Wait(self.duration_s - (self._most_epochs - 1) * cycle_s, "shams, and waiting for discharges")
-        yield Wait(self.post_s, "post")
+        if epochs > 0:
+            # The last trigger may come just as the time runs out.
+            yield Wait(left_s - (epochs - 1) * cycle_s, "shams, and waiting for discharges")
+        yield from map(as_wait, self.period("post", self.post_s, done))

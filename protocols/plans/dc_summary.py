@@ -21,11 +21,14 @@ AVERAGE_S = 1800.0
 _FEW_WINDOWS = 8
 _TEST_KEYS = ("change_percent", "effect", "effect_ci95", "p_value")
 _LEVEL = 0.05
+_EPOCHS = (events.StimulusStarted, events.ShamStarted)
 
 
-def dc_summary(history: History, pairs: Sequence[tuple[str, str]], block_epochs: int | None = None) -> Row:
-    """Where each polarity has a block of its own, ``block_epochs`` is its count of epochs and shams."""
-    measured, owners = history.of(events.WindowMeasured), _sham_owners(history, block_epochs)
+def dc_summary(history: History, pairs: Sequence[tuple[str, str]], block_shams: int | None = None) -> Row:
+    """Where each polarity has a block of its own, ``block_shams`` is its count of shams."""
+    # A sham's window is measured again if a later part shows when it must open.
+    latest = {each.after or -place: each for place, each in enumerate(history.of(events.WindowMeasured))}
+    measured, owners = sorted(latest.values(), key=lambda each: each.start_s), _sham_owners(history, block_shams)
     windows = [window_row(each) | {"sham_of": owners.get(each.after or 0)} for each in measured if each.condition]
     groups = grouped([row for row in windows if row["counted"]])
     tests = [row for measure in MEASURES for row in _compare(groups, pairs, measure)]
@@ -43,21 +46,14 @@ def dc_summary(history: History, pairs: Sequence[tuple[str, str]], block_epochs:
     }
 
 
-def _sham_owners(history: History, block_epochs: int | None) -> dict[int, str]:
+def _sham_owners(history: History, block_shams: int | None) -> dict[int, str]:
     """For each sham, by its place among the epochs that were started, the polarity that it was shuffled with."""
-    if not block_epochs:
+    if not block_shams:
         return {}
-    planned = started = 0
-    polarities: dict[int, str] = {}
-    blocks: dict[int, int] = {}
-    for event in (entry.event for entry in history.entries):
-        started += isinstance(event, events.StimulusStarted | events.ShamStarted)
-        if isinstance(event, events.StimulusIntended):
-            polarities[planned // block_epochs] = event.stage
-        elif isinstance(event, events.ShamStarted):
-            blocks[started] = planned // block_epochs
-        planned += isinstance(event, events.StimulusIntended | events.ShamStarted)
-    return {place: polarities[block] for place, block in blocks.items() if block in polarities}
+    polarities = dict.fromkeys(given.intended.stage for given in history.stimuli.values())
+    started = (each.event for each in history.entries if isinstance(each.event, _EPOCHS))
+    places = [place for place, event in enumerate(started, 1) if isinstance(event, events.ShamStarted)]
+    return dict(zip(places, (name for name in polarities for _ in range(block_shams)), strict=False))
 
 
 def grouped(windows: list[Row]) -> dict[str, list[Row]]:

@@ -3,21 +3,22 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
 from statistics import fmean, stdev
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from analysis.evoked import TrainResult
+from drivers.errors import listing
 from drivers.settings import Settings
+from protocols.done import Done
+from protocols.events import Prompted
 from protocols.history import History, Row
-from protocols.plans.base import LONGEST_S, WorstCase, site_named
+from protocols.plans.base import LONGEST_S
 from protocols.plans.groups import SIZES, compare_groups, describe_group
-from protocols.plans.nnei import HeldIntensity
+from protocols.plans.nnei import AtOneSite
 from protocols.plans.probing import MOST_TRAINS, measured_rows, nnei_of
-from protocols.sites import Site
-from protocols.steps import Ask, Context, Deliver, Measure, Plan, PlanFailed, Steps, Wait, Warn
+from protocols.steps import Ask, Context, Deliver, Delivery, Measure, Plan, PlanFailed, Steps, WaitUntil, Warn
 
 _UNJUDGED_ALARM, _UNJUDGED_END = 3, 20
 
@@ -33,8 +34,7 @@ class Alert(Settings):
     trains: int = Field(default=3, ge=1)
 
 
-class Monitor(HeldIntensity):
-    site: str | None = None
+class Monitor(AtOneSite):
     duration_s: float = Field(default=3600.0, gt=0, le=LONGEST_S)
     interval_s: float = Field(default=30.0, gt=0)
     marks: list[PlannedMark] = Field(default_factory=list)
@@ -44,59 +44,86 @@ class Monitor(HeldIntensity):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if self._pause_s <= 0:
+        if self.pause_s <= 0:
             raise ValueError(f"interval_s must exceed the length of a train, {self.pulses / self.frequency_hz:g} s")
         if self._probes > MOST_TRAINS:
             raise ValueError(f"a session may have {MOST_TRAINS} trains at most; raise interval_s")
         return self
 
     @property
-    def _pause_s(self) -> float:
+    def pause_s(self) -> float:
         return self.interval_s - self.pulses / self.frequency_hz
 
     @property
     def _probes(self) -> int:
         return math.ceil(self.duration_s / self.interval_s)
 
-    def plan(self, context: Context) -> Plan:
-        site = site_named(self.site, context.sites).name
-        intensity_ua = yield from self.prepare([site], context)
-        marks = sorted(self.marks, key=lambda mark: mark.at_s)
-        watch, unjudged = _RiseWatch(self.alert), 0
-        for index in range(self._probes):
-            while marks and marks[0].at_s <= index * self.interval_s:
-                text = marks.pop(0).text
-                yield Ask(f"Now: {text}. Confirm when it is done.", mark=text)
-            yield Deliver(self.train(intensity_ua), site)
-            result = yield Measure(self.window_ms)
-            unjudged = 0 if result.judged else unjudged + 1
-            if result.judged:
-                yield from watch.see(result)
-            elif unjudged == _UNJUDGED_ALARM:
-                yield Warn(f"{unjudged} trains in a row gave no NNEI. {' '.join(result.warnings)}", alarm=True)
-            elif unjudged == _UNJUDGED_END:
-                raise PlanFailed(f"{unjudged} trains in a row gave no NNEI. {' '.join(result.warnings)}")
-            yield Wait(self._pause_s)
+    def _marks(self) -> list[PlannedMark]:
+        return sorted((mark for mark in self.marks if mark.at_s < self.duration_s), key=lambda mark: mark.at_s)
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        site = site_named(self.site, sites).name
-        yield from self.worst_preparation([site])
-        for _ in range(self._probes):
-            yield from (Deliver(self.train(self.highest_ua), site), Wait(self._pause_s))
+    def cautions(self) -> list[str]:
+        return [
+            f"The mark “{mark.text}” at {mark.at_s:g} s is never asked for, since the monitor ends at "
+            f"{self.duration_s:g} s. Lower its at_s, or raise duration_s."
+            for mark in self.marks
+            if mark.at_s >= self.duration_s
+        ]
+
+    def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
+        return [Deliver(self.train(intensity_ua), *self.site_names(context.sites))] * self._probes
+
+    def plan(self, context: Context) -> Plan:
+        done, watch = context.done, _Watch(self.alert)
+        trains = self.left((yield from self.prepare(context)), context)
+        marks = deque(self._marks()[sum(mark["planned"] for mark in done.marks()) :])
+        for given in done.flowed("measure"):
+            if given.measured and given.measured.result.judged:
+                list(watch.see(given.measured.result))  # its alarms have been raised already
+        # ``due_s`` is when the next train starts, on the session's clock. ``at_s`` is the same on the protocol's.
+        due_s: float = yield WaitUntil(0.0)
+        for index, train in enumerate([*trains, None], self._probes - len(trains)):
+            at_s = index * self.interval_s
+            while marks and marks[0].at_s <= at_s:
+                yield WaitUntil(due_s - (at_s - marks[0].at_s))
+                yield _ask(marks.popleft().text, done)
+            yield WaitUntil(due_s)
+            if train:
+                delivery: Delivery = yield train
+                yield from watch.see((yield Measure(self.window_ms)))
+                due_s = self._next_s(due_s, delivery)
+
+    def _next_s(self, due_s: float, delivery: Delivery) -> float:
+        """By the clock. After a train that was held up for long, the beat starts anew: none is skipped or hurried."""
+        rested_s = delivery.start_s + delivery.stimulus.duration_s + min(self.rest_s, self.pause_s / 2)
+        return (due_s if due_s + self.interval_s >= rested_s else delivery.start_s) + self.interval_s
+
+    def _lateness(self, history: History) -> list[str]:
+        starts_s = [given.start_s for given in history.flowed("measure")]
+        late_s = starts_s[-1] - starts_s[0] - (len(starts_s) - 1) * self.interval_s if starts_s else 0.0
+        text = (
+            f"The trains did not keep to one every {self.interval_s:g} s, and the last came {late_s:.0f} s late. "
+            "Planned marks were put off with them."
+        )
+        return [text] * (late_s > self.interval_s)
 
     def summary(self, history: History) -> Row:
-        rows = measured_rows(history.trains())
-        summary = super().summary(history) | {"nnei": nnei_of(rows)}
-        # A planned mark goes before a passing note, such as "grooming".
-        marks = sorted(history.marks(), key=lambda mark: not mark["planned"])
-        mark = next((mark for mark in marks if self.compare_mark in (None, mark["text"])), None)
+        rows, warnings = measured_rows(history.trains()), self._lateness(history)
+        summary = super().summary(history) | {"nnei": nnei_of(rows), "warnings": warnings}
+        # A planned mark goes before a passing note, such as "grooming". A mark as it was spelt goes before both.
+        marks = sorted(history.marks(), key=lambda mark: (mark["text"] != self.compare_mark, not mark["planned"]))
+        mark = next((mark for mark in marks if _is_named(mark["text"], self.compare_mark)), None)
         if mark is None:
+            if self.compare_mark is not None:
+                found = listing(mark["text"] for mark in marks)
+                warnings.append(f"No mark is “{self.compare_mark}”, so nothing was compared. Marks found: {found}.")
             return summary
         borders_s = (-math.inf, mark["time_s"], mark["time_s"] + self.during_s, math.inf)
         periods = {
             name: [row for row in rows if start_s <= row["start_s"] < end_s]
             for name, (start_s, end_s) in zip(("before", "during", "after"), itertools.pairwise(borders_s), strict=True)
         }
+        if sum(map(bool, periods.values())) < 2:
+            warnings.append(f"The judged trains all lie on one side of “{mark['text']}”, so nothing was compared.")
         return summary | {
             "periods": {name: describe_group(chosen) for name, chosen in periods.items()},
             "compared_mark": mark | {"during_s": self.during_s},
@@ -104,7 +131,18 @@ class Monitor(HeldIntensity):
         }
 
 
-class _RiseWatch:
+def _is_named(text: str, name: str | None) -> bool:
+    return name is None or text.casefold().split() == name.casefold().split()
+
+
+def _ask(text: str, done: Done) -> Ask:
+    """A prompt that an interruption left open may have been obeyed, and a drug must not be given twice."""
+    asked = [each for each in done.of(Prompted) if each.text.startswith(f"Now: {text}")]
+    was_open = len(asked) > sum(mark["planned"] and mark["text"] == text for mark in done.marks())
+    return Ask(f"Now: {text}{', unless it was done before the break' * was_open}. Confirm when it is done.", mark=text)
+
+
+class _Watch:
     """The first trains are the reference. A rise counts once it has lasted, and so does the return."""
 
     def __init__(self, alert: Alert) -> None:
@@ -112,9 +150,19 @@ class _RiseWatch:
         self._reference: list[TrainResult] = []
         self._latest: deque[TrainResult] = deque(maxlen=alert.trains)
         self._raised = False
-        self._against = 0
+        self._against = self._unjudged = 0
 
     def see(self, result: TrainResult) -> Steps[None]:
+        self._unjudged = 0 if result.judged else self._unjudged + 1
+        text = f"{self._unjudged} trains in a row gave no NNEI. {' '.join(result.warnings)}"
+        if result.judged:
+            yield from self._compare(result)
+        elif self._unjudged == _UNJUDGED_ALARM:
+            yield Warn(text, alarm=True)
+        elif self._unjudged == _UNJUDGED_END:
+            raise PlanFailed(text)
+
+    def _compare(self, result: TrainResult) -> Steps[None]:
         if len(self._reference) < self._alert.reference_trains:
             self._reference.append(result)
             return
@@ -140,7 +188,7 @@ class _RiseWatch:
             [fmean(getattr(each, key) or 0.0 for each in results) for key in SIZES]
             for results in (self._reference, self._latest)
         )
-        if not all(usual):
+        if not all(usual) or self._reference[0].size_unit != self._latest[-1].size_unit:
             return ""
         response, background = (size / usual_size for size, usual_size in zip(now, usual, strict=True))
         return f"The response is {response:.2f} times its usual size, and the background {background:.2f}. "

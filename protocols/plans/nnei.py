@@ -1,15 +1,18 @@
 """Calibrate, then measure at that one intensity."""
 
+from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
 
 from pydantic import Field
 
+from protocols.done import Done, left_of
 from protocols.history import History, Row
 from protocols.plans.base import WorstCase, site_named
 from protocols.plans.probing import MOST_TRAINS, Tally, TrimmedProbing, measured_rows, nnei_of
-from protocols.plans.ramp import Ramp, find_threshold, worst_ramp
+from protocols.plans.ramp import Ramp, find_threshold, kept_ua, worst_ramp
 from protocols.sites import Site
-from protocols.steps import Context, Deliver, Plan, Steps, Wait
+from protocols.steps import Context, Deliver, Plan, PlanFailed, Steps
 
 
 class Calibrate(TrimmedProbing):
@@ -17,12 +20,12 @@ class Calibrate(TrimmedProbing):
     ramp: Ramp = Ramp()
 
     def plan(self, context: Context) -> Plan:
-        yield Wait(self.baseline_s, "baseline")
-        yield from find_threshold(self, self.ramp, [site_named(self.site, context.sites).name], context.rng)
+        yield self.opening(context.done)
+        yield from find_threshold(self, self.ramp, [site_named(self.site, context.sites).name], context)
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        yield Wait(self.baseline_s, "baseline")
-        yield from worst_ramp(self, self.ramp, [site_named(self.site, sites).name])
+    def worst_case(self, context: Context) -> WorstCase:
+        yield self.opening(context.done)
+        yield from worst_ramp(self, self.ramp, [site_named(self.site, context.sites).name], context.done)
 
 
 class HeldIntensity(TrimmedProbing):
@@ -31,20 +34,44 @@ class HeldIntensity(TrimmedProbing):
     intensity_ua: float | None = Field(default=None, gt=0)
     ramp: Ramp = Ramp()
 
-    def prepare(self, sites: Sequence[str], context: Context) -> Steps[float]:
-        yield Wait(self.baseline_s, "baseline")
+    @abstractmethod
+    def site_names(self, sites: Sequence[Site]) -> list[str]: ...
+
+    @abstractmethod
+    def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
+        """Every measuring train of an unbroken session, in order."""
+
+    def left(self, intensity_ua: float, context: Context) -> list[Deliver]:
+        """A train that may have flowed is not given again, even if it got no verdict."""
+        given = (Deliver(each.intended.requested, each.intended.site) for each in context.done.flowed("measure"))
+        return left_of(self.measuring(intensity_ua, context), given)
+
+    def prepare(self, context: Context) -> Steps[float]:
+        yield self.opening(context.done)
         if self.intensity_ua is not None:
             return self.intensity_ua
-        return (yield from find_threshold(self, self.ramp, sites, context.rng))
+        return (yield from find_threshold(self, self.ramp, self.site_names(context.sites), context))
 
-    def worst_preparation(self, sites: Sequence[str]) -> WorstCase:
-        yield Wait(self.baseline_s, "baseline")
+    def plan(self, context: Context) -> Plan:
+        tallies: dict[str, Tally] = defaultdict(lambda: self.tally(context.done))
+        for step in self.left((yield from self.prepare(context)), context):
+            probe = yield from self.probe(step)
+            tallies[step.site].count(probe.result.judged, probe.result)
+
+    def tally(self, done: Done) -> Tally:
+        return Tally()
+
+    def intensities_ua(self, done: Done) -> list[float]:
+        """Those that may be held, the highest last."""
+        known_ua = self.intensity_ua or kept_ua(done)
+        return [known_ua] if known_ua else self.ramp.intensities_ua()
+
+    def worst_case(self, context: Context) -> WorstCase:
+        yield self.opening(context.done)
         if self.intensity_ua is None:
-            yield from worst_ramp(self, self.ramp, sites)
-
-    @property
-    def highest_ua(self) -> float:
-        return self.intensity_ua or self.ramp.intensities_ua()[-1]
+            yield from worst_ramp(self, self.ramp, self.site_names(context.sites), context.done)
+        for step in self.left(self.intensities_ua(context.done)[-1], context):
+            yield from self.probes(step)
 
     def summary(self, history: History) -> Row:
         trains = history.trains()
@@ -53,21 +80,30 @@ class HeldIntensity(TrimmedProbing):
         return {"calibration": {"intensity_ua": trains[0]["intensity_ua"], "method": "given"}}
 
 
-class Nnei(HeldIntensity):
+class AtOneSite(HeldIntensity):
     site: str | None = None
+
+    def site_names(self, sites: Sequence[Site]) -> list[str]:
+        return [site_named(self.site, sites).name]
+
+
+class Nnei(AtOneSite):
     trains: int = Field(default=6, ge=1, le=MOST_TRAINS)
 
-    def plan(self, context: Context) -> Plan:
-        site, tally = site_named(self.site, context.sites).name, Tally(self.trains - 1)
-        intensity_ua = yield from self.prepare([site], context)
-        for _ in range(self.trains):
-            probe = yield from self.probe(Deliver(self.train(intensity_ua), site))
-            tally.count(probe.result.judged, probe.result)
+    def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
+        return [Deliver(self.train(intensity_ua), *self.site_names(context.sites))] * self.trains
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        site = site_named(self.site, sites).name
-        yield from self.worst_preparation([site])
-        yield from self.probes(Deliver(self.train(self.highest_ua), site), self.trains)
+    def _to_spare(self, done: Done) -> int:
+        """How many more trains may go unjudged, with one left for the result."""
+        return self.trains - 1 - len(done.flowed("measure")) + len(measured_rows(done.trains()))
+
+    def tally(self, done: Done) -> Tally:
+        return Tally(self._to_spare(done))
+
+    def plan(self, context: Context) -> Plan:
+        if self._to_spare(context.done) < 0:
+            raise PlanFailed("Every measuring train has been given, and none was judged. Run the protocol again.")
+        yield from super().plan(context)
 
     def summary(self, history: History) -> Row:
         return super().summary(history) | {"nnei": nnei_of(measured_rows(history.trains()))}

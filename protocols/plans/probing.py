@@ -12,11 +12,13 @@ from analysis.ringing import Ringing
 from analysis.significance import MIN_PULSES
 from analysis.statistics import mean_interval
 from drivers.stimuli import PulseTrain
+from protocols.done import Done
 from protocols.history import Row
 from protocols.plans.base import LONGEST_S, Protocol, WorstCase
 from protocols.steps import Deliver, Delivery, Measure, PlanFailed, Steps, Wait
 
 MOST_TRAINS = 100_000
+_REOPENING_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,16 @@ class Probing(Protocol):
     def train(self, intensity_ua: float) -> PulseTrain:
         return PulseTrain(intensity_ua, self.frequency_hz, self.pulses, self.phase_us)
 
+    @property
+    def pause_s(self) -> float:
+        """From the end of a train to the start of the next."""
+        return self.rest_s
+
+    def opening(self, done: Done) -> Wait:
+        """What is left of the baseline. After a break, it is enough to see the animal's state, and to rest."""
+        left_s = self.pause_s - done.rested_s if done.flowed() else self.baseline_s - done.waited_s("baseline")
+        return Wait(max(left_s, min(self.baseline_s, _REOPENING_S)), "baseline")
+
     def probe(self, step: Deliver) -> Steps[Probe]:
         delivery: Delivery = yield step
         # Trimming reads the artefact's tail, so nothing is taken out for it.
@@ -52,7 +64,7 @@ class Probing(Protocol):
 
     def probes(self, step: Deliver, count: int = 1) -> WorstCase:
         for _ in range(count):
-            yield from (step, Wait(self.rest_s))
+            yield from (step, Wait(self.pause_s))
 
 
 class TrimmedProbing(Probing):

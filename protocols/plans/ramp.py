@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from analysis.indices import W_THRESHOLD
 from drivers.settings import Settings
+from drivers.stimuli import PulseTrain
+from protocols.done import Done
 from protocols.plans.base import WorstCase
 from protocols.plans.probing import Probing
 from protocols.plans.ramp_step import SPARE_TRAINS, Outcome, Trial
-from protocols.steps import Deliver, NoResponse, Report, Steps, Warn
+from protocols.plans.ramp_trains import RampTrains
+from protocols.steps import Context, Deliver, NoResponse, Report, Steps, Warn
 from protocols.weakening import ControlOf
 
 _MOST_STEPS = 1000
@@ -54,10 +56,21 @@ class Ramp(Settings):
         return next((each for each in allowed if each >= factor * intensity_ua), allowed[-1])
 
 
-def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], rng: np.random.Generator) -> Steps[float]:
+def kept_ua(done: Done) -> float | None:
+    """The intensity that an earlier part's ramp kept, as it was asked for."""
+    if "calibration" not in done.reports:
+        return None
+    train = done.flowed("confirm")[-1].intended.requested
+    assert isinstance(train, PulseTrain)
+    return train.intensity_ua
+
+
+def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], context: Context) -> Steps[float]:
     """The lowest intensity at which any of ``sites`` responds."""
-    trial = Trial(protocol, rng)
-    intensity_ua: float | None = ramp.start_ua
+    if (intensity_ua := kept_ua(context.done)) is not None:
+        return intensity_ua
+    trains = RampTrains(protocol, context.done, SPARE_TRAINS)
+    trial, intensity_ua = Trial(protocol, context.rng, trains), max(ramp.start_ua, trains.from_ua)
     while intensity_ua is not None:
         highest_w = -math.inf
         for site in sites:
@@ -85,11 +98,14 @@ def _keep(ramp: Ramp, site: str, intensity_ua: float, outcome: Outcome) -> Steps
         yield Warn(f"w is {w:.1f} at the kept intensity, far above {W_THRESHOLD}. {risk} Use a smaller ramp.step_ua.")
 
 
-def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str]) -> WorstCase:
+def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str], done: Done) -> WorstCase:
     """Every step seems to respond, gets its control and is not confirmed. Every spare train is used at the top."""
-    intensities_ua = ramp.intensities_ua()
+    if kept_ua(done) is not None:
+        return
+    intensities_ua, trains = ramp.intensities_ua(), RampTrains(protocol, done, SPARE_TRAINS)
     for intensity_ua in intensities_ua:
         for site in sites:
-            train, count = protocol.train(intensity_ua), 2 + SPARE_TRAINS * (intensity_ua == intensities_ua[-1])
-            yield from protocol.probes(Deliver(train, site, "ramp"), count)
-            yield from protocol.probes(ControlOf(train, site, "ramp"))
+            train, spare = protocol.train(intensity_ua), max(0, trains.spare) * (intensity_ua == intensities_ua[-1])
+            count, controls = (trains.left(site, intensity_ua, is_control=each) for each in (False, True))
+            yield from protocol.probes(Deliver(train, site, "ramp"), count + spare)
+            yield from protocol.probes(ControlOf(train, site, "ramp"), controls)

@@ -11,13 +11,12 @@ from analysis.control import Share, has_ordinary_artefact, learn_ringing, share_
 from analysis.evoked import TrainResult, same_waveform
 from analysis.profile import Profile, pooled
 from analysis.ringing import Ringing
-from drivers.stimuli import PulseTrain
 from protocols.events import TrainMeasured
 from protocols.plans.probing import Probing, Tally
-from protocols.steps import Deliver, Delivery, Measure, NoResponse, Steps, Wait, Warn
+from protocols.plans.ramp_trains import RampTrains
+from protocols.steps import Deliver, NoResponse, Steps, Wait, Warn
 from protocols.weakening import STRONGEST, WEAKEST
 
-RAMP_STAGES = ("ramp", "control", "confirm")
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _ORDINARY_REPEATS, _MOST_DOUBTS = 2, 4
@@ -85,8 +84,8 @@ def _share_among(guide: _Seen, strong: list[_Seen], weak: list[_Seen], *, with_s
 class Trial:
     """The steps of one ramp, which share their spare trains."""
 
-    def __init__(self, protocol: Probing, rng: np.random.Generator) -> None:
-        self._protocol, self._rng = protocol, rng
+    def __init__(self, protocol: Probing, rng: np.random.Generator, trains: RampTrains) -> None:
+        self._protocol, self._rng, self._trains = protocol, rng, trains
         self._tally, self._spare = Tally(_UNJUDGED_TRAINS), _MORE_TRAINS
         self._told: set[str] = set()
         self.doubts: dict[str, list[float]] = defaultdict(list)  # the currents that a control did not bear out
@@ -202,15 +201,14 @@ class Trial:
     def _judged(self, step: Deliver, ringing: Ringing | None = None, *, to_learn: bool = False) -> Steps[_Seen]:
         """A train that is ``to_learn`` the ringing from needs no verdict, since the ringing may be what bars one."""
         while True:
-            delivery: Delivery = yield step
-            measured: TrainMeasured = yield Measure(self._protocol.window_ms, ringing, for_control=True)
-            yield Wait(self._protocol.rest_s)
+            given = yield from self._trains.give(step, ringing)
+            measured = given.measured
             can_teach = measured.profile is not None and (step.stage == "control" or measured.weaker is not None)
             is_usable = measured.result.judged or (to_learn and can_teach)
-            self._tally.count(is_usable, measured.result)
+            if not given.is_recalled:  # what spoilt an earlier part's trains may have been mended
+                self._tally.count(is_usable, measured.result)
             if is_usable:
-                assert isinstance(delivery.stimulus, PulseTrain)
-                seen = _Seen(step, delivery.stimulus.intensity_ua, measured)
+                seen = _Seen(step, given.train.intensity_ua, measured)
                 self._seen[step.site] += [seen] * (measured.profile is not None)
                 return seen
 

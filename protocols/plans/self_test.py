@@ -15,7 +15,20 @@ from protocols.history import Row
 from protocols.plans.base import Protocol, WorstCase, site_named
 from protocols.plans.rig_advice import advice
 from protocols.sites import Site
-from protocols.steps import Ask, Context, Deliver, FindSync, Observation, Observe, Plan, PlanFailed, Report, Steps, Wait
+from protocols.steps import (
+    Ask,
+    AskForLoad,
+    Context,
+    Deliver,
+    FindSync,
+    Observation,
+    Observe,
+    Plan,
+    PlanFailed,
+    Report,
+    Steps,
+    Wait,
+)
 
 ISOLATOR_ON = "isolator on"
 _SETTLE_S = 5.0
@@ -47,20 +60,21 @@ class SelfTest(Protocol):
     gain_tolerance_percent: float = Field(default=10.0, gt=0, le=50)
     max_offset_ua: float = Field(default=0.01, gt=0)
 
-    def _step(self, sites: Sequence[Site], rate_hz: float = math.inf) -> Deliver:
+    def _step(self, sites: Sequence[Site], rate_hz: float) -> Deliver:
         phase_us = self.phase_us or max(_PHASE_US, 1000.0 * math.ceil(_PHASE_SAMPLES * 1000 / rate_hz))
         stretch = phase_us / (self.phase_us or _PHASE_US)
         train = PulseTrain(self.intensity_ua / stretch, 2.0 / stretch, 10, phase_us)
         return Deliver(train, site_named(self.site, sites).name, "self-test")
 
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        yield from (Wait(2 * _SETTLE_S, "settling"), self._step(sites), Wait(_LONGEST_DELAY_S))
+    def worst_case(self, context: Context) -> WorstCase:
+        yield from (Wait(2 * _SETTLE_S, "settling"), self._step(context.sites, context.rate_hz), Wait(_LONGEST_DELAY_S))
 
     def plan(self, context: Context) -> Plan:
         site = site_named(self.site, context.sites)
-        yield Ask(
+        yield AskForLoad(
             f"With no animal connected and the isolator off, put {self.load_kohm:g} kΩ across output {site.output}, "
-            f"and channel {site.record} across that, plus to plus."
+            f"and channel {site.record} across that, plus to plus.",
+            site=site.name,
         )
         yield Wait(_SETTLE_S, "settling")
         waited_s = yield Ask("Switch the isolator on, or close the output's switch.", mark=ISOLATOR_ON)

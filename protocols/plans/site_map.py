@@ -8,38 +8,26 @@ from analysis.significance import P_THRESHOLD
 from drivers.errors import InputError
 from protocols.events import TrainMeasured
 from protocols.history import History, Row
-from protocols.plans.base import WorstCase, site_named
+from protocols.plans.base import site_named
 from protocols.plans.groups import compare_groups, describe_group, pooled_p_value
 from protocols.plans.nnei import HeldIntensity
-from protocols.plans.probing import Tally, measured_rows
+from protocols.plans.probing import measured_rows
 from protocols.sites import Site
-from protocols.steps import Context, Deliver, Plan
+from protocols.steps import Context, Deliver
 
 
 class SiteMap(HeldIntensity):
     sites: list[str] | None = None
     trains: int = Field(default=6, ge=1, le=1000)
 
-    def _names(self, sites: Sequence[Site]) -> list[str]:
+    def site_names(self, sites: Sequence[Site]) -> list[str]:
         names = [site_named(name, sites).name for name in self.sites] if self.sites else [site.name for site in sites]
         if len(set(names)) < max(2, len(names)):
             raise InputError("A map compares two sites or more, each named once. Add [[sites]] to the rig.")
         return names
 
-    def plan(self, context: Context) -> Plan:
-        names = self._names(context.sites)
-        tallies = {name: Tally() for name in names}
-        intensity_ua = yield from self.prepare(names, context)
-        for _ in range(self.trains):
-            for name in names:
-                probe = yield from self.probe(Deliver(self.train(intensity_ua), name))
-                tallies[name].count(probe.result.judged, probe.result)
-
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        names = self._names(sites)
-        yield from self.worst_preparation(names)
-        for name in names * self.trains:
-            yield from self.probes(Deliver(self.train(self.highest_ua), name))
+    def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
+        return [Deliver(self.train(intensity_ua), name) for name in self.site_names(context.sites)] * self.trains
 
     def summary(self, history: History) -> Row:
         groups: dict[str, list[Row]] = {}

@@ -1,19 +1,21 @@
 """Find the trim that balances the pulse, by closing the loop on the artefact's tail."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
 
+from drivers.stimuli import PulseTrain
+from protocols.done import Done
 from protocols.plans.base import WorstCase, site_named
-from protocols.plans.probing import Probing, Tally
-from protocols.sites import Site
-from protocols.steps import Context, Deliver, Plan, PlanFailed, Report, Wait
+from protocols.plans.probing import Probe, Probing, Tally
+from protocols.steps import Context, Deliver, Plan, PlanFailed, Report
+from protocols.survey import Possible
 
 _CLEAR = 5.0  # standard errors
 _BLURRED_TRAINS = 2
+_MOST_TESTED = 1000
 _LATEST_MS = 10.0  # from then on, a tail can cancel a response that is at its height, and both go unseen
 _SLOW_MS = 5.0  # an artefact lasts so long where samples are over a millisecond apart
 
@@ -28,52 +30,87 @@ class Trim(Probing):
     max_trains: int = Field(default=12, ge=4, le=100)
 
     @property
-    def _widest_ua(self) -> float:
+    def widest_ua(self) -> float:
         return self.intensity_ua * self.max_trim_percent / 100
 
-    def _step(self, site: str, trim_ua: float) -> Deliver:
-        return Deliver(replace(self.train(self.intensity_ua), trim_ua=trim_ua), site, "trim")
+    @property
+    def tolerance_ua(self) -> float:
+        return self.intensity_ua * self.tolerance_percent / 100
+
+    def _train(self, trim_ua: float) -> PulseTrain:
+        return replace(self.train(self.intensity_ua), trim_ua=trim_ua)
+
+    def _trains_left(self, done: Done) -> int:
+        return 0 if "trim" in done.reports else self.max_trains - len(done.flowed())
 
     def plan(self, context: Context) -> Plan:
-        site, tally = site_named(self.site, context.sites).name, Tally()
-        tolerance_ua = self.intensity_ua * self.tolerance_percent / 100
-        yield Wait(self.baseline_s, "baseline")
-        points: list[tuple[float, float, float]] = []
-        opening = [0.0, self._widest_ua / 2, -self._widest_ua / 2]
-        trim_ua, blurred = opening[0], 0
-        for _ in range(self.max_trains):
-            probe = yield from self.probe(self._step(site, trim_ua))
-            tail, error = probe.result.tail, probe.result.tail_error
-            tally.count(tail is not None, probe.result)
-            if tail is None or error is None:
-                continue
-            points.append((probe.train.trim_ua, tail, error))
-            if len(points) < len(opening):
-                trim_ua = opening[len(points)]
-                continue
-            zero_ua, scatter_ua, slope = self._zero(points)
-            is_near = len(points) > len(opening) and abs(zero_ua - trim_ua) <= tolerance_ua
-            # Only a train that is judged, and nearly balanced, shows how large the response is.
-            bias_ua = (probe.result.tail_bias or 0.0) / abs(slope)
-            error_ua = math.hypot(scatter_ua, bias_ua)
-            is_blurred = bias_ua > tolerance_ua or (probe.result.tail_from_ms or 0) > _LATEST_MS
-            if is_near and is_blurred:
-                blurred += 1
-                if blurred == _BLURRED_TRAINS:
-                    raise PlanFailed(_blurred(probe.result.tail_from_ms or 0))
-            if is_near and probe.result.judged and not is_blurred and error_ua <= tolerance_ua:
-                yield Report(
-                    "trim",
-                    {
-                        "trim_ua": round(zero_ua, 6),
-                        "error_ua": error_ua,
-                        "intensity_ua": probe.train.intensity_ua,
-                    },
+        site, done, tally = site_named(self.site, context.sites).name, context.done, Tally()
+        yield self.opening(done)
+        if "trim" in done.reports:
+            return
+        search, left = self._recalled(done), self._trains_left(done)
+        while search.found is None:
+            if (left := left - 1) < 0:
+                raise PlanFailed(
+                    f"The trim did not settle in {self.max_trains} trains. Raise pulses, or tolerance_percent."
                 )
-                return
-            # Whole steps of the tolerance, which a device that meets it can make.
-            trim_ua = round(tolerance_ua * int(zero_ua / tolerance_ua), 9)
-        raise PlanFailed(f"The trim did not settle in {self.max_trains} trains. Raise pulses, or tolerance_percent.")
+            probe = yield from self.probe(Deliver(self._train(search.trim_ua), site, "trim"))
+            tally.count(probe.result.tail is not None, probe.result)
+            search.see(probe)
+        yield Report("trim", search.found)
+
+    def _recalled(self, done: Done) -> "_Search":
+        search = _Search(self)
+        for given in done.since_move.flowed():
+            if given.measured and isinstance(given.intended.stimulus, PulseTrain):
+                try:
+                    search.see(Probe(given.intended.stimulus, given.measured.result))
+                except PlanFailed:
+                    search = _Search(self)  # what was wrong has been mended since, so those points no longer hold
+        return search
+
+    def worst_case(self, context: Context) -> WorstCase:
+        site = site_named(self.site, context.sites).name
+        yield self.opening(context.done)
+        # Each trim that may be tried, so that a device that cannot make one is refused before the first pulse.
+        steps = range(1, min(int(self.widest_ua / self.tolerance_ua), _MOST_TESTED) + 1)
+        for trim_ua in (self.tolerance_ua, self.widest_ua / 2, *(step * self.tolerance_ua for step in steps)):
+            yield from (Possible(self._train(round(sign * trim_ua, 9)), site, "trim") for sign in (1, -1))
+        yield from self.probes(Deliver(self._train(self.widest_ua), site, "trim"), self._trains_left(context.done))
+
+
+class _Search:
+    """``trim_ua`` is the next to try, until the trim is ``found``."""
+
+    def __init__(self, trim: Trim) -> None:
+        self._trim, self._opening = trim, [0.0, trim.widest_ua / 2, -trim.widest_ua / 2]
+        self._points: list[tuple[float, float, float]] = []
+        self._blurred = 0
+        self.trim_ua = self._opening[0]
+        self.found: dict[str, float] | None = None
+
+    def see(self, probe: Probe) -> None:
+        result, points, tolerance_ua = probe.result, self._points, self._trim.tolerance_ua
+        if result.tail is None or result.tail_error is None:
+            return
+        points.append((probe.train.trim_ua, result.tail, result.tail_error))
+        if len(points) < len(self._opening):
+            self.trim_ua = self._opening[len(points)]
+            return
+        zero_ua, scatter_ua, slope = self._zero(points)
+        is_near = len(points) > len(self._opening) and abs(zero_ua - self.trim_ua) <= tolerance_ua
+        # Only a train that is judged, and nearly balanced, shows how large the response is.
+        bias_ua = (result.tail_bias or 0.0) / abs(slope)
+        error_ua = math.hypot(scatter_ua, bias_ua)
+        is_blurred = bias_ua > tolerance_ua or (result.tail_from_ms or 0) > _LATEST_MS
+        if is_near and is_blurred:
+            self._blurred += 1
+            if self._blurred == _BLURRED_TRAINS:
+                raise PlanFailed(_blurred(result.tail_from_ms or 0))
+        if is_near and result.judged and not is_blurred and error_ua <= tolerance_ua:
+            self.found = {"trim_ua": round(zero_ua, 6), "error_ua": error_ua, "intensity_ua": probe.train.intensity_ua}
+        # Whole steps of the tolerance, which a device that meets it can make.
+        self.trim_ua = round(tolerance_ua * int(zero_ua / tolerance_ua), 9)
 
     def _zero(self, points: list[tuple[float, float, float]]) -> tuple[float, float, float]:
         """The trim, its standard error, and the line's slope."""
@@ -88,20 +125,13 @@ class Trim(Probing):
                 "channel is near the electrode."
             )
         zero_ua = float(-intercept / slope)
-        if abs(zero_ua) > self._widest_ua:
+        if abs(zero_ua) > self._trim.widest_ua:
             raise PlanFailed(
-                f"Balancing the pulse needs a trim of about {zero_ua:.2g} µA, more than {self.max_trim_percent:g} % "
-                "of its intensity. Zero the isolator's offset first."
+                f"Balancing the pulse needs a trim of about {zero_ua:.2g} µA, more than "
+                f"{self._trim.max_trim_percent:g} % of its intensity. Zero the isolator's offset first."
             )
         gradient = np.array([zero_ua, 1]) / slope
         return zero_ua, float(np.sqrt(max(1.0, misfit) * gradient @ covariance @ gradient)), float(slope)
-
-    def worst_case(self, sites: Sequence[Site]) -> WorstCase:
-        site = site_named(self.site, sites).name
-        yield Wait(self.baseline_s, "baseline")
-        # The finest step too, so that a device that cannot make it is refused before the first pulse.
-        yield from self.probes(self._step(site, self.intensity_ua * self.tolerance_percent / 100))
-        yield from self.probes(self._step(site, self._widest_ua), self.max_trains)
 
 
 def _blurred(tail_from_ms: float) -> str:

@@ -31,7 +31,7 @@ def test_nothing_is_delivered_twice_wherever_it_was_cut(preset, tmp_path):
         second = carry_on(first.session.folder, tmp_path / f"second-{step}")
         pulses = sum(phase.level > 0 for phase in first.phases) + sum(len(second.pulses(n)) for n in (1, 2, 3))
         assert second.results["status"] == "completed"
-        assert [row["site"] for row in second.results["stimuli"]] == [site for site, _ in planned]
+        assert [row["site"] for row in second.results["stimuli"] if row["counted"]] == [site for site, _ in planned]
         assert pulses <= second.results["dose"]["pulses"] <= sum(stimulus.pulses for _, stimulus in planned)
         assert len(second.results["marks"]) == len(sound.history.marks())
 

@@ -50,12 +50,15 @@ def continue_session(
     sets: Sets = None,
     yes: Yes = False,
     json: Json = False,
+    moved: Annotated[
+        bool, typer.Option("--moved", help="The same electrodes are now recorded on another channel, rate or unit.")
+    ] = False,
 ) -> None:
     """Carry on an interrupted session, delivering nothing twice."""
     with plain_errors():
         from acquisition.cli import running
 
-        raise typer.Exit(running.carry_on(session, rig, out, sets or [], yes=yes, as_json=json))
+        raise typer.Exit(running.carry_on(session, rig, out, sets or [], yes=yes, as_json=json, is_moved=moved))
 
 
 @commands.command()

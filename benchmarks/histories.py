@@ -1,0 +1,24 @@
+"""Sessions that are interrupted and carried on at random: ``python -m benchmarks.histories [COUNT] [FIRST_SEED]``."""
+
+import sys
+from collections import Counter
+
+from tests.histories import live_through
+
+
+def main(count=10_000, first=0):
+    endings, parts = Counter(), 0
+    for seed in range(first, first + count):
+        try:
+            saga = live_through(seed)
+        except Exception as error:
+            endings["UNSOUND"] += 1
+            print(f"  {error!r} {error.__notes__[-1]}", flush=True)
+        else:
+            endings["cannot be continued" if saga.refusal else saga.results["status"]] += 1
+            parts += len(saga.parts)
+    print(f"{count} histories in {parts} parts: {dict(endings)}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,254 @@
+"""A session that is paused, stopped, killed and cut off at random, and carried on each time.
+
+What flowed is read from the emulator's current. What should have flowed is worked out from the drawn settings.
+"""
+
+import math
+import random
+import shutil
+import tempfile
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from acquisition.continuing import load_continuation
+from acquisition.experiment import load_experiment
+from acquisition.results import build_results
+from acquisition.session import check
+from acquisition.storage.folder import StoredSession
+from acquisition.storage.recovery import recover
+from drivers import InputError
+from protocols import events
+from tests.mishaps import PRESETS, Trial, bursts_of, require_safe
+
+FILES = ("manifest.json", "events.jsonl", "recording.xdf")
+KILLS = ("kill", "power cut")
+MISHAPS = ("pause", "stop", "abort", "unplugged", "mute", "restart", *KILLS)
+KINDS = tuple(name for name in PRESETS if name != "self-test")
+# Pauses and cuts can spoil so many trains that the protocol rightly gives up.
+_GIVING_UP = ("none was judged", "Too many trains could not be judged", "trim did not settle", "spare trains")
+_SLACK = 1 + 1e-6
+
+
+def draw_settings(kind, rng):
+    ramp = {"ramp.start_ua": rng.choice([0.8, 1.4, 2]), "ramp.step_ua": 0.6, "ramp.max_ua": 2.6}
+    held = rng.choice([{"intensity_ua": 1.5}, {"intensity_ua": 1.5}, ramp])
+    timed = {"epochs": rng.randint(0, 3), "baseline_s": rng.choice([2, 5])}
+    timed["sham_epochs"] = rng.randint(not timed["epochs"], 2)
+    drawn = {
+        "record": {"duration_s": rng.choice([1, 4])},
+        "calibrate": ramp | {"ramp.search": rng.choice(["ramp", "adaptive"])},
+        "trim": {},
+        "nnei": held | {"trains": rng.randint(1, 4)},
+        "nnei-slice": {"trains": rng.randint(1, 3)},
+        "nnei-map": {"trains": rng.randint(1, 2)},
+        "nnei-monitor": {"duration_s": rng.choice([5, 9]), "interval_s": 3, "marks.0.at_s": rng.choice([0, 3, 4.5])},
+        "intensity-curve": {"trains": rng.randint(1, 2), "factors": rng.choice([[0.5, 2], [1, 1, 1.5]])},
+        "frequency-curve": {"trains": rng.randint(1, 2)},
+        "dc-polarity": timed
+        | {"epochs": min(2, timed["epochs"]), "washout_s": rng.choice([0, 3]), "window_s": 1.5}
+        | {"order": rng.choice(["random", "anodal-first"])},
+        "dc-cathodal": timed | {"post_s": rng.choice([0, 5])},
+        "dc-responsive": {"duration_s": rng.choice([8, 14]), "budget_uc": rng.choice([1, 500]), "window_s": 1.5}
+        | {"block_shams": rng.randint(0, 2), "post_s": rng.choice([0, 3])},
+    }[kind]
+    return {f"protocol.{key}": value for key, value in drawn.items()}
+
+
+class Part(Trial):
+    """A kill leaves the files as they were at that moment, and the device with nobody to stop it."""
+
+    def __init__(self, experiment, folder, mishap, rng):
+        self._kill, self._rng = mishap if mishap in KILLS else None, rng
+        step, delay_s = rng.randrange(rng.choice([4, 12, 40])), rng.choice([0, rng.uniform(0, 2)])
+        self._prepare(experiment, folder, "unplugged" if self._kill else mishap, step, delay_s, rng.getrandbits(32))
+        self._left = None
+
+    def _strike(self):
+        super()._strike()
+        if self._kill:
+            self._left = {name: (self.session.folder / name).read_bytes() for name in FILES}
+        if self._kill == "power cut":
+            # Only the intention to stimulate is sure to be on the disk, with all that came before it.
+            journal, recording = self._left["events.jsonl"], self._left["recording.xdf"]
+            carried = len(self.experiment.earlier.entries) + 1 if self.experiment.earlier else 0
+            lines = journal.splitlines(keepends=True)
+            sure = max([carried, *(place for place, line in enumerate(lines, 1) if b'"stimulus_intended"' in line)])
+            self._left["events.jsonl"] = journal[: self._rng.randint(len(b"".join(lines[:sure])), len(journal))]
+            self._left["recording.xdf"] = recording[: max(0, len(recording) - self._rng.randrange(20_000))]
+
+    def run(self):
+        super().run()
+        self.live_s = self.ended_s
+        if self._left:
+            shutil.rmtree(self.session.folder)
+            self.session.folder.mkdir()
+            for name, data in self._left.items():
+                (self.session.folder / name).write_bytes(data)
+            self.history, self.live_s = StoredSession(self.session.folder).history, self.struck_s
+        return self
+
+    @property
+    def has_ended(self):
+        return self.history.finished and self.history.finished.status in ("completed", "no_response")
+
+
+class Saga:
+    """One history, from its seed. ``told`` is what happened, for a message."""
+
+    def __init__(self, seed, root, kind=None):
+        self._rng, self._root = random.Random(seed), Path(root)
+        self.kind = kind or self._rng.choice(KINDS)
+        rig, shortened = PRESETS[self.kind]
+        self.settings = shortened | draw_settings(self.kind, self._rng)
+        self.experiment = load_experiment(self.kind, rig, self.settings, seed)
+        self.parts, self.breaks_s, self.told, self.refusal = [], [], [self.kind, self.settings], None
+
+    def run(self):
+        rng, experiment = self._rng, self.experiment
+        for mishap in [*rng.choices(MISHAPS, k=rng.randint(1, 3)), None]:
+            part = Part(experiment, self._root / f"part-{len(self.parts)}", mishap, rng).run()
+            self.parts.append(part)
+            self.told.append((mishap, part.struck_s, part.history.finished))
+            if part.has_ended or mishap is None:
+                break
+            if rng.random() < 0.5:
+                recover(part.session.folder)
+                self.told.append("recover")
+            try:
+                experiment = load_continuation(part.session.folder, None, {})
+            except InputError as error:
+                self.refusal = str(error)
+                break
+            earlier, break_s = experiment.earlier, rng.choice([0, 0, 1, 600])
+            self.breaks_s.append(break_s)
+            # The wall's clock is put right, since a dry run takes no time on it.
+            began_s = time.time() - earlier.end_s - break_s if break_s else math.inf
+            experiment = replace(experiment, earlier=replace(earlier, started_unix_s=began_s))
+        self.results = build_results(StoredSession(self.parts[-1].session.folder))
+        return self
+
+    def bursts(self, *stages):
+        return [each for part in self.parts for each in bursts_of(part) if not stages or each.intended.stage in stages]
+
+    @property
+    def lost(self):
+        return [text for seam in self.results["interruptions"] for text in seam["lost"]]
+
+
+def require_sound(saga):
+    for part in saga.parts:
+        require_safe(part)
+    _require_within_check(saga)
+    _require_rests(saga)
+    _require_nothing_twice(saga)
+    if saga.results["status"] == "completed":
+        _require_nothing_skipped(saga)
+        if saga.kind.startswith("dc"):
+            _require_windows(saga)
+    elif saga.results["status"] != "no_response":
+        reason = saga.refusal or saga.results["reason"]
+        assert any(text in reason for text in _GIVING_UP), f"it could not be carried on: {reason}"
+
+
+def _require_within_check(saga):
+    worst, bursts = check(saga.experiment).dose, saga.bursts()
+    true_uc = sum(burst.charge_uc for burst in bursts)
+    assert true_uc <= saga.results["dose"]["charge_uc"] * _SLACK, "the results have less than flowed"
+    assert saga.results["dose"]["charge_uc"] <= worst.charge_uc * _SLACK, "more charge than check showed"
+    assert len(bursts) <= worst.trains + worst.dc_epochs, "more stimuli than check showed"
+    for part in saga.parts:
+        shown = part.session.survey
+        assert shown.before.charge_uc + shown.dose.charge_uc <= worst.charge_uc * _SLACK, "the worst case grew"
+
+
+def _require_rests(saga):
+    """Across the seams too. Connecting stops what a killed part left playing."""
+    zero_s, last = 0.0, None
+    seams = saga.results["interruptions"]
+    for place, part in enumerate(saga.parts):
+        next_s = zero_s + part.live_s + (seams[place]["break_s"] if place < len(seams) else math.inf)
+        for burst in bursts_of(part):
+            limits = part.experiment.rig.site_limits()[burst.intended.site].values
+            start_s, end_s = zero_s + burst.phases[0].start_s, min(next_s, zero_s + burst.phases[-1].end_s)
+            if last:
+                ratio = limits["dc_rest_ratio"] * saga.kind.startswith("dc")
+                assert start_s - last[1] >= max(limits["rest_s"], ratio * (last[1] - last[0])), "too short a rest"
+            last = start_s, end_s
+        zero_s = next_s
+
+
+def _planned(saga):
+    """How many stimuli of each stage an unbroken session gives, where that is fixed."""
+    protocol = saga.experiment.protocol
+    if saga.kind == "nnei-monitor":
+        return {"measure": math.ceil(protocol.duration_s / protocol.interval_s)}
+    if saga.kind.endswith("curve"):
+        return {"measure": protocol.trains * len(protocol.factors) * len(protocol.frequencies_hz or [0])}
+    if saga.kind.startswith("nnei"):
+        return {"measure": protocol.trains * (len(saga.experiment.rig.sites) if saga.kind == "nnei-map" else 1)}
+    if saga.kind in ("dc-polarity", "dc-cathodal"):
+        return {"cathodal": protocol.epochs, "anodal": protocol.epochs * (saga.kind == "dc-polarity")}
+    return {}
+
+
+def _require_nothing_twice(saga):
+    for stage, count in _planned(saga).items():
+        assert len(saga.bursts(stage)) <= count, f"a stimulus of {stage} was given twice"
+    steps = [row["intensity_ua"] for row in saga.results["trains"] if row["stage"] == "ramp" and row["judged"]]
+    assert steps == sorted(set(steps)), "the ramp gave a step again that had its verdict"
+    assert sum(mark["planned"] for mark in saga.results["marks"]) <= 1, "the injection was asked for twice"
+
+
+def _require_nothing_skipped(saga):
+    flowed, rows = {burst.intended.number for burst in saga.bursts()}, saga.results["stimuli"]
+    judged = {row["number"] for row in saga.results["trains"]}
+    for stage, count in _planned(saga).items():
+        counted = [row for row in rows if row["stage"] == stage and row["counted"]]
+        assert len(counted) == count, f"a stimulus of {stage} was skipped"
+        for row in counted:
+            is_named = any(f" {row['number']} ({stage})" in text for text in saga.lost)
+            assert row["number"] in flowed or is_named or row["outcome"] == "cut", "it never flowed, and none said so"
+            assert stage != "measure" or row["number"] in judged or is_named, "a lost verdict was not named"
+    if "measure" in _planned(saga):
+        measuring = [saga.parts[-1].history.stimuli[row["number"]].intended for row in rows if row["counted"]]
+        alike = Counter((each.site, each.requested) for each in measuring if each.stage == "measure")
+        rounds = getattr(saga.experiment.protocol, "trains", 1)
+        assert all(count % rounds == 0 for count in alike.values()), "a point had another's trains"
+    assert len(saga.results["marks"]) == (saga.kind == "nnei-monitor"), "the injection was skipped"
+    if saga.kind == "record":
+        recorded_s = sum(part.live_s for part in saga.parts)
+        assert recorded_s >= saga.experiment.protocol.duration_s - 0.3, "the recording is short"
+
+
+def _require_windows(saga):
+    protocol, results = saga.experiment.protocol, saga.results
+    windows = Counter(row["condition"] for row in results["windows"])
+    length_s = protocol.interval_s - protocol.epoch_s if saga.kind == "dc-cathodal" else protocol.window_s
+    for name in ("baseline", "washout", "post"):
+        duration_s = getattr(protocol, f"{name}_s", 0)
+        named = sum(f"of the {name}" in text for text in saga.lost)
+        assert windows[name] + named == (duration_s and max(1, duration_s // length_s)), f"the windows of {name}"
+    shams = sum(row["condition"] == "sham" for row in results["epochs"])
+    if saga.kind != "dc-responsive":
+        assert shams == protocol.sham_epochs * (1 + (saga.kind == "dc-polarity")), "a sham was skipped or repeated"
+    for row in results["epochs"]:
+        names = (f"epoch {row['epoch']} (", f"stimulus {row['number']} (")
+        is_named = any(name in text for name in names for text in saga.lost)
+        assert (row["window_start_s"] is None) == is_named or row["outcome"] == "cut", "a window was lost unsaid"
+    if recoveries_s := [row["recovery_s"] for row in results["epochs"] if row["recovery_s"] is not None]:
+        for row in (row for row in results["epochs"] if row["condition"] == "sham" and row["window_start_s"]):
+            late_s = row["window_start_s"] - row["start_s"] - protocol.epoch_s
+            assert late_s > min(recoveries_s) - 0.05, "a sham's window opened sooner than the others"
+
+
+def live_through(seed, kind=None):
+    with tempfile.TemporaryDirectory() as root:
+        saga = Saga(seed, root, kind)
+        try:
+            require_sound(saga.run())
+        except Exception as error:
+            error.add_note(f"Seed {seed}: {saga.told}")
+            raise
+        return saga
