@@ -4,6 +4,8 @@ The five packages have common names. A lab's own ``analysis.py`` on the import p
 of them in the program that doses an animal, so they are looked for beside this file and nowhere else.
 """
 
+import atexit
+import signal
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
@@ -19,9 +21,17 @@ class _OwnPackages:
 
 def main() -> None:
     sys.meta_path.insert(0, _OwnPackages())
-    from acquisition.cli.app import app
+    from acquisition.keyboard import Witness
 
-    app(prog_name="stimloop")
+    atexit.register(Witness().end_as_interrupted)  # the first to register is the last to run
+    if sys.platform != "win32" and signal.getsignal(signal.SIGQUIT) == signal.SIG_DFL:
+        signal.signal(signal.SIGQUIT, signal.default_int_handler)
+    try:
+        from acquisition.cli.app import app
+
+        app(prog_name="stimloop")
+    except KeyboardInterrupt:
+        sys.exit(130)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from acquisition.devices import Connection, Devices
 from acquisition.marker_log import MarkerLog
 from acquisition.ring import Ring
 from acquisition.signal_checks import SIZE_FROM_S, size_warnings, timing_warnings
+from acquisition.sleep import SleepWatch
 from acquisition.storage.recorder import Recorder
 from analysis.arrays import Floats, Indices
 from drivers.amplifier import Block
@@ -36,6 +37,7 @@ class Acquirer:
 
     A preview has no ``recorder``. ``tap`` is shown each block last, and must be as quick as a ring.
     With ``keeps_all``, the last minute of every channel can be read, and not only the rig's own.
+    ``check`` is called whenever the engine waits for the thread, and raises if the session cannot go on.
     """
 
     def __init__(
@@ -47,10 +49,12 @@ class Acquirer:
         threaded: bool,
         tap: Callable[[Block], None] | None = None,
         keeps_all: bool = False,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
         self._amplifier, self._clock, self._stated_s = devices.amplifier, devices.clock, devices.latency_s
         self._stream = stream = connection.stream
         self._wiring, self._recorder, self._tap = connection.wiring, recorder, tap
+        self._check = check
         self.rate_hz = stream.rate_hz
         self.channels = unique_names(stream.channels) if keeps_all else list(self._wiring.columns)
         self.marker_streams = [markers.name for markers in connection.markers]
@@ -74,6 +78,7 @@ class Acquirer:
 
     def _begin(self) -> None:
         self._origin_s = self._usable_s = self._arrived_s = self._pulled_s = self._clock.now()
+        self._sleep = SleepWatch(self._clock)
         self._silent_s = 0.0  # the longest of a stall
         self._arrivals = Arrivals(self.rate_hz, self._origin_s)
         self._losses = Losses(self.rate_hz, self._arrivals, self._wiring.counter)
@@ -89,6 +94,7 @@ class Acquirer:
             self._thread.start()
 
     def close(self) -> None:
+        self._notice_sleep()
         was_closing, self._closing = self._closing, True
         if self._thread and self._thread.is_alive():
             self._thread.join(0 if was_closing else 5)
@@ -154,6 +160,8 @@ class Acquirer:
         (self._watched.set if longest_s <= GLANCE_S else self._watched.clear)()
         self._news.wait(min(longest_s, _ENGINE_POLL_S))
         self._news.clear()
+        self._notice_sleep()
+        self._check()
         if self._failure is not None:
             raise self._failure
         if self._clock.now() - self._pulled_s > _STUCK_S:
@@ -161,6 +169,11 @@ class Acquirer:
             self._news.wait(_SECOND_CHANCE_S)
             if self._clock.now() - self._pulled_s > _STUCK_S:
                 raise DeviceError("The recorder is stuck, and the disk is the likely cause. Record to a local disk.")
+
+    def _notice_sleep(self) -> None:
+        """Both threads look, since either may be busy for a while. A dry run's time moves in leaps."""
+        if self._thread and not self._closing:
+            self.warnings.extend(self._sleep.look())
 
     def _read_on(self) -> None:
         try:
@@ -177,6 +190,7 @@ class Acquirer:
     def _pull(self, timeout_s: float) -> None:
         block = self._amplifier.read(timeout_s)
         now_s = self._pulled_s = self._clock.now()
+        self._notice_sleep()
         if block is not None:
             self._keep(block, now_s)
         else:

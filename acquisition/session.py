@@ -1,9 +1,7 @@
 """Run an experiment: connect and check, record, follow the plan, and close in a safe order."""
 
 import contextlib
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -15,8 +13,11 @@ from acquisition.acquirer import Acquirer
 from acquisition.continuing import carried_entries, claim
 from acquisition.devices import Connection, Devices, connect, make_devices, make_stimulator
 from acquisition.experiment import Experiment, PlanFunction, load_experiment
+from acquisition.interrupts import guarding
+from acquisition.keyboard import Witness
 from acquisition.relay import Relay
 from acquisition.report import write_outputs
+from acquisition.sleep import staying_awake
 from acquisition.storage.files import JOURNAL, RECORDING, RESERVE_BYTES, free_bytes, writing
 from acquisition.storage.folder import (
     Continues,
@@ -27,6 +28,7 @@ from acquisition.storage.folder import (
     versions,
 )
 from acquisition.storage.journal import Journal, encode
+from acquisition.storage.lock import changing
 from acquisition.storage.recorder import Recorder, bytes_per_s
 from acquisition.terminal import TerminalOperator
 from drivers.amplifier import Block
@@ -121,10 +123,15 @@ class Session:
         started = datetime.now().astimezone()
         past = History(carried_entries(experiment.earlier, started))
         manifest = self._manifest(started, len(past.entries))
-        with _signals_abort(self.control), contextlib.ExitStack() as stack:
+        with (
+            guarding(self.control, real_time=real_time),
+            contextlib.ExitStack() as held,
+            contextlib.ExitStack() as stack,
+        ):
             require_unused(self.folder)
             with writing(self.folder):
                 self.folder.mkdir(parents=True, exist_ok=True)
+            held.enter_context(changing(self.folder))
             journal = stack.enter_context(contextlib.closing(Journal(self.folder / JOURNAL, durable=real_time)))
             for entry in past.entries:
                 journal(entry)
@@ -143,7 +150,10 @@ class Session:
             if self._sitting:
                 plan = _prefaced(plan, self._sitting.remarks())
             tap = self._sitting.tap if self._sitting else None
-            feed = Acquirer(devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync)
+            feed = Acquirer(
+                devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync, check=journal.check
+            )
+            feed.warnings += held.enter_context(staying_awake()) if real_time else []
             self.recording = (feed, recorder)
             stack.callback(feed.close)
             feed.start()
@@ -204,24 +214,6 @@ def _prefaced(plan: Plan, remarks: list[str]) -> Plan:
     yield from plan
 
 
-def ending_signals() -> Iterator[int]:
-    """Those that this system has, less a hang-up that the user has chosen to ignore."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        number = getattr(signal, name, None)
-        if number is not None and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-            yield number
-
-
-@contextlib.contextmanager
-def _signals_abort(control: Control) -> Iterator[None]:
-    """Ctrl-C must not break into a write to the stimulator: half a command can mean -10 V."""
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in ending_signals():
-                stack.callback(signal.signal, number, signal.signal(number, lambda *_: control.abort()))
-        yield
-
-
 def run(
     protocol: str | Path | PlanFunction,
     rig: str | Path,
@@ -236,13 +228,18 @@ def run(
     ``protocol`` is a preset, a file, or a generator function that takes a ``protocols.Context``.
     ``overrides`` has the keys of ``--set``. Bad input raises ``drivers.StimloopError``, with nothing delivered.
     An exception in a plan is raised again once the output is off and the session is saved.
+    So is the ``KeyboardInterrupt`` of a Ctrl-C in the terminal, or a script would go on to its next session.
     """
     session = Session(load_experiment(protocol, rig, overrides or {}, seed), Path(out))
     session.control = control or session.control
     operator = TerminalOperator(session.control, attended=not session.experiment.rig.is_dry_run)
-    with session, Relay([operator]) as relay:
-        session.run([relay])
-    results = write_outputs(StoredSession(session.folder))
+    with contextlib.closing(Witness()) as witness, Relay([operator]) as relay, contextlib.ExitStack() as guard:
+        with session:
+            guard.enter_context(guarding(session.control, real_time=session.devices.bench is None))
+            session.run([relay])
+        results = write_outputs(StoredSession(session.folder))
+    if witness.heard_a_key():
+        raise KeyboardInterrupt
     if session.error is not None:
         raise session.error
     return results

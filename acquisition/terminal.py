@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Callable
 
+from acquisition.keyboard import await_typing
 from protocols import events
 from protocols.control import Control
 
@@ -14,6 +15,7 @@ _LIFT = "lift the bar"
 def read_line() -> str | None:
     """None at the end of input. Unbuffered, since a thread left waiting on a buffer blocks the exit."""
     try:
+        await_typing()
         raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
         line = raw.readline().decode(sys.stdin.encoding, "replace") if raw else sys.stdin.readline()
     except (OSError, ValueError, AttributeError):

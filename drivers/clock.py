@@ -1,5 +1,6 @@
 """Time, injected so that a dry run need not wait for it."""
 
+import sys
 import time
 from typing import Protocol
 
@@ -12,7 +13,13 @@ class Clock(Protocol):
 
 
 class SystemClock:
+    """It runs on while the computer sleeps, as a stimulator does. Else the dose would miss that time."""
+
     def now(self) -> float:
+        if sys.platform == "linux":
+            return time.clock_gettime(time.CLOCK_BOOTTIME)
+        if sys.platform == "darwin":
+            return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
         # time.monotonic() moves in 16 ms steps on Windows.
         return time.perf_counter()
 

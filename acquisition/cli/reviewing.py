@@ -4,19 +4,22 @@ from pathlib import Path
 
 from acquisition.cli.printing import console, print_results
 from acquisition.report import write_outputs
+from acquisition.screen import forgiving_output
 from acquisition.storage import recovery
 from acquisition.storage.files import REPORT
 from acquisition.storage.folder import StoredSession
 
 
+@forgiving_output()
 def report(folder: Path) -> None:
     session, out = StoredSession(folder), console()
     print_results(out, write_outputs(session))
     out.print(f"Report: {folder / REPORT}")
     if session.history.finished is None:
-        out.print(f"Unless it is still running, close it with: stimloop recover {folder}")
+        out.print(f"The session has no end. Close it with: stimloop recover {folder}")
 
 
+@forgiving_output()
 def recover(folder: Path) -> None:
     found = recovery.recover(folder)
     if found.was_whole:

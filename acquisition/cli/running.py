@@ -1,7 +1,8 @@
 """``run``, ``continue`` and ``check``."""
 
 import contextlib
-from dataclasses import asdict
+import sys
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from rich.console import Console
@@ -11,9 +12,11 @@ from acquisition.cli.printing import console, print_results, print_survey
 from acquisition.cli.progress import Progress
 from acquisition.continuing import load_continuation
 from acquisition.experiment import Experiment, load_experiment
+from acquisition.interrupts import guarding
 from acquisition.relay import Relay
 from acquisition.report import write_outputs
 from acquisition.results import build_results
+from acquisition.screen import forgiving_output, spooled_errors
 from acquisition.session import Session
 from acquisition.settings_files import parse_assignment
 from acquisition.storage.files import REPORT, strict_json
@@ -21,6 +24,7 @@ from acquisition.storage.folder import StoredSession
 from acquisition.terminal import TerminalOperator, read_line
 from drivers.errors import InputError, StimloopError
 from protocols.events import Finished
+from protocols.history import Row
 
 _EXIT_CODES = {"completed": 0, "no_response": 1, "failed": 1, "stopped": 130, "aborted": 130}
 
@@ -50,25 +54,33 @@ def check(protocol: str, rig: str, sets: list[str], *, as_json: bool) -> None:
     survey.require_deliverable()
 
 
+@forgiving_output()
 def _conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
     aside, on_hardware = console(stderr=True), not experiment.rig.is_dry_run
+    aside.file = sys.stderr  # past the spooler: on an old Windows console, text and colour must stay in step
 
     def say(text: str, urgent: bool) -> None:
         aside.print(text, style="bold reverse" if urgent else None)
         if urgent:
             aside.bell()
 
-    with Session(experiment, out) as session:
-        if on_hardware:
-            _confirm(aside, session, yes)
-        progress = Progress(aside, session.devices.clock, [site.name for site in experiment.rig.sites])
-        operator = TerminalOperator(session.control, attended=on_hardware, say=say)
-        operator.listen()
-        with contextlib.ExitStack() as stack:
+    # Leaving waits for the screen, which may be frozen. So the devices are let go and all is stored before that.
+    with contextlib.ExitStack() as stack:
+        with Session(experiment, out) as session:
+            if on_hardware:
+                _confirm(aside, session, yes)
+            progress = Progress(aside, session.devices.clock, [site.name for site in experiment.rig.sites])
+            operator = TerminalOperator(session.control, attended=on_hardware, say=say)
+            operator.listen()
             if aside.is_terminal:
                 stack.enter_context(progress.live())
-            finished = session.run([stack.enter_context(Relay([operator, progress]))])
-    return _conclude(aside, session.folder, finished, as_json)
+            relay = stack.enter_context(Relay([operator, progress]))
+            stack.enter_context(spooled_errors())
+            stack.enter_context(guarding(session.control, real_time=on_hardware))
+            finished = session.run([relay])
+        stored = _store(session.folder, finished)
+    code = _conclude(aside, session.folder, stored, as_json)
+    return code or (130 if session.control.ending == "aborted" else 0)
 
 
 def _confirm(aside: Console, session: Session, yes: bool) -> None:
@@ -87,21 +99,37 @@ def _confirm(aside: Console, session: Session, yes: bool) -> None:
         raise InputError("Not confirmed, so nothing was delivered. Answer y, or pass --yes.")
 
 
-def _conclude(aside: Console, folder: Path, finished: Finished, as_json: bool) -> int:
-    """Current has flowed by now, so nothing here may end with the exit code that says that none has."""
-    results, code = {"status": finished.status, "reason": finished.reason}, _EXIT_CODES[finished.status]
+@dataclass
+class _Stored:
+    results: Row
+    can_continue: bool = False
+    failure: StimloopError | None = None
+
+
+def _store(folder: Path, finished: Finished) -> _Stored:
+    stored = _Stored({"status": finished.status, "reason": finished.reason})
     try:
-        stored = StoredSession(folder)
+        session = StoredSession(folder)
         # The disk may have failed, and then the journal does not know why the session ended.
-        results = build_results(stored) | results
-        print_results(aside if as_json else console(), results)
-        write_outputs(stored)
-        (aside if as_json else console()).print(f"Report: {folder / REPORT}")
+        stored.results = build_results(session) | stored.results
+        stored.can_continue = session.protocol.can_continue
+        write_outputs(session)
     except StimloopError as error:
-        aside.print(f"Error: {finished.reason} {error} Then run: stimloop recover {folder}")
-        code = code or 1
-    if finished.status in ("failed", "stopped", "aborted") and "dose" in results and stored.protocol.can_continue:
+        stored.failure = error
+    return stored
+
+
+def _conclude(aside: Console, folder: Path, stored: _Stored, as_json: bool) -> int:
+    """Current has flowed by now, so nothing here may end with the exit code that says that none has."""
+    results, shown = stored.results, aside if as_json else console()
+    if "dose" in results:
+        print_results(shown, results)
+    if stored.failure:
+        aside.print(f"Error: {results['reason']} {stored.failure} Then run: stimloop recover {folder}")
+    else:
+        shown.print(f"Report: {folder / REPORT}")
+    if results["status"] in ("failed", "stopped", "aborted") and stored.can_continue:
         aside.print(f"To carry on, with nothing delivered twice: stimloop continue {folder}")
     if as_json:
         print(strict_json(results))
-    return code
+    return _EXIT_CODES[results["status"]] or int(stored.failure is not None)

@@ -50,7 +50,7 @@ def landmarks(footage: Footage, kind: str | None) -> list[Landmark]:
 
 
 def report_of(folder: Path) -> Path:
-    """A session that was cut off has none yet. A session that is still running writes over this one as it ends."""
+    """A session that was cut off has none yet. One that is still running is refused."""
     if not (folder / REPORT).is_file():
         write_outputs(StoredSession(folder))
     return folder / REPORT

@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Iterator
@@ -18,7 +17,8 @@ from acquisition.experiment import Experiment
 from acquisition.gui import style
 from acquisition.gui.needs import cannot_start
 from acquisition.gui.window import Window
-from acquisition.session import ending_signals
+from acquisition.interrupts import guarded
+from acquisition.screen import forgiving_output, spooled_errors
 
 _SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
 _SWEEP_MS = 250
@@ -41,6 +41,10 @@ def make_application() -> QApplication:
     qInstallMessageHandler(None)
     style.dress(app)
     return app
+
+
+def _print_message(kind: QtMsgType, context: object, text: str | None) -> None:
+    print(text, file=sys.__stderr__ if kind == QtMsgType.QtFatalMsg else sys.stderr)
 
 
 @contextlib.contextmanager
@@ -67,9 +71,10 @@ def sharing_the_interpreter() -> Iterator[None]:
         sys.setswitchinterval(usual_s)
 
 
+@forgiving_output()
 def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: bool) -> int:
     app = make_application()
-    signalled: list[int] = []
+    signalled: list[bool] = []
     told: set[str] = set()
 
     def on_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
@@ -79,21 +84,30 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
             traceback.print_exception(error)
             desk.alarm(f"{text} A part of the window may be out of date. STOP still works.")
 
-    def on_signal(number: int, frame: object) -> None:
-        signalled.append(number)
+    def end() -> None:
+        signalled.append(True)
         desk.disconnect()
         # This may have broken into any of the window's methods.
         QTimer.singleShot(0, lambda: window.leave(whatever_happens=True))
 
+    def suspend() -> None:
+        """The window is never suspended: its STOP must work, and it may be about to start."""
+        if desk.order and desk.is_started and not desk.is_rehearsing:
+            desk.order.control.pause()
+
     sys.excepthook = on_error
-    # The desk is closed whatever happens, which switches the output off and ends its threads.
-    with contextlib.closing(desk):
+    with contextlib.ExitStack() as stack:
+        # A frozen terminal must not freeze the window, so Qt's own messages are spooled too.
+        stack.enter_context(spooled_errors())
+        qInstallMessageHandler(_print_message)
+        stack.callback(qInstallMessageHandler, None)
+        stack.enter_context(guarded(end, suspend))
+        # The desk is closed whatever happens, which switches the output off and ends its threads.
+        stack.callback(desk.close)
         window = Window(desk, first, names, QSettings("stimloop", "window"))
-        for number in ending_signals():
-            signal.signal(number, on_signal)
         window.fit_the_screen()
         window.show()
-        if start:
+        if start and not signalled:
             window.start()
         with sharing_the_interpreter():
             app.exec_()

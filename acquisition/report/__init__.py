@@ -3,13 +3,17 @@
 from acquisition.results import build_results
 from acquisition.storage.files import REPORT, RESULTS, replace_text, strict_json
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.lock import changing
 from protocols.history import Row
 
 
 def write_outputs(session: StoredSession) -> Row:
     from acquisition.report.page import render
 
-    results = build_results(session)
-    replace_text(session.folder / RESULTS, strict_json(results) + "\n")
-    replace_text(session.folder / REPORT, render(session, results))
+    with changing(session.folder):
+        if session.manifest.status == "running":
+            session = StoredSession(session.folder)  # it may have ended since it was read
+        results = build_results(session)
+        replace_text(session.folder / RESULTS, strict_json(results) + "\n")
+        replace_text(session.folder / REPORT, render(session, results))
     return results

@@ -11,11 +11,17 @@ from drivers.errors import StimloopError
 
 MANIFEST, RECORDING, JOURNAL = "manifest.json", "recording.xdf", "events.jsonl"
 RESULTS, REPORT = "results.json", "report.html"
+LOCK = ".lock"
 RESERVE_BYTES = 50_000_000
+LONGEST_SYNC_S = 30.0  # a busy disk can take seconds
 
 
 class StorageError(StimloopError):
     """The disk is full or failing."""
+
+
+def no_response(path: Path) -> StorageError:
+    return StorageError(f"The disk that holds {path} does not respond. Record to a local disk.")
 
 
 @contextlib.contextmanager

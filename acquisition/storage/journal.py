@@ -1,15 +1,19 @@
 """``events.jsonl``: one event on each line."""
 
 import json
+import queue
 import re
+import threading
 import typing
+from collections.abc import Callable
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from acquisition.storage.files import AppendOnly, strict_json
+from acquisition.storage.files import LONGEST_SYNC_S, AppendOnly, no_response, strict_json
+from drivers.clock import Clock, SystemClock
 from drivers.errors import InputError
 from protocols import events
 from protocols.events import Entry, Event
@@ -17,6 +21,7 @@ from protocols.events import Entry, Event
 _NAMES = {kind: re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower() for kind in typing.get_args(Event)}
 _KINDS = {name: kind for kind, name in _NAMES.items()}
 _adapter = cache(TypeAdapter)
+_POLL_S = 0.05
 
 
 def encode(entry: Entry) -> str:
@@ -35,17 +40,57 @@ def decode(line: str | bytes) -> Entry | None:
 
 
 class Journal:
-    def __init__(self, path: Path, *, durable: bool) -> None:
-        self._file = AppendOnly(path, durable=durable)
+    """A ``durable`` one writes on a thread of its own, so that a stop never waits for the disk.
+
+    Only an intention is waited for, with the output off: it must be on the disk before the device hears of it.
+    """
+
+    def __init__(self, path: Path, *, durable: bool, clock: Clock | None = None) -> None:
+        self._file, self._clock = AppendOnly(path, durable=durable), clock or SystemClock()
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], None], threading.Event] | None] = queue.SimpleQueue()
+        self._busy_since_s: float | None = None
+        self._failure: Exception | None = None
+        self._is_threaded = durable
+        if durable:
+            threading.Thread(target=self._write_on, name="journal", daemon=True).start()
 
     def __call__(self, entry: Entry) -> None:
-        self._file.append(encode(entry).encode() + b"\n")
-        # Only this one must be on the disk before we go on, and a sync during a stimulus could delay a stop.
+        self._do(partial(self._file.append, encode(entry).encode() + b"\n"), wait=False)
         if isinstance(entry.event, events.StimulusIntended):
-            self._file.sync()
+            self._do(self._file.sync, wait=True)
+        self.check()
+
+    def check(self) -> None:
+        """Raises if a write has failed, or hangs."""
+        if self._failure:
+            raise self._failure
+        if (since_s := self._busy_since_s) is not None and self._clock.now() - since_s > LONGEST_SYNC_S:
+            raise no_response(self._file.path)
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            self._do(self._file.close, wait=True)
+        finally:
+            self._jobs.put(None)
+        self.check()
+
+    def _do(self, job: Callable[[], None], *, wait: bool) -> None:
+        if not self._is_threaded:
+            job()
+            return
+        self._jobs.put((job, done := threading.Event()))
+        while wait and not done.wait(_POLL_S):
+            self.check()
+
+    def _write_on(self) -> None:
+        for job, done in iter(self._jobs.get, None):
+            self._busy_since_s = self._clock.now()
+            try:
+                job()
+            except Exception as error:
+                self._failure = self._failure or error
+            self._busy_since_s = None
+            done.set()
 
 
 def read_journal(path: Path) -> list[Entry]:

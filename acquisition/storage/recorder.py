@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from acquisition.storage import xdf_chunks as xdf
-from acquisition.storage.files import RESERVE_BYTES, AppendOnly, StorageError, free_bytes
+from acquisition.storage.files import LONGEST_SYNC_S, RESERVE_BYTES, AppendOnly, StorageError, free_bytes, no_response
 from acquisition.storage.journal import encode
 from acquisition.storage.xdf_chunks import MARKER_ID, SIGNAL_ID
 from drivers.amplifier import Block, MarkerBlock, MarkerStream, StreamDescription
@@ -17,7 +17,6 @@ from protocols.events import Entry
 
 _WRITE_S, _SYNC_S, _HOUSEKEEPING_S = 0.25, 1.0, 5.0
 _WRITE_BYTES = 500_000  # a dense stream is written while it is still in the processor's cache
-_LONGEST_SYNC_S = 30.0
 
 
 def bytes_per_s(stream: StreamDescription) -> float:
@@ -107,15 +106,12 @@ class Recorder:
             self._synced = self.written
         elif self._syncing is None and behind_s >= unsynced_s:
             self._syncing = self._syncer.submit(self._sync, self.written)
-        elif self._syncing and behind_s > _LONGEST_SYNC_S:
-            raise self._no_response()
+        elif self._syncing and behind_s > LONGEST_SYNC_S:
+            raise no_response(self._file.path)
 
     def _sync(self, written: int) -> None:
         self._file.sync()
         self._synced = written
-
-    def _no_response(self) -> StorageError:
-        return StorageError(f"The disk that holds {self._file.path} does not respond. Record to a local disk.")
 
     def _keep_house(self, offset_s: float) -> None:
         now_s = self._now_s()
@@ -141,7 +137,7 @@ class Recorder:
 
     def close(self) -> None:
         if not self._lock.acquire(timeout=5):
-            raise self._no_response()
+            raise no_response(self._file.path)
         with contextlib.ExitStack() as stack:
             stack.callback(self._lock.release)
             stack.callback(self._file.close)

@@ -1,7 +1,6 @@
 """Make a whole session of one that ended without warning."""
 
 import shutil
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,13 +9,13 @@ from acquisition.storage import xdf_chunks as xdf
 from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, writing
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import encode
+from acquisition.storage.lock import changing
+from acquisition.storage.lock import require_not_running as require_not_running
 from acquisition.storage.stored_signal import StoredSignal
-from drivers.errors import InputError
 from protocols import events
 from protocols.events import Entry
 
 ORIGINALS = "original"
-_STILL_S = 1.5  # a running session writes four times a second, even while the amplifier is silent
 
 
 @dataclass(frozen=True)
@@ -27,22 +26,18 @@ class Recovery:
     unknown: int
 
 
-def require_not_running(folder: Path) -> None:
-    path = folder / RECORDING
-    if path.exists() and time.time() - (before := path.stat()).st_mtime < _STILL_S:
-        time.sleep(max(0.0, min(_STILL_S, before.st_mtime + _STILL_S - time.time())))
-        if path.stat().st_size != before.st_size:
-            raise InputError(f"{folder} is still being recorded. End that session first.")
-
-
 def recover(folder: Path) -> Recovery:
     """Cut off what is torn and close what is open. The files as they were go to ``original/`` first."""
+    StoredSession(folder)  # no lock is left in what is no session
+    with changing(folder):
+        return _repair(folder)
+
+
+def _repair(folder: Path) -> Recovery:
     session = StoredSession(folder)
     history, signal = session.history, session.signal
     was_whole = signal.is_closed and history.finished is not None and session.manifest.status != "running"
     if not was_whole:
-        if session.manifest.status == "running":
-            require_not_running(folder)
         _keep_originals(folder)
         close_recording(signal)
         closing = _closing_entries(session)
