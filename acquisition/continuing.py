@@ -80,7 +80,7 @@ def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
     assert closed.finished is not None
     own = closed.entries[len(session.history.entries) - len(session.own_entries) :]
     entries = [entry for entry in closed.entries if not isinstance(entry.event, events.Finished)]
-    parts, lost = list(_parts(session)), list(lost_in(closed, own))
+    parts, lost = list(_parts(session)), [*lost_in(closed, own), *session.protocol.lost(Done(entries))]
     # A baseline that was cut late has already shown the animal's level.
     if (part := dc_part(session)) and not Done(entries).since_move.of(events.BackgroundHeld):
         entries += [replace(own[-1], event=held)] if (held := part.learnt()) else []
@@ -89,6 +89,8 @@ def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
     shams = [sham for each in parts if early and (part := dc_part(each)) for sham in part.early_shams(early)]
     for after in sorted({each.after or 0 for each in early} - {sham.due.after or 0 for sham in shams}):
         lost.append(f"the recording of epoch {after} (sham), whose window so opens sooner than the others")
+    told = {text for seam in closed.of(events.Continued) for text in seam.lost}
+    lost = [text for text in lost if text not in told]
     stream = next((each.signal.stream for each in parts if each.signal.stream), None)
     return Earlier(
         session.folder,

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from acquisition.keyboard import await_typing
 from protocols import events
 from protocols.control import Control
 
@@ -17,6 +18,7 @@ _QUEUED_S, _REPEAT_S = 0.1, 0.09
 def read_line() -> str | None:
     """None at the end of input. Unbuffered, since a thread left waiting on a buffer blocks the exit."""
     try:
+        await_typing()
         raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
         line = raw.readline().decode(sys.stdin.encoding, "replace") if raw else sys.stdin.readline()
     except (OSError, ValueError, AttributeError):

@@ -48,6 +48,10 @@ def epochs_in(entries: Sequence[events.Entry]) -> int:
     return sum(isinstance(entry.event, events.StimulusStarted | events.ShamStarted) for entry in entries)
 
 
+def windows_in(period: steps.Watch) -> int:
+    return max(1, math.floor(period.duration_s / period.window_s + 1e-6))
+
+
 class Windows:
     """``epochs`` counts the stimuli and shams so far. ``recoveries_s`` is how long the real ones hid the signal."""
 
@@ -65,7 +69,7 @@ class Windows:
             limit_s = now_s + step.duration_s
             self.due.append(Due(step.condition, now_s, step.window_s, limit_s, self._epochs, self._was_sham))
         elif step.duration_s:
-            count = max(1, math.floor(step.duration_s / step.window_s + 1e-6))
+            count = windows_in(step)
             length_s = step.duration_s / count
             self.due += [Due(step.condition, now_s + index * length_s, length_s) for index in range(count)]
 

@@ -16,10 +16,10 @@ from acquisition.continuing import load_continuation
 from acquisition.experiment import load_experiment
 from acquisition.results import build_results
 from acquisition.session import check
+from acquisition.storage.files import LOCK
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import recover
 from drivers import InputError
-from protocols import events
 from tests.mishaps import PRESETS, Trial, bursts_of, require_safe
 
 FILES = ("manifest.json", "events.jsonl", "recording.xdf")
@@ -84,7 +84,7 @@ class Part(Trial):
         if self._left:
             shutil.rmtree(self.session.folder)
             self.session.folder.mkdir()
-            for name, data in self._left.items():
+            for name, data in (self._left | {LOCK: b""}).items():
                 (self.session.folder / name).write_bytes(data)
             self.history, self.live_s = StoredSession(self.session.folder).history, self.struck_s
         return self
@@ -228,7 +228,7 @@ def _require_windows(saga):
     length_s = protocol.interval_s - protocol.epoch_s if saga.kind == "dc-cathodal" else protocol.window_s
     for name in ("baseline", "washout", "post"):
         duration_s = getattr(protocol, f"{name}_s", 0)
-        named = sum(f"of the {name}" in text for text in saga.lost)
+        named = sum(int(text.split()[0]) for text in saga.lost if text.endswith(f"of the {name}'s windows"))
         assert windows[name] + named == (duration_s and max(1, duration_s // length_s)), f"the windows of {name}"
     shams = sum(row["condition"] == "sham" for row in results["epochs"])
     if saga.kind != "dc-responsive":

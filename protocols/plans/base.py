@@ -8,6 +8,7 @@ from pydantic import Field
 
 from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
+from protocols.done import Done
 from protocols.history import History, Row
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Plan, PlanFailed, Report, Wait, Warn
@@ -32,6 +33,10 @@ class Protocol(Settings):
 
     def cautions(self) -> list[str]:
         """What the settings ask for, and a run will not do."""
+        return []
+
+    def lost(self, done: Done) -> list[str]:
+        """What an interruption has cost, besides stimuli and their results."""
         return []
 
     def dead_end(self, context: Context) -> str | None:

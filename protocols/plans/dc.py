@@ -15,6 +15,7 @@ from protocols.plans.base import LONGEST_S, Protocol, WorstCase, site_named
 from protocols.plans.dc_summary import dc_summary
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Detect, Plan, Sham, Wait, Watch
+from protocols.windows import windows_in
 
 MOST_EPOCHS = 10_000
 PERIODS = ("baseline", "washout", "post")
@@ -60,18 +61,31 @@ class DcProtocol(Protocol):
         rested_s = min([done.rested_s, *(max(0.0, -entry.time_s - self.epoch_s) for entry in epochs[-1:])])
         if rested_s < self.pause_s:
             yield Wait(self.pause_s - rested_s)
-        baseline = [] if epochs or done.flowed() else list(self.period("baseline", self.baseline_s, done))
+        baseline = list(self.period("baseline", self.baseline_s, done))
         short_s = self.least_learning_s - sum(each.duration_s for each in baseline)
         if short_s > 0 and not done.since_move.of(events.BackgroundHeld):
             yield Wait(short_s, "learning the background")
         yield from baseline
 
     def period(self, condition: str, duration_s: float, done: Done) -> Iterator[Watch]:
+        """What is left of it, unless epochs have followed."""
+        if (condition, duration_s) not in self.passed_over(done):
+            yield from self._unmeasured(condition, duration_s, done)
+
+    def _unmeasured(self, condition: str, duration_s: float, done: Done) -> Iterator[Watch]:
         """No window is measured twice, and one that was cut is begun again."""
         windows = (each for each in done.of(events.WindowMeasured) if each.condition == condition)
         left_s = duration_s - sum(each.end_s - each.start_s for each in windows)
-        if left_s >= min(self.window_length_s, duration_s) / 2:
+        if left_s > min(self.window_length_s, duration_s) / 2:
             yield Watch(left_s, condition, self.window_length_s)
+
+    def passed_over(self, done: Done) -> list[tuple[str, float]]:
+        """The periods, with their lengths, that epochs have followed. They cannot be taken up again."""
+        return [("baseline", self.baseline_s)] if done.flowed() or done.of(events.ShamStarted) else []
+
+    def lost(self, done: Done) -> list[str]:
+        left = (step for period in self.passed_over(done) for step in self._unmeasured(*period, done))
+        return [f"{windows_in(step)} of the {step.condition}'s windows" for step in left]
 
     def after(self, condition: str, *, is_whole: bool = True) -> Wait | Watch:
         """An epoch that was cut is not the treatment, so it has no window. It is not given again."""
@@ -154,14 +168,18 @@ class Polarity(_Timed):
     def summary(self, history: History) -> Row:
         return dc_summary(history, self.pairs, self.sham_epochs)
 
+    def passed_over(self, done: Done) -> list[tuple[str, float]]:
+        polarities = {given.intended.stage for given in done.flowed()}
+        is_second = len(polarities) > 1 or len(done.of(events.ShamStarted)) > self.sham_epochs
+        return super().passed_over(done) + [("washout", self.washout_s)] * is_second
+
     def course(self, site: Site, context: Context, order: _Order) -> Iterator[Deliver | Sham | Wait | Watch]:
         done, coin = context.done, context.rng.random() < 0.5
         anodal_first = coin if self.order == "random" else self.order == "anodal-first"
         first, second = ("anodal", "cathodal") if anodal_first else ("cathodal", "anodal")
         yield from self.opening(done)
         yield from self.block(site, first, 0, done, order)
-        if not done.flowed(second) and len(done.of(events.ShamStarted)) <= self.sham_epochs:
-            yield from self.period("washout", self.washout_s, done)
+        yield from self.period("washout", self.washout_s, done)
         yield from self.block(site, second, 1, done, order)
 
 
