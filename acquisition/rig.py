@@ -1,7 +1,6 @@
 """A rig: the stimulator, the amplifier, the sites, the subject and the limits."""
 
 import copy
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, Self
@@ -17,6 +16,7 @@ from drivers.stimulator import StimulatorSettings
 from protocols.limits import LimitSettings, SiteLimits, default_limits, loosened
 from protocols.placing import SyncSource
 from protocols.sites import Site
+from protocols.species import is_animal
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 
 SIMULATED = "simulated"
@@ -54,15 +54,13 @@ class AmplifierSettings(Settings):
 
 class Subject(Settings):
     id: str = ""
-    species: str = ""
+    species: str = Field(
+        default="", description="Best in Latin, as Mus musculus. Direct current needs a laboratory animal here."
+    )
     strain: str = ""
     sex: Literal["", "M", "F", "O", "U"] = ""
     age: str = ""
     notes: str = ""
-
-    @property
-    def may_be_human(self) -> bool:
-        return not self.species.strip() or bool(re.search(r"human|homo|sapiens|patient|person", self.species, re.I))
 
 
 class Rig(Settings):
@@ -78,6 +76,10 @@ class Rig(Settings):
     @property
     def is_dry_run(self) -> bool:
         return self.amplifier.driver == SIMULATED
+
+    @property
+    def may_be_human(self) -> bool:
+        return not is_animal(self.subject.species, self.limits.other_animal)
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -113,10 +115,8 @@ class Rig(Settings):
         return self
 
     def site_limits(self) -> dict[str, SiteLimits]:
-        return {
-            site.name: SiteLimits(site.name, site.electrode, self.limits, self.subject.may_be_human)
-            for site in self.sites
-        }
+        is_human, species = self.may_be_human, self.subject.species
+        return {site.name: SiteLimits(site.name, site.electrode, self.limits, is_human, species) for site in self.sites}
 
     def raised_limits(self) -> list[str]:
         sites = self.site_limits().values()

@@ -1,9 +1,20 @@
 """What can be delivered. Every stimulus has a fixed length, so a device can end it unaided."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from drivers.errors import StimulusRefused
+from drivers.plain_values import NotPlain, plain_as
+
+
+def _make_plain(stimulus: "Stimulus") -> None:
+    """Before any arithmetic, in which NumPy's narrow types would overflow and understate the dose."""
+    for field in fields(stimulus):
+        try:
+            value = plain_as(int if field.type is int else float, getattr(stimulus, field.name), field.name)
+        except NotPlain as error:
+            raise StimulusRefused(str(error)) from error
+        object.__setattr__(stimulus, field.name, value)
 
 
 def _require_positive(**values: float) -> None:
@@ -23,6 +34,7 @@ class PulseTrain:
     trim_ua: float = 0.0
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         _require_positive(
             intensity_ua=self.intensity_ua,
             frequency_hz=self.frequency_hz,
@@ -30,8 +42,6 @@ class PulseTrain:
             phase_us=self.phase_us,
         )
         _require_positive(**{"intensity_ua + trim_ua": self.second_phase_ua})
-        if not isinstance(self.pulses, int):
-            raise StimulusRefused(f"pulses must be a whole number, not {self.pulses}.")
         if self.duty > 0.5:
             raise StimulusRefused(
                 f"Two phases of {self.phase_us:g} µs fill more than half of the period at "
@@ -81,6 +91,7 @@ class DirectCurrent:
     duration_s: float
 
     def __post_init__(self) -> None:
+        _make_plain(self)
         _require_positive(**{"the size of current_ua": self.peak_ua}, duration_s=self.duration_s)
 
     @property

@@ -11,7 +11,10 @@ _DEVICE_CLOCK_ERROR = 1.001
 
 @dataclass(frozen=True)
 class Dose:
-    """``charge_uc`` counts both phases of every pulse, and direct current, whatever their sign."""
+    """``charge_uc`` counts both phases of every pulse, and direct current, whatever their sign.
+
+    ``unbalanced_charge_uc`` adds up the size of each train's net charge: a later train undoes no corrosion.
+    """
 
     trains: int = 0
     pulses: int = 0
@@ -21,6 +24,7 @@ class Dose:
     charge_uc: float = 0.0
     dc_charge_uc: float = 0.0
     net_charge_uc: float = 0.0
+    unbalanced_charge_uc: float = 0.0
 
     def plus(self, stimulus: Stimulus) -> "Dose":
         dose = replace(
@@ -36,7 +40,12 @@ class Dose:
                 dc_s=self.dc_s + stimulus.duration_s,
                 dc_charge_uc=self.dc_charge_uc + stimulus.charge_uc,
             )
-        return replace(dose, trains=self.trains + 1, pulses=self.pulses + stimulus.pulses)
+        return replace(
+            dose,
+            trains=self.trains + 1,
+            pulses=self.pulses + stimulus.pulses,
+            unbalanced_charge_uc=self.unbalanced_charge_uc + abs(stimulus.net_charge_uc),
+        )
 
 
 def at_most(stimulus: Stimulus, live_s: float) -> Stimulus:
@@ -68,4 +77,5 @@ class Ledger:
             dc_charge_uc=dose.dc_charge_uc,
             rest_s=None if self._last_end_s is None else now_s - self._last_end_s,
             dc_rest_ratio=None if last_dc is None else (now_s - last_dc[0]) / last_dc[1],
+            unbalanced_charge_uc=dose.unbalanced_charge_uc,
         )

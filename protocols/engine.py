@@ -21,6 +21,7 @@ from protocols.interlock import LIFT_WITHIN_S, Interlock
 from protocols.limits import SiteLimits
 from protocols.measuring import Listening, Measurer, learn_delay_from_epoch
 from protocols.observing import find_sync, observe
+from protocols.plain_steps import plain_step
 from protocols.sites import Site
 from protocols.steps import NoResponse, Plan, PlanFailed
 from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
@@ -112,7 +113,7 @@ class Engine:
                 step = plan.send(reply)
             except StopIteration:
                 return
-            reply = self._take(step)
+            reply = self._take(plain_step(step))
 
     def _await_last_samples(self) -> None:
         """They are on their way, and may show an after-discharge. The plan is done, so a stop only ends the wait."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from analysis.detector import Background
 from analysis.discharges import Window
@@ -189,7 +189,7 @@ class Marked:
 @dataclass(frozen=True)
 class Reported:
     name: str
-    values: dict[str, bool | int | float | str | None]
+    values: dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from drivers.errors import StimulusRefused
 from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent, Stimulus
 from protocols.sites import Electrode
+from protocols.species import require_declarable
 
 _MICROELECTRODE_MM2 = 0.07
 _MICROELECTRODE_NC = 2.0
@@ -27,6 +29,7 @@ LIMITS = {
     "duty_percent": ("duty", "%"),
     "rest_s": ("rest between stimuli", "s"),
     "total_charge_uc": ("total charge of pulses", "µC"),
+    "net_charge_uc": ("net charge of pulses", "µC"),
     "dc_current_ua": ("direct current", "µA"),
     "dc_duration_s": ("length of a DC epoch", "s"),
     "dc_rest_ratio": ("rest between DC epochs", "× the last epoch"),
@@ -40,6 +43,7 @@ class LimitSettings(Settings):
 
     reason: str = ""
     allow_dc: bool = False
+    other_animal: Annotated[str, AfterValidator(require_declarable)] | None = None
     current_ua: float | None = Field(default=None, gt=0, le=20_000)
     phase_charge_nc: float | None = Field(default=None, gt=0, le=20_000)
     charge_density_uc_per_cm2: float | None = Field(default=None, gt=0, le=5000)
@@ -48,6 +52,7 @@ class LimitSettings(Settings):
     duty_percent: float | None = Field(default=None, gt=0, le=50)
     rest_s: float | None = Field(default=None, ge=0.1)
     total_charge_uc: float | None = Field(default=None, gt=0)
+    net_charge_uc: float | None = Field(default=None, gt=0)
     dc_current_ua: float | None = Field(default=None, gt=0, le=1000)
     dc_duration_s: float | None = Field(default=None, gt=0, le=3600)
     dc_rest_ratio: float | None = Field(default=None, ge=0)
@@ -67,6 +72,7 @@ def default_limits(electrode: Electrode) -> dict[str, float]:
         "duty_percent": 5.0,
         "rest_s": 1.0,
         "total_charge_uc": _PHASES_IN_TOTAL * phase_nc / 1000,
+        "net_charge_uc": 50 * dc_ua,
         "dc_current_ua": dc_ua,
         "dc_duration_s": 60.0,
         "dc_rest_ratio": 4.0,
@@ -116,14 +122,18 @@ class Past:
     dc_charge_uc: float = 0.0
     rest_s: float | None = None
     dc_rest_ratio: float | None = None
+    unbalanced_charge_uc: float = 0.0
 
 
 @dataclass(frozen=True)
 class SiteLimits:
+    """``is_human`` holds for any subject that is not known to be an animal. ``species`` is for the refusal."""
+
     site: str
     electrode: Electrode
     settings: LimitSettings
     is_human: bool
+    species: str = ""
 
     @property
     def values(self) -> dict[str, float]:
@@ -148,6 +158,7 @@ class SiteLimits:
                 "imbalance_percent": 100 * abs(stimulus.trim_ua) / stimulus.intensity_ua,
                 "duty_percent": 100 * stimulus.duty,
                 "total_charge_uc": past.pulse_charge_uc + stimulus.charge_uc,
+                "net_charge_uc": past.unbalanced_charge_uc + abs(stimulus.net_charge_uc),
             }
         measures |= {"current_ua": stimulus.peak_ua, "rest_s": past.rest_s}
         limits = self.values
@@ -155,9 +166,11 @@ class SiteLimits:
 
     def _require_dc_allowed(self) -> None:
         if self.is_human:
+            found = f"{self.species!r} is not on the list" if self.species.strip() else "This rig names none"
             raise StimulusRefused(
-                "Direct current is never delivered to a human subject, and a subject counts as human until "
-                "the rig file gives another subject.species."
+                "Direct current is never delivered to a human, so subject.species must name a laboratory animal, such "
+                f'as "mouse" or "Rattus norvegicus". {found}. For an animal that the list lacks, give its Latin name '
+                "both as subject.species and as other_animal in the rig file's [limits] table."
             )
         if not self.settings.allow_dc:
             raise StimulusRefused(

@@ -158,7 +158,7 @@ class Report:
     """Put ``values`` in the results, under ``name``."""
 
     name: str
-    values: Mapping[str, float | str | bool | None]
+    values: Mapping[str, object]
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,7 @@ def after(before: Ledger, survey: Survey, experiment: Experiment) -> Survey:
 def _with_total(margin: Margin, before: Ledger) -> Margin:
     past = before.past(margin.site, 0.0)
     had_uc = {"total_charge_uc": past.pulse_charge_uc, "dc_total_charge_uc": past.dc_charge_uc}
+    had_uc["net_charge_uc"] = past.unbalanced_charge_uc
     return replace(margin, value=margin.value + had_uc.get(margin.key, 0.0))
 
 

@@ -51,7 +51,9 @@ def _nearest_margins(session: StoredSession) -> list[Margin]:
             continue
         site = given.intended.site
         for each in limits[site].margins(given.counted, ledger.past(site, given.start_s)):
-            margin = replace(each, limit=session.manifest.limits[site][each.key])
+            if (limit := session.manifest.limits[site].get(each.key)) is None:
+                continue  # the session is older than this limit
+            margin = replace(each, limit=limit)
             nearest[site, each.key] = max(nearest.get((site, each.key), margin), margin, key=lambda it: it.share)
         # An unknown outcome may be counted past the end of its session, but the output was off when the next began.
         ledger.add(site, given.counted, min(given.end_s, 0.0) if given.start_s < 0 else given.end_s)

@@ -43,6 +43,7 @@ def test_the_measures_of_a_train():
             "imbalance_percent": 5,
             "duty_percent": 1,
             "total_charge_uc": 0.205,
+            "net_charge_uc": 0.005,
         },
         rel=1e-4,
     )

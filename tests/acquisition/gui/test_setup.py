@@ -123,7 +123,7 @@ def test_a_rig_is_built_from_what_is_found(sit, pylsl, tmp_path):
     assert (rig.stimulator.port, rig.stimulator.isolator_ua_per_v) == ("COM1", 10)
     assert (rig.amplifier.stream, rig.amplifier.loopback, rig.sites[0].record) == (name, True, "A2")
     until(lambda: operator.window.rig_banner.title.text() == "HARDWARE")
-    assert operator.desk.state is State.OFFLINE and rig.subject.may_be_human
+    assert operator.desk.state is State.OFFLINE and rig.may_be_human
 
 
 def test_the_layout_is_remembered(sit):
