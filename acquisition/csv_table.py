@@ -35,8 +35,8 @@ def flat_row(row: Mapping[str, object], prefix: str = "") -> dict[str, object]:
         name = f"{prefix}{key}"
         if isinstance(value, Mapping):
             flat |= flat_row(value, f"{name}.")
-        elif name.endswith("ci95"):
-            flat[f"{name}_low"], flat[f"{name}_high"] = value if isinstance(value, list | tuple) else (None, None)
+        elif name.endswith("ci95") and (value is None or (isinstance(value, list | tuple) and len(value) == 2)):
+            flat[f"{name}_low"], flat[f"{name}_high"] = value or (None, None)
         else:
             flat[name] = value
     return flat

@@ -64,6 +64,7 @@ def read_arrays(
     for event in events:
         if recording.pulses_s and event.label == "pulse":
             trains.setdefault(event.group, []).append(event.time_s)
+    columns = [samples_of(trace, times_s) for times_s in trains.values()]  # -1 where damage took the sample
     return Arrays(
         samples,
         trace.rate_hz,
@@ -71,7 +72,7 @@ def read_arrays(
         tuple(each.unit for each in traces),
         zero_s + seconds_of(trace, np.arange(first, stop)),
         tuple(gap.sample - first for gap in trace.gaps if first < gap.sample < stop),
-        tuple(samples_of(trace, times_s) - first for times_s in trains.values()),
+        tuple(at[at >= 0] - first for at in columns if (at >= 0).any()),
         tuple(sorted((replace(each, time_s=zero_s + each.time_s) for each in events), key=lambda each: each.time_s)),
         tuple(recording.warnings),
     )

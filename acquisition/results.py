@@ -1,7 +1,8 @@
-"""``results.json``, made from the manifest and the journal alone."""
+"""``results.json``, made from the manifest and the journal. The recording adds only word of its damage."""
 
 from dataclasses import asdict
 
+from acquisition.experiment import OWN_PLAN
 from acquisition.storage.folder import StoredSession
 from acquisition.tables import counted
 from analysis.field import field_v_per_m, tissue_resistance_kohm
@@ -11,12 +12,19 @@ from protocols.history import History, Row
 from protocols.plans.probing import measured_rows, nnei_of
 
 INTERRUPTED = "The session ended without warning, as after a crash or a power cut."
+# Names that the tables and figures read. A report may use one if it has these numbers, and none of the other keys.
+_SHOWN: dict[str, tuple[set[str], set[str]]] = {
+    "calibration": ({"intensity_ua"}, {"site"}),
+    "trim": ({"trim_ua", "error_ua"}, set()),
+    "nnei": ({"mean"}, {"trains"}),
+} | dict.fromkeys(("self_test", "curve", "sites", "periods", "compared_mark", "fields"), (set(), set()))
 
 
 def build_results(session: StoredSession) -> Row:
     history, manifest = session.history, session.manifest
     finished = history.finished or events.Finished("failed", INTERRUPTED)
     trains, ledger, summary = history.trains(), history.ledger(), session.protocol.summary(history)
+    warnings = _warnings(session, history, trains) + summary.pop("warnings", [])
     own = {
         "format_version": manifest.format_version,
         "status": finished.status,
@@ -45,11 +53,24 @@ def build_results(session: StoredSession) -> Row:
         "held_trains": len(history.of(events.TrainHeld)),
         "marks": history.marks(),
         "gaps": [asdict(gap) for gap in session.gaps],
-        "warnings": _warnings(session, history, trains) + summary.pop("warnings", []),
+        "warnings": warnings,
     }
-    found = {"calibration": {"intensity_ua": None}, "nnei": nnei_of([])} | history.reports | summary | _fields(session)
-    # A plan's report can add keys, but cannot stand in for the status or the dose.
+    summary |= _fields(session)
+    reports = dict(history.reports)
+    # A report of one's own cannot stand in for the status or the dose, nor pass for what a preset reports.
+    for name, values in history.reports.items() if own["protocol"] == OWN_PLAN else ():
+        if name in own or name in summary or not _is_free(name, values):
+            reports[f"own_{name}"] = reports.pop(name)
+            warnings.append(f"The results keep the name {name} for themselves, so the plan's report is own_{name}.")
+    found = {"calibration": {"intensity_ua": None}, "nnei": nnei_of([])} | reports | summary
     return dict.fromkeys(["status", "reason", *found]) | found | own
+
+
+def _is_free(name: str, values: Row) -> bool:
+    if name not in _SHOWN:
+        return True
+    needed, barred = _SHOWN[name]
+    return bool(needed) and all(isinstance(values.get(key), int | float) for key in needed) and not barred & set(values)
 
 
 def _fields(session: StoredSession) -> Row:
@@ -76,7 +97,7 @@ def _fields(session: StoredSession) -> Row:
 
 
 def _warnings(session: StoredSession, history: History, trains: list[Row]) -> list[str]:
-    warnings = [entry.event.text for entry in history.entries if isinstance(entry.event, events.Warned)]
+    warnings = [*session.damage_warnings, *(warned.text for warned in history.of(events.Warned))]
     measured = measured_rows(trains)
     if measured and not any(row["responds"] for row in trains):
         warnings.append("No train drew a response. A high NNEI may then be a broken lead as well as excitable tissue.")

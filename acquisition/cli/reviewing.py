@@ -19,7 +19,9 @@ def report(folder: Path) -> None:
 
 def recover(folder: Path) -> None:
     found = recovery.recover(folder)
-    if found.was_whole:
+    if found.was_whole and found.is_damaged:
+        print(f"{folder} was closed, and its recording was damaged later. What is left can be read as it is.")
+    elif found.was_whole:
         print(f"{folder} is whole, and needs no repair.")
     else:
         print(

@@ -40,7 +40,9 @@ def about(rig: Rig) -> str:
     lines += [f"Site {site.name}: output {site.output}, channel {site.record}" for site in sites]
     lines += [f"and {len(rig.sites) - len(sites)} more sites"] * (len(rig.sites) > len(sites))
     if rig.limits.allow_dc:
-        lines += ["No direct current: the species is no known animal" if rig.may_be_human else "Direct current is allowed"]
+        lines += [
+            "No direct current: the species is no known animal" if rig.may_be_human else "Direct current is allowed"
+        ]
     lines += [f"Raised limits: {listing(rig.raised_limits())}"] * bool(rig.raised_limits())
     return "\n".join(lines)
 

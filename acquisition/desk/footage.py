@@ -21,6 +21,7 @@ from drivers.amplifier import StreamDescription
 from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
+from protocols.events import GapFound
 from protocols.feed import Trace
 from protocols.plans.base import Protocol, Record
 
@@ -66,6 +67,7 @@ class Archive:
     footage: Footage
     protocol: Protocol
     headline: str
+    damage: str
 
 
 def open_archive(folder: Path) -> Archive:
@@ -73,11 +75,13 @@ def open_archive(folder: Path) -> Archive:
     session = StoredSession(folder)
     stored, stream = session.signal, session.signal.stream
     if stream is None or not stored.count:
-        raise InputError(f"{stored.path} holds no signal.")
+        raise InputError(" ".join([f"{stored.path} holds no signal.", *session.damage_warnings]))
     story = Story(list(session.sites.values()), {}, stream.rate_hz)
     carried = len(session.history.entries) - len(session.own_entries)
-    for entry in session.own_entries:
-        story(entry)
+    story.gaps = list(session.gaps)
+    for entry in session.placed_entries:
+        if not isinstance(entry.event, GapFound):
+            story(entry)
     story.spans.growing_from = None
     if isinstance(session.protocol, Record):
         with contextlib.suppress(AnalysisError):  # a rate too low for the detector leaves the signal worth a look
@@ -95,7 +99,7 @@ def open_archive(folder: Path) -> Archive:
     parts = ["SIMULATED"] * manifest.simulated + [f"{manifest.started:%Y-%m-%d %H:%M}", session.protocol.kind]
     parts += [manifest.subject.id] * bool(manifest.subject.id) + ["continues an earlier session"] * bool(carried)
     parts += [f"{name}: {text}" for name, text in tables.headline(build_results(session))]
-    return Archive(folder, footage, session.protocol, "  ·  ".join(parts))
+    return Archive(folder, footage, session.protocol, "  ·  ".join(parts), " ".join(session.damage_warnings))
 
 
 def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:

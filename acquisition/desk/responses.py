@@ -7,6 +7,7 @@ import numpy as np
 from acquisition import tables
 from acquisition.desk.footage import Footage
 from acquisition.desk.frames import unit_text
+from acquisition.storage.damage import LostTrain
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
 from analysis.ringing import without_ringing
@@ -40,7 +41,7 @@ def responses(footage: Footage | None, number: int | None) -> Responses | str:
     if not (result.judged and result.frequency_hz):
         return f"Train {number}: {' '.join(result.warnings)}"
     trace, gone = footage.trace(story.sites[intended.site].record), f"The samples of train {number} are not to hand."
-    if train.span[1] > trace.count:
+    if isinstance(train, LostTrain) or train.span[1] > trace.count:
         return gone
     length = int(trace.rate_hz * (train.window_ms / 1000 if train.window_ms else 1 / result.frequency_hz))
     lead = min(length, train.onsets[0] - train.span[0])

@@ -46,7 +46,8 @@ def export(
         raise InputError("--no-signal is for --to csv: the other formats are built around the signal.")
     session = StoredSession(folder)
     if not session.signal.count:
-        raise InputError(f"{session.signal.path} holds no samples, so there is nothing to export.")
+        problem = f"{session.signal.path} holds no samples, so there is nothing to export."
+        raise InputError(" ".join([problem, *session.damage_warnings]))
     with writing(out):
         if to in ("nwb", "edf") and out.is_dir():
             out /= f"{folder.resolve().name}.{to}"
@@ -75,7 +76,7 @@ def _require_pynwb() -> None:
 
 
 def _shortcomings(source: Source) -> list[str]:
-    session, notes = source.session, []
+    session, notes = source.session, list(source.session.damage_warnings)
     if session.history.finished is None:
         notes.append(f"The session has no end. Unless it is still running, use: stimloop recover {session.folder}")
     if continues := source.manifest.continues:

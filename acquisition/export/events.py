@@ -108,7 +108,7 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
             ended[event.number] = entry.sample
             late[event.number] = round(event.late_s * samples.rate_hz)
     slack, quiet_from = round(_SLACK_S * samples.rate_hz), 0
-    for (number, first), limit in zip(commanded.items(), [*commanded.values(), samples.count][1:], strict=True):
+    for (number, first), limit in zip(commanded.items(), [*commanded.values(), samples.recorded][1:], strict=True):
         given = session.history.stimuli[number]
         if (counted := given.counted) is None:
             continue
@@ -119,7 +119,7 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
             edges = _sync_edges(session, first - 3 * latency, first + latency)
             near = [edge for edge in edges if edge >= max(quiet_from, first - slack)]
             onset, source = (near[0], "sync") if len(near) == 1 else (first, source)
-            yield Event(int(samples.slot_of(onset)), counted.duration_s, "direct_current", "", given, source)
+            yield Event(int(samples.slot_of_recorded(onset)), counted.duration_s, "direct_current", "", given, source)
             quiet_from = ended.get(number, first)
             continue
         if given.measured and given.measured.onsets:
@@ -130,23 +130,26 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
             placed_by, is_whole = "sync", given.outcome == "cut" or len(onsets) >= counted.pulses
         yield from _pulses(samples, given, counted, onsets, placed_by)
         # In a gap, and after the end of the recording, pulses flowed all the same.
-        if not (onsets and is_whole and onsets[-1] < samples.count):
-            yield Event(int(samples.slot_of(first)), counted.duration_s, "unplaced_train", "", given, source)
+        if not (onsets and is_whole and onsets[-1] < samples.recorded):
+            yield Event(int(samples.slot_of_recorded(first)), counted.duration_s, "unplaced_train", "", given, source)
         quiet_from = onsets[-1] + 1 if onsets else quiet_from
 
 
 def _sync_edges(session: StoredSession, start: int, stop: int) -> list[int]:
-    start, amplifier = max(0, start), session.manifest.rig["amplifier"]
+    """In the journal's count of samples. A line that is high where a hole ends did not rise there."""
+    damage, amplifier = session.damage, session.manifest.rig["amplifier"]
+    start, stop = damage.stored(max(0, start)), damage.stored(stop)
     sync_channel = amplifier.get("sync_channel")
     if not sync_channel or start >= min(stop, session.signal.count):
         return []
     values = session.trace(sync_channel).read(start, min(stop, session.signal.count))
-    return (start + sync.of_channel(values, amplifier.get("sync_bit")).onsets).tolist()
+    edges = (start + sync.of_channel(values, amplifier.get("sync_bit")).onsets).tolist()
+    return [damage.recorded(edge) for edge in edges if all(edge != loss.sample for loss in damage.losses)]
 
 
 def _pulses(samples: Samples, given: Given, train: PulseTrain, onsets: list[int], placed_by: str) -> Iterator[Event]:
     duration_s = 2 * train.phase_us * _MICRO
-    for slot in samples.slot_of([onset for onset in onsets if onset < samples.count]).tolist():
+    for slot in samples.slot_of_recorded([onset for onset in onsets if onset < samples.recorded]).tolist():
         yield Event(slot, duration_s, "pulse", "", given, placed_by)
 
 

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from acquisition.export.metadata import Metadata
+from acquisition.storage.damage import live_gaps
 from acquisition.storage.folder import StoredSession
 from analysis.arrays import Floats, Indices
 from drivers.amplifier import StreamDescription
 from drivers.channels import channel_index
 from drivers.errors import InputError
+from drivers.gaps import Gap
 from drivers.units import voltage_unit
 
 Advance = Callable[[float], None]
@@ -44,6 +46,18 @@ class Scan:
     holes: dict[tuple[int, int], list[int]]
 
 
+class _Slots:
+    def __init__(self, gaps: list[Gap], rate_hz: float) -> None:
+        self._firsts = np.array([gap.sample for gap in gaps], dtype=np.int64)
+        # Rounding the running total keeps every sample within half a slot of its time in the results.
+        lost_s = np.cumsum([0.0, *(max(0.0, gap.missing_s) for gap in gaps)])
+        self._shifts = np.rint(lost_s * rate_hz).astype(np.int64)
+
+    def __call__(self, indices: ArrayLike) -> Indices:
+        at = np.asarray(indices, dtype=np.int64)
+        return at + self._shifts[np.searchsorted(self._firsts, at, "right")]
+
+
 class Samples:
     """A stored sample has an *index*, and a *slot* on the time axis, where lost samples have slots too."""
 
@@ -56,16 +70,13 @@ class Samples:
         self.channels = _channels(session, self.stream, metadata)
         self.scales = np.array([channel.scale for channel in self.channels])
         self.block_rows = max(1, _BLOCK_VALUES // len(self.channels))
-        self.gaps = sorted((gap for gap in session.gaps if 0 < gap.sample < self.count), key=lambda gap: gap.sample)
-        self._firsts = np.array([0, *(gap.sample for gap in self.gaps)], dtype=np.int64)
-        # Rounding the running total keeps every sample within half a slot of its time in the results.
-        lost_s = np.cumsum([0.0, *(max(0.0, gap.missing_s) for gap in self.gaps)])
-        self._shifts = np.rint(lost_s * self.rate_hz).astype(np.int64)
-        self.slots = self.count + int(self._shifts[-1])
-
-    def slot_of(self, indices: ArrayLike) -> Indices:
-        at = np.asarray(indices, dtype=np.int64)
-        return at + self._shifts[np.maximum(0, np.searchsorted(self._firsts, at, "right") - 1)]
+        self.gaps = [gap for gap in session.gaps if gap.sample <= self.count]
+        self.slot_of = _Slots(self.gaps, self.rate_hz)
+        self.slots = int(self.slot_of(self.count))
+        # The journal's samples are counted as they were recorded, whatever damage has taken since.
+        self.recorded = session.damage.recorded(self.count)
+        live = [gap for gap in live_gaps(session.own_entries) if gap.sample <= self.recorded]
+        self.slot_of_recorded = _Slots(live, self.rate_hz)
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, NDArray[Any]]]:
         """The first index of each block, and its values as they are stored, with a row for each sample."""
@@ -87,7 +98,7 @@ class Samples:
     def filled_blocks(self) -> Iterator[Floats]:
         """A row for each slot, in the channels' units, with NaN for lost samples."""
         slot = 0
-        for start, stop in itertools.pairwise([*self._firsts.tolist(), self.count]):
+        for start, stop in itertools.pairwise([0, *(gap.sample for gap in self.gaps), self.count]):
             lost = int(self.slot_of(start)) - slot
             for done in range(0, lost, self.block_rows):
                 yield np.full((min(self.block_rows, lost - done), len(self.channels)), np.nan)

@@ -40,6 +40,7 @@ class Source:
     @property
     def description(self) -> str:
         what = f"A stimloop session of the protocol {self.results['protocol']} (status: {self.results['status']})."
+        what = " ".join([what, *self.session.damage_warnings])
         return f"SIMULATED: these signals come from a model. {what}" if self.manifest.simulated else what
 
     @cached_property

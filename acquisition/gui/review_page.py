@@ -68,7 +68,8 @@ class ReviewPage(QWidget):
     def _show_archive(self, archive: Archive) -> None:
         self.archive, self._train, story = archive, None, archive.footage.story
         assert story is not None
-        self.headline.say(f"{archive.folder.resolve().name}  ·  {archive.headline}")
+        parts = filter(None, [archive.folder.resolve().name, archive.damage, archive.headline])
+        self.headline.say("  ·  ".join(parts), is_problem=bool(archive.damage))
         self.traces.canvas.stamp = "STORED" + ", SIMULATED" * archive.footage.signal.stream.simulated
         trains = bool(story.rows) or has_trains(archive.protocol, list(story.sites.values()))
         self.plots.expect(trains=trains, discharges=bool(story.ratios))

@@ -51,7 +51,7 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
     (trace,), settings, entries = traces, DetectorSettings(), list[events.Entry]()
     if recording.format == "session":
         session = StoredSession(recording.path)
-        entries = session.own_entries
+        entries = session.placed_entries
         settings = session.protocol.detector if isinstance(session.protocol, DcProtocol) else settings
     settings = settings.model_copy(update=options.detector)
     found, background = detect(trace, settings, entries, batch.progress.get())

@@ -13,6 +13,7 @@ from acquisition.offline.filtered import filters_of, judge_filtered
 from acquisition.offline.pulse_sources import Pulses, Source
 from acquisition.offline.trains import Train, sort_into_trains
 from acquisition.readers.recording import Recording
+from acquisition.storage.damage import LostTrain
 from acquisition.storage.folder import StoredSession
 from analysis.arrays import AnalysisError
 from analysis.evoked import unjudged
@@ -107,7 +108,9 @@ class _Evoked:
         own = recording.channel(session.sites[given.intended.site].record) if options.own_sites else trace
         onsets, window_ms = np.array(train.onsets, dtype=np.int64), options.window_ms or train.window_ms
         result = train.result
-        if train.span[1] > own.count:
+        if isinstance(train, LostTrain):
+            result, onsets = unjudged(0, train.frequency_hz, "Damage to the recording hides this train."), onsets[:0]
+        elif train.span[1] > own.count:
             result = unjudged(0, train.frequency_hz, "The recording ends before this train does.")
         elif train.onsets:
             result, _ = judge_behind(

@@ -1,9 +1,11 @@
 """A session folder as a recording."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from acquisition.readers.recording import SIMULATED, Event, Recording, seconds_of
+from acquisition.storage.damage import live_gaps
 from acquisition.storage.folder import StoredSession
 from drivers.stimuli import PulseTrain
 from protocols import events
@@ -18,6 +20,7 @@ def read_session(folder: Path) -> Recording:
     site = session.sites[next(iter([*stimulated, *session.sites]))]
     found = journal_events(session.own_entries, traces[0])
     warnings = [SIMULATED] if session.manifest.simulated else []
+    warnings += session.damage_warnings
     if session.history.finished is None:
         warnings.append(f"The session has no end. Unless it is still running, use: stimloop recover {folder}")
     sync = SyncSource.named_in(session.manifest.rig.get("amplifier", {}))
@@ -37,9 +40,14 @@ def read_session(folder: Path) -> Recording:
     )
 
 
+def _as_recorded(entries: Sequence[events.Entry], trace: Trace) -> Trace:
+    """For telling the time of the journal's samples, which damage to the recording does not change."""
+    return replace(trace, gaps=live_gaps(entries))
+
+
 def timed(entries: Sequence[events.Entry], trace: Trace) -> list[tuple[events.Entry, float]]:
     """Each with its time in the recording. One made before a loss was known has counted the lost samples too."""
-    found, gap = [], None
+    found, gap, trace = [], None, _as_recorded(entries, trace)
     for entry in reversed(entries):
         time_s = trace.seconds_at(entry.sample)
         if gap is not None and entry.sample >= gap[0]:
@@ -53,26 +61,25 @@ def timed(entries: Sequence[events.Entry], trace: Trace) -> list[tuple[events.En
 def journal_events(entries: Sequence[events.Entry], trace: Trace) -> list[Event]:
     """A ``pulse`` for each that was placed in the recording, each epoch of direct current, and the operator's marks."""
     found: list[Event] = []
-    intended: dict[int, events.StimulusIntended] = {}
+    groups: dict[int, str] = {}  # a damaged file's copy of the journal can lack any line
     started_s: dict[int, float] = {}
+    recorded, end_s = _as_recorded(entries, trace), trace.seconds_at(trace.count) - 0.5 / trace.rate_hz
     for entry, time_s in timed(entries, trace):
         match event := entry.event:
             case events.StimulusIntended():
-                intended[event.number] = event
+                groups[event.number] = f"{event.site}, {event.stage}, "
             case events.StimulusStarted():
                 started_s[event.number] = time_s
             case events.StimulusEnded(number=number, counted=counted) if counted and number in started_s:
                 if not isinstance(counted, PulseTrain):
-                    found.append(
-                        Event(started_s[number], "direct current", counted.duration_s, _group(intended[number]))
-                    )
+                    found.append(Event(started_s[number], "direct current", counted.duration_s, _group(groups, number)))
             case events.TrainMeasured():
-                times_s = seconds_of(trace, [onset for onset in event.onsets if onset < trace.count])
-                found += [Event(each_s, "pulse", group=_group(intended[event.number])) for each_s in times_s.tolist()]
+                times_s, group = seconds_of(recorded, event.onsets).tolist(), _group(groups, event.number)
+                found += [Event(each_s, "pulse", group=group) for each_s in times_s if each_s < end_s]
             case events.Marked():
                 found.append(Event(time_s, f"mark: {event.text}"))
     return found
 
 
-def _group(intended: events.StimulusIntended) -> str:
-    return f"{intended.site}, {intended.stage}, stimulus {intended.number}"
+def _group(groups: dict[int, str], number: int) -> str:
+    return f"{groups.get(number, '')}stimulus {number}"

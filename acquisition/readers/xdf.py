@@ -16,14 +16,15 @@ from acquisition.readers.matrix import Spool, opened, unpacked
 from acquisition.readers.recording import SIMULATED, Event, Recording, pieces, seconds_of
 from acquisition.readers.session_folder import journal_events
 from acquisition.readers.xdf_streams import Stream
+from acquisition.storage.damage import Damage, Hole, holes_text
 from acquisition.storage.journal import decode
-from acquisition.storage.xdf_chunks import MAGIC, MARKER_ID, SIGNAL_ID, Tag, walk
+from acquisition.storage.xdf_chunks import MAGIC, MARKER_ID, SIGNAL_ID, Tag
+from acquisition.storage.xdf_walk import has_magic, stated_count, walk
 from analysis.arrays import Floats
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from drivers.lsl.header import describe, make_header
 from drivers.lsl.markers import MARKER_STREAM
-from protocols.events import GapFound
 from protocols.feed import Trace
 
 
@@ -59,9 +60,14 @@ def read_xdf(path: Path) -> Recording:
     # A session's own file, whose journal counts the same samples. Another recorder's names our stream's source.
     is_own = bool(journal) and (len(loaded) == 2 or _is_own_journal(loaded.get(MARKER_ID)))
     if is_own:
-        found = (entry.event for entry in journal)
-        streams[order[0]].gaps = [Gap(gap.at_sample, gap.missing_s) for gap in found if isinstance(gap, GapFound)]
+        damage = Damage(streams[order[0]].remains(), journal)
+        streams[order[0]].gaps = damage.gaps
+        warnings += [
+            f"{text} Events are lost too: the session's folder has them." for text in damage.warnings(path.name)
+        ]
         others = [stream for stream in others if stream["info"]["name"] != [MARKER_STREAM]]
+    elif holes := max((stream.holes for stream in streams.values()), key=len):
+        warnings.append(f"{holes_text(path.name, holes)} What they held is lost, and marked as a gap.")
 
     traces = _traces(source, streams[order[0]], "")
     clock = _clock(traces[0], streams[order[0]], loaded[order[0]]["time_stamps"])
@@ -88,25 +94,27 @@ def _chunk(tag: int, stream: int | None, content: bytes) -> bytes:
 
 def _index(file: BinaryIO) -> tuple[dict[int, Stream], bytes, list[str]]:
     """The regular streams, and an outline of the file in which each has one channel and only its anchors."""
+    if not has_magic(file):
+        raise ValueError("it does not begin as one")
     streams: dict[int, Stream] = {}
-    outline, end = bytearray(MAGIC), 0
+    outline, end = bytearray(MAGIC), len(MAGIC)
     for chunk in walk(file):
-        file.seek(chunk.start)
-        content, key = file.read(chunk.end - chunk.start), chunk.stream or 0
+        content, key = chunk.content, chunk.stream or 0
+        for stream in streams.values() if chunk.head > end else ():
+            stream.holes.append(Hole(end, chunk.head, stream.count))
         if chunk.tag == Tag.STREAM_HEADER:
             with contextlib.suppress(InputError):  # markers, or irregular values
                 streams[key] = Stream(header := describe(content.decode(errors="replace")))
                 content = make_header(header.name, "", header.rate_hz, "int8", [("", "")]).encode()
         if chunk.tag == Tag.SAMPLES and key in streams:
-            try:
-                streams[key].add(content, chunk.start)
-            except (ValueError, IndexError, struct.error):
-                break
+            streams[key].add(content, chunk.start)
+        elif chunk.tag == Tag.FOOTER and key in streams:
+            streams[key].stated = stated_count(chunk)
         elif chunk.tag in (Tag.FILE_HEADER, Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
             outline += _chunk(chunk.tag, chunk.stream, content)
         end = chunk.end
-    if not end:
-        raise ValueError("it does not begin as one")
+    if end == len(MAGIC):
+        raise ValueError("it has no sound chunk")
     for key, stream in streams.items():
         stream.find_gaps(final=True)
         rows = np.zeros(len(stream.anchors), [("stamp_bytes", "u1"), ("stamp_s", "<f8"), ("value", "i1")])

@@ -9,6 +9,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.storage.damage import Hole, Remains
+from acquisition.storage.xdf_chunks import sample_layout
 from analysis.arrays import Floats
 from drivers.amplifier import StreamDescription
 from drivers.gaps import Gap, StampGaps
@@ -50,6 +52,8 @@ class Stream:
     gaps: list[Gap] = field(default_factory=list)
     anchors: "array[int]" = field(default_factory=lambda: array("q"))
     anchor_stamps_s: "array[float]" = field(default_factory=lambda: array("d"))
+    holes: list[Hole] = field(default_factory=list)
+    stated: int | None = None  # the footer's count
 
     def __post_init__(self) -> None:
         self._places, self._firsts = array("q"), array("q", [0])
@@ -78,6 +82,14 @@ class Stream:
         if self.count:
             self.gaps += self._finder.feed(np.concatenate([np.zeros(0), *self._unfed]), final=final)
         self._unfed, self._fed = [], self.count
+        if final:  # nothing may be computed across damage, even where the stamps show no loss
+            joins = {hole.sample for hole in self.holes} - {0, self.count, *(gap.sample for gap in self.gaps)}
+            self.gaps = sorted([*self.gaps, *(Gap(at, 0.0) for at in joins)], key=lambda gap: gap.sample)
+
+    def remains(self) -> Remains:
+        size = sample_layout(self.header.dtype, len(self.header.channels)).itemsize
+        anchors, stamps_s = np.array(self.anchors), np.array(self.anchor_stamps_s)
+        return Remains(self.header.rate_hz, size, self.count, anchors, stamps_s, self.holes, self.stated)
 
     def _filled(self, stamps_s: Floats) -> Floats:
         """A sample with no stamp comes one period after the last."""

@@ -67,7 +67,7 @@ def render(session: StoredSession, results: Row) -> str:
 def _timed_warnings(session: StoredSession, results: Row) -> list[str]:
     """An alert says little without its time. Alarms come first, so that no number of warnings can bury one."""
     told: dict[str, list[str]] = {}
-    alarms = set()
+    alarms = set(session.damage_warnings)
     for entry in session.history.entries:
         if isinstance(entry.event, Warned):
             told.setdefault(entry.event.text, []).append("-" * (entry.time_s < 0) + tables.duration(abs(entry.time_s)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from acquisition.report.drawing import GREY, PALETTE, Picture, panels, picture, short
 from acquisition.report.session_figures import site_styles, unit_of
+from acquisition.storage.damage import LostTrain
 from acquisition.storage.folder import StoredSession
 from analysis import phase_clustering
 from analysis.arrays import Floats, centred, cut
@@ -26,7 +27,8 @@ _OTHER_FREQUENCY = 1.25  # more than a dial wanders
 
 
 def response_pictures(session: StoredSession, judged: list[Row]) -> Iterator[Picture]:
-    on_disk = {train.number: train for train in session.own_trains() if train.span[1] <= session.signal.count}
+    kept = (train for train in session.own_trains() if not isinstance(train, LostTrain))
+    on_disk = {train.number: train for train in kept if train.span[1] <= session.signal.count}
     monitored = session.manifest.protocol["kind"] == "nnei-monitor"
     which, shown = _chosen([row for row in judged if row["number"] in on_disk], monitored=monitored)
     if not shown:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from acquisition.experiment import OWN_PLAN, OwnPlan, protocol_from_table
 from acquisition.rig import Subject
 from acquisition.settings_files import Table, validate
+from acquisition.storage.damage import Damage
 from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, strict_json
 from acquisition.storage.journal import read_journal
 from acquisition.storage.stored_signal import StoredSignal
@@ -104,17 +105,40 @@ class StoredSession:
         return self.history.entries[self.manifest.continues.entries if self.manifest.continues else 0 :]
 
     @cached_property
+    def damage(self) -> Damage:
+        return Damage(self.signal.remains, self.own_entries)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """The session was closed, but its recording lacks its end. After a crash, a torn end is no news."""
+        return self.signal.was_cut_short or not (self.signal.is_closed or self.manifest.status == "running")
+
+    @cached_property
+    def damage_warnings(self) -> list[str]:
+        """Every reader passes these on."""
+        signal, warnings = self.signal, self.damage.warnings(RECORDING)
+        if signal.stream and signal.count and self.is_cut_short:
+            left_s = signal.count / signal.stream.rate_hz
+            warnings.append(f"{RECORDING} is damaged or cut short at its end. It has {left_s:.2f} s of signal left.")
+        return warnings
+
+    @property
     def gaps(self) -> list[Gap]:
-        found = (entry.event for entry in self.own_entries)
-        return [Gap(gap.at_sample, gap.missing_s) for gap in found if isinstance(gap, events.GapFound)]
+        """What the stream lost, and what damage took later."""
+        return self.damage.gaps
+
+    @cached_property
+    def placed_entries(self) -> list[events.Entry]:
+        """``own_entries``, with positions that hold in ``traces`` even after damage."""
+        return [self.damage.placed(entry) for entry in self.own_entries]
 
     def own_trains(self) -> list[events.TrainMeasured]:
-        return [entry.event for entry in self.own_entries if isinstance(entry.event, events.TrainMeasured)]
+        return [entry.event for entry in self.placed_entries if isinstance(entry.event, events.TrainMeasured)]
 
     def traces(self) -> list[Trace]:
         signal, stream = self.signal, self.signal.stream
         if stream is None:
-            raise InputError(f"{signal.path} holds no signal.")
+            raise InputError(" ".join([f"{signal.path} holds no signal.", *self.damage_warnings]))
         return [
             Trace(name, stream.rate_hz, unit, signal.count, self.gaps, partial(signal.read, column), scale)
             for column, (name, unit, scale) in enumerate(zip(stream.channels, stream.units, stream.scales, strict=True))

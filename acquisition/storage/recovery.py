@@ -25,6 +25,7 @@ class Recovery:
     signal_s: float
     stimuli: int
     unknown: int
+    is_damaged: bool
 
 
 def require_not_running(folder: Path) -> None:
@@ -44,7 +45,7 @@ def recover(folder: Path) -> Recovery:
         if session.manifest.status == "running":
             require_not_running(folder)
         _keep_originals(folder)
-        close_recording(signal)
+        close_recording(signal, is_cut_short=session.is_cut_short)
         closing = _closing_entries(session)
         replace_text(folder / JOURNAL, "".join(encode(entry) + "\n" for entry in history.entries + closing))
         status = history.finished.status if history.finished else "failed"
@@ -55,6 +56,7 @@ def recover(folder: Path) -> Recovery:
         signal.count / signal.stream.rate_hz if signal.stream else 0.0,
         len(history.stimuli),
         unknown,
+        bool(session.damage_warnings),
     )
 
 
@@ -68,11 +70,14 @@ def _keep_originals(folder: Path) -> None:
                 (kept / f"{name}.partial").replace(kept / name)
 
 
-def close_recording(signal: StoredSignal) -> None:
+def close_recording(signal: StoredSignal, *, is_cut_short: bool = False) -> None:
+    if signal.is_closed:  # its footers may be all that tells how much damage took
+        return
     end = b"" if signal.sound_bytes else xdf.file_header()
     if signal.count:
         first_s, last_s = (signal.field(at, at + 1, "stamp_s")[0] for at in (0, signal.count - 1))
-        end += xdf.footer(xdf.SIGNAL_ID, first_s, last_s, signal.count)
+        note = xdf.HAS_HOLES * bool(signal.holes) + xdf.CUT_SHORT * is_cut_short
+        end += xdf.footer(xdf.SIGNAL_ID, first_s, last_s, signal.count, note)
         end += b"".join(xdf.footer(key, first_s, last_s, count) for key, count in reversed(signal.markers.items()))
     with writing(signal.path), signal.path.open("r+b") as file:
         file.truncate(signal.sound_bytes)

@@ -1,6 +1,7 @@
-"""Read any part of a session's ``recording.xdf``, however long it is and wherever it was cut."""
+"""Read any part of a session's ``recording.xdf``, however long it is and wherever it was cut or damaged."""
 
 import bisect
+import struct
 from array import array
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -9,35 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.storage import xdf_chunks as xdf
-from acquisition.storage.xdf_chunks import COUNT_BYTES, MARKER_ID, SIGNAL_ID, Chunk, Tag
+from acquisition.storage.damage import Hole, Remains
+from acquisition.storage.xdf_chunks import COUNT_BYTES, MAGIC, MARKER_ID, SIGNAL_ID, Tag
+from acquisition.storage.xdf_walk import Chunk, has_magic, solid_bytes, stated_count, walk
 from analysis.arrays import Floats
 from drivers.amplifier import StreamDescription
 from drivers.errors import InputError
 from drivers.lsl.header import describe
 
-_CHUNK_SIZES = {Tag.CLOCK_OFFSET: 16, Tag.BOUNDARY: 16}
-
-
-def _without_final_zeros(file: BinaryIO) -> int:
-    """After a power cut, the end of a file can be there and hold zeros. No write of the recorder ends in one."""
-    end = file.seek(0, 2)
-    while end > 0:
-        start = file.seek(max(0, end - 65536))
-        if solid := file.read(end - start).rstrip(b"\0"):
-            return start + len(solid)
-        end = start
-    return 0
-
 
 class StoredSignal:
-    """``stream`` is None if the file ends before its header does. ``sound_bytes`` leaves out the footers."""
+    """``stream`` is None if the file's header is cut or damaged. ``sound_bytes`` leaves out the footers."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.stream: StreamDescription | None = None
         self.sound_bytes = 0
         self.markers: dict[int, int] = {}  # how many each stream of them has
-        self.is_closed = False
+        self.is_closed = self.was_cut_short = False
+        self.holes: list[Hole] = []
+        self._stated: int | None = None
+        self._stamps_s = array("d")
         self._layout: np.dtype[Any] = np.dtype("u1")
         self._positions = array("q")
         self._firsts = array("q", [0])
@@ -51,45 +44,53 @@ class StoredSignal:
     def count(self) -> int:
         return self._firsts[-1]
 
-    def _index(self, file: BinaryIO) -> None:
-        solid_bytes = _without_final_zeros(file)
-        for chunk in xdf.walk(file):
-            if chunk.end > solid_bytes:
-                return
-            if chunk.tag == Tag.FOOTER:
-                self.is_closed = chunk.stream == MARKER_ID
-                continue
-            file.seek(chunk.start)
-            if not self._accept(chunk, file):
-                return
-            self.sound_bytes = chunk.end
+    @property
+    def remains(self) -> Remains:
+        firsts = np.array(self._firsts)
+        anchors = np.column_stack([firsts[:-1], firsts[1:] - 1]).ravel()
+        rate_hz = self.stream.rate_hz if self.stream else 1.0
+        stamps_s = np.array(self._stamps_s)
+        return Remains(rate_hz, self._layout.itemsize, self.count, anchors, stamps_s, self.holes, self._stated)
 
-    def _accept(self, chunk: Chunk, file: BinaryIO) -> bool:
+    def _index(self, file: BinaryIO) -> None:
+        solid, end = solid_bytes(file), len(MAGIC) if has_magic(file) else 0
+        for chunk in walk(file):
+            if chunk.end > solid:  # no write of the recorder ends in a zero
+                return
+            count = self.count
+            if not self._accept(chunk):
+                continue
+            if chunk.head > end:
+                self.holes.append(Hole(end, chunk.head, count))
+            end = chunk.end
+            if chunk.tag != Tag.FOOTER:
+                self.sound_bytes = end
+
+    def _accept(self, chunk: Chunk) -> bool:
         """Whether this is a chunk as the recorder writes them."""
-        size = chunk.end - chunk.start
-        if chunk.tag == Tag.STREAM_HEADER and chunk.stream == SIGNAL_ID and self.stream is None:
-            try:
-                self.stream = describe(file.read(size).decode())
-            except (InputError, UnicodeError):
-                return False
-            self._layout = xdf.sample_layout(self.stream.dtype, len(self.stream.channels))
-        elif chunk.tag == Tag.SAMPLES and chunk.stream == SIGNAL_ID and self.stream is not None:
-            count = int.from_bytes(file.read(COUNT_BYTES)[1:], "little")
-            if count == 0 or size != COUNT_BYTES + count * self._layout.itemsize:
-                return False
-            file.seek(chunk.end - self._layout.itemsize)  # where the last sample's stamp is announced
-            if file.read(1) != b"\x08":
+        content, is_signal = chunk.content, chunk.stream == SIGNAL_ID
+        if chunk.tag == Tag.SAMPLES and is_signal:
+            count, size = int.from_bytes(content[1:COUNT_BYTES], "little"), self._layout.itemsize
+            if self.stream is None or count == 0 or len(content) != COUNT_BYTES + count * size:
                 return False
             self._positions.append(chunk.start + COUNT_BYTES)
             self._firsts.append(self.count + count)
-        elif chunk.tag == Tag.STREAM_HEADER and chunk.stream == MARKER_ID + len(self.markers):
+            for row in (COUNT_BYTES, len(content) - size):
+                self._stamps_s.extend(struct.unpack_from("<d", content, row + 1))
+        elif chunk.tag == Tag.STREAM_HEADER and is_signal:
+            try:
+                self.stream = describe(content.decode())
+            except (InputError, UnicodeError):
+                return False
+            self._layout = xdf.sample_layout(self.stream.dtype, len(self.stream.channels))
+        elif chunk.tag == Tag.STREAM_HEADER and chunk.stream is not None:
             self.markers[chunk.stream] = 0
         elif chunk.tag == Tag.SAMPLES and chunk.stream in self.markers:
-            self.markers[chunk.stream] += int.from_bytes(file.read(COUNT_BYTES)[1:], "little")
-        elif chunk.tag in _CHUNK_SIZES:
-            return size == _CHUNK_SIZES[Tag(chunk.tag)]
-        else:
-            return chunk.tag == Tag.FILE_HEADER
+            self.markers[chunk.stream] += int.from_bytes(content[1:COUNT_BYTES], "little")
+        elif chunk.tag == Tag.FOOTER:
+            self.is_closed = chunk.stream == MARKER_ID
+            self.was_cut_short |= xdf.CUT_SHORT.encode() in content
+            self._stated = stated_count(chunk) if is_signal else self._stated
         return True
 
     def field(self, start: int, stop: int, name: str, column: int | slice | None = None) -> NDArray[Any]:

@@ -1,10 +1,9 @@
-"""XDF 1.0, chunk by chunk. pyxdf reads a whole file; this writes one, and finds its way about in one."""
+"""XDF 1.0, chunk by chunk. pyxdf reads a whole file; this writes one as it grows."""
 
 import struct
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any, BinaryIO
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,7 +13,9 @@ from drivers.lsl.header import child
 
 MAGIC = b"XDF:"
 SIGNAL_ID, MARKER_ID = 1, 2  # the amplifier's own marker streams follow
-_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+# Notes in a footer that was written after damage. With holes, its count is not that of the samples recorded.
+HAS_HOLES, CUT_SHORT = "<stimloop_has_holes/>", "<stimloop_cut_short/>"
 COUNT_BYTES = 5  # our sample counts are always written four bytes wide
 
 
@@ -25,16 +26,6 @@ class Tag(IntEnum):
     CLOCK_OFFSET = 4
     BOUNDARY = 5
     FOOTER = 6
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """``start`` and ``end`` enclose the content, after any stream id."""
-
-    tag: int
-    stream: int | None
-    start: int
-    end: int
 
 
 def _count(value: int) -> bytes:
@@ -99,35 +90,12 @@ def clock_offset(stream: int, source_time_s: float, offset_s: float) -> bytes:
 
 
 def boundary() -> bytes:
-    return _chunk(Tag.BOUNDARY, None, _BOUNDARY)
+    return _chunk(Tag.BOUNDARY, None, BOUNDARY)
 
 
-def footer(stream: int, first_s: float, last_s: float, count: int) -> bytes:
+def footer(stream: int, first_s: float, last_s: float, count: int, note: str = "") -> bytes:
     xml = (
         f"<info><first_timestamp>{float(first_s)!r}</first_timestamp><last_timestamp>{float(last_s)!r}</last_timestamp>"
-        f"<sample_count>{count}</sample_count></info>"
+        f"<sample_count>{count}</sample_count>{note}</info>"
     )
     return _chunk(Tag.FOOTER, stream, xml.encode())
-
-
-def walk(file: BinaryIO) -> Iterator[Chunk]:
-    """The whole chunks of any XDF file, up to the first that is torn. The caller may move about in between."""
-    size = file.seek(0, 2)
-    file.seek(0)
-    if file.read(len(MAGIC)) != MAGIC:
-        return
-    position = len(MAGIC)
-    while True:
-        file.seek(position)
-        head = file.read(15)
-        if not head or head[0] not in (1, 4, 8):
-            return
-        width = 1 + head[0]
-        end = position + width + int.from_bytes(head[1:width], "little")
-        tag = int.from_bytes(head[width : width + 2], "little")
-        has_stream = tag in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER)
-        start = position + width + (6 if has_stream else 2)
-        if not start <= end <= size:
-            return
-        yield Chunk(tag, int.from_bytes(head[width + 2 : width + 6], "little") if has_stream else None, start, end)
-        position = end
