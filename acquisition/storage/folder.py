@@ -111,7 +111,8 @@ class StoredSession:
     @property
     def is_cut_short(self) -> bool:
         """The session was closed, but its recording lacks its end. After a crash, a torn end is no news."""
-        return self.signal.was_cut_short or not (self.signal.is_closed or self.manifest.status == "running")
+        was_closed = self.history.finished is not None and self.manifest.status != "running"
+        return self.signal.was_cut_short or (was_closed and not self.signal.is_closed)
 
     @cached_property
     def damage_warnings(self) -> list[str]:

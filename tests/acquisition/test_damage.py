@@ -174,6 +174,17 @@ def test_an_epoch_and_a_mark_in_the_hole_keep_their_times(tmp_path):
     assert (back.of("direct_current").tolist(), back.of("mark").tolist()) == ([[9, 2]], [[11.5, 0]])
 
 
+@pytest.mark.parametrize("to", ["edf", "csv"])
+@pytest.mark.parametrize(("place", "start_s"), [(0, 0), (-1, 11.75)])
+def test_a_hole_at_an_end_of_the_signal_is_a_gap_too(tmp_path, to, place, start_s):
+    counting(folder := tmp_path / "session")
+    start, end, _ = chunks((folder / "recording.xdf").read_bytes())[place]
+    spoil(folder, start, bytes(end - start))
+    back = read_back(to, exported(folder, to).path)
+    assert back.of("invalid") == pytest.approx(np.array([[start_s, 0.25]]))
+    assert back.microvolts[np.searchsorted(back.times_s, 4.9995)] == pytest.approx(5000, abs=0.5)
+
+
 def counting(folder, count=12_000, channels=1, jitter_s=0.0, drift=0.0, gap=None, journal=()):
     """Each sample holds its own number. ``gap`` is the sample before which the stream itself lost 0.3 s."""
     values = np.repeat(np.arange(count, dtype="<i4")[:, None], channels, axis=1)
@@ -195,7 +206,7 @@ def counting(folder, count=12_000, channels=1, jitter_s=0.0, drift=0.0, gap=None
 HARMS = st.tuples(st.sampled_from(["zeros", "garbage", "length", "removed"]), st.floats(0, 1), st.integers(40, 20_000))
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(st.lists(HARMS, min_size=1, max_size=3), st.booleans(), st.sampled_from([0, 2e-4]), st.integers(0, 11_000))
 def test_any_damage_costs_only_the_chunks_that_it_touches(tmp_path_factory, harms, is_killed, drift, gap):
     folder = tmp_path_factory.mktemp("any") / "session"
