@@ -22,6 +22,7 @@ class Recovery:
     signal_s: float
     stimuli: int
     unknown: int
+    is_damaged: bool
 
 
 def recover(folder: Path) -> Recovery:
@@ -37,7 +38,7 @@ def _repair(folder: Path) -> Recovery:
     was_whole = signal.is_closed and history.finished is not None and session.manifest.status != "running"
     if not was_whole:
         _keep_originals(folder)
-        close_recording(signal)
+        close_recording(signal, is_cut_short=session.is_cut_short)
         closing = closing_entries(session)
         replace_text(folder / JOURNAL, "".join(encode(entry) + "\n" for entry in history.entries + closing))
         status = history.finished.status if history.finished else "failed"
@@ -48,6 +49,7 @@ def _repair(folder: Path) -> Recovery:
         signal.count / signal.stream.rate_hz if signal.stream else 0.0,
         len(history.stimuli),
         unknown,
+        bool(session.damage_warnings),
     )
 
 
@@ -61,11 +63,14 @@ def _keep_originals(folder: Path) -> None:
                 (kept / f"{name}.partial").replace(kept / name)
 
 
-def close_recording(signal: StoredSignal) -> None:
+def close_recording(signal: StoredSignal, *, is_cut_short: bool = False) -> None:
+    if signal.is_closed:  # its footers may be all that tells how much damage took
+        return
     end = b"" if signal.sound_bytes else xdf.file_header()
     if signal.count:
         first_s, last_s = (signal.field(at, at + 1, "stamp_s")[0] for at in (0, signal.count - 1))
-        end += xdf.footer(xdf.SIGNAL_ID, first_s, last_s, signal.count)
+        note = xdf.HAS_HOLES * bool(signal.holes) + xdf.CUT_SHORT * is_cut_short
+        end += xdf.footer(xdf.SIGNAL_ID, first_s, last_s, signal.count, note)
         end += b"".join(xdf.footer(key, first_s, last_s, count) for key, count in reversed(signal.markers.items()))
     with writing(signal.path), signal.path.open("r+b") as file:
         file.truncate(signal.sound_bytes)
