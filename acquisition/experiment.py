@@ -79,7 +79,7 @@ class Experiment:
                 )
         done = self.carried(datetime.now()).done
         worst_case = self.protocol.worst_case(self.context(done, rate_hz))
-        return survey(worst_case, stimulator, self.rig.site_limits(), before or done.ledger(until_s=0.0))
+        return survey(worst_case, stimulator, self.rig.site_limits(), before or done.ledger())
 
 
 def load_experiment(

@@ -174,7 +174,7 @@ class Session:
     def _setup(self, carried: Carried) -> Setup:
         rig = self.experiment.rig
         listening = Listening(rig.amplifier.sync_source, rig.amplifier.mains_hz)
-        ledger = self._sitting.dose_before() if self._sitting else carried.done.ledger(until_s=0.0)
+        ledger = self._sitting.dose_before() if self._sitting else carried.done.ledger()
         return Setup(rig.sites, rig.site_limits(), listening, ledger, carried)
 
     def _simulated_operator(self) -> list[Subscriber]:

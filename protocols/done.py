@@ -17,7 +17,7 @@ class Done(History):
 
     @property
     def rested_s(self) -> float:
-        """Since the last current. Connecting has stopped a stimulus whose end is unknown."""
+        """Since the last current."""
         flowed = self.flowed()
         return max(0.0, -flowed[-1].end_s) if flowed else math.inf
 

@@ -1,10 +1,11 @@
 """The running account of what each site has had."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from drivers.stimuli import DirectCurrent, Stimulus
-from protocols.limits import Past
+from protocols.limits import Margin, Past, SiteLimits
 
 _DEVICE_CLOCK_ERROR = 1.001
 
@@ -79,3 +80,16 @@ class Ledger:
             dc_rest_ratio=None if last_dc is None else (now_s - last_dc[0]) / last_dc[1],
             unbalanced_charge_uc=dose.unbalanced_charge_uc,
         )
+
+    def margins(self, limits: SiteLimits, stimulus: Stimulus, start_s: float) -> list[Margin]:
+        """How a stimulus would stand against each limit, on top of all that is entered here."""
+        return limits.margins(stimulus, self.past(limits.site, start_s))
+
+
+def nearest(margins: Iterable[Margin]) -> list[Margin]:
+    """The worst of each limit at each site, in the order in which they first came."""
+    worst: dict[tuple[str, str], Margin] = {}
+    for margin in margins:
+        if (key := (margin.site, margin.key)) not in worst or margin.share > worst[key].share:
+            worst[key] = margin
+    return list(worst.values())

@@ -74,7 +74,7 @@ def vet(
         stimulus, refusal = stimulator.realise(step.stimulus), None
     except StimulusRefused as error:
         stimulus, refusal = step.stimulus, str(error)
-    return Vetted(stimulus, limits[step.site].margins(stimulus, ledger.past(step.site, now_s)), refusal)
+    return Vetted(stimulus, ledger.margins(limits[step.site], stimulus, now_s), refusal)
 
 
 def require_deliverable(margins: list[Margin], refusal: str | None) -> None:

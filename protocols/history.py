@@ -1,6 +1,5 @@
 """A session's events, sorted into what was delivered, measured and noted."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
@@ -10,6 +9,7 @@ from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events
 from protocols.dose import Ledger
 from protocols.events import Entry, Outcome
+from protocols.limits import Margin, SiteLimits
 
 Row = dict[str, Any]
 Kind = TypeVar("Kind")
@@ -26,6 +26,15 @@ class Given:
     counted: Stimulus | None
     outcome: Outcome = "unknown"
     measured: events.TrainMeasured | None = None
+
+    def enter(self, ledger: Ledger, limits: SiteLimits | None = None) -> list[Margin]:
+        """Add it to the dose. With its site's ``limits``, tell how near it came to each."""
+        if self.counted is None:
+            return []
+        margins = ledger.margins(limits, self.counted, self.start_s) if limits else []
+        # Journals of the first release have no seams.
+        ledger.add(self.intended.site, self.counted, min(self.end_s, 0.0) if self.start_s < 0 else self.end_s)
+        return margins
 
 
 class History:
@@ -56,15 +65,17 @@ class History:
                 self.stimuli[event.number].measured = event
             case events.Reported():
                 self.reports[event.name] = event.values
+            case events.Continued() if self.stimuli:
+                # An unknown outcome may be counted past the end of its part, but connecting has stopped it.
+                given = self.stimuli[max(self.stimuli)]
+                given.end_s = min(given.end_s, entry.time_s)
             case events.Finished():
                 self.finished = event
 
-    def ledger(self, until_s: float = math.inf) -> Ledger:
-        """``until_s`` is a time at which the output is known to have been off."""
+    def ledger(self) -> Ledger:
         ledger = Ledger()
-        for given in self.stimuli.values():
-            if given.counted is not None:
-                ledger.add(given.intended.site, given.counted, min(given.end_s, until_s))
+        for given in self.flowed():
+            given.enter(ledger)
         return ledger
 
     def of(self, kind: type[Kind]) -> list[Kind]:

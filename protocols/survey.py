@@ -1,13 +1,14 @@
 """Check a whole protocol before it starts, by passing its worst case through the gate's own test."""
 
 import copy
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from drivers.manual import Manual
 from drivers.stimulator import Stimulator
 from drivers.stimuli import PulseTrain, Stimulus
-from protocols.dose import Dose, Ledger
+from protocols.dose import Dose, Ledger, nearest
 from protocols.gate import require_deliverable, vet
 from protocols.limits import Margin, SiteLimits
 from protocols.steps import Deliver, Wait
@@ -53,12 +54,6 @@ class Survey:
         return next((margin for margin in self.margins if margin.is_exceeded or not margin.is_floor), None)
 
 
-def keep_worst(worst: dict[tuple[str, str], Margin], margin: Margin) -> None:
-    key = (margin.site, margin.key)
-    if key not in worst or margin.share > worst[key].share:
-        worst[key] = margin
-
-
 def _with_controls(
     worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits]
 ) -> Iterator[Deliver | Wait]:
@@ -82,13 +77,12 @@ def survey(
     ledger, dose, now_s = copy.deepcopy(before), Dose(), 0.0
     refusal: str | None = None
     timeline: list[Stretch] = []
-    worst: dict[tuple[str, str], Margin] = {}
+    margins: dict[str, list[Margin]] = {}
     for step in _with_controls(worst_case, stimulator, limits):
         if isinstance(step, Deliver):
             vetted = vet(step, stimulator, limits, Ledger() if isinstance(step, Possible) else ledger, now_s)
             stimulus, refusal = vetted.stimulus, refusal or vetted.refusal
-            for margin in vetted.margins:
-                keep_worst(worst, margin)
+            margins[step.site] = nearest([*margins.get(step.site, []), *vetted.margins])
             if isinstance(step, Possible):
                 continue
         label = step.stage if isinstance(step, Deliver) else step.label
@@ -104,5 +98,5 @@ def survey(
             stretch.stimuli += 1
             stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=lambda each: each.peak_ua)
         stretch.duration_s = now_s - stretch.start_s
-    margins = sorted(worst.values(), key=lambda each: -each.share)
-    return Survey(timeline, now_s, dose, margins, refusal, before.total)
+    tightest = sorted(itertools.chain(*margins.values()), key=lambda each: -each.share)
+    return Survey(timeline, now_s, dose, tightest, refusal, before.total)

@@ -20,7 +20,7 @@ from acquisition.storage.files import LOCK
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import recover
 from drivers import InputError
-from tests.mishaps import PRESETS, Trial, bursts_of, require_safe
+from tests.mishaps import PRESETS, Trial, bursts_of, require_safe, step_count
 
 FILES = ("manifest.json", "events.jsonl", "recording.xdf")
 KILLS = ("kill", "power cut")
@@ -59,9 +59,9 @@ def draw_settings(kind, rng):
 class Part(Trial):
     """A kill leaves the files as they were at that moment, and the device with nobody to stop it."""
 
-    def __init__(self, experiment, folder, mishap, rng):
+    def __init__(self, experiment, folder, mishap, steps, rng):
         self._kill, self._rng = mishap if mishap in KILLS else None, rng
-        step, delay_s = rng.randrange(rng.choice([4, 12, 40])), rng.choice([0, rng.uniform(0, 2)])
+        step, delay_s = rng.randrange(steps), rng.choice([0, rng.uniform(0, 2)])
         self._prepare(experiment, folder, "unplugged" if self._kill else mishap, step, delay_s, rng.getrandbits(32))
         self._left = None
 
@@ -107,8 +107,9 @@ class Saga:
 
     def run(self):
         rng, experiment = self._rng, self.experiment
-        for mishap in [*rng.choices(MISHAPS, k=rng.randint(1, 3)), None]:
-            part = Part(experiment, self._root / f"part-{len(self.parts)}", mishap, rng).run()
+        for mishap in [*rng.choices(MISHAPS, k=rng.randint(1, 4)), None]:
+            steps = math.ceil(step_count(self.kind) * rng.choice([0.3, 1, 2]) / (1 + len(self.parts)))
+            part = Part(experiment, self._root / f"part-{len(self.parts)}", mishap, steps, rng).run()
             self.parts.append(part)
             self.told.append((mishap, part.struck_s, part.history.finished))
             if part.has_ended or mishap is None:

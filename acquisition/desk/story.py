@@ -9,13 +9,12 @@ from typing import Literal
 from acquisition import tables
 from acquisition.desk.scope import timing
 from drivers.gaps import Gap
-from drivers.stimuli import DirectCurrent, Stimulus
+from drivers.stimuli import DirectCurrent
 from protocols import events
-from protocols.dose import Ledger
+from protocols.dose import Ledger, nearest
 from protocols.history import History, Row, session_row
 from protocols.limits import Margin, SiteLimits
 from protocols.sites import Site
-from protocols.survey import keep_worst
 
 SpanKind = Literal["train", "dc", "sham", "discharge", "note"]
 
@@ -90,7 +89,7 @@ class Story:
         self.is_waiting = False  # for a discharge, to answer it
         self.is_barred = False  # from stronger trains, after an after-discharge
         self._limits, self._rate_hz = limits, rate_hz
-        self._worst: dict[tuple[str, str], Margin] = {}
+        self._worst: list[Margin] = []
         self._span: Span | None = None
 
     def __call__(self, entry: events.Entry) -> None:
@@ -170,10 +169,7 @@ class Story:
 
     def _end(self, entry: events.Entry, event: events.StimulusEnded) -> None:
         given = self.history.stimuli[event.number]
-        if event.counted is not None:
-            for margin in self._margins(given.intended.site, event.counted, given.start_s):
-                keep_worst(self._worst, margin)
-            self.ledger.add(given.intended.site, event.counted, given.end_s)
+        self._worst = nearest([*self._worst, *given.enter(self.ledger, self._limits.get(given.intended.site))])
         if isinstance(event.counted, DirectCurrent):
             self.dc_epochs.append((given.start_s, given.end_s, given.intended.stage))
         if self._span and event.outcome == "cut":
@@ -187,19 +183,12 @@ class Story:
             last = event.onsets[0] + span.last - span.first
             self.spans.replace(span, Span("train", event.onsets[0], last, span.text, event.onsets, event.number))
 
-    def _margins(self, site: str, stimulus: Stimulus, start_s: float) -> list[Margin]:
-        if site not in self._limits:
-            return []
-        return self._limits[site].margins(stimulus, self.ledger.past(site, start_s))
-
     def margins(self) -> list[Margin]:
         """The most that has been used of each limit. A stimulus that is flowing counts in full."""
-        worst = dict(self._worst)
-        if self.started:
-            given = self.history.stimuli[self.started.number]
-            for margin in self._margins(given.intended.site, given.intended.stimulus, given.start_s):
-                keep_worst(worst, margin)
-        return list(worst.values())
+        given = self.history.stimuli[self.started.number] if self.started else None
+        if given is None or (limits := self._limits.get(given.intended.site)) is None:
+            return self._worst
+        return nearest([*self._worst, *self.ledger.margins(limits, given.intended.stimulus, given.start_s)])
 
 
 def train_line(row: Row) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from acquisition import tables
 from acquisition.storage.folder import StoredSession
 from acquisition.tables import TextTable
-from protocols.dose import Ledger
+from protocols.dose import Ledger, nearest
 from protocols.history import Row
 from protocols.limits import LIMITS, LimitSettings, Margin, SiteLimits
 
@@ -41,23 +41,17 @@ def _limits(session: StoredSession) -> TextTable:
 
 def _nearest_margins(session: StoredSession) -> list[Margin]:
     """The journal is played again, against the bounds that the manifest holds."""
-    ledger, nearest = Ledger(), dict[tuple[str, str], Margin]()
+    ledger, bounds = Ledger(), session.manifest.limits
     limits = {
         name: SiteLimits(name, site.electrode, LimitSettings(allow_dc=True), is_human=False)
         for name, site in session.sites.items()
     }
-    for given in session.history.stimuli.values():
-        if given.counted is None:
-            continue
-        site = given.intended.site
-        for each in limits[site].margins(given.counted, ledger.past(site, given.start_s)):
-            if (limit := session.manifest.limits[site].get(each.key)) is None:
-                continue  # the session is older than this limit
-            margin = replace(each, limit=limit)
-            nearest[site, each.key] = max(nearest.get((site, each.key), margin), margin, key=lambda it: it.share)
-        # An unknown outcome may be counted past the end of its session, but the output was off when the next began.
-        ledger.add(site, given.counted, min(given.end_s, 0.0) if given.start_s < 0 else given.end_s)
-    return [nearest[site, key] for site in session.sites for key in LIMITS if (site, key) in nearest]
+    entered = (each for given in session.history.flowed() for each in given.enter(ledger, limits[given.intended.site]))
+    # A session may be older than a limit.
+    margins = [
+        replace(each, limit=bounds[each.site][each.key]) for each in nearest(entered) if each.key in bounds[each.site]
+    ]
+    return sorted(margins, key=lambda each: (list(limits).index(each.site), list(LIMITS).index(each.key)))
 
 
 def _without_analysis(session: StoredSession, results: Row) -> TextTable:

@@ -81,7 +81,7 @@ class DcProtocol(Protocol):
 
     def passed_over(self, done: Done) -> list[tuple[str, float]]:
         """The periods, with their lengths, that epochs have followed. They cannot be taken up again."""
-        return [("baseline", self.baseline_s)] if done.flowed() or done.of(events.ShamStarted) else []
+        return [("baseline", self.baseline_s)] if len(done.flowed()) + len(done.of(events.ShamStarted)) else []
 
     def lost(self, done: Done) -> list[str]:
         left = (step for period in self.passed_over(done) for step in self._unmeasured(*period, done))
