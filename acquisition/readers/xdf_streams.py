@@ -72,7 +72,7 @@ class Stream:
         for index in {0: None, len(stamps_s) - 1: None}:
             self.anchors.append(self.count + index)
             self.anchor_stamps_s.append(stamps_s[index])
-        self._places.extend([start, len(content)])
+        self._places.extend([start + 1 + content[0], len(content) - 1 - content[0]])
         self._firsts.append(self.count + len(stamps_s))
         self._unfed.append(stamps_s)
         if self.count - self._fed >= _FEED_SAMPLES:
@@ -102,6 +102,7 @@ class Stream:
         parts = []
         for index in range(bisect.bisect_right(self._firsts, start) - 1, bisect.bisect_left(self._firsts, stop)):
             file.seek(self._places[2 * index])
-            values = decode(file.read(self._places[2 * index + 1]), self.header)[1][:, column]
+            count = struct.pack("<BQ", 8, self._firsts[index + 1] - self._firsts[index])
+            values = decode(count + file.read(self._places[2 * index + 1]), self.header)[1][:, column]
             parts.append(values[max(0, start - self._firsts[index]) : stop - self._firsts[index]].astype(float))
         return np.concatenate(parts)

@@ -17,6 +17,7 @@ from protocols.events import Entry
 _NEAR_ANCHORS = 40  # on each side of a hole: five seconds
 _EXACT_SAMPLES = 0.1
 _MOST_NAMED = 3
+_HEAD_BYTES, _JITTER_S = 16, 0.1  # a hole no larger than a chunk's head held no sample, whatever the jitter says
 
 
 @dataclass(frozen=True)
@@ -154,12 +155,14 @@ def _losses(remains: Remains, live: Sequence[Gap]) -> list[Loss]:
         sizes[hole.sample] = sizes.get(hole.sample, 0) + hole.end - hole.start
     edges, counts, exact = [0, *sizes, remains.count], list[int](), list[bool]()
     for place, (sample, size) in enumerate(sizes.items()):
-        most = size // remains.sample_bytes
+        most = size // remains.sample_bytes if size > _HEAD_BYTES else 0
         count, is_exact = _by_stamps(remains, (edges[place], sample, edges[place + 2]), sum(counts), live)
         if count is None or not -remains.rate_hz < count <= 2 * most + remains.rate_hz:  # or the clock jumped
             count, is_exact = most, False
-        counts.append(max(0, count) if most else 0)
-        exact.append(is_exact or not most)
+        if not most and not is_exact and count < _JITTER_S * remains.rate_hz:
+            count, is_exact = 0, True
+        counts.append(max(0, count))
+        exact.append(is_exact)
     if counts and remains.stated is not None and (rest := remains.stated - remains.count - sum(counts)):
         exact = exact if not all(exact) else [False] * len(exact)
         for place in sorted(range(len(counts)), key=lambda place: (exact[place], -counts[place])):
@@ -197,5 +200,5 @@ def _by_stamps(
     fit = np.linalg.lstsq(terms, lags, rcond=None)[0]
     fitted = fit[2] / (1 + fit[1]) if abs(fit[1]) < 0.01 else step
     misfit = max(np.abs(terms @ fit - lags).max(), abs(fitted - round(fitted)))
-    is_exact = bool(misfit < _EXACT_SAMPLES and len(lags) > 4)
+    is_exact = bool(misfit < _EXACT_SAMPLES and len(lags) > 3 and np.ptp(samples) > remains.rate_hz)
     return round(fitted if is_exact else step), is_exact

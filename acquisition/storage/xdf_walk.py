@@ -1,17 +1,20 @@
 """The sound chunks of any XDF file. After damage, the walk goes on from the next one."""
 
 import re
+import struct
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
-from acquisition.storage.xdf_chunks import BOUNDARY, HAS_HOLES, MAGIC, Tag
+from acquisition.storage.salvage import SPARE, sample_runs
+from acquisition.storage.xdf_chunks import BOUNDARY, COUNT_BYTES, HAS_HOLES, MAGIC, SIGNAL_ID, Tag, boundary
 from drivers.lsl.header import FORMATS
 
 _LONGEST_HEAD = 15
-_SEARCH_BYTES = 1 << 16
+_SEARCH_BYTES, _SALVAGE_BYTES = 1 << 16, 1 << 25
+_SIGNAL_HEAD, _SIGNAL_HEAD_BYTES = struct.pack("<HIB", Tag.SAMPLES, SIGNAL_ID, 4), 16  # between length and count; all
 _HEAD = re.compile(rb"(?:\x01.|\x04.{4}|\x08.{6}\0\0)[\x01-\x06]\0", re.DOTALL)
 _WITH_STREAM = frozenset({Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER})
 
@@ -28,9 +31,14 @@ class Chunk(NamedTuple):
 
 
 def walk(file: BinaryIO) -> Iterator[Chunk]:
-    """Where a chunk's ``head`` is not the last one's ``end``, what lies between is damaged."""
+    """Where a chunk's ``head`` is not the last one's ``end``, what lies between is damaged.
+
+    Sound samples of the signal within damaged chunks come as chunks too, with a count that is not in the file.
+    """
     reader, position = _Reader(file), len(MAGIC)
     while chunk := reader.chunk_at(position) or reader.next_after(position):
+        if chunk.head > position:
+            yield from reader.salvaged(position, chunk.head)
         yield chunk
         position = chunk.end
 
@@ -64,6 +72,7 @@ class _Reader:
         self._file, self._size = file, file.seek(0, 2)
         self._solid = min(self._size, solid_bytes(file))
         self._shapes: dict[int | None, tuple[int, int | None]] = {}  # channels, and the bytes of one that is no text
+        self._rate_hz = 0.0  # of the signal
 
     def _read(self, start: int, size: int) -> bytes:
         self._file.seek(start)
@@ -77,6 +86,22 @@ class _Reader:
                     return chunk
                 at = found.start() + 1
         return None
+
+    def salvaged(self, start: int, end: int) -> Iterator[Chunk]:
+        sizes = {key: 9 + channels * width for key, (channels, width) in self._shapes.items() if width}
+        size = sizes.pop(SIGNAL_ID, None)
+        if size is None or size in sizes.values() or not self._rate_hz > 0:  # whose samples they are cannot be told
+            return
+        for offset in range(start, end, _SALVAGE_BYTES):
+            data = self._read(offset, min(_SALVAGE_BYTES, end - offset))
+            for first, last in sample_runs(data, size, self._rate_hz):
+                opens = self._read(offset + first - 11, len(_SIGNAL_HEAD)) == _SIGNAL_HEAD
+                closes = self._read(offset + last, len(boundary())) == boundary()
+                first, last = first + (not opens) * SPARE * size, last - (not closes) * SPARE * size
+                # Where all its samples are sound, the damage was in the head, which then counts as the hole.
+                head = offset + first - _SIGNAL_HEAD_BYTES * (opens and not closes)
+                content = struct.pack("<BI", 4, (last - first) // size) + data[first:last]
+                yield Chunk(Tag.SAMPLES, SIGNAL_ID, head, offset + first - COUNT_BYTES, offset + last, content)
 
     def chunk_at(self, position: int) -> Chunk | None:
         head = self._read(position, _LONGEST_HEAD)
@@ -115,6 +140,8 @@ class _Reader:
                 dtype = FORMATS.get(root.findtext("channel_format", "").strip())
                 channels = int(root.findtext("channel_count", ""))
                 self._shapes[stream] = max(0, channels), np.dtype(dtype).itemsize if dtype else None
+                if stream == SIGNAL_ID:
+                    self._rate_hz = float(root.findtext("nominal_srate") or 0)
         except (ElementTree.ParseError, ValueError):
             return False
         return True

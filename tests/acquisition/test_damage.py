@@ -87,7 +87,7 @@ def test_arrays_keep_their_times_and_pulses(whole, damaged, name):
     kept = places_in(truth, found.times_s)
     assert np.array_equal(found.samples, truth.samples[:, kept])
     assert found.times_s == pytest.approx(truth.times_s[kept], abs=1e-9)
-    assert kept[-1] == len(truth.times_s) - 1 and 0 < kept[-1] + 1 - len(kept) < 6 * RATE_HZ
+    assert kept[-1] == len(truth.times_s) - 1 and 0 < kept[-1] + 1 - len(kept) < 2 * RATE_HZ
     assert found.gaps == (*truth.gaps, *(np.flatnonzero(np.diff(kept) > 1) + 1))
     assert np.array_equal(kept[np.concatenate(found.trains)], np.intersect1d(np.concatenate(truth.trains), kept))
     assert NAMED in " ".join(found.warnings) and NAMED not in " ".join(truth.warnings)
@@ -239,7 +239,30 @@ def test_a_hole_within_one_chunk_of_a_dense_stream(tmp_path):
     counting(folder := tmp_path / "session", 1500, channels=256)
     spoil(folder, chunks((folder / "recording.xdf").read_bytes())[2][0] + 50_000, bytes(65536))
     arrays = read_arrays(folder, "CH255")
-    assert arrays.samples[0].tolist() == [*range(500), *range(750, 1500)] == np.rint(1000 * arrays.times_s).tolist()
+    assert arrays.samples[0].tolist() == np.rint(1000 * arrays.times_s).tolist()
+    assert len(arrays.gaps) == 1 and 0 < 1500 - len(arrays.times_s) - 65536 / 1033 < 6
+
+
+@pytest.mark.parametrize("name", ["", "recording.xdf"])
+def test_holes_in_a_dry_runs_long_chunk_cost_little_more_than_their_bytes(tmp_path, name):
+    folder = conduct(prepare("record", "sim-mouse", tmp_path, protocol__duration_s=20)).session.folder
+    truth, data = read_arrays(folder), (folder / "recording.xdf").read_bytes()
+    start, end, count = max(chunks(data), key=lambda chunk: chunk[2])
+    spoil(folder, start + 100_000, bytes(65536))
+    spoil(folder, start + 300_000, np.random.default_rng(0).bytes(65536))
+    found = read_arrays(folder / name)
+    kept = places_in(truth, found.times_s)
+    assert end > start + 400_000 and len(found.gaps) == 2 and np.array_equal(found.samples, truth.samples[:, kept])
+    assert 0 < len(truth.times_s) - len(kept) - 2 * 65536 * count / (end - start) < 12
+
+
+def test_a_wrong_length_costs_no_sample(tmp_path):
+    counting(folder := tmp_path / "session", jitter_s=0.02)
+    spoil(folder, chunks((folder / "recording.xdf").read_bytes())[20][0] + 1, struct.pack("<I", 70_000))
+    as_if_killed(folder)
+    arrays = read_arrays(folder)
+    assert arrays.samples[0].tolist() == list(range(12_000)) and not arrays.gaps
+    assert NAMED in arrays.warnings[0] and "No sample is lost" in arrays.warnings[0]
 
 
 @pytest.mark.parametrize(("places", "is_killed", "is_exact"), [((3,), 0, 1), ((3, 9), 0, 0), ((3,), 1, 0)])
