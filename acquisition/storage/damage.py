@@ -161,8 +161,10 @@ def _losses(remains: Remains, live: Sequence[Gap]) -> list[Loss]:
             count, is_exact = most, False
         if not most and not is_exact and count < _JITTER_S * remains.rate_hz:
             count, is_exact = 0, True
+        # After an estimate, it is unsure on which side of this hole a gap of the stream lies.
+        is_near_gap = any(abs(gap.sample - sample - sum(counts)) < abs(count) + remains.rate_hz for gap in live)
+        exact.append(is_exact and count >= 0 and (all(exact) or not is_near_gap))
         counts.append(max(0, count))
-        exact.append(is_exact)
     if counts and remains.stated is not None and (rest := remains.stated - remains.count - sum(counts)):
         exact = exact if not all(exact) else [False] * len(exact)
         for place in sorted(range(len(counts)), key=lambda place: (exact[place], -counts[place])):

@@ -6,7 +6,7 @@ import struct
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from acquisition import read_arrays
@@ -207,6 +207,7 @@ HARMS = st.tuples(st.sampled_from(["zeros", "garbage", "length", "removed"]), st
 
 
 @settings(max_examples=50)
+@example([("zeros", 0.0, 17253), ("removed", 0.8841450737133036, 19287)], False, 0.0, 10207)
 @given(st.lists(HARMS, min_size=1, max_size=3), st.booleans(), st.sampled_from([0, 2e-4]), st.integers(0, 11_000))
 def test_any_damage_costs_only_the_chunks_that_it_touches(tmp_path_factory, harms, is_killed, drift, gap):
     folder = tmp_path_factory.mktemp("any") / "session"
