@@ -89,6 +89,8 @@ def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
     shams = [sham for each in parts if early and (part := dc_part(each)) for sham in part.early_shams(early)]
     for after in sorted({each.after or 0 for each in early} - {sham.due.after or 0 for sham in shams}):
         lost.append(f"the recording of epoch {after} (sham), whose window so opens sooner than the others")
+    if session.damage_warnings:
+        lost.append(f"some of the signal of {session.folder.name}, whose recording is damaged")
     told = {text for seam in closed.of(events.Continued) for text in seam.lost}
     lost = [text for text in lost if text not in told]
     stream = next((each.signal.stream for each in parts if each.signal.stream), None)
@@ -130,7 +132,7 @@ def _quiet(parts: list[StoredSession], unmoved: History) -> dict[str, Floats]:
         records = {part.sites[part.history.stimuli[number].intended.site].record for number in judged}
         for record in records - set(quiet) if part.signal.count else ():
             trace = part.trace(record)
-            if len(samples := quiet_signal(trace, part.own_entries)) >= LEAST_BASELINE_S * trace.rate_hz:
+            if len(samples := quiet_signal(trace, part.placed_entries)) >= LEAST_BASELINE_S * trace.rate_hz:
                 quiet[record] = samples
     return quiet
 

@@ -17,7 +17,7 @@ def dc_part(session: StoredSession) -> StoredPart | None:
     if not (isinstance(protocol := session.protocol, DcProtocol) and session.signal.count):
         return None
     site = site_named(protocol.site, list(session.sites.values()))
-    return StoredPart(protocol, site.name, session.history, session.own_entries, session.trace(site.record))
+    return StoredPart(protocol, site.name, session.history, session.placed_entries, session.trace(site.record))
 
 
 def closing_entries(session: StoredSession) -> list[Entry]:

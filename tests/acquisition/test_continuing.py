@@ -292,3 +292,12 @@ def test_no_train_goes_into_a_seizure_that_runs_across_the_break(tmp_path):
     session = continuation(tmp_path / "a", tmp_path / "b", **{"rig.faults.spikes_per_min": 600})
     run = cut_at(session, lambda event: isinstance(event, events.TrainHeld | events.StimulusStarted))
     assert not run.pulses() and [row["number"] for row in run.results["after_discharges"]] == [1]
+
+
+def test_damage_to_the_earlier_recording_is_named(tmp_path):
+    cut_at(prepare("dc-cathodal", "sim-kainate", tmp_path / "a", **TIMED, protocol__epochs=1), waiting("post"))
+    with (tmp_path / "a/recording.xdf").open("r+b") as file:
+        file.seek(100_000)
+        file.write(bytes(65_536))
+    results = carry_on(tmp_path / "a", tmp_path / "b").results
+    assert results["status"] == "completed" and any("recording is damaged" in text for text in results["warnings"])
