@@ -79,6 +79,8 @@ class Acquirer:
     def _begin(self) -> None:
         self._origin_s = self._usable_s = self._arrived_s = self._pulled_s = self._clock.now()
         self._sleep = SleepWatch(self._clock)
+        self._lead_s = self._clock.now() - self._amplifier.now_s()
+        self._owed = 0.0  # the count that a long absence's backlog must reach
         self._silent_s = 0.0  # the longest of a stall
         self._arrivals = Arrivals(self.rate_hz, self._origin_s)
         self._losses = Losses(self.rate_hz, self._arrivals, self._wiring.counter)
@@ -189,8 +191,11 @@ class Acquirer:
 
     def _pull(self, timeout_s: float) -> None:
         block = self._amplifier.read(timeout_s)
-        now_s = self._pulled_s = self._clock.now()
+        before_s, now_s = self._pulled_s, self._clock.now()
+        self._pulled_s = now_s
         self._notice_sleep()
+        if self._thread:
+            self._allow_for_absence(now_s - before_s, now_s)
         if block is not None:
             self._keep(block, now_s)
         else:
@@ -202,6 +207,14 @@ class Acquirer:
                 self._recorder.add_sync_markers(markers)
             self._markers.add(markers, self._amplifier.clock_offset_s())
         self._watch(now_s)
+
+    def _allow_for_absence(self, away_s: float, now_s: float) -> None:
+        """What a sleep has cost must show as a gap. After a long absence, nothing starts until its backlog is in."""
+        lead_s, self._lead_s = self._lead_s, self._clock.now() - self._amplifier.now_s()
+        if abs(self._lead_s - lead_s) > _STUCK_S:
+            self._losses.skip(self._lead_s - lead_s)
+        if away_s >= LONGEST_STALL_S:
+            self.is_stalled, self._owed = True, self._arrivals.sample_arriving(now_s - _STUCK_S)
 
     def _keep(self, block: Block, now_s: float) -> None:
         offset_s = self._amplifier.clock_offset_s()
@@ -241,6 +254,8 @@ class Acquirer:
                 self.warnings.append(Warned(text, alarm=True))
                 self._news.set()
         elif self.is_stalled and not self._arrivals.is_catching_up and self.count == self._ring.count:
+            if self.count < self._owed:
+                raise DeviceError("The computer slept or was held up for a minute or more, and signal was lost.")
             self.is_stalled = False
             self.warnings.append(Warned(f"The signal is back, after a silence of {self._silent_s:.0f} s."))
 

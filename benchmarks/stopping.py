@@ -30,8 +30,9 @@ from simulator_backend.endpoints import NativeEndpoint
 from simulator_backend.virtual_bench import VirtualBench
 
 EPOCH_S = 12.0
-AT_THE_BENCH = ("Ctrl-C", "SIGTERM", "silence", "NaN", "restart")
-IN_THE_CONTROLLER = ("abort", "pause", "subscriber fails", "disk fails", "disk hangs", "disk fills")
+SIGNALS = ("SIGINT", "SIGQUIT", "SIGTSTP", "SIGHUP", "SIGTERM")
+AT_THE_BENCH = (*SIGNALS, "silence", "NaN", "restart")
+IN_THE_CONTROLLER = ("abort", "pause", "subscriber fails", "disk fails", "disk hangs", "disk fills", "journal hangs")
 
 
 def plan(context):
@@ -50,6 +51,21 @@ def control(fault, rig_path, port, stream, struck_s):
             if fault == "disk fails":
                 raise OSError("Input/output error")
 
+    def abort_while_the_journal_hangs():
+        sound, is_hung = files.AppendOnly.append, threading.Event()
+
+        def hang(file, data):
+            if file.path.name == files.JOURNAL:
+                is_hung.set()
+                time.sleep(3)
+            sound(file, data)
+
+        files.AppendOnly.append = hang
+        session.control.mark("hang")
+        is_hung.wait()
+        struck_s.value = load_pylsl(loopback=True).local_clock()
+        session.control.abort()
+
     def strike():
         struck_s.value = load_pylsl(loopback=True).local_clock()
         if fault in ("abort", "pause"):
@@ -58,13 +74,15 @@ def control(fault, rig_path, port, stream, struck_s):
             session.control.mark("fail")
         elif fault == "disk fills":
             recorder.free_bytes = lambda _: 0
+        elif fault == "journal hangs":
+            abort_while_the_journal_hangs()
         else:
             files.AppendOnly.append = append
 
     def hear(entry):
         if isinstance(entry.event, events.StimulusStarted) and fault in IN_THE_CONTROLLER:
             threading.Timer(random.uniform(0.5, 5.5 if fault == "disk fills" else 1), strike).start()
-        if isinstance(entry.event, events.Marked):
+        if isinstance(entry.event, events.Marked) and fault == "subscriber fails":
             raise ZeroDivisionError
 
     with session:
@@ -85,8 +103,8 @@ def time_to_stop_s(fault, folder):
 
         def strike(now_s):
             struck_s.value = pylsl.local_clock()
-            if fault in ("Ctrl-C", "SIGTERM"):
-                os.kill(controller.pid, signal.SIGINT if fault == "Ctrl-C" else signal.SIGTERM)
+            if fault in SIGNALS:
+                os.kill(controller.pid, getattr(signal, fault))
             elif fault == "restart":
                 virtual._outlet = pylsl.StreamOutlet(pylsl.StreamInfo(stream, "EEG", 2, 1000, 1, virtual.source_id))
             else:
@@ -107,9 +125,9 @@ def time_to_stop_s(fault, folder):
     return min(origins_s) + phase.end_s - struck_s.value
 
 
-def main(trials=10):
+def main(trials=10, *faults):
     print(f"Milliseconds to stop, in {trials} trials: median, longest")
-    for fault in AT_THE_BENCH + IN_THE_CONTROLLER:
+    for fault in faults or AT_THE_BENCH + IN_THE_CONTROLLER:
         times_ms = []
         for _ in range(trials):
             with tempfile.TemporaryDirectory() as folder:
@@ -118,4 +136,4 @@ def main(trials=10):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:2]), *sys.argv[2:])

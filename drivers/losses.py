@@ -49,6 +49,10 @@ class Losses:
         self._is_by_arrival, self._last_s = is_by_arrival, (float(both_s[0][-1]), now_s)
         return both_s[is_by_arrival] + self._shift_s
 
+    def skip(self, duration_s: float) -> None:
+        """The clock that stamps the samples may have stood still for this long, as it does in a sleeping computer."""
+        self._shift_s += duration_s
+
     def finish(self) -> list[Gap]:
         return self._judge(final=True)
 

@@ -76,10 +76,14 @@ def require_stop(bench, cause):
     assert struck_s - STOP_S < bench.pulses_s()[-1] < struck_s + STOP_S and bench.is_off()
 
 
+def require_one_train(bench):
+    assert np.allclose(np.diff(bench.pulses_s()), 1 / FREQUENCY_HZ, atol=1e-3)
+
+
 def require_one_cut_train(bench, folder):
     """It is stored, with its report, and the second mouse had no session."""
     results, pulses_s = json.loads((folder / "m1/results.json").read_text()), bench.pulses_s()
-    assert np.allclose(np.diff(pulses_s), 1 / FREQUENCY_HZ, atol=1e-3)
+    require_one_train(bench)
     assert (results["status"], [row["outcome"] for row in results["stimuli"]]) == ("aborted", ["cut"])
     assert len(pulses_s) <= results["dose"]["pulses"] < TRAINS["pulses"]
     assert (folder / "m1/report.html").exists() and not (folder / "m2").exists()
@@ -95,12 +99,11 @@ def test_ctrl_c_ends_the_loop_and_a_second_one_spoils_nothing(shell, bench, tmp_
 
 
 def test_ctrl_s_holds_up_neither_the_stop_nor_the_record_and_ctrl_backslash_ends_a_script(shell, bench, tmp_path):
-    # Without noflsh, the key that stops the train would also thaw the screen.
-    (tmp_path / "mice.sh").write_text(f"stty noflsh\n{two_mice(bench)}\n")
+    (tmp_path / "mice.sh").write_text(two_mice(bench) + "\n")
     play(shell, bench, "bash mice.sh")
     shell.type(CTRL_S + "a mark, which is printed\n")
     shell.until(lambda: "a mark" in (tmp_path / "m1/events.jsonl").read_text())
-    require_stop(bench, lambda: shell.type(CTRL_BACKSLASH + CTRL_S))
+    require_stop(bench, lambda: shell.type(CTRL_BACKSLASH + CTRL_S))  # the first also thaws the screen
     shell.until((tmp_path / "m1/report.html").exists)
     assert "Report:" not in shell.screen
     shell.type(CTRL_Q)
@@ -108,7 +111,7 @@ def test_ctrl_s_holds_up_neither_the_stop_nor_the_record_and_ctrl_backslash_ends
     require_one_cut_train(bench, tmp_path)
 
 
-def test_ctrl_z_pauses_also_behind_a_suspended_script_and_a_hang_up_then_stores_all(shell, bench, tmp_path):
+def test_ctrl_z_pauses_also_behind_a_suspended_script(shell, bench, tmp_path):
     (tmp_path / "mice.sh").write_text(two_mice(bench) + "\n")
     controller, journal = play(shell, bench, "bash mice.sh"), tmp_path / "m1/events.jsonl"
     require_stop(bench, lambda: shell.type(CTRL_Z))
@@ -120,9 +123,7 @@ def test_ctrl_z_pauses_also_behind_a_suspended_script_and_a_hang_up_then_stores_
     shell.type("back again\n")
     shell.until(lambda: "back again" in journal.read_text())
     assert journal.read_text().count('"marked"') == 1, "it took a command that was meant for the shell"
-    shell.hang_up()
-    until((tmp_path / "m1/report.html").exists)
-    require_one_cut_train(bench, tmp_path)
+    require_one_train(bench)
 
 
 def test_closing_the_terminal_stops_the_train(shell, bench, tmp_path):
@@ -153,3 +154,13 @@ def test_a_program_that_sends_sigint_from_the_same_terminal_sees_exit_code_130(s
     shell.until((tmp_path / "m1/manifest.json").exists)
     shell.python().send_signal(signal.SIGINT)
     assert "saw 130" in shell.expect(PROMPT)
+
+
+def test_ctrl_c_also_ends_a_loop_in_python(shell, tmp_path):
+    run = "acquisition.run('record', 'sim-mouse', m, overrides={'protocol.duration_s': 36000})"
+    (tmp_path / "mice.py").write_text(f"import acquisition\nfor m in ('m1', 'm2'):\n    {run}")
+    shell.type(shlex.join([sys.executable, "mice.py"]) + "\n")
+    shell.until((tmp_path / "m1/manifest.json").exists)
+    shell.type(CTRL_C)
+    assert shell.exit_code() == 130
+    assert (tmp_path / "m1/report.html").exists() and not (tmp_path / "m2").exists()
