@@ -38,6 +38,8 @@ class Progress:
                 self._step = (f"OUTPUT LIVE: {stimulus}", self._clock.now(), stimulus.duration_s, True)
             case events.StimulusEnded() | events.Prompted():
                 self._step = ("output off", self._clock.now(), 0.0, False)
+            case events.Finished():
+                self._step = ("storing the results", self._clock.now(), 0.0, False)
             case events.Armed():
                 self._step = ("armed: waiting for a discharge", self._clock.now(), event.within_s, False)
             case events.WindowMeasured() if event.after:

@@ -1,4 +1,4 @@
-"""Each key of a terminal, pressed in a real shell while a train plays. The emulator's record of current is the judge."""
+"""Each key of a terminal, pressed in a real shell while a train plays. The emulator's record is the judge."""
 
 import contextlib
 import json
