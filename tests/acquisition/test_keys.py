@@ -29,6 +29,8 @@ from PyQt5.QtCore import QTimer, qWarning
 def press(window):
     qWarning("chatter")
     print("chatter", file=sys.stderr)
+    with open("beats", "a") as beats:
+        beats.write(".")
     if window.desk.run is None:
         (window.controls.link if window.desk.station is None else window.controls.start).click()
         if window.desk.state.name == "PREVIEW":
@@ -137,12 +139,12 @@ def test_the_windows_terminal_can_neither_freeze_nor_suspend_it(shell, bench, tm
     pytest.importorskip("PyQt5.QtWidgets", reason="needs Qt's system libraries", exc_type=ImportError)
     (tmp_path / "window.py").write_text(WINDOW)
     line = shlex.join([sys.executable, "window.py", "gui", "--protocol", "trains.toml", "--rig", str(bench.rig)])
-    window = play(shell, bench, for_two(line + " --out"))
+    play(shell, bench, for_two(line + " --out"))
     shell.type(CTRL_S)
-    frozen_s = bench.now_s()
-    shell.until(lambda: bench.reached_s > frozen_s + 0.2)
-    require_stop(bench, lambda: window.send_signal(signal.SIGTSTP))  # the key itself would thaw the screen
-    shell.type(CTRL_Z + CTRL_BACKSLASH)
+    beats = (tmp_path / "beats").stat().st_size
+    shell.until(lambda: (tmp_path / "beats").stat().st_size > beats + 4)
+    require_stop(bench, lambda: shell.type(CTRL_Z))
+    shell.type(CTRL_BACKSLASH)
     assert shell.exit_code() == 130 and "Stopped" not in shell.screen
     require_one_cut_train(bench, tmp_path)
 
