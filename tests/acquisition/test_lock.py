@@ -3,13 +3,15 @@
 import errno
 import os
 import shutil
-import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from filelock import FileLock
 
+from acquisition.storage import lock
 from acquisition.storage.files import LOCK
 from acquisition.storage.lock import changing, require_not_running
 from drivers import InputError
@@ -49,13 +51,12 @@ def test_a_session_that_is_held_up_can_be_read_but_not_changed_until_it_dies(tmp
     assert "Recovered" in invoke("recover", folder).stdout and not (folder / LOCK).exists()
 
 
-def test_release_1_is_refused_only_while_its_recording_grows(unfinished):
+def test_release_1_is_refused_only_while_its_recording_grows(unfinished, monkeypatch):
     require_not_running(unfinished)
     with (unfinished / "recording.xdf").open("ab", buffering=0) as recording:
-        recording.write(b"\0")
-        (writer := threading.Timer(0.2, recording.write, [b"\0"])).start()
+        os.utime(unfinished / "recording.xdf", (now_s := time.time(), now_s))
+        monkeypatch.setattr(lock, "time", SimpleNamespace(time=lambda: now_s, sleep=lambda _: recording.write(b"\0")))
         result = invoke("recover", unfinished)
-        writer.join()
     assert result.exit_code == 2 and "still being recorded" in result.stderr
     assert set(contents(unfinished)) == set(contents(RELEASE_1))
 
