@@ -1,6 +1,7 @@
 """Carry on an interrupted session in a new folder, with its dose counted."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from acquisition.experiment import Experiment
 from acquisition.rig import Rig, load_rig, rig_from_table
 from acquisition.settings_files import overrides_for
 from acquisition.storage.closing import closing_entries, dc_part, recorded_s
-from acquisition.storage.files import strict_json, writing
+from acquisition.storage.files import MANIFEST, strict_json, writing
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import require_not_running
 from analysis.arrays import Floats
@@ -52,6 +53,11 @@ def why_not_continue(session: StoredSession) -> str | None:
         return f"{session.folder} ran to its end ({finished.status}), so there is nothing to continue."
     if not protocol.can_continue:
         return f"A session of the kind {protocol.kind} cannot be continued. Run it again."
+    if (continues := session.manifest.continues) and len(session.history.entries) < continues.entries:
+        return (
+            f"The journal of {session.folder} lacks lines of {continues.folder}, so the dose cannot be told. Restore "
+            "it from a copy."
+        )
     dead_end = protocol.dead_end(Context(tuple(session.sites.values()), done=Done(session.history.entries)))
     return dead_end and f"{session.folder} cannot be continued. {dead_end}"
 
@@ -70,9 +76,15 @@ def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
                 f"In {folder}, subject.{key} is {was!r}, and in this rig it is {now!r}. A session goes on only in "
                 "the same subject. Correct the rig, or start a new session with: stimloop run"
             )
-    for old, new in zip(sites, rig.sites, strict=True):
-        if old.record != new.record and not is_moved:
-            raise InputError(f"In {folder}, {old.name} was on channel {old.record}, not {new.record}. {IF_MOVED}")
+    wiring = [
+        (f"{old.name}'s {key}", getattr(old, key), getattr(new, key))
+        for old, new in zip(sites, rig.sites, strict=True)
+        for key in ("record", "output", "cathode_terminal")
+    ]
+    gains = (each.get("isolator_ua_per_v") for each in (session.manifest.rig["stimulator"], rig.stimulator.as_table()))
+    for name, before, after in [*wiring, ("isolator_ua_per_v", *gains)]:
+        if before != after and None not in (before, after) and not is_moved:
+            raise InputError(f"In {folder}, {name} is {before!r}, and in this rig it is {after!r}. {IF_MOVED}")
 
 
 def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
@@ -103,7 +115,7 @@ def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
         {name: Signal.of(site, stream) for name, site in session.sites.items() if stream},
         isinstance(session.protocol, DcProtocol),
         shams,
-        {} if is_moved else _quiet(parts, Done(entries).since_move),
+        {} if is_moved or isinstance(session.protocol, DcProtocol) else _quiet(parts, Done(entries).since_move),
     )
 
 
@@ -125,28 +137,43 @@ def _is_before(before: StoredSession, session: StoredSession) -> bool:
 
 
 def _quiet(parts: list[StoredSession], unmoved: History) -> dict[str, Floats]:
-    """Only a channel on which a train was judged is known to have had its lead on."""
+    """For each channel, from the latest part that gave it a train."""
     quiet: dict[str, Floats] = {}
     for part in parts:
-        judged = (each.number for each in part.own_trains() if each.result.judged and each.number in unmoved.stimuli)
-        records = {part.sites[part.history.stimuli[number].intended.site].record for number in judged}
-        for record in records - set(quiet) if part.signal.count else ():
+        started = (entry.event for entry in part.own_entries if isinstance(entry.event, events.StimulusStarted))
+        sites = {unmoved.stimuli[each.number].intended.site for each in started if each.number in unmoved.stimuli}
+        for record in {part.sites[name].record for name in sites} - set(quiet) if part.signal.count else ():
             trace = part.trace(record)
             if len(samples := quiet_signal(trace, part.placed_entries)) >= LEAST_BASELINE_S * trace.rate_hz:
                 quiet[record] = samples
     return quiet
 
 
-def claim(earlier: Earlier, folder: Path) -> None:
-    """Leave word in the earlier folder, so that its remaining stimuli cannot be delivered a second time."""
+@contextlib.contextmanager
+def claiming(earlier: Earlier | None, folder: Path) -> Iterator[None]:
+    """Leave word in the earlier folder before the new one is made, so that no stimulus can be given in two."""
+    if earlier is None:
+        yield
+        return
     path = earlier.folder / CONTINUED
     with writing(path):
         try:
             with path.open("x", encoding="utf-8") as file:
                 file.write(strict_json({"continued_in": str(folder.absolute())}) + "\n")
+                file.flush()
+                os.fsync(file.fileno())
         except FileExistsError as error:
             raise _already(earlier.folder) from error
+    try:
+        yield
+    except BaseException:
+        if not (folder / MANIFEST).exists():
+            path.unlink(missing_ok=True)
+        raise
 
 
 def _already(folder: Path) -> InputError:
-    return InputError(f"{folder} has been continued already. Continue the session that its {CONTINUED} names.")
+    return InputError(
+        f"{folder} has been continued already. Continue the session that its {CONTINUED} names. Delete that file only "
+        f"if that session crashed before it had a {MANIFEST}."
+    )

@@ -18,8 +18,8 @@ from protocols.sites import Site
 from protocols.windows import EarlySham
 
 IF_MOVED = (
-    "The parts of a session are pooled, so they must be recorded alike. Put that back, or pass --moved if it is the "
-    "same electrode in the same animal."
+    "The parts of a session are pooled, so they must be wired and recorded alike. Put that back, or pass --moved "
+    "if the same electrodes in the same animal have been connected anew."
 )
 _QUIET_HOLDS_S = 3600.0
 

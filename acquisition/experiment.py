@@ -69,6 +69,9 @@ class Experiment:
         # The plan's chance and the simulator's must be independent, though they share a seed.
         return Context(tuple(self.rig.sites), np.random.default_rng([self.seed, 1]), done, rate_hz)
 
+    def cautions(self) -> list[str]:
+        return self.protocol.cautions(self.carried(datetime.now()).done)
+
     def survey(self, stimulator: Stimulator, before: Ledger | None = None, rate_hz: float = math.inf) -> Survey:
         """Of what is left to do, on top of the dose of earlier parts, or of that ``before`` in one sitting."""
         for site in self.rig.sites:

@@ -73,7 +73,7 @@ def build_results(session: StoredSession) -> Row:
 
 def seam_text(seam: events.Continued, part: int) -> str:
     lost = f"Lost with it: {'; '.join(seam.lost)}." if seam.lost else "No stimulus, verdict or window was lost."
-    moved = " The electrodes were then recorded in another way, so sizes and thresholds may differ." * seam.is_moved
+    moved = " The electrodes were then connected anew, so sizes and thresholds may differ." * seam.is_moved
     return f"The session broke off after part {part}, with {duration(seam.break_s)} unrecorded. {lost}{moved}"
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from acquisition.acquirer import Acquirer
-from acquisition.continuing import claim
+from acquisition.continuing import claiming
 from acquisition.devices import Connection, Devices, connect, make_devices, make_stimulator
 from acquisition.experiment import Experiment, PlanFunction, load_experiment
 from acquisition.interrupts import guarding
@@ -129,24 +129,23 @@ class Session:
             contextlib.ExitStack() as stack,
         ):
             require_unused(self.folder)
-            with writing(self.folder):
-                self.folder.mkdir(parents=True, exist_ok=True)
-            held.enter_context(changing(self.folder))
-            journal = stack.enter_context(contextlib.closing(Journal(self.folder / JOURNAL, durable=real_time)))
-            for entry in past.entries:
-                journal(entry)
-            recorder = Recorder(
-                self.folder / RECORDING,
-                connection.stream,
-                devices.amplifier.now_s,
-                durable=real_time,
-                sync_streams=connection.markers,
-            )
-            stack.callback(recorder.close)
-            manifest.write(self.folder)
-            if experiment.earlier:
-                claim(experiment.earlier, self.folder)
-            plan = _prefaced(plan, experiment.protocol.cautions() + (self._sitting.remarks() if self._sitting else []))
+            with claiming(experiment.earlier, self.folder):
+                with writing(self.folder):
+                    self.folder.mkdir(parents=True, exist_ok=True)
+                held.enter_context(changing(self.folder))
+                journal = stack.enter_context(contextlib.closing(Journal(self.folder / JOURNAL, durable=real_time)))
+                for entry in past.entries:
+                    journal(entry)
+                recorder = Recorder(
+                    self.folder / RECORDING,
+                    connection.stream,
+                    devices.amplifier.now_s,
+                    durable=real_time,
+                    sync_streams=connection.markers,
+                )
+                stack.callback(recorder.close)
+                manifest.write(self.folder)
+            plan = _prefaced(plan, experiment.cautions() + (self._sitting.remarks() if self._sitting else []))
             tap = self._sitting.tap if self._sitting else None
             feed = Acquirer(
                 devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync, check=journal.check

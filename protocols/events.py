@@ -220,7 +220,7 @@ class Resumed:
 class Continued:
     """The seam between two parts of a session. ``status`` and ``reason`` tell how the earlier one ended.
 
-    Nothing was recorded for ``break_s``. With ``is_moved``, the electrodes are now recorded in another way.
+    Nothing was recorded for ``break_s``. With ``is_moved``, the electrodes have been connected anew.
     """
 
     status: Status

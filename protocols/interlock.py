@@ -24,6 +24,7 @@ _AFTER_STIMULUS_S, _BEFORE_STIMULUS_S = 0.2, 0.05
 _LOOK_S, _STALE_S = 0.5, 0.3
 _MEASURED_WITHIN_S = 3.0
 _IN_A_ROW = 3
+_MENDED = 50.0
 _SEIZURE_S = 120.0  # how long an after-discharge may outlast its train
 
 
@@ -74,6 +75,14 @@ def quiet_signal(trace: Trace, entries: Sequence[events.Entry]) -> Floats:
             stop = min(entry.sample - round(_BEFORE_STIMULUS_S * trace.rate_hz), trace.count)
             pieces += [trace.read(start, stop)] if start < stop else []
     return np.concatenate(pieces)
+
+
+def _could_be_one_channel(earlier: Floats, now: Floats) -> bool:
+    """No seizure is so much larger than its background as a sound channel is than one whose lead was off."""
+    before, after = (
+        float(np.std(each[np.isfinite(each)])) if np.isfinite(each).any() else 0.0 for each in (earlier, now)
+    )
+    return before / 2 < after < _MENDED * before
 
 
 @dataclass
@@ -212,11 +221,12 @@ class Interlock:
         start, trace = max(0, feed.count - round(_BASELINE_S * feed.rate_hz)), feed.trace(site.record)
         passed = sum(stop <= start for _, stop, _ in self._stimuli)
         pieces = [trace.read(*span) for span, _ in self._unstimulated(start, passed)]
-        if start or site.record not in self._quiet:
-            return _Channel(site, SeizureWatch(feed.rate_hz, np.concatenate(pieces)), start, passed)
+        own, quiet = np.concatenate(pieces), self._quiet.get(site.record)
+        if start or quiet is None or not _could_be_one_channel(quiet, own):
+            return _Channel(site, SeizureWatch(feed.rate_hz, own), start, passed)
         # This part may have opened in a seizure, which must not pass for the usual level.
-        watch = SeizureWatch(feed.rate_hz, self._quiet[site.record])
-        watch.feed(self._quiet[site.record])
+        watch = SeizureWatch(feed.rate_hz, quiet)
+        watch.feed(quiet)
         watch.join(after_train=False)
         return _Channel(site, watch, start, passed)
 

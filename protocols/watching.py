@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.background import change_text, lasting_change
+from analysis.background import change_text, lasting_change, survey_background
 from analysis.discharges import AFTER_S, BEFORE_S, SPIKE_GAP_S, Discharges, Window
 from protocols import events, steps
 from protocols.carried import Carried
@@ -16,6 +16,8 @@ from protocols.windows import SHORT_S, Due, Windows, epochs_in, recoveries_s
 _LOOK_S = 0.5  # of signal, between looks at what is finished
 _FRESH_S = 0.5  # a spike that has been here for longer starts nothing
 _BLIND_S = 5.0
+RECOGNISING_S = 10.0  # of signal, in which a continued session tests its threshold
+_OTHER_SIGNAL = 10.0  # times the earlier size
 _TELLING_S = 120.0  # a baseline this long should hold a discharge
 
 
@@ -34,6 +36,7 @@ class Watcher:
         self._sizes: list[float | None] = []  # of the background, in each step of the time course since the baseline
         # The threshold stays that of the untreated baseline.
         self._earlier = next((each.background for each in done.since_move.of(events.BackgroundHeld)), None)
+        self._is_recognised = False
         if self._earlier:
             self.hold()
 
@@ -49,6 +52,7 @@ class Watcher:
     def hold(self) -> None:
         """End the learning of the background, at the first epoch."""
         if self._is_held:
+            self._recognise()
             return
         if self._earlier is None:
             self.read()
@@ -63,6 +67,23 @@ class Watcher:
         if found.end_s > _TELLING_S and not len(found.events_s):
             text = f"No discharge was found on {self._channel} in the baseline. Stop now, unless that is expected."
             self._timeline.emit(events.Warned(text, alarm=True))
+
+    def _recognise(self) -> None:
+        """A threshold from a dead channel would take all of a sound one for a discharge, and answer it with current."""
+        if self._earlier is None or self._is_recognised:
+            return
+        trace = self._feed.trace(self._channel)
+        start = max(0, trace.count - round(RECOGNISING_S * trace.rate_hz))
+        now = survey_background(
+            lambda first, stop: trace.read(start + first, start + stop), trace.count - start, trace.rate_hz
+        )
+        self._is_recognised = now is not None
+        if now and not 1 / _OTHER_SIGNAL < (ratio := math.sqrt(now.power / self._earlier.power)) < _OTHER_SIGNAL:
+            raise steps.PlanFailed(
+                f"{self._channel} is now {ratio:.2g} times its size in the baseline, so that threshold does not fit "
+                "it. Check the leads. If the baseline was recorded through a bad one, start a new session. If only the "
+                "amplifier's gain has changed, continue with --moved."
+            )
 
     def can_see(self) -> bool:
         """Whether there was usable signal of late."""
@@ -79,7 +100,7 @@ class Watcher:
         return spike if is_fresh and not self._detector.follows_chewing(spikes) else None
 
     def plan_windows(self, step: steps.Watch) -> None:
-        if step.condition != "baseline":
+        if step.condition != "baseline" or self._is_held:
             self.hold()
         self._windows.plan(step, float(self._detector.seconds(self._feed.sample_now())))
 

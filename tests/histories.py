@@ -20,6 +20,7 @@ from acquisition.storage.files import LOCK
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import recover
 from drivers import InputError
+from protocols import events
 from tests.mishaps import PRESETS, Trial, bursts_of, require_safe, step_count
 
 FILES = ("manifest.json", "events.jsonl", "recording.xdf")
@@ -60,16 +61,16 @@ class Part(Trial):
     """A kill leaves the files as they were at that moment, and the device with nobody to stop it."""
 
     def __init__(self, experiment, folder, mishap, steps, rng):
-        self._kill, self._rng = mishap if mishap in KILLS else None, rng
+        self.kill, self._rng = mishap if mishap in KILLS else None, rng
         step, delay_s = rng.randrange(steps), rng.choice([0, rng.uniform(0, 2)])
-        self._prepare(experiment, folder, "unplugged" if self._kill else mishap, step, delay_s, rng.getrandbits(32))
+        self._prepare(experiment, folder, "unplugged" if self.kill else mishap, step, delay_s, rng.getrandbits(32))
         self._left = None
 
     def _strike(self):
         super()._strike()
-        if self._kill:
+        if self.kill:
             self._left = {name: (self.session.folder / name).read_bytes() for name in FILES}
-        if self._kill == "power cut":
+        if self.kill == "power cut":
             # Only the intention to stimulate is sure to be on the disk, with all that came before it.
             journal, recording = self._left["events.jsonl"], self._left["recording.xdf"]
             carried = len(self.experiment.earlier.entries) + 1 if self.experiment.earlier else 0
@@ -231,6 +232,13 @@ def _require_windows(saga):
         duration_s = getattr(protocol, f"{name}_s", 0)
         named = sum(int(text.split()[0]) for text in saga.lost if text.endswith(f"of the {name}'s windows"))
         assert windows[name] + named == (duration_s and max(1, duration_s // length_s)), f"the windows of {name}"
+    for part, seam in zip(saga.parts, results["interruptions"], strict=False):
+        assert len(seam["lost"]) <= 1 or part.kill == "power cut", "more was lost than what was under way"
+    if saga.kind == "dc-responsive":
+        cycle_s = protocol.epoch_s + protocol.refractory_s
+        left_s = [event.within_s for event in saga.parts[-1].history.of(events.Armed)]
+        assert left_s == sorted(left_s, reverse=True), "the time for answering grew"
+        assert len(results["epochs"]) <= math.ceil(protocol.duration_s / cycle_s), "more epochs than its time holds"
     shams = sum(row["condition"] == "sham" for row in results["epochs"])
     if saga.kind != "dc-responsive":
         assert shams == protocol.sham_epochs * (1 + (saga.kind == "dc-polarity")), "a sham was skipped or repeated"

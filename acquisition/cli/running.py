@@ -57,7 +57,7 @@ def check(protocol: str, rig: str, sets: list[str], *, as_json: bool) -> None:
     else:
         print_survey(console(), survey, every_limit=True)
         console().print("\n".join(experiment.rig.stakes()))
-    print_warnings(console(stderr=as_json), experiment.protocol.cautions())
+    print_warnings(console(stderr=as_json), experiment.cautions())
     survey.require_deliverable()
 
 
@@ -98,7 +98,7 @@ def _confirm(aside: Console, session: Session, yes: bool) -> None:
     if earlier:
         aside.print(f"That is what is left of {earlier.folder}. Given so far: {dose_text(vars(session.survey.before))}")
         print_warnings(aside, [f"The interruption cost {text}." for text in earlier.seam.lost])
-    print_warnings(aside, session.experiment.protocol.cautions())
+    print_warnings(aside, session.experiment.cautions())
     aside.print("\n".join(session.experiment.rig.stakes()), style="bold")
     if yes or not session.survey.margins:
         return

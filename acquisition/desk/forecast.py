@@ -42,7 +42,7 @@ def forecast(experiment: Experiment, before: Ledger) -> Forecast:
         survey.require_deliverable()
     except StimloopError as error:
         return Forecast(survey, str(error))
-    return Forecast(survey, None, experiment.protocol.cautions())
+    return Forecast(survey, None, experiment.cautions())
 
 
 def watches_discharges(protocol: Protocol) -> bool:

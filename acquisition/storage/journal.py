@@ -42,7 +42,8 @@ def decode(line: str | bytes) -> Entry | None:
 class Journal:
     """A ``durable`` one writes on a thread of its own, so that a stop never waits for the disk.
 
-    Only an intention is waited for, with the output off: it must be on the disk before the device hears of it.
+    What leads to a dose must be on the disk first: an intention, a prompt, and the earlier parts of a session. Those
+    are waited for, with the output off.
     """
 
     def __init__(self, path: Path, *, durable: bool, clock: Clock | None = None) -> None:
@@ -56,7 +57,7 @@ class Journal:
 
     def __call__(self, entry: Entry) -> None:
         self._do(partial(self._file.append, encode(entry).encode() + b"\n"), wait=False)
-        if isinstance(entry.event, events.StimulusIntended):
+        if isinstance(entry.event, events.StimulusIntended | events.Prompted | events.Continued):
             self._do(self._file.sync, wait=True)
         self.check()
 

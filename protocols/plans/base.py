@@ -31,8 +31,8 @@ class Protocol(Settings):
     def worst_case(self, context: Context) -> WorstCase:
         """Steps that give every site at least the dose of what is left of any real run, with rests no longer."""
 
-    def cautions(self) -> list[str]:
-        """What the settings ask for, and a run will not do."""
+    def cautions(self, done: Done) -> list[str]:
+        """What the operator must know before the start, such as a setting that the run will not follow."""
         return []
 
     def lost(self, done: Done) -> list[str]:

@@ -15,6 +15,7 @@ from protocols.plans.base import LONGEST_S, Protocol, WorstCase, site_named
 from protocols.plans.dc_summary import dc_summary
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Detect, Plan, Sham, Wait, Watch
+from protocols.watching import RECOGNISING_S
 from protocols.windows import windows_in
 
 MOST_EPOCHS = 10_000
@@ -59,8 +60,9 @@ class DcProtocol(Protocol):
         """What is left of the baseline. After a break, the last epoch's rest comes first."""
         epochs = [entry for entry in done.entries if isinstance(entry.event, events.ShamStarted)]
         rested_s = min([done.rested_s, *(max(0.0, -entry.time_s - self.epoch_s) for entry in epochs[-1:])])
-        if rested_s < self.pause_s:
-            yield Wait(self.pause_s - rested_s)
+        if done.entries:
+            # The signal must show first that the earlier threshold still fits it.
+            yield Wait(max(self.pause_s - rested_s, min(RECOGNISING_S, self.least_learning_s)))
         baseline = list(self.period("baseline", self.baseline_s, done))
         short_s = self.least_learning_s - sum(each.duration_s for each in baseline)
         if short_s > 0 and not done.since_move.of(events.BackgroundHeld):
@@ -115,7 +117,19 @@ class _Timed(DcProtocol):
     def course(self, site: Site, context: Context, order: _Order) -> Iterator[Deliver | Sham | Wait | Watch]:
         """The epochs and periods that are left, without the rest that follows each epoch."""
 
+    def blocks_over(self, done: Done) -> int:
+        """The first release could pass over an epoch that never started. It cannot be put in later."""
+        has_moved_on = any(wait.label in ("washout", "post") for wait in done.of(events.WaitStarted))
+        return int(has_moved_on or len(self.passed_over(done)) > 1)
+
+    def lost(self, done: Done) -> list[str]:
+        first = next((given.intended.stage for given in done.stimuli.values()), "")
+        skipped = (self.epochs - len(done.flowed(first))) * self.blocks_over(done)
+        return super().lost(done) + [f"{skipped} of the {first} epochs, which never started"] * (skipped > 0)
+
     def block(self, site: Site, polarity: str, place: int, done: Done, order: _Order) -> Iterator[Deliver | Sham]:
+        if place < self.blocks_over(done):
+            return
         shams = min(self.sham_epochs, max(0, len(done.of(events.ShamStarted)) - place * self.sham_epochs))
         planned = order([True] * self.epochs + [False] * self.sham_epochs)
         for is_real in left_of(planned, [True] * len(done.flowed(polarity)) + [False] * shams):

@@ -12,7 +12,7 @@ from analysis.evoked import TrainResult
 from drivers.errors import listing
 from drivers.settings import Settings
 from protocols.done import Done
-from protocols.events import Prompted
+from protocols.events import Marked, Prompted
 from protocols.history import History, Row
 from protocols.plans.base import LONGEST_S
 from protocols.plans.groups import SIZES, compare_groups, describe_group
@@ -21,6 +21,7 @@ from protocols.plans.probing import MOST_TRAINS, measured_rows, nnei_of
 from protocols.steps import Ask, Context, Deliver, Delivery, Measure, Plan, PlanFailed, Steps, WaitUntil, Warn
 
 _UNJUDGED_ALARM, _UNJUDGED_END = 3, 20
+_NOW = "Now: "
 
 
 class PlannedMark(Settings):
@@ -58,11 +59,24 @@ class Monitor(AtOneSite):
     def _probes(self) -> int:
         return math.ceil(self.duration_s / self.interval_s)
 
-    def _marks(self) -> list[PlannedMark]:
-        return sorted((mark for mark in self.marks if mark.at_s < self.duration_s), key=lambda mark: mark.at_s)
+    def _marks_left(self, done: Done) -> list[PlannedMark]:
+        marks = sorted((mark for mark in self.marks if mark.at_s < self.duration_s), key=lambda mark: mark.at_s)
+        return marks[sum(mark["planned"] for mark in done.marks()) :]
 
-    def cautions(self) -> list[str]:
-        return [
+    def _open_mark(self, done: Done) -> PlannedMark | None:
+        """A prompt that an interruption left open may have been obeyed, and a drug must not be given twice."""
+        is_open = False
+        for event in (entry.event for entry in done.entries):
+            is_open |= isinstance(event, Prompted) and event.text.startswith(_NOW)
+            is_open &= not (isinstance(event, Marked) and event.planned)
+        return next(iter(self._marks_left(done)), None) if is_open else None
+
+    def lost(self, done: Done) -> list[str]:
+        mark = self._open_mark(done)
+        return [f"the true time of “{mark.text}”, if it was done before the break"] if mark else []
+
+    def cautions(self, done: Done) -> list[str]:
+        return super().cautions(done) + [
             f"The mark “{mark.text}” at {mark.at_s:g} s is never asked for, since the monitor ends at "
             f"{self.duration_s:g} s. Lower its at_s, or raise duration_s."
             for mark in self.marks
@@ -74,8 +88,8 @@ class Monitor(AtOneSite):
 
     def plan(self, context: Context) -> Plan:
         done, watch = context.done, _Watch(self.alert)
-        trains = self.left((yield from self.prepare(context)), context)
-        marks = deque(self._marks()[sum(mark["planned"] for mark in done.marks()) :])
+        trains = yield from self.prepare(context)
+        marks, open_mark = deque(self._marks_left(done)), self._open_mark(done)
         for given in done.flowed("measure"):
             if given.measured and given.measured.result.judged:
                 list(watch.see(given.measured.result))  # its alarms have been raised already
@@ -85,7 +99,9 @@ class Monitor(AtOneSite):
             at_s = index * self.interval_s
             while marks and marks[0].at_s <= at_s:
                 yield WaitUntil(due_s - (at_s - marks[0].at_s))
-                yield _ask(marks.popleft().text, done)
+                mark = marks.popleft()
+                unless = ", unless it was done before the break" * (mark is open_mark)
+                yield Ask(f"{_NOW}{mark.text}{unless}. Confirm when it is done.", mark=mark.text)
             yield WaitUntil(due_s)
             if train:
                 delivery: Delivery = yield train
@@ -102,7 +118,7 @@ class Monitor(AtOneSite):
         late_s = starts_s[-1] - starts_s[0] - (len(starts_s) - 1) * self.interval_s if starts_s else 0.0
         text = (
             f"The trains did not keep to one every {self.interval_s:g} s, and the last came {late_s:.0f} s late. "
-            "Planned marks were put off with them."
+            "Any mark that was still to come was put off with them."
         )
         return [text] * (late_s > self.interval_s)
 
@@ -133,13 +149,6 @@ class Monitor(AtOneSite):
 
 def _is_named(text: str, name: str | None) -> bool:
     return name is None or text.casefold().split() == name.casefold().split()
-
-
-def _ask(text: str, done: Done) -> Ask:
-    """A prompt that an interruption left open may have been obeyed, and a drug must not be given twice."""
-    asked = [each for each in done.of(Prompted) if each.text.startswith(f"Now: {text}")]
-    was_open = len(asked) > sum(mark["planned"] and mark["text"] == text for mark in done.marks())
-    return Ask(f"Now: {text}{', unless it was done before the break' * was_open}. Confirm when it is done.", mark=text)
 
 
 class _Watch:

@@ -10,9 +10,9 @@ from protocols.done import Done, left_of
 from protocols.history import History, Row
 from protocols.plans.base import WorstCase, site_named
 from protocols.plans.probing import MOST_TRAINS, Tally, TrimmedProbing, measured_rows, nnei_of
-from protocols.plans.ramp import Ramp, find_threshold, kept_ua, worst_ramp
+from protocols.plans.ramp import Ramp, find_threshold, kept_ua, ramp_cautions, worst_ramp
 from protocols.sites import Site
-from protocols.steps import Context, Deliver, Plan, PlanFailed, Steps
+from protocols.steps import Context, Deliver, Plan, PlanFailed, Steps, Wait
 
 
 class Calibrate(TrimmedProbing):
@@ -26,6 +26,9 @@ class Calibrate(TrimmedProbing):
     def worst_case(self, context: Context) -> WorstCase:
         yield self.opening(context.done)
         yield from worst_ramp(self, self.ramp, [site_named(self.site, context.sites).name], context.done)
+
+    def cautions(self, done: Done) -> list[str]:
+        return ramp_cautions(self.ramp, done)
 
 
 class HeldIntensity(TrimmedProbing):
@@ -46,15 +49,21 @@ class HeldIntensity(TrimmedProbing):
         given = (Deliver(each.intended.requested, each.intended.site) for each in context.done.flowed("measure"))
         return left_of(self.measuring(intensity_ua, context), given)
 
-    def prepare(self, context: Context) -> Steps[float]:
+    def prepare(self, context: Context) -> Steps[list[Deliver]]:
+        """The baseline and the ramp. It returns the measuring trains that are left."""
         yield self.opening(context.done)
-        if self.intensity_ua is not None:
-            return self.intensity_ua
-        return (yield from find_threshold(self, self.ramp, self.site_names(context.sites), context))
+        names = self.site_names(context.sites)
+        trains = self.left(self.intensity_ua or (yield from find_threshold(self, self.ramp, names, context)), context)
+        if not trains and not measured_rows(context.done.trains()):
+            raise PlanFailed("Every measuring train has been given, and none was judged. Run the protocol again.")
+        return trains
+
+    def cautions(self, done: Done) -> list[str]:
+        return ramp_cautions(self.ramp, done)
 
     def plan(self, context: Context) -> Plan:
         tallies: dict[str, Tally] = defaultdict(lambda: self.tally(context.done))
-        for step in self.left((yield from self.prepare(context)), context):
+        for step in (yield from self.prepare(context)):
             probe = yield from self.probe(step)
             tallies[step.site].count(probe.result.judged, probe.result)
 
@@ -71,7 +80,7 @@ class HeldIntensity(TrimmedProbing):
         if self.intensity_ua is None:
             yield from worst_ramp(self, self.ramp, self.site_names(context.sites), context.done)
         for step in self.left(self.intensities_ua(context.done)[-1], context):
-            yield from self.probes(step)
+            yield from (step, Wait(self.pause_s))
 
     def summary(self, history: History) -> Row:
         trains = history.trains()
@@ -93,17 +102,9 @@ class Nnei(AtOneSite):
     def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
         return [Deliver(self.train(intensity_ua), *self.site_names(context.sites))] * self.trains
 
-    def _to_spare(self, done: Done) -> int:
-        """How many more trains may go unjudged, with one left for the result."""
-        return self.trains - 1 - len(done.flowed("measure")) + len(measured_rows(done.trains()))
-
     def tally(self, done: Done) -> Tally:
-        return Tally(self._to_spare(done))
-
-    def plan(self, context: Context) -> Plan:
-        if self._to_spare(context.done) < 0:
-            raise PlanFailed("Every measuring train has been given, and none was judged. Run the protocol again.")
-        yield from super().plan(context)
+        """One train at least must be judged."""
+        return Tally(self.trains - 1 - len(done.flowed("measure")) + len(measured_rows(done.trains())))
 
     def summary(self, history: History) -> Row:
         return super().summary(history) | {"nnei": nnei_of(measured_rows(history.trains()))}

@@ -46,12 +46,16 @@ class Probing(Protocol):
 
     @property
     def pause_s(self) -> float:
-        """From the end of a train to the start of the next."""
+        """From the end of a measuring train to the start of the next."""
         return self.rest_s
 
     def opening(self, done: Done) -> Wait:
         """What is left of the baseline. After a break, it is enough to see the animal's state, and to rest."""
-        left_s = self.pause_s - done.rested_s if done.flowed() else self.baseline_s - done.waited_s("baseline")
+        left_s = (
+            max(self.rest_s, self.pause_s) - done.rested_s
+            if done.flowed()
+            else self.baseline_s - done.waited_s("baseline")
+        )
         return Wait(max(left_s, min(self.baseline_s, _REOPENING_S)), "baseline")
 
     def probe(self, step: Deliver) -> Steps[Probe]:
@@ -64,7 +68,7 @@ class Probing(Protocol):
 
     def probes(self, step: Deliver, count: int = 1) -> WorstCase:
         for _ in range(count):
-            yield from (step, Wait(self.pause_s))
+            yield from (step, Wait(self.rest_s))
 
 
 class TrimmedProbing(Probing):

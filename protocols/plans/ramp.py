@@ -65,12 +65,23 @@ def kept_ua(done: Done) -> float | None:
     return train.intensity_ua
 
 
+def ramp_cautions(ramp: Ramp, done: Done) -> list[str]:
+    """No verdict tells tissue that is below its threshold from a lead that carries no current."""
+    trains = [each.intended.requested for each in done.since_move.flowed("ramp")]
+    reached_ua = max((train.intensity_ua for train in trains if isinstance(train, PulseTrain)), default=0.0)
+    if kept_ua(done) is not None or reached_ua <= ramp.start_ua:
+        return []
+    return [
+        f"The ramp goes on from {reached_ua:.4g} µA, and trusts that the lower steps reached the tissue. If a lead was "
+        f"loose or the isolator was off, do not go on: pass --moved, which starts again from {ramp.start_ua:g} µA."
+    ]
+
+
 def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], context: Context) -> Steps[float]:
     """The lowest intensity at which any of ``sites`` responds."""
     if (intensity_ua := kept_ua(context.done)) is not None:
         return intensity_ua
-    trains = RampTrains(protocol, context.done, SPARE_TRAINS)
-    trial, intensity_ua = Trial(protocol, context.rng, trains), max(ramp.start_ua, trains.from_ua)
+    trial, intensity_ua = Trial(protocol, context.rng, RampTrains(protocol, context.done, SPARE_TRAINS)), ramp.start_ua
     while intensity_ua is not None:
         highest_w = -math.inf
         for site in sites:

@@ -29,15 +29,17 @@ class RampTrains:
         self._rung: _Rung = ("", 0.0)
         self._used: Counter[tuple[_Rung, bool]] = Counter()
         self._verdicts: dict[tuple[_Rung, Deliver], deque[RampTrain]] = defaultdict(deque)
-        self.from_ua = 0.0  # the steps below it were passed before the electrode was moved
         for given in done.flowed(*RAMP_STAGES):
             intended = given.intended
             step = Deliver(intended.requested, intended.site, intended.stage)
             self._go_to(step)
             self._count(step)
-            if intended.number not in done.since_move.stimuli:
-                self.from_ua = self._rung[1]
-            elif given.measured and isinstance(intended.stimulus, PulseTrain):
+            # A lead that has been connected anew may have carried no current before.
+            if (
+                intended.number in done.since_move.stimuli
+                and given.measured
+                and isinstance(intended.stimulus, PulseTrain)
+            ):
                 self._verdicts[self._rung, step].append(RampTrain(intended.stimulus, given.measured, True))
 
     def left(self, site: str, intensity_ua: float, *, is_control: bool) -> int:

@@ -1,5 +1,6 @@
 """An interrupted session, carried on."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -114,9 +115,16 @@ def test_another_subject_is_refused_even_with_a_moved_electrode(change, tmp_path
 
 
 @pytest.mark.parametrize(
-    "change", [{"rig.sites.0.record": "CH7"}, {"rig.simulation.rate_hz": 1000}, {"rig.amplifier.uv_per_unit": 2}]
+    "change",
+    [
+        {"rig.sites.0.record": "CH7"},
+        {"rig.sites.0.output": 3},
+        {"rig.stimulator.isolator_ua_per_v": 2},
+        {"rig.simulation.rate_hz": 1000},
+        {"rig.amplifier.uv_per_unit": 2},
+    ],
 )
-def test_another_channel_rate_or_scale_needs_the_word_that_the_electrode_moved(change, tmp_path):
+def test_other_wiring_needs_the_word_that_the_electrode_moved(change, tmp_path):
     ramp = SHORT | {"protocol.ramp.start_ua": 0.6, "protocol.ramp.step_ua": 0.7, "protocol.trains": 1}
     cut_at(prepare("nnei", "sim-mouse", tmp_path / "a", **ramp), waiting("rest"), 2)
     with pytest.raises(InputError, match="--moved"):
@@ -124,7 +132,9 @@ def test_another_channel_rate_or_scale_needs_the_word_that_the_electrode_moved(c
     assert not (tmp_path / "b").exists()
     moved = carry_on(tmp_path / "a", tmp_path / "b", is_moved=True, **change)
     assert moved.results["status"] == "completed" and moved.results["interruptions"][0]["is_moved"]
-    assert moved.pulses()[0].level == pytest.approx(1.3, abs=0.01), "it goes on from the step where it was"
+    assert moved.pulses(change.get("rig.sites.0.output", 1))[0].level == pytest.approx(0.6, abs=0.01), (
+        "the ramp starts again"
+    )
 
 
 def test_a_moved_electrode_gets_a_threshold_of_its_own(tmp_path):
@@ -169,8 +179,9 @@ def test_a_lead_that_stays_loose_never_gets_more_than_check_showed(tmp_path):
     assert pulses <= run.results["dose"]["pulses"] <= check(session.experiment).dose.pulses
 
 
-def test_continuing_is_not_offered_where_no_train_is_left_to_judge(tmp_path):
-    conduct(prepare("nnei", "sim-mouse", tmp_path / "a", **HELD, rig__faults__missing_pulses=0.5))
+@pytest.mark.parametrize(("kind", "more"), [("nnei", {}), ("intensity-curve", {"protocol.factors": [1]})])
+def test_continuing_is_not_offered_where_no_train_is_left_to_judge(kind, more, tmp_path):
+    conduct(prepare(kind, "sim-mouse", tmp_path / "a", **HELD | more, rig__faults__missing_pulses=0.5))
     assert "none was judged" in why_not_continue(StoredSession(tmp_path / "a"))
 
 
@@ -180,6 +191,7 @@ def test_a_ramp_gives_again_only_the_train_that_has_no_verdict(tmp_path):
     assert second.pulses()[0].level == pytest.approx(1.1, abs=0.01)
     assert second.results["interruptions"][0]["lost"] == ["the verdict on train 2 (ramp), which was cut short"]
     assert any("train 2 (ramp)" in text for text in second.results["warnings"])
+    assert any("goes on from 1.1 µA" in text and "--moved" in text for text in second.results["warnings"])
 
 
 def test_an_epoch_that_never_started_is_given(tmp_path):
@@ -256,14 +268,6 @@ def test_a_recording_goes_on_for_the_time_that_is_left(tmp_path):
     assert sum(StoredSession(tmp_path / name).signal.count for name in "ab") == pytest.approx(200 * 2048, abs=1024)
 
 
-def test_an_injection_that_may_have_been_made_is_not_simply_asked_for_again(tmp_path):
-    heard = Trial("nnei-monitor", tmp_path / "sound").run().heard
-    asked = next(step for step, (_, event) in enumerate(heard) if isinstance(event, events.Prompted))
-    interrupted("nnei-monitor", tmp_path / "a", asked)
-    carry_on(tmp_path / "a", tmp_path / "b")
-    assert "unless it was done before" in StoredSession(tmp_path / "b").history.of(events.Prompted)[-1].text
-
-
 def test_the_survey_starts_from_the_dose_so_far(tmp_path):
     session = prepare("nnei", "sim-mouse", tmp_path / "a", **HELD)
     whole = check(session.experiment)
@@ -285,10 +289,9 @@ def test_the_first_releases_responsive_session_continues_from_any_line(tmp_path)
         assert run.results["dose"]["dc_epochs"] <= check(replace(run.session.experiment, earlier=None)).dose.dc_epochs
 
 
-def test_no_train_goes_into_a_seizure_that_runs_across_the_break(tmp_path):
-    cut_at(
-        prepare("nnei", "sim-mouse", tmp_path / "a", **HELD | {"protocol.baseline_s": 30}), waiting("rest"), how="kill"
-    )
+@pytest.mark.parametrize("moment", [starting, waiting("rest")])
+def test_no_train_goes_into_a_seizure_that_runs_across_the_break(moment, tmp_path):
+    cut_at(prepare("nnei", "sim-mouse", tmp_path / "a", **HELD | {"protocol.baseline_s": 30}), moment, how="kill")
     session = continuation(tmp_path / "a", tmp_path / "b", **{"rig.faults.spikes_per_min": 600})
     run = cut_at(session, lambda event: isinstance(event, events.TrainHeld | events.StimulusStarted))
     assert not run.pulses() and [row["number"] for row in run.results["after_discharges"]] == [1]
@@ -301,3 +304,69 @@ def test_damage_to_the_earlier_recording_is_named(tmp_path):
         file.write(bytes(65_536))
     results = carry_on(tmp_path / "a", tmp_path / "b").results
     assert results["status"] == "completed" and any("recording is damaged" in text for text in results["warnings"])
+
+
+def test_a_channel_that_was_dead_is_not_taken_for_the_usual_level(tmp_path):
+    cut_at(prepare("nnei", "sim-mouse", tmp_path / "a", **HELD, rig__faults__channel="dead"), waiting("rest"))
+    results = carry_on(tmp_path / "a", tmp_path / "b", **{"rig.faults.channel": "sound"}).results
+    assert (results["status"], results["held_trains"]) == ("completed", 0)
+
+
+def test_a_threshold_from_a_dead_channel_earns_no_current(tmp_path):
+    session = prepare("dc-responsive", "sim-kainate", tmp_path / "a", **DC, rig__faults__channel="dead")
+    cut_at(session, lambda event: isinstance(event, events.Armed))
+    run = carry_on(tmp_path / "a", tmp_path / "b", **{"rig.faults.channel": "sound"})
+    assert "times its size in the baseline" in run.results["reason"] and not run.record.phases(1)
+
+
+def test_a_journal_that_lacks_its_earlier_part_is_not_continued(tmp_path):
+    cut_at(prepare("nnei", "sim-mouse", tmp_path / "a", **HELD), waiting("rest"))
+    cut_at(continuation(tmp_path / "a", tmp_path / "b"), waiting("baseline"), how="kill")
+    (tmp_path / "b/events.jsonl").write_bytes(b"")
+    with pytest.raises(InputError, match="the dose cannot be told"):
+        load_continuation(tmp_path / "b", None, {})
+
+
+def test_of_two_continuations_at_once_the_second_leaves_nothing(tmp_path):
+    cut_at(prepare("nnei", "sim-mouse", tmp_path / "a", **HELD), waiting("rest"))
+    first, second = (continuation(tmp_path / "a", tmp_path / name) for name in "bc")
+    conduct(first)
+    with pytest.raises(InputError, match="continued already"):
+        conduct(second)
+    assert not (tmp_path / "c").exists()
+
+
+def test_the_gate_counts_the_earlier_parts(tmp_path):
+    """The limit is tightened after the survey, to two and a half trains."""
+    cut_at(prepare("nnei", "sim-mouse", tmp_path / "a", **HELD), waiting("rest"), 2)
+    with continuation(tmp_path / "a", tmp_path / "b") as session:
+        rig = session.experiment.rig
+        limits = rig.limits.model_copy(update={"total_charge_uc": 2.5 * 16 * 2 * 1.5 * 100e-6})
+        session.experiment = replace(session.experiment, rig=rig.model_copy(update={"limits": limits}))
+        assert "total charge of pulses" in session.run().reason
+
+
+def test_an_epoch_that_the_first_release_passed_over_is_named_and_not_put_in_later(tmp_path):
+    settings = DC | {"protocol.epochs": 2, "protocol.rest_s": 10, "protocol.washout_s": 10}
+    cut_at(prepare("dc-polarity", "sim-kainate", tmp_path / "a", **settings), waiting("after anodal"))
+    journal = tmp_path / "a/events.jsonl"
+    lines = [json.loads(line) for line in journal.read_text("utf-8").splitlines()]
+    for line in (line for line in lines if line["event"] == "stimulus_ended" and line["number"] == 2):
+        line.update(outcome="not_started", counted=None)
+    kept = (line for line in lines if (line["event"], line.get("number")) != ("stimulus_started", 2))
+    journal.write_text("".join(json.dumps(line) + "\n" for line in kept), "utf-8")
+    run = carry_on(tmp_path / "a", tmp_path / "b")
+    assert [phase.level < 0 for phase in run.record.phases(1)] == [True]
+    assert "1 of the cathodal epochs, which never started" in run.results["interruptions"][0]["lost"]
+
+
+def test_only_the_prompt_that_was_open_is_asked_with_a_doubt(tmp_path):
+    marks = [{"at_s": at_s, "text": "injection"} for at_s in (0, 20)]
+    settings = SHORT | {"protocol.intensity_ua": 1.5, "protocol.duration_s": 30, "protocol.interval_s": 10}
+    session = prepare("nnei-monitor", "sim-mouse", tmp_path / "a", **settings, protocol__marks=marks)
+    cut_at(session, lambda event: isinstance(event, events.Prompted), how="kill")
+    cut_at(continuation(tmp_path / "a", tmp_path / "b"), starting)
+    results = carry_on(tmp_path / "b", tmp_path / "c").results
+    prompts = StoredSession(tmp_path / "c").history.of(events.Prompted)
+    assert ["unless" in each.text for each in prompts] == [False, True, False]
+    assert "the true time of “injection”" in results["interruptions"][0]["lost"][0]

@@ -110,10 +110,11 @@ def test_the_self_test_shows_the_train_that_a_slow_amplifier_gets(tmp_path):
     ("protocol", "rig", "settings", "limit"),
     [
         ("intensity-curve", "sim-mouse", {"trim_ua": 0.05}, "imbalance"),
+        ("nnei-monitor", "sim-mouse", {"rest_s": 0}, "rest between stimuli"),
         (
             "dc-polarity",
             "sim-kainate",
-            dict(epochs=1, sham_epochs=1, epoch_s=10, rest_s=20, washout_s=0),
+            {"epochs": 1, "sham_epochs": 1, "epoch_s": 10, "rest_s": 20, "washout_s": 0},
             "rest between DC",
         ),
     ],

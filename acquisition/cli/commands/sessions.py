@@ -51,7 +51,7 @@ def continue_session(
     yes: Yes = False,
     json: Json = False,
     moved: Annotated[
-        bool, typer.Option("--moved", help="The same electrodes are now recorded on another channel, rate or unit.")
+        bool, typer.Option("--moved", help="The same electrodes have been connected anew, or in another way.")
     ] = False,
 ) -> None:
     """Carry on an interrupted session, delivering nothing twice."""
