@@ -138,13 +138,17 @@ class Rig(Settings):
 
 def load_rig(name: str | Path, overrides: Mapping[str, object] | None = None) -> Rig:
     path = locate("rig", name)
-    table = read_table(path)
+    return rig_from_table(with_files_in(path.parent, read_table(path)), overrides or {}, f"rig {name}")
+
+
+def with_files_in(folder: Path, table: Table) -> Table:
+    """The files that a rig names are sought from ``folder``. ``table`` is changed in place."""
     brain = table.get("brain")
     after_discharge = brain.get("after_discharge") if isinstance(brain, dict) else None
     for holder, key in ((brain, "background"), (after_discharge, "recording")):
         if isinstance(holder, dict) and isinstance(holder.get(key), str):
-            holder[key] = str(path.parent / holder[key])
-    return rig_from_table(table, overrides or {}, f"rig {name}")
+            holder[key] = str(folder / holder[key])
+    return table
 
 
 def rig_from_table(original: Table, overrides: Mapping[str, object], source: str) -> Rig:

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from acquisition.experiment import Experiment, protocol_from_table
-from acquisition.rig import SIMULATED, Rig, load_rig, rig_from_table
+from acquisition.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
 from acquisition.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
 from acquisition.storage.files import replace_text
 from acquisition.storage.folder import fresh_folder
@@ -86,9 +86,7 @@ def simulated_twin(experiment: Experiment) -> Rig:
 def save(settings: Settings, path: Path) -> None:
     if PRESETS.resolve() in path.resolve().parents:
         raise InputError("The presets are part of the program. Save your copy in another folder.")
-    table = settings.as_table()
-    if background := table.get("brain", {}).get("background"):
-        table["brain"]["background"] = str(Path(background).absolute())  # else it is looked for beside the copy
+    table = with_files_in(Path.cwd(), settings.as_table())  # else they are sought beside the copy
     replace_text(path, tomli_w.dumps({"version": FILE_VERSION} | table))
 
 

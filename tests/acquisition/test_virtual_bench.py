@@ -136,6 +136,7 @@ def test_a_run_that_cannot_start_delivers_nothing(rig, witness, tmp_path, option
         "run", "nnei", "--rig", rig, "--out", tmp_path, *sets(protocol__baseline_s=0), *options, input="n\n"
     )
     assert result.exit_code == 2 and message in result.stderr
+    assert options or ("Subject: " in result.stderr and "Isolator: 1 µA/V" in result.stderr)
     assert not len(pulse_times_s(*witness())) and not list(tmp_path.iterdir())
 
 

@@ -107,3 +107,12 @@ def test_no_folder_is_used_twice(tmp_path):
     assert drafts.next_folder(tmp_path / "a", "nnei").name == "a"
     (tmp_path / "a" / "manifest.json").touch()
     assert drafts.next_folder(tmp_path / "a", "nnei").name == "a_2"
+
+
+def test_a_saved_rig_still_finds_its_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    named = {"brain.background": "lfp.npy", "brain.after_discharge.recording": "seizure.npy"}
+    (tmp_path / "rigs").mkdir()
+    drafts.save(load_rig("sim-awake", named), tmp_path / "rigs/copy.toml")
+    brain = load_rig(tmp_path / "rigs/copy.toml").brain
+    assert (brain.background, brain.after_discharge.recording) == tuple(str(tmp_path / name) for name in named.values())

@@ -285,3 +285,13 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(sit):
     ]
     assert "weighed" in results["warnings"][0] and "mains hum" in results["warnings"][1]
     assert tissue.excitability == 0.8 and tissue.ptz_at_s is not None and operator.bench.faults.mains_uv == 100
+
+
+def test_an_armed_window_names_the_subject_and_the_gain(sit):
+    operator = sit("nnei", "sim-mouse", rig__subject__id="<b>mouse 7")
+    click(operator.controls.arm)
+    stakes = operator.window.calls.stakes
+    until(stakes.isVisible)
+    assert "Subject: <b>mouse 7" in stakes.text.text() and "Isolator: 1 µA/V" in stakes.text.text()
+    click(operator.controls.start)
+    until(lambda: not stakes.isVisible())
