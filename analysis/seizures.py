@@ -1,7 +1,9 @@
 """Tell, as the signal between trains arrives, whether a site is discharging, and whether a train set that off."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from analysis.arrays import Floats
 from analysis.background import LOUD_SHARE
 from analysis.detector import BIAS, SHARP_BIAS, SHARP_S, THRESHOLD_S
 from analysis.discharges import BIN_S, QUIET_SHARE, SPIKE_GAP_S
+from analysis.fast_rhythm import PLAIN, STRONG, FastRhythm
 from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_band
 
 LEAST_BASELINE_S, _LEAST_LOOK_S = 0.9, 0.6
@@ -17,10 +20,12 @@ _MOST_RISE = 5.0  # of the background's power; more than that is no change of st
 _LOUD, _LOUD_BINS = 14.0, 5  # times the quiet power, over so many bins
 _FEWEST_SPIKES, _SHORTEST_LOUD_S = 3, 1.0
 _QUIET_S, _QUIET_AFTER_SEIZURE_S = 3.0, 20.0
-_JUST_AFTER_S = 3.0
+_JUST_AFTER_S = 4.5  # what the published rest of 5 s leaves
+_AFTER_RHYTHM_S = 8.0  # a fast onset can fade before the first spikes come
 # Up to so long after a train, a discharge that lasts so long is an after-discharge. The first may have begun unseen
 # in the train, and the last may have begun too small to be seen.
 _TELLING_S = ((0.7, 1.5), (10.0, 5.0), (30.0, 20.0))
+_LONGEST_OWN_S, _ALIKE, _KEPT_LOOKS = 30.0, 1.3, 50  # discharges are alike within that factor of size and of pace
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
 
 
@@ -35,9 +40,23 @@ class _Run:
     last_s: float
     follows_train: bool
     telling_s: float
-    spikes: int = 0
-    loud_s: float = 0.0
+    spikes_s: list[float] = field(default_factory=list)
+    loud_sizes: list[float] = field(default_factory=list)
     is_after_discharge: bool = False
+
+    @property
+    def spikes(self) -> int:
+        return len(self.spikes_s)
+
+    @property
+    def loud_s(self) -> float:
+        return BIN_S * len(self.loud_sizes)
+
+    @property
+    def look(self) -> tuple[float, float]:
+        """Its size, and the time from spike to spike. NaN for what it lacks."""
+        gaps_s = np.abs(np.diff(self.spikes_s)).tolist()
+        return median(self.loud_sizes or [math.nan]), median(gaps_s or [math.nan])
 
     @property
     def is_discharge(self) -> bool:
@@ -69,13 +88,17 @@ class SeizureWatch:
         alive = sums[sums[:, PATH] > 0]
         self._usual = alive[-_KEPT_BINS:, [BAND, WIDE]]  # powers of the band, and of all that is not slow
         self._recent = np.zeros((0, 2))
+        self._rhythm = FastRhythm(rate_hz)
         self._count, self._last, self._shift = 0, math.nan, 0.0
         self._is_joining = False
+        self._spikes_s: list[float] = []
         self._run: _Run | None = None
         self._joined_s, self._train_s, self._calm_s = 0.0, -math.inf, 0.0
         self._before: float | None = None  # the band's power before the last train
         self._raised_s = -math.inf  # when it was last seen to be higher than that
+        self._rhythm_s = -math.inf  # when a fast rhythm was last plain
         self._own_s = self._longest_own_s = 0.0
+        self._own_looks = deque[tuple[float, float]](maxlen=_KEPT_LOOKS)
         self.after_discharges = 0
 
     @property
@@ -95,6 +118,10 @@ class SeizureWatch:
     @property
     def is_raised(self) -> bool:
         """A seizure can begin with fast waves too small for spikes. So can a change of state, which outlasts this."""
+        return self._has_risen or self._now_s - self._rhythm_s < _AFTER_RHYTHM_S
+
+    @property
+    def _has_risen(self) -> bool:
         return self._now_s - self._raised_s < 2 * SPIKE_GAP_S
 
     @property
@@ -102,18 +129,20 @@ class SeizureWatch:
         """Whether a train may start. Where discharges are known to come, one spike may be the first of the next."""
         run, is_seen = self._run, self._now_s >= max(self._joined_s + _LEAST_LOOK_S, self._calm_s)
         is_stirring = run is not None and (run.spikes > 1 or run.loud_s > 0 or self._own_s > 0)
-        return is_seen and not (is_stirring or self.is_raised)
+        return is_seen and not (is_stirring or self.is_raised or self._rhythm.grade)
 
     @property
     def is_undecided(self) -> bool:
         """Whether an after-discharge may yet follow the last train, or what has followed may turn out to be one."""
         if self._run and self._run.telling_s < math.inf:
             return not self._run.is_after_discharge
-        return self._train_s > -math.inf and (self.is_raised or self._now_s - self._train_s < _JUST_AFTER_S)
+        is_early = self._now_s - self._train_s < _JUST_AFTER_S
+        return self._train_s > -math.inf and (is_early or self.is_raised or bool(self._rhythm.grade))
 
     def join(self, *, after_train: bool) -> None:
         """A stimulus lies between the last sample and the next."""
         self._joined_s, self._is_joining = self._now_s, True
+        self._rhythm.restart()
         if after_train:
             self._end_run()
             band = self._recent[:, 0][np.isfinite(self._recent[:, 0])]
@@ -132,16 +161,21 @@ class SeizureWatch:
         samples, self._is_joining = samples + self._shift, False
         quiet, limits = self._levels()
         sums, spikes, _ = self._scanner.scan(samples, limits)
-        marks = [((self._count + spike) / self._rate_hz, True) for spike in spikes.tolist()]
+        spikes_s = ((self._count + spikes) / self._rate_hz).tolist()
+        marks: list[tuple[float, float | None]] = [(time_s, None) for time_s in spikes_s]
         self._count, self._last = self._count + len(samples), samples[-1]
         powers = np.where(sums[:, [PATH]] > 0, sums[:, [BAND, WIDE]], np.nan)
         self._recent = np.concatenate([self._recent, powers])[-_RECENT_BINS:]
+        self._look_for_a_rhythm(samples, spikes_s)
         if len(powers) and len(self._recent) >= _LOUD_BINS:
-            is_loud = np.any(_means(self._recent)[-len(powers) :] > _LOUD * quiet, axis=1)
+            means = _means(self._recent)[-len(powers) :]
+            is_loud = np.any(means > _LOUD * quiet, axis=1)
+            is_loud[-round(1 / BIN_S) :] |= self._rhythm.grade == STRONG
             ends = self._count // self._scanner.width - len(is_loud) + 1 + np.flatnonzero(is_loud)
-            marks += [(end * self._scanner.width / self._rate_hz, False) for end in ends.tolist()]
-        for time_s, is_spike in sorted(marks):
-            self._mark(time_s, is_spike)
+            ends_s, sizes = ends * self._scanner.width / self._rate_hz, np.sqrt(means[is_loud, 1])
+            marks += zip(ends_s.tolist(), sizes.tolist(), strict=True)
+        for time_s, size in sorted(marks, key=lambda mark: mark[0]):
+            self._mark(time_s, size)
         if self._run and self._now_s > self._run.end_s:
             self._end_run()
         self._look_for_a_rise()
@@ -157,25 +191,38 @@ class SeizureWatch:
         level, sharp = usual[0] * rise[0], SHARP_BIAS * _quantile(self._usual[:, 1], LOUD_SHARE) * rise[1]
         return _quantile(_means(self._usual)), Limits(BIAS * level, THRESHOLD_S * level, sharp, SHARP_S * sharp)
 
-    def _mark(self, time_s: float, is_spike: bool) -> None:
+    def _mark(self, time_s: float, size: float | None) -> None:
+        """A loud bin of that ``size``, or else a spike."""
         if self._run and time_s > self._run.end_s:
             self._end_run()
         if self._run is None:
             since_s = time_s - self._train_s
-            if time_s - self._raised_s < _QUIET_S:
+            if time_s - self._raised_s < _QUIET_S or time_s - self._rhythm_s < _AFTER_RHYTHM_S:
                 since_s = min(since_s, _TELLING_S[1][0]) if since_s < math.inf else since_s
             telling_s = next((length_s for within_s, length_s in _TELLING_S if since_s <= within_s), math.inf)
             self._run = _Run(time_s, time_s, since_s <= _TELLING_S[1][0], max(telling_s, self._usual_length_s()))
         run = self._run
         run.last_s = max(run.last_s, time_s)  # a sharp wave is known late
-        run.spikes, run.loud_s = run.spikes + is_spike, run.loud_s + BIN_S * (not is_spike)
-        if run.is_discharge and not run.is_after_discharge and time_s - run.start_s >= run.telling_s:
+        if size is None:
+            run.spikes_s.append(time_s)
+        else:
+            run.loud_sizes.append(size)
+        length_s = time_s - run.start_s
+        is_due = run.is_discharge and not run.is_after_discharge and length_s >= run.telling_s
+        if is_due and (length_s >= _LONGEST_OWN_S or not self._looks_like_its_own(run)):
             run.is_after_discharge, self._train_s = True, -math.inf
             self.after_discharges += 1
 
+    def _looks_like_its_own(self, run: _Run) -> bool:
+        """A short baseline shows what the site's own discharges look like, but not how long they can last."""
+        look = run.look
+        return any(
+            all(old / _ALIKE < new < old * _ALIKE for new, old in zip(look, own, strict=True)) for own in self._own_looks
+        )
+
     def _usual_length_s(self) -> float:
         """Where discharges come by themselves, some follow a train by chance. Only a longer one tells."""
-        return max(2 * self._longest_own_s, min(30.0, 240 * self._own_s / max(120.0, self._now_s)))
+        return max(2 * self._longest_own_s, min(_LONGEST_OWN_S, 240 * self._own_s / max(120.0, self._now_s)))
 
     def _end_run(self) -> None:
         run, self._run = self._run, None
@@ -183,16 +230,23 @@ class SeizureWatch:
             self._calm_s = run.last_s + _QUIET_AFTER_SEIZURE_S
         elif run and run.is_dense and not run.follows_train:
             self._own_s += run.last_s - run.start_s
-            self._longest_own_s = max(self._longest_own_s, min(30.0, run.last_s - run.start_s))
+            self._longest_own_s = max(self._longest_own_s, min(_LONGEST_OWN_S, run.last_s - run.start_s))
+            self._own_looks.append(run.look)
+
+    def _look_for_a_rhythm(self, samples: Floats, spikes_s: list[float]) -> None:
+        self._spikes_s = [time_s for time_s in self._spikes_s if time_s > self._now_s - 2] + spikes_s
+        self._rhythm.feed(samples, np.array(self._spikes_s) - self._now_s)
+        if self._rhythm.grade >= PLAIN and not self.is_discharging:
+            self._rhythm_s = self._now_s
 
     def _look_for_a_rise(self) -> None:
         since_s = self._now_s - self._train_s
         bins = min(_RAISED_BINS, int((self._now_s - self._joined_s) / BIN_S))
-        is_due = since_s <= (_RAISED_FOR_S if self.is_raised else _RAISED_FROM_S)
+        is_due = since_s <= (_RAISED_FOR_S if self._has_risen else _RAISED_FROM_S)
         # A discharge raises the power too, and has a rule of its own.
-        if self._before is None or not is_due or bins < _LOUD_BINS or (self._run and not self.is_raised):
+        if self._before is None or not is_due or bins < _LOUD_BINS or (self._run and not self._has_risen):
             return
-        by_chance = 0.0 if self.is_raised else 4.4 / math.sqrt(bins)
+        by_chance = 0.0 if self._has_risen else 4.4 / math.sqrt(bins)
         if np.median(self._recent[-bins:, 0]) > (1.3 + by_chance) * self._before:
             self._raised_s = self._now_s
 

@@ -1,11 +1,12 @@
 """Ramps into tissue that seizes, or that is healthy, judged by the bench's own record."""
 
+import tempfile
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.io import loadmat
 
-from tests.rehearsal import rehearse
+from tests.rehearsal import conduct, prepare
 from tests.signals import RECORDINGS
 
 HEALTHY = {"neurodsp_lfp/sample_data_2.npy": 1000, "bycycle_lfp/ca1.npy": 1250, "bycycle_lfp/ec3.npy": 1250}
@@ -69,5 +70,27 @@ def background(path, rate_hz):
     return {"rig__brain__background": str(path), "rig__brain__background_rate_hz": rate_hz}
 
 
-def ramp(seed=0, protocol="calibrate", rig="sim-mouse", **settings):
-    return outcome_of(rehearse(protocol, rig, seed, **settings))
+def _splice(tissue):
+    """While a seizure lasts, it takes the place of all else but the amplifier's noise."""
+    seizures, run, added = tissue.after_discharges, tissue.run, []
+    play = seizures.run
+
+    def played(borders_s, current):
+        added[:] = [play(borders_s, current)]
+        return added[0]
+
+    def spliced(borders_s, current):
+        lfp_uv = run(borders_s, current)
+        for start_s, end_s in seizures.spans_s:
+            lfp_uv = np.where((borders_s[1:] > start_s) & (borders_s[1:] <= end_s), added[0], lfp_uv)
+        return lfp_uv
+
+    seizures.run, tissue.run = played, spliced
+
+
+def ramp(seed=0, protocol="calibrate", rig="sim-mouse", is_spliced=False, **settings):
+    with tempfile.TemporaryDirectory() as folder:
+        session = prepare(protocol, rig, folder, seed, **settings)
+        if is_spliced:
+            _splice(session.devices.bench.tissues["CA1"])
+        return outcome_of(conduct(session))

@@ -1,0 +1,123 @@
+"""Find a fast rhythm that is new to a site. Many seizures begin with one, no larger than the background."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from analysis.arrays import Floats
+
+NONE, DOUBTFUL, PLAIN, STRONG = range(4)
+_STEP_S = 0.125  # between spectra, each of twice as long
+_CENTRES_HZ = 80 * 2 ** (np.arange(-10, 7) / 6)
+_HALF_BAND, _FLANK, _FEWEST_FLANK_BINS, _SLOW_HZ = 1.18, (1.5, 4.0), 12, (3.0, 17.0)
+_LINE = 3.0  # times the spectrum around it: mains
+_MOST = 4.0  # what one spectrum may count for, so that a burst is no rhythm
+_LEAST_FLANK, _LEAST_SLOW, _SLOW_WEIGHT = 0.8, 0.1, 0.2
+# These count spectra.
+_SPANS = np.array([8, 12, 16, 24, 32, 48])
+_FEWEST, _KEPT, _LEARN_EVERY, _LONGEST = 16, 480, 160, 240
+# For each grade: by what share a band must be up, and by how many standard errors beyond that.
+_SHARES, _ERRORS = np.array([0.1, 0.25, 0.7]), (3.6, 3.3)
+# Soon after a stimulus a rhythm has had little time to show, so less is a doubt.
+_DOUBT_S, _DOUBT_ERRORS = (5.0, 8.0), (2.0, 4.7)
+
+
+@dataclass(frozen=True)
+class _Weights:
+    """Columns that make 1 of the usual spectrum: one for each band, one for its flank, and one for slow waves."""
+
+    bands: Floats
+    flanks: Floats
+    slow: Floats
+
+    def ratios(self, spectra: Floats) -> Floats:
+        flattening = (spectra @ self.slow).clip(_LEAST_SLOW, 1) ** _SLOW_WEIGHT
+        return np.minimum(_MOST, spectra @ self.bands / np.maximum(_LEAST_FLANK, spectra @ self.flanks) / flattening)
+
+
+class FastRhythm:
+    """Each band's power is taken against the site's usual spectrum, and then against the frequencies above it.
+
+    Those rise as much or more with muscle, ripples or gain. Slow waves that flatten add a little, since they do at
+    such an onset. ``grade`` is of the last 6 s, or of what has come since a ``restart``.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._step = round(_STEP_S * rate_hz)
+        self._taper = np.hanning(2 * self._step)
+        hz = np.fft.rfftfreq(2 * self._step, 1 / rate_hz)[1:]
+        hz = hz[hz <= min(0.45 * rate_hz, _FLANK[1] * _CENTRES_HZ[-1]), None]
+        centres_hz = _CENTRES_HZ[hz[-1] >= _CENTRES_HZ]
+        above, below = ((each >= _FLANK[0]) & (each <= _FLANK[1]) for each in (hz / centres_hz, centres_hz / hz))
+        self._bins = (
+            np.maximum(hz / centres_hz, centres_hz / hz) <= _HALF_BAND,
+            above | (below & (above.sum(axis=0) < _FEWEST_FLANK_BINS)),
+            (hz > _SLOW_HZ[0]) & (hz < _SLOW_HZ[1]),
+        )
+        # Healthy beta, slow gamma and ripples come and go more than what lies between them.
+        self._least = 1 + _SHARES[:, None, None] * np.maximum(centres_hz / 80, 80 / centres_hz) ** 1.5
+        self._rest = np.zeros(0)
+        self._usual = self._recent = np.zeros((0, len(hz)))
+        self._learnt: tuple[_Weights, Floats, Floats, int] | None = None
+        self._unlearnt = self._lasted = 0
+        self._since_s, self.grade = np.inf, NONE
+
+    def restart(self) -> None:
+        """A stimulus lies between the last sample and the next."""
+        self._retire(len(self._recent))
+        self._learn()
+        self._rest, self._since_s, self.grade = np.zeros(0), 0.0, NONE
+
+    def feed(self, samples: Floats, skipped_s: Floats) -> None:
+        """``skipped_s`` are the times of spikes, from the end of these samples. A spike has power in every band."""
+        samples = np.concatenate([self._rest, samples])
+        starts = self._step * np.arange(len(samples) // self._step - 1)
+        self._rest = samples[self._step * len(starts) :]
+        if not len(starts):
+            return
+        rows = samples[starts[:, None] + np.arange(2 * self._step)]
+        spectra = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * self._taper)
+        spectra = np.abs(spectra[:, 1 : 1 + self._recent.shape[1]]) ** 2
+        middles_s = (starts + self._step - len(samples)) * _STEP_S / self._step
+        is_kept = (spectra > 0).all(axis=1) & (np.abs(middles_s[:, None] - skipped_s) > _STEP_S).all(axis=1)
+        # A skipped spectrum keeps its place, so that older ones still leave.
+        self._recent = np.concatenate([self._recent, np.where(is_kept[:, None], spectra, np.nan)])
+        self._since_s += len(starts) * _STEP_S
+        self.grade = self._graded()
+        self._lasted = self._lasted + len(starts) if self.grade >= PLAIN else 0
+        self._retire(len(self._recent) - _SPANS[-1])
+        if self._unlearnt >= min(_LEARN_EVERY, max(_FEWEST, len(self._usual) // 4)):
+            self._learn()
+
+    def _retire(self, count: int) -> None:
+        """A rhythm becomes the usual only when it has outlasted a seizure's beginning, and then quickly."""
+        old, self._recent = self._recent[: max(0, count)], self._recent[max(0, count) :]
+        if not 0 < self._lasted <= _LONGEST:
+            old, kept = old[np.isfinite(old[:, 0])], _KEPT // 4 if self._lasted else _KEPT
+            self._usual, self._unlearnt = np.concatenate([self._usual, old])[-kept:], self._unlearnt + len(old)
+
+    def _learn(self) -> None:
+        if len(self._usual) < _FEWEST:
+            return
+        usual = np.exp(np.log(self._usual).mean(axis=0) + np.euler_gamma)  # the mean, were there no bursts
+        is_smooth = usual < _LINE * median_filter(usual, 11, mode="nearest")
+        is_smooth |= self._bins[2][:, 0]  # theta is no line
+        kept = (each & is_smooth[:, None] for each in self._bins)
+        weights = _Weights(*(each / each.sum(axis=0).clip(1) / usual[:, None] for each in kept))
+        ratios = weights.ratios(self._usual)
+        self._learnt, self._unlearnt = (weights, ratios.mean(axis=0).clip(1e-9), ratios.std(axis=0), len(ratios)), 0
+
+    def _graded(self) -> int:
+        if self._learnt is None:
+            return NONE
+        weights, mean, sd, learnt_from = self._learnt
+        ratios = weights.ratios(self._recent[::-1][: _SPANS[-1]])
+        ends = np.minimum(_SPANS, len(ratios)) - 1
+        counts = np.cumsum(np.isfinite(ratios[:, :1]), axis=0)[ends].clip(_SPANS[0] // 2)
+        rises = np.nancumsum(ratios, axis=0)[ends] / counts / mean
+        errors = sd / mean * np.sqrt(1 / counts + 1 / learnt_from)
+        needed = np.array([np.interp(self._since_s, _DOUBT_S, _DOUBT_ERRORS), *_ERRORS])
+        # The cube root of a mean of powers is close to normal.
+        is_up = 3 * (np.cbrt(rises / self._least) - 1) > needed[:, None, None] * errors
+        return int(np.flatnonzero(is_up.any(axis=(1, 2))).max(initial=-1)) + 1
