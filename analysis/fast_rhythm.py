@@ -18,9 +18,10 @@ _LEAST_FLANK, _LEAST_SLOW, _SLOW_WEIGHT = 0.8, 0.1, 0.2
 _SPANS = np.array([8, 12, 16, 24, 32, 48])
 _FEWEST, _KEPT, _LEARN_EVERY, _LONGEST = 16, 480, 160, 240
 # For each grade: by what share a band must be up, and by how many standard errors beyond that.
-_SHARES, _ERRORS = np.array([0.1, 0.25, 0.7]), (3.6, 3.3)
+_SHARES, _ERRORS = np.array([0.1, 0.25, 0.7]), (3.9, 3.3)
+_STEADY, _TISSUE = 0.8, 2.5  # the shares are multiplied by the first, and in tissue by up to the second more
 # Soon after a stimulus a rhythm has had little time to show, so less is a doubt.
-_DOUBT_S, _DOUBT_ERRORS = (5.0, 8.0), (2.0, 4.7)
+_DOUBT_S, _DOUBT_ERRORS = (5.0, 10.0), (2.0, 4.7)
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,22 @@ class _Weights:
     slow: Floats
 
     def ratios(self, spectra: Floats) -> Floats:
-        flattening = (spectra @ self.slow).clip(_LEAST_SLOW, 1) ** _SLOW_WEIGHT
-        return np.minimum(_MOST, spectra @ self.bands / np.maximum(_LEAST_FLANK, spectra @ self.flanks) / flattening)
+        slow = (spectra @ self.slow).clip(_LEAST_SLOW, 1)
+        # A flank also falls when muscle rests. That counts only as far as the slow waves fall too.
+        flanks = np.maximum(np.minimum(_LEAST_FLANK, slow), spectra @ self.flanks)
+        result: Floats = np.minimum(_MOST, spectra @ self.bands / flanks / slow**_SLOW_WEIGHT)
+        return result
+
+
+@dataclass(frozen=True)
+class _Usual:
+    """The ratios of ``count`` spectra, and for each grade the factor by which they must rise."""
+
+    weights: _Weights
+    mean: Floats
+    sd: Floats
+    count: int
+    least: Floats
 
 
 class FastRhythm:
@@ -56,10 +71,10 @@ class FastRhythm:
             (hz > _SLOW_HZ[0]) & (hz < _SLOW_HZ[1]),
         )
         # Healthy beta, slow gamma and ripples come and go more than what lies between them.
-        self._least = 1 + _SHARES[:, None, None] * np.maximum(centres_hz / 80, 80 / centres_hz) ** 1.5
+        self._wander = np.maximum(centres_hz / 80, 80 / centres_hz) ** 1.5
         self._rest = np.zeros(0)
         self._usual = self._recent = np.zeros((0, len(hz)))
-        self._learnt: tuple[_Weights, Floats, Floats, int] | None = None
+        self._learnt: _Usual | None = None
         self._unlearnt = self._lasted = 0
         self._since_s, self.grade = np.inf, NONE
 
@@ -103,21 +118,25 @@ class FastRhythm:
         usual = np.exp(np.log(self._usual).mean(axis=0) + np.euler_gamma)  # the mean, were there no bursts
         is_smooth = usual < _LINE * median_filter(usual, 11, mode="nearest")
         is_smooth |= self._bins[2][:, 0]  # theta is no line
-        kept = (each & is_smooth[:, None] for each in self._bins)
-        weights = _Weights(*(each / each.sum(axis=0).clip(1) / usual[:, None] for each in kept))
+        means = [each * is_smooth[:, None] / np.maximum(1, is_smooth @ each.astype(float)) for each in self._bins]
+        weights = _Weights(*(each / usual[:, None] for each in means))
+        # An amplifier's noise is flat and steady. What stands above it is tissue, which wanders.
+        band, flank = usual @ means[0], usual @ means[1]
+        tissue = np.divide(np.abs(band - flank), np.maximum(band, flank), out=np.ones(len(band)), where=band > 0)
+        least = 1 + _SHARES[:, None, None] * self._wander * (_STEADY + _TISSUE * tissue**2)
         ratios = weights.ratios(self._usual)
-        self._learnt, self._unlearnt = (weights, ratios.mean(axis=0).clip(1e-9), ratios.std(axis=0), len(ratios)), 0
+        self._learnt = _Usual(weights, ratios.mean(axis=0).clip(1e-9), ratios.std(axis=0), len(ratios), least)
+        self._unlearnt = 0
 
     def _graded(self) -> int:
-        if self._learnt is None:
+        if (usual := self._learnt) is None:
             return NONE
-        weights, mean, sd, learnt_from = self._learnt
-        ratios = weights.ratios(self._recent[::-1][: _SPANS[-1]])
+        ratios = usual.weights.ratios(self._recent[::-1][: _SPANS[-1]])
         ends = np.minimum(_SPANS, len(ratios)) - 1
         counts = np.cumsum(np.isfinite(ratios[:, :1]), axis=0)[ends].clip(_SPANS[0] // 2)
-        rises = np.nancumsum(ratios, axis=0)[ends] / counts / mean
-        errors = sd / mean * np.sqrt(1 / counts + 1 / learnt_from)
+        rises = np.nancumsum(ratios, axis=0)[ends] / counts / usual.mean
+        errors = usual.sd / usual.mean * np.sqrt(1 / counts + 1 / usual.count)
         needed = np.array([np.interp(self._since_s, _DOUBT_S, _DOUBT_ERRORS), *_ERRORS])
         # The cube root of a mean of powers is close to normal.
-        is_up = 3 * (np.cbrt(rises / self._least) - 1) > needed[:, None, None] * errors
+        is_up = 3 * (np.cbrt(rises / usual.least) - 1) > needed[:, None, None] * errors
         return int(np.flatnonzero(is_up.any(axis=(1, 2))).max(initial=-1)) + 1

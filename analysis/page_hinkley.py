@@ -25,7 +25,7 @@ _BACKDATED_S = 0.18  # at most, which is within the two bins that the detector l
 _RHYTHM = 3.0  # a sine's energy peaks at twice its mean, so steady theta of any size stays under this many means
 _MUSCLE_S, _SHARP_WEIGHT = 0.05, 0.1
 _TINY = 1e-60  # keeps a flat signal clear of denormal numbers, which are slow
-_NOTCH_WIDTH_HZ = 3.0
+_NOTCH_WIDTH_HZ, _NOTCH_SETTLES_S = 3.0, 0.5
 _VALUE, _RISE, _ENERGY, _BAND_SUM, _MUSCLE_SUM = range(5)  # what the loops hand on, for each sample
 _SUMS = 4  # the row of the state that holds the sums of the bin that is being filled
 
@@ -214,7 +214,7 @@ class Scanner:
                 _butterworth(SLOW_HZ, rate_hz),
             ]
         )
-        self._state = _at_rest()
+        self._state, self._count = _at_rest(), 0
         self.survey(np.zeros(0))  # load the compiled code now, not in the middle of a recording
 
     def notch(self, mains_hz: float | None) -> None:
@@ -236,7 +236,11 @@ class Scanner:
         Last, for the spike before these and for each of them, a number that is positive if muscle outweighs it. That
         is revised through the spike's first 50 ms, and is NaN where there is no news.
         """
-        return _scan(*self._state, samples, self._filters, self._rate_hz, self.width, np.array(limits))
+        sums, spikes, muscles = _scan(*self._state, samples, self._filters, self._rate_hz, self.width, np.array(limits))
+        first, self._count = self._count, self._count + len(samples)
+        if len(self._filters) > 4 and (early := np.searchsorted(spikes, _NOTCH_SETTLES_S * self._rate_hz - first)):
+            return sums, spikes[early:], muscles[early:]  # the mains that a notch lets through at first is no spike
+        return sums, spikes, muscles
 
 
 def _at_rest() -> tuple[Floats, Floats]:

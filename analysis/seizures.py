@@ -21,11 +21,12 @@ _LOUD, _LOUD_BINS = 14.0, 5  # times the quiet power, over so many bins
 _FEWEST_SPIKES, _SHORTEST_LOUD_S = 3, 1.0
 _QUIET_S, _QUIET_AFTER_SEIZURE_S = 3.0, 20.0
 _JUST_AFTER_S = 4.5  # what the published rest of 5 s leaves
-_AFTER_RHYTHM_S = 8.0  # a fast onset can fade before the first spikes come
+_AFTER_RHYTHM_S = 12.0  # a fast onset can fade before the first spikes come
 # Up to so long after a train, a discharge that lasts so long is an after-discharge. The first may have begun unseen
 # in the train, and the last may have begun too small to be seen.
 _TELLING_S = ((0.7, 1.5), (10.0, 5.0), (30.0, 20.0))
-_LONGEST_OWN_S, _ALIKE, _KEPT_LOOKS = 30.0, 1.3, 50  # discharges are alike within that factor of size and of pace
+_LONGEST_OWN_S, _LONGEST_ODD_S, _KEPT_LOOKS = 30.0, 10.0, 50
+_ALIKE, _UNLIKE = 1.3, 2.0  # factors between two discharges, in size or in pace
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
 
 
@@ -33,7 +34,7 @@ _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
 class _Run:
     """Spikes and loud bins that follow one another. It ``follows_train`` if it began in one, or within seconds.
 
-    It is an after-discharge once it has lasted ``telling_s``.
+    It is an after-discharge once it has lasted ``telling_s``, and longer than the site's own discharges explain.
     """
 
     start_s: float
@@ -55,7 +56,7 @@ class _Run:
     @property
     def look(self) -> tuple[float, float]:
         """Its size, and the time from spike to spike. NaN for what it lacks."""
-        gaps_s = np.abs(np.diff(self.spikes_s)).tolist()
+        gaps_s = np.diff(np.unique(self.spikes_s)).tolist()
         return median(self.loud_sizes or [math.nan]), median(gaps_s or [math.nan])
 
     @property
@@ -200,7 +201,7 @@ class SeizureWatch:
             if time_s - self._raised_s < _QUIET_S or time_s - self._rhythm_s < _AFTER_RHYTHM_S:
                 since_s = min(since_s, _TELLING_S[1][0]) if since_s < math.inf else since_s
             telling_s = next((length_s for within_s, length_s in _TELLING_S if since_s <= within_s), math.inf)
-            self._run = _Run(time_s, time_s, since_s <= _TELLING_S[1][0], max(telling_s, self._usual_length_s()))
+            self._run = _Run(time_s, time_s, since_s <= _TELLING_S[1][0], telling_s)
         run = self._run
         run.last_s = max(run.last_s, time_s)  # a sharp wave is known late
         if size is None:
@@ -209,20 +210,19 @@ class SeizureWatch:
             run.loud_sizes.append(size)
         length_s = time_s - run.start_s
         is_due = run.is_discharge and not run.is_after_discharge and length_s >= run.telling_s
-        if is_due and (length_s >= _LONGEST_OWN_S or not self._looks_like_its_own(run)):
+        if is_due and length_s >= self._usual_length_s(run):
             run.is_after_discharge, self._train_s = True, -math.inf
             self.after_discharges += 1
 
-    def _looks_like_its_own(self, run: _Run) -> bool:
-        """A short baseline shows what the site's own discharges look like, but not how long they can last."""
-        look = run.look
-        return any(
-            all(old / _ALIKE < new < old * _ALIKE for new, old in zip(look, own, strict=True)) for own in self._own_looks
-        )
+    def _usual_length_s(self, run: _Run) -> float:
+        """Where discharges come by themselves, some follow a train by chance. Only a longer one tells, or an odd one.
 
-    def _usual_length_s(self) -> float:
-        """Where discharges come by themselves, some follow a train by chance. Only a longer one tells."""
-        return max(2 * self._longest_own_s, min(_LONGEST_OWN_S, 240 * self._own_s / max(120.0, self._now_s)))
+        A short baseline shows what the site's own look like, but not how long they can last.
+        """
+        factors = np.exp(np.abs(np.log(np.reshape(self._own_looks, (-1, 2)) / run.look)))
+        share = 1.0 if (factors < _ALIKE).all(axis=1).any() else min(1.0, 8 * self._own_s / max(120.0, self._now_s))
+        length_s = max(2 * self._longest_own_s, share * _LONGEST_OWN_S)
+        return min(length_s, _LONGEST_ODD_S) if (factors > _UNLIKE).any(axis=1).all() else length_s
 
     def _end_run(self) -> None:
         run, self._run = self._run, None
