@@ -143,8 +143,11 @@ def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent,
             # A bend shows one lag before its cause, and one lag after.
             start, stop = min(start, int(run[0])), max(stop, int(run[-1]) + 1 - lag // 2)
     # An artefact only dies away after its last edge. What is smoother, and grows again, is a fast response.
-    edges = bend(widest.start, stop, to_samples(_EDGE_MS, rate_hz))
-    at = np.flatnonzero(edges >= _EDGE_SHARE * edges.max())
+    edge = to_samples(_EDGE_MS, rate_hz)
+    noise = np.median(bend(widest.stop, 2 * widest.stop, edge))  # beside a small artefact it would pass for edges
+    edges = np.maximum(0, bend(widest.start, stop, edge) - noise)
+    least = max(_EDGE_SHARE * edges.max(), 3 * noise / math.sqrt(len(onsets)))
+    at = np.flatnonzero(edges >= min(least, edges.max()))
     # A population spike has edges too, but comes late, and after a calm.
     late = (np.diff(at) > to_samples(_PHASE_MS, rate_hz)) & (at[1:] > -2 * widest.start)
     settling = int(at[np.argmax(late) if late.any() else -1]) + lag

@@ -12,31 +12,35 @@ _STEP_S = 0.125  # between spectra, each of twice as long
 _CENTRES_HZ = 80 * 2 ** (np.arange(-10, 7) / 6)
 _HALF_BAND, _FLANK, _FEWEST_FLANK_BINS, _SLOW_HZ = 1.18, (1.5, 4.0), 12, (3.0, 17.0)
 _LINE = 3.0  # times the spectrum around it: mains
-_MOST = 4.0  # what one spectrum may count for, so that a burst is no rhythm
+_MOST, _STRONGER = 3.2, 1.4  # times a plain rhythm: the most that one spectrum counts for, and a strong one
 _LEAST_FLANK, _LEAST_SLOW, _SLOW_WEIGHT = 0.8, 0.1, 0.2
 # These count spectra.
 _SPANS = np.array([8, 12, 16, 24, 32, 48])
 _FEWEST, _KEPT, _LEARN_EVERY, _LONGEST = 16, 480, 160, 240
-# For each grade: by what share a band must be up, and by how many standard errors beyond that.
-_SHARES, _ERRORS = np.array([0.1, 0.25, 0.7]), (3.9, 3.3)
-_STEADY, _TISSUE = 0.8, 2.5  # the shares are multiplied by the first, and in tissue by up to the second more
+_SHARES = (0.1, 0.25)  # by which a band must be up, for a doubt and for a plain rhythm
+_STEADY, _TISSUE = 0.8, 3.2  # the shares are multiplied by the first, and in tissue by up to the second more
+_ERRORS = (3.9, 3.3)  # standard errors beyond that, for a plain rhythm and a strong one
 # Soon after a stimulus a rhythm has had little time to show, so less is a doubt.
 _DOUBT_S, _DOUBT_ERRORS = (5.0, 10.0), (2.0, 4.7)
 
 
 @dataclass(frozen=True)
 class _Weights:
-    """Columns that make 1 of the usual spectrum: one for each band, one for its flank, and one for slow waves."""
+    """Columns that make 1 of the usual spectrum: one for each band, one for its flank, and one for slow waves.
+
+    No ratio is above ``most``, so that a burst is no rhythm.
+    """
 
     bands: Floats
     flanks: Floats
     slow: Floats
+    most: Floats
 
     def ratios(self, spectra: Floats) -> Floats:
         slow = (spectra @ self.slow).clip(_LEAST_SLOW, 1)
         # A flank also falls when muscle rests. That counts only as far as the slow waves fall too.
         flanks = np.maximum(np.minimum(_LEAST_FLANK, slow), spectra @ self.flanks)
-        result: Floats = np.minimum(_MOST, spectra @ self.bands / flanks / slow**_SLOW_WEIGHT)
+        result: Floats = np.minimum(self.most, spectra @ self.bands / flanks / slow**_SLOW_WEIGHT)
         return result
 
 
@@ -119,11 +123,13 @@ class FastRhythm:
         is_smooth = usual < _LINE * median_filter(usual, 11, mode="nearest")
         is_smooth |= self._bins[2][:, 0]  # theta is no line
         means = [each * is_smooth[:, None] / np.maximum(1, is_smooth @ each.astype(float)) for each in self._bins]
-        weights = _Weights(*(each / usual[:, None] for each in means))
         # An amplifier's noise is flat and steady. What stands above it is tissue, which wanders.
         band, flank = usual @ means[0], usual @ means[1]
         tissue = np.divide(np.abs(band - flank), np.maximum(band, flank), out=np.ones(len(band)), where=band > 0)
-        least = 1 + _SHARES[:, None, None] * self._wander * (_STEADY + _TISSUE * tissue**2)
+        doubt, plain = 1 + np.outer(_SHARES, self._wander * (_STEADY + _TISSUE * tissue**2))
+        least = np.array([doubt, plain, _STRONGER * plain])[:, None]
+        bands, flanks, slow = (each / usual[:, None] for each in means)
+        weights = _Weights(bands, flanks, slow, _MOST * plain)
         ratios = weights.ratios(self._usual)
         self._learnt = _Usual(weights, ratios.mean(axis=0).clip(1e-9), ratios.std(axis=0), len(ratios), least)
         self._unlearnt = 0

@@ -97,7 +97,9 @@ def epileptic_seizures(scale):
     for name, table in (("made up, 15 s", {"duration_s": 15}), ("made up, 30 s", {}), ("human", real_seizure(1))):
         seizure = seizing(threshold_ua=0.9, **table) | {"protocol__rest_s": 70}
         found = [rehearse("nnei", "sim-kainate", seed, **settings, **seizure).results for seed in range(runs)]
-        print(f"sim-kainate, {name}: {sum(bool(each['after_discharges']) for each in found)} of {runs} raised the alarm")
+        print(
+            f"sim-kainate, {name}: {sum(bool(each['after_discharges']) for each in found)} of {runs} raised the alarm"
+        )
 
 
 if __name__ == "__main__":

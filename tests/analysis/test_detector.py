@@ -101,7 +101,7 @@ def test_a_spike_of_any_size_counts_once(size):
 def test_mains_hides_no_spike(mains_hz):
     samples = spiky([5, 20, 45])
     found = find_discharges(samples + sine(len(samples), RATE_HZ, mains_hz, 10), RATE_HZ)
-    assert found.spikes_s[found.spikes_s > 1] == pytest.approx([5, 20, 45], abs=0.03)
+    assert found.spikes_s == pytest.approx([5, 20, 45], abs=0.03)
 
 
 def test_a_held_background_is_not_lowered_by_suppression():

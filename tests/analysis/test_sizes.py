@@ -7,7 +7,7 @@ from analysis import analyze_train
 from benchmarks.verdicts import size_ratios
 from protocols.sizes import in_microvolts
 from tests import evoked_cases as cases
-from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp
+from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp, tail
 
 
 @pytest.mark.parametrize("frequency_hz", [2, 8])
@@ -30,6 +30,17 @@ def test_real_field_potentials_have_the_peak_of_their_sweeps(recordings):
         assert result.responds and result.artefact_ms < 5.5  # before the population spike
         assert result.peak == pytest.approx(peak, rel=0.15)
         assert result.peak_latency_ms == pytest.approx(latency_ms, abs=1)
+
+
+@pytest.mark.parametrize("tail_uv", [-8, 8])
+def test_noise_beside_a_small_artefact_does_not_get_the_first_wave_bridged(recordings, tail_uv):
+    mean = list(cases.real_fields(recordings))[7].mean(axis=0)[cases.SLICE_PULSE + 20 :: 2]
+    mean[:20] = 0  # its own artefact
+    shape = add_at(mean * np.minimum(1, np.arange(len(mean))[::-1] / 200), [0], tail(10_000, tail_uv, 0.008))
+    onsets, noise = onsets_of(10_000, start_s=1.5), 45 * np.random.default_rng(0).standard_normal(70_000)
+    result = analyze_train(add_at(noise, onsets, add_at(shape, [0], [-60, -170, -190, -110])), 10_000, onsets)
+    assert result.peak == pytest.approx(mean.min(), rel=0.15)
+    assert result.peak_latency_ms == pytest.approx(mean.argmin() / 10, abs=1)
 
 
 @pytest.mark.parametrize("rate_hz", [1000, 24_414.0625])

@@ -74,6 +74,12 @@ def test_a_real_seizure(channel, recordings, tmp_path):
     require_barred(ramp(**lfp, **seizing(delay_s=4.1, **real_seizure(channel))))
 
 
+@pytest.mark.parametrize("is_spliced", [False, True])
+def test_a_real_fast_onset_is_seen_in_an_amplifiers_noise(is_spliced, recordings):
+    lfp = background(recordings / "bycycle_lfp/ca1.npy", 1250)
+    require_barred(ramp(is_spliced=is_spliced, **lfp, **seizing(delay_s=4.1, **real_seizure(0))))
+
+
 @pytest.mark.parametrize("name", HEALTHY)
 def test_healthy_tissue_is_neither_held_nor_alarmed(name, recordings):
     results = ramp(**background(recordings / name, HEALTHY[name])).results

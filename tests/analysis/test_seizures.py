@@ -1,0 +1,78 @@
+"""The watch by itself: fast onsets, what merely resembles one, and a site's own discharges."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfilt
+
+from analysis.seizures import SeizureWatch
+from tests.signals import add_at, alpha_wave, coloured_noise, sine
+
+RATE_HZ = 1000
+
+
+def lfp(seconds, rate_hz=RATE_HZ, seed=0):
+    return coloured_noise(np.random.default_rng(seed), round(seconds * rate_hz), rate_hz)
+
+
+def band(count, edges_hz, rate_hz=RATE_HZ):
+    """Noise with an SD of 1."""
+    sos = butter(3, edges_hz, "bandpass", fs=rate_hz, output="sos")
+    noise = sosfilt(sos, np.random.default_rng(1).standard_normal(count))
+    return noise / noise.std()
+
+
+def after_a_train(baseline, rate_hz=RATE_HZ):
+    watch = SeizureWatch(rate_hz, baseline)
+    watch.feed(baseline)
+    watch.join(after_train=True)
+    return watch
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "centre_hz", "sd"), [(250, 80, 0.4), (1000, 45, 0.8), (1000, 130, 0.4), (24_414.0625, 90, 0.4)]
+)
+def test_a_fast_rhythm_smaller_than_the_background_holds_the_train_and_raises_the_alarm(rate_hz, centre_hz, sd):
+    baseline, after = np.split(lfp(44, rate_hz), [round(30 * rate_hz)])
+    after += sd * band(len(after), (0.9 * centre_hz, 1.1 * centre_hz), rate_hz)
+    watch = after_a_train(baseline, rate_hz)
+    for second, piece in enumerate(np.array_split(after, 14), 1):
+        watch.feed(piece)
+        assert second < 2 or not watch.is_clear
+    assert watch.after_discharges == 1
+
+
+@pytest.mark.parametrize("kind", ["muscle", "ripples", "theta", "mains", "gap", "flat"])
+def test_what_a_healthy_animal_or_its_amplifier_does_is_no_onset(kind):
+    count, hum = 10 * RATE_HZ, sine(40 * RATE_HZ, RATE_HZ, 100, 0.5)
+    baseline, after = np.split(lfp(40) + hum, [30 * RATE_HZ])
+    ripple = np.hanning(60) * sine(60, RATE_HZ, 160, 1.5)
+    after += {
+        "muscle": 0.7 * band(count, (70, 400)),
+        "ripples": add_at(np.zeros(count), np.arange(300, count, 900), ripple),
+        "theta": sine(count, RATE_HZ, 8, 1.2),
+        "mains": hum[-count:],
+        "gap": np.where(np.arange(count) // RATE_HZ == 2, np.nan, 0),
+        "flat": np.where(np.arange(count) // RATE_HZ == 2, -after, 0),
+    }[kind]
+    watch = after_a_train(baseline)
+    for piece in np.split(after, 20):
+        watch.feed(piece)
+        assert not watch.is_raised
+    assert watch.is_clear and not watch.after_discharges
+
+
+def test_a_rhythm_that_stays_becomes_the_background():
+    baseline, after = np.split(lfp(130), [30 * RATE_HZ])
+    watch = after_a_train(baseline)
+    watch.feed(after + 0.4 * band(len(after), (70, 90)))
+    assert watch.is_clear
+
+
+@pytest.mark.parametrize(
+    ("length_s", "size", "every_ms", "alarms"), [(20, 30, 300, 0), (33, 30, 300, 1), (12, 90, 300, 1), (12, 30, 130, 1)]
+)
+def test_a_discharge_like_the_sites_own_must_last_longer_to_tell(length_s, size, every_ms, alarms):
+    baseline, after = np.split(lfp(70), [30 * RATE_HZ])
+    watch = after_a_train(add_at(baseline, np.arange(10_000, 13_000, 300), alpha_wave(RATE_HZ, -30, 0.005)))
+    watch.feed(add_at(after, np.arange(500, 1000 * length_s, every_ms), alpha_wave(RATE_HZ, -size, 0.005)))
+    assert watch.after_discharges == alarms
