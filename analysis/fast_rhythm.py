@@ -145,4 +145,4 @@ class FastRhythm:
         needed = np.array([np.interp(self._since_s, _DOUBT_S, _DOUBT_ERRORS), *_ERRORS])
         # The cube root of a mean of powers is close to normal.
         is_up = 3 * (np.cbrt(rises / usual.least) - 1) > needed[:, None, None] * errors
-        return int(np.flatnonzero(is_up.any(axis=(1, 2))).max(initial=-1)) + 1
+        return max((grade for grade, each in enumerate(is_up, DOUBTFUL) if each.any()), default=NONE)

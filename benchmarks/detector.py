@@ -1,5 +1,6 @@
 """The discharge detector: its accuracy, and its cost on a day of signal beside the band-pass filter alone."""
 
+import functools
 import itertools
 import json
 import subprocess
@@ -28,6 +29,9 @@ def accuracy():
         cases |= {
             f"{name} at {sd_uv} µV": settings | {"brain__background_sd_uv": sd_uv} for sd_uv in (25, 75, 100, 200)
         }
+    spikes_only = {"find": functools.partial(kainate.streamed, sharp_bias=0)}
+    for name in [name for name in cases if name == "the model" or name.endswith(("250 Hz", " 25 µV"))]:
+        cases[f"{name}, with no sharp waves sought"] = cases[name] | spikes_only
     for name, settings in cases.items():
         spikes, events = np.min([kainate.scores(seed, 600, **settings) for seed in range(1, 6)], axis=0)
         print(f"{name}: lowest F1 of 5 seeds of 10 min, {spikes:.3f} for spikes and {events:.3f} for events")

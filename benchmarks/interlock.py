@@ -12,7 +12,6 @@ from tests.rehearsal import rehearse
 from tests.seizures import HEALTHY, background, outcome_of, own_background, ramp, real_seizure, seizing
 from tests.signals import RECORDINGS
 
-
 QUIET = {"rig__simulation__noise_uv": 2}
 
 
@@ -62,7 +61,7 @@ def healthy(scale):
         late_s = np.concatenate(gaps_s) - np.median(np.concatenate(gaps_s))
         print(
             f"{name}, noise of {noise} µV: {held} of {runs} ramps were held or alarmed. Of {len(late_s)} rests, "
-            f"{np.sum(late_s > 0.2)} were over 0.2 s longer, {np.sum(late_s > 1)} over 1 s, and the longest by "
+            f"{np.sum(late_s > 1)} were over 1 s longer, and the longest by "
             f"{late_s.max():.1f} s",
             flush=True,
         )

@@ -56,9 +56,9 @@ def event_f1(found_s, true_spikes_s):
     return f1(hits, len(found_s), len(true_s))
 
 
-def scores(seed, duration_s, **settings):
+def scores(seed, duration_s, find=find_discharges, **settings):
     samples, rate_hz, true_s = simulated(seed, duration_s, **settings)
-    found = find_discharges(samples, rate_hz)
+    found = find(samples, rate_hz)
     return spike_f1(found.spikes_s, true_s), event_f1(found.events_s, true_s)
 
 
