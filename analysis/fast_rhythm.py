@@ -101,7 +101,7 @@ class FastRhythm:
         middles_s = (starts + self._step - len(samples)) * _STEP_S / self._step
         is_kept = (spectra > 0).all(axis=1) & (np.abs(middles_s[:, None] - skipped_s) > _STEP_S).all(axis=1)
         # A skipped spectrum keeps its place, so that older ones still leave.
-        self._recent = np.concatenate([self._recent, np.where(is_kept[:, None], spectra, np.nan)])
+        self._recent = np.concatenate([self._recent, np.where(np.reshape(is_kept, (-1, 1)), spectra, np.nan)])
         self._since_s += len(starts) * _STEP_S
         self.grade = self._graded()
         self._lasted = self._lasted + len(starts) if self.grade >= PLAIN else 0
