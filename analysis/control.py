@@ -21,7 +21,8 @@ _HIGHEST_HZ, _BELOW_RINGING_HZ = 150.0, 40.0
 _QUIETEST = 0.003  # of the noisiest component, so that a faint leftover in a silent band does not decide
 _AREA_S = 0.006
 _ORDINARY = 1.5  # times the lower quartile
-_HELD = 0.5  # of the guide's size
+_EARLY_S = 0.002  # by which an artefact may lead its marker
+_KNOWN = 0.3  # the error of a share that can tell 1 from 0 and from 2
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Share:
     @property
     def is_settled(self) -> bool:
         return self.is_sure or self.value > _IN_PROPORTION + _SURE * self.error
+
+    @property
+    def is_proportional(self) -> bool:
+        """Neither chance, which the control would not draw, nor interference, which it would draw in full."""
+        return self.error < _KNOWN and abs(self.value - 1) < 1 - _IN_PROPORTION + 2 * self.error
 
     @property
     def shows_response(self) -> bool:
@@ -80,14 +86,27 @@ def learn_ringing(
     return ringing if is_smeared or beyond @ beyond > _MATTERS * checked.error_of(beyond) else Ringing()
 
 
-def has_ordinary_artefact(profile: Profile, intensity_ua: float, peers: Sequence[tuple[Profile, float]]) -> bool:
-    """Whether its area for each µA is among the smaller ones of ``peers``, which come with their currents.
+def have_ordinary_artefacts(trains: Sequence[tuple[Profile, float]]) -> list[bool]:
+    """For trains with their currents: whether each one's area for a µA is among the smaller ones.
 
     A high-pass turns that area into a step and a slope. Pulses that fall across two samples can have ten times as much.
     """
-    area, doubt = _area(profile)
-    usual = float(np.quantile([sum(_area(each)) / each_ua for each, each_ua in peers], 0.25))
-    return area - doubt <= _ORDINARY * usual * intensity_ua
+    areas, doubts = np.array([np.divide(_area(profile), intensity_ua) for profile, intensity_ua in trains]).T
+    return [bool(each) for each in areas - doubts <= _ORDINARY * np.quantile(areas + doubts, 0.25)]
+
+
+def outweighs_artefact(profile: Profile, bridged_s: float) -> bool:
+    """Whether the slow wave is more than any filter could make of this artefact.
+
+    What a filter leaves is the artefact less what it passes. So at no frequency is it over twice the artefact's area.
+    """
+    mean, rate_hz = np.array(profile.mean), profile.rate_hz
+    stop = max(profile.start, round(bridged_s * rate_hz))
+    area = np.abs(profile.lead[-math.ceil(_EARLY_S * rate_hz) :]).sum() + np.abs(mean[:stop]).sum()
+    count = len(mean) - stop
+    slow = np.arange(1, 2 * _BELOW_RINGING_HZ * count / rate_hz)
+    cosines = np.pad(np.cos(np.pi * np.outer(slow, np.arange(count) + 0.5) / count), ((0, 0), (stop, 0)))
+    return any(abs(each @ mean) - _REPEATED * profile.error_of(each) > 2 * area for each in cosines)
 
 
 def _area(profile: Profile) -> tuple[float, float]:
@@ -140,10 +159,7 @@ def share_of(
     shape[max(8, round(2 * (_BELOW_RINGING_HZ if modes else _HIGHEST_HZ) * len(shape) / rate_hz)) :] = 0
     weights = np.pad(idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
     # An artefact can vary from train to train, and one large one must not pass for a response.
-    guide_size, error = float(weights @ guide.mean[:stop]), checked.error_of(weights)
-    size = min(guide_size, float(weights @ checked.mean[:stop]))
-    if with_slope and size < _HELD * guide_size:
-        return Share(math.inf, 0.0)
+    size, error = min(float(weights @ each.mean[:stop]) for each in (guide, checked)), checked.error_of(weights)
     if size <= (_REPEATED_BEHIND_RINGING if modes and not with_slope else _REPEATED) * error:
         return Share(math.inf, 0.0)
     drawn = float(weights @ control.mean[:stop])

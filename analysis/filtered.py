@@ -1,19 +1,23 @@
 """The verdict on a train that has passed a notch or a low-pass."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.fft import dct
 
+from analysis.cleaning import PAPER_RATE_HZ
 from analysis.evoked import TrainResult, unjudged
 from analysis.filters import Filter, notches_hz
+from analysis.indices import W_THRESHOLD
 from analysis.profile import Profile
 from analysis.ringing import Ringing, filter_modes, find_modes
 from analysis.significance import P_THRESHOLD
 
 _NOTCH_BAND = (0.7, 1.4)
 _NOTCH_SHARE = 0.1
+_P_WITHOUT_ONSET = 0.05  # log p shrinks by a third when a response's onset goes with a low-pass's ringing
 _REMEDY = "Record with no notch, and with a low-pass at 250 Hz or above."
 
 
@@ -49,6 +53,22 @@ def verdict_behind(
         reason = f"{_passed(suspects)}, and a fast response cannot be told from the artefact behind it. {_REMEDY}"
         return replace(unjudged(result.pulses, result.frequency_hz, reason), w_raw=result.w_raw), guess
     return _warned(cleared, suspects, " What could be fitted of that was taken out."), guess
+
+
+def as_unfiltered(
+    result: TrainResult, filters: Sequence[Filter], ringing: Ringing | None, window_ms: float | None
+) -> TrainResult:
+    """w and the verdict as they would be with no low-pass. ``lost_noise`` must be in the unit of the result's sizes."""
+    lost = next((each.lost_noise for each in filters if each.kind == "low-pass"), None)
+    if lost is None or result.w is None or result.p_value is None or not result.frequency_hz:
+        return result
+    epoch_ms = (window_ms or 1000 / result.frequency_hz) - (result.artefact_ms or 0.0)
+    scale = math.sqrt(max(1.0, epoch_ms * PAPER_RATE_HZ / 1000 - 3))
+    # Two epochs correlate by the locked share of their power, and the lost noise adds to the whole.
+    power = (result.response_size or 0.0) ** 2 + (result.background_size or 0.0) ** 2
+    w = scale * math.atanh(math.tanh(result.w / scale) * power / (power + lost**2)) if lost else result.w
+    highest_p = _P_WITHOUT_ONSET if ringing and ringing.modes else P_THRESHOLD
+    return replace(result, w=w, responds=w > W_THRESHOLD and result.p_value < highest_p)
 
 
 def _could_explain(suspect: Filter, profile: Profile, bridged_ms: float) -> bool:

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from scipy.special import fdtr
 
 from analysis.arrays import Floats, cut
+from analysis.lost_noise import lost_noise
 from analysis.mains import GRIDS_HZ
 
 ENOUGH_S = 60.0
@@ -26,8 +27,11 @@ _BANDS = 48
 
 @dataclass(frozen=True)
 class Filter:
+    """``lost_noise`` is the RMS of the background that a low-pass took away, in the signal's unit."""
+
     kind: Literal["notch", "low-pass"]
     frequency_hz: float
+    lost_noise: float = field(default=0.0, compare=False)
 
     def __str__(self) -> str:
         return f"a {self.kind} filter {'at' if self.kind == 'notch' else 'near'} {self.frequency_hz:g} Hz"
@@ -85,7 +89,11 @@ def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, .
     for notch in notches:
         clear &= np.abs(frequencies_hz / notch.frequency_hz - 1) > 0.25
     corner_hz = _corner_hz(frequencies_hz[clear], power[clear], rate_hz)
-    return (*notches, *([Filter("low-pass", float(f"{corner_hz:.2g}"))] if corner_hz else []))
+    if corner_hz is None:
+        return tuple(notches)
+    density = power / (2 * rate_hz * np.sum(np.hanning(rows.shape[1]) ** 2))  # one-sided, with the slopes' gain undone
+    lost = lost_noise(frequencies_hz, density, rate_hz, corner_hz, notches_hz(notches))
+    return (*notches, Filter("low-pass", float(f"{corner_hz:.2g}"), float(f"{lost:.3g}")))
 
 
 def _has_notch(frequencies_hz: Floats, power: Floats, pieces: int, grid_hz: float) -> bool:

@@ -79,6 +79,11 @@ def _slow(times_s: Floats) -> Floats:
     return columns
 
 
+def _bend_at_pulse(times_s: Floats) -> Floats:
+    """A response sets off at the pulse, more sharply than a spline can. Without this, the modes take its onset."""
+    return np.maximum(0, times_s)
+
+
 def left_by(columns: Floats, values: Floats) -> Floats:
     """What a least-squares fit of the columns leaves."""
     left: Floats = values - columns @ np.linalg.lstsq(columns, values, rcond=1e-9)[0]
@@ -99,7 +104,7 @@ class _Fit:
         bent = noise @ (2 - 2 * np.cos(np.linspace(0, np.pi, len(noise), endpoint=False))) ** 2
         self._weight = min(_heaviest_bend(profile.rate_hz), math.sqrt(noise.sum() / (bent or math.inf)))
         # A high-pass leaves a step at the artefact, which the modes must not be bent to follow.
-        slow = np.column_stack([_slow(times_s), *[places >= 0] * (len(lead) > 0)])
+        slow = np.column_stack([_slow(times_s), *[places >= 0, _bend_at_pulse(times_s)] * (len(lead) > 0)])
         self._slow = np.linalg.qr(_with_bends(slow, self._lead, self._weight))[0]
         self.fast = self._without_slow(np.append(lead, profile.mean[start:]))
         self.room = (len(places) - self._slow.shape[1]) // 6
@@ -235,7 +240,7 @@ def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ri
     places = np.arange(-min(round(LEAD_S * rate_hz), shortest // 4) - blanked, stop)
     is_sharp, times_s = (places >= -blanked) & (places < start), places / rate_hz
     course = waves(ringing.modes, np.arange(longest + blanked) / rate_hz)
-    others = np.hstack([_slow(times_s), hum(ringing.modes, times_s)])
+    others = np.column_stack([_slow(times_s), _bend_at_pulse(times_s), hum(ringing.modes, times_s)])
     columns = np.hstack([np.pad(course[: stop - start], ((start - places[0], 0), (0, 0))), others])
     weight, lead = _weight_of_bends(signal, rate_hz, onsets, stop), int(np.sum(places < -blanked))
 

@@ -15,6 +15,7 @@ from analysis.profile import profile_of
 from analysis.ringing import Ringing, without_ringing
 from drivers.arrivals import Delay
 from drivers.stimuli import PulseTrain
+from drivers.units import MICROVOLTS, voltage_unit
 from protocols.events import COMPLETE, TrainMeasured
 from protocols.feed import MEMORY_S, Feed, Trace
 from protocols.gate import Played
@@ -169,7 +170,8 @@ class Measurer:
         quiet_s = min(ENOUGH_S, played.rest_s - SETTLING_S)
         start = max(0, onset - round(quiet_s * trace.rate_hz), trace.count - int(MEMORY_S * trace.rate_hz))
         search = self._searches.setdefault(trace.name, FilterSearch(trace.rate_hz))
-        search.add(quiet_stretch(trace, start, onset))
+        # In the unit of a train's sizes, beside which the noise that a low-pass took is set.
+        search.add(quiet_stretch(trace, start, onset) * MICROVOLTS.get(voltage_unit(trace.unit) or "", 1.0))
         return search.filters
 
 

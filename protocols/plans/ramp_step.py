@@ -3,12 +3,16 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from statistics import fmean
 
 import numpy as np
 
-from analysis.control import Share, has_ordinary_artefact, learn_ringing, share_of
+from analysis.control import Share, have_ordinary_artefacts, learn_ringing, outweighs_artefact, share_of
 from analysis.evoked import TrainResult, same_waveform
+from analysis.filtered import as_unfiltered
+from analysis.indices import W_THRESHOLD
 from analysis.profile import Profile, pooled
 from analysis.ringing import Ringing
 from drivers.stimuli import PulseTrain
@@ -22,10 +26,21 @@ _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _ORDINARY_REPEATS, _MOST_DOUBTS = 2, 4
 _LEVEL = 0.8
+_NEAR = 0.85  # of a step's current
+_HELD_W = 0.5 * W_THRESHOLD
+_RESTLESS = 3.0  # times the background, as in a discharge
 _SHIFT_S = 0.5
 _RINGS = (
     "The artefact seems to ring on after the pulse, as in a notch or a low-pass filter. From here on the ringing is "
     "fitted and taken out of each train. It is better to switch the sender's filters off."
+)
+_QUIETER = (
+    "A low-pass filter has removed noise, which raises w. The ramp allows for that, so that it stops where it would "
+    "with no filter. It may pass over steps whose trains respond."
+)
+_PROPORTIONAL = (
+    "The wave grows in proportion to the current, as an artefact does. It was kept because no filter shows, and it is "
+    "larger than a filter could make of this artefact. Look at it in the report."
 )
 
 
@@ -40,15 +55,17 @@ class Outcome:
     share: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Seen:
     step: Deliver
     intensity_ua: float
     measured: TrainMeasured
 
-    @property
+    @cached_property
     def result(self) -> TrainResult:
-        return self.measured.result
+        """As the ramp counts it."""
+        measured = self.measured
+        return as_unfiltered(measured.result, measured.filters or (), measured.ringing, measured.window_ms)
 
     @property
     def profile(self) -> Profile:
@@ -75,8 +92,17 @@ def _could_check(weak: _Seen, strong: _Seen) -> bool:
     return WEAKEST <= weak.intensity_ua / strong.intensity_ua <= STRONGEST
 
 
+def _ordinary(trains: list[_Seen]) -> list[_Seen]:
+    return list(compress(trains, have_ordinary_artefacts([(each.profile, each.intensity_ua) for each in trains])))
+
+
+def _holds(trains: list[_Seen]) -> bool:
+    """They need not respond. A weak response fails many a verdict, and each that is asked for means more current."""
+    return fmean(each.result.w or 0.0 for each in trains) > _HELD_W
+
+
 def _share_among(guide: _Seen, strong: list[_Seen], weak: list[_Seen], *, with_slope: bool) -> Share:
-    ratio = fmean(each.intensity_ua for each in weak) / strong[0].intensity_ua
+    ratio = fmean(each.intensity_ua for each in weak) / fmean(each.intensity_ua for each in strong)
     checked, control = (pooled([each.profile for each in trains]) for trains in (strong, weak))
     ringing, bridged_s = _ringing_of(strong[0]), min(each.bridged_s for each in strong)
     return share_of(guide.profile, checked, control, ratio, bridged_s, ringing, with_slope=with_slope)
@@ -130,10 +156,13 @@ class Trial:
         share, control = yield from self._share(first, [second], control)
         is_response = share.shows_response
         is_open = math.isinf(share.value) or not (is_response or self._is_ordinary(second))
-        if is_open and (ordinary := (yield from self._repeated(first, second, control))):
+        if is_open and (ordinary := (yield from self._repeated(first, second))):
             # This counts the step and the slope that an artefact leaves in a high-pass, so no doubt may remain.
             share, control = yield from self._share(first, ordinary, control, with_slope=True)
             is_response = share.is_sure
+        if not is_response and (proportional := self._proportional(first, second)):
+            yield from self._tell(_PROPORTIONAL)
+            is_response, (share, control) = True, proportional
         if not is_response:
             self._count_doubt(site, second)
             yield from self._tell(
@@ -159,34 +188,48 @@ class Trial:
         is_new = all(each.step.stage == "ramp" for each in self._seen[site])
         return has_low_pass and is_new and first.measured.weaker is not None
 
-    def _repeated(self, guide: _Seen, checked: _Seen, control: _Seen) -> Steps[list[_Seen]]:
-        """Trains of this step whose artefact the controls can stand for. None if the wave does not repeat.
+    def _proportional(self, first: _Seen, second: _Seen) -> tuple[Share, _Seen] | None:
+        """The share and last control of a wave that has no threshold, and yet can only be the tissue's."""
+        if second.measured.is_filtered or not (weak := self._weaker_than(second)):
+            return None
+        share = _share_among(first, [second], weak, with_slope=False)
+        is_large = any(outweighs_artefact(each.profile, each.bridged_s) for each in (first, second))
+        return (share, weak[-1]) if share.is_proportional and is_large else None
 
-        They need not respond. A weak response fails many a verdict, and each that is asked for means more current.
+    def _repeated(self, guide: _Seen, checked: _Seen) -> Steps[list[_Seen]]:
+        """Trains at and near this step whose artefact the controls can stand for, the latest first.
+
+        None if the wave does not hold in them. Earlier steps count, so a ramp with no spare train can still stop.
         """
-        repeats: list[_Seen] = []
-        while sum(map(self._is_ordinary, repeats)) < _ORDINARY_REPEATS and len(repeats) < _REPEATS:
-            if not self._spare:
+        for count in range(_REPEATS + 1):
+            ordinary = _ordinary(self._seen[guide.step.site])[::-1]
+            near = [each for each in ordinary if each is not guide and each.intensity_ua >= _NEAR * guide.intensity_ua]
+            own = [each for each in near if each.step == checked.step]
+            if own and not _holds(own):
                 return []
+            if len(own) >= _ORDINARY_REPEATS or count == _REPEATS or not self._spare:
+                break
             self._spare -= 1
             yield Wait(self._rng.uniform(0, _SHIFT_S))
-            repeats.append((yield from self._judged(checked.step)))
-            if math.isinf(_share_among(guide, repeats[-1:], [control], with_slope=True).value):
-                return []
-        return list(filter(self._is_ordinary, [checked, *repeats]))
+            yield from self._judged(checked.step)
+        return near if len(near) >= _ORDINARY_REPEATS and _holds(near[:_ORDINARY_REPEATS]) else []
 
     def _is_ordinary(self, seen: _Seen) -> bool:
-        peers = [(each.profile, each.intensity_ua) for each in self._seen[seen.step.site]]
-        return has_ordinary_artefact(seen.profile, seen.intensity_ua, peers)
+        return seen in _ordinary(self._seen[seen.step.site])
+
+    def _weaker_than(self, checked: _Seen) -> list[_Seen]:
+        """Earlier steps and their controls tell as much as its own control, and cost nothing."""
+        loudest = _RESTLESS * (checked.result.background_size or math.inf)
+        weak = (each for each in self._seen[checked.step.site] if _could_check(each, checked))
+        return [each for each in weak if (each.result.background_size or 0.0) < loudest]
 
     def _share(
         self, guide: _Seen, checked: list[_Seen], control: _Seen, *, with_slope: bool = False
     ) -> Steps[tuple[Share, _Seen]]:
         """More controls settle a doubt, since the alternative is more current."""
         for left in range(_MORE_IN_A_STEP, -1, -1):
-            # Earlier steps and their controls tell as much, and cost nothing.
-            weak = [each for each in self._seen[guide.step.site] if each is control or _could_check(each, checked[0])]
-            share = _share_among(guide, checked, weak, with_slope=with_slope)
+            weak = self._weaker_than(checked[0]) or [control]
+            share = _share_among(guide, checked, _ordinary(weak) if with_slope else weak, with_slope=with_slope)
             # Far above its threshold a response levels off, and only a still weaker train loses it. But a control
             # also responds if its ringing was left in, or its artefact is large. It is then given again.
             is_cleared = bool(_ringing_of(control).modes) == bool(_ringing_of(checked[0]).modes)
@@ -212,6 +255,8 @@ class Trial:
                 assert isinstance(delivery.stimulus, PulseTrain)
                 seen = _Seen(step, delivery.stimulus.intensity_ua, measured)
                 self._seen[step.site] += [seen] * (measured.profile is not None)
+                if measured.result.responds and not seen.result.responds:
+                    yield from self._tell(_QUIETER)
                 return seen
 
     def _tell(self, text: str) -> Steps[None]:
