@@ -20,7 +20,7 @@ _BETTER = 0.7
 _HIGHEST_HZ, _BELOW_RINGING_HZ = 150.0, 40.0
 _QUIETEST = 0.003  # of the noisiest component, so that a faint leftover in a silent band does not decide
 _AREA_S = 0.006
-_ORDINARY = 1.5  # times the lower quartile
+_ORDINARY = 1.25  # times the smallest
 _EARLY_S = 0.002  # by which an artefact may lead its marker
 _KNOWN = 0.3  # the error of a share that can tell 1 from 0 and from 2
 
@@ -87,12 +87,12 @@ def learn_ringing(
 
 
 def have_ordinary_artefacts(trains: Sequence[tuple[Profile, float]]) -> list[bool]:
-    """For trains with their currents: whether each one's area for a µA is among the smaller ones.
+    """For trains with their currents: whether each one's area for a µA is near the smallest.
 
     A high-pass turns that area into a step and a slope. Pulses that fall across two samples can have ten times as much.
     """
     areas, doubts = np.array([np.divide(_area(profile), intensity_ua) for profile, intensity_ua in trains]).T
-    return [bool(each) for each in areas - doubts <= _ORDINARY * np.quantile(areas + doubts, 0.25)]
+    return [bool(each) for each in areas - doubts <= _ORDINARY * np.min(areas + doubts)]
 
 
 def outweighs_artefact(profile: Profile, bridged_s: float) -> bool:
@@ -137,8 +137,8 @@ def share_of(
     Drift and a high-pass leave a straight slope in an epoch, which counts only ``with_slope``.
     """
     guide, checked = (each.at(control.rate_hz, len(control.mean)) for each in (guide, checked))
-    if ringing.modes and not with_slope:
-        # What a fit leaves of the ringing goes with the artefact's size, which can differ by more than the currents.
+    if ringing.modes or with_slope:
+        # A slope, and what a fit leaves of the ringing, go with the artefact's size, and not with the current.
         area, doubt = _area(checked)
         ratio = min(ratio, sum(_area(control)) / (area - doubt) or ratio) if area > doubt else ratio
     guide, checked, control = (_without(ringing, each) for each in (guide, checked, control))

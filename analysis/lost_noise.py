@@ -56,7 +56,10 @@ def lost_noise(
 
     def fit(white: float, most_white: float) -> tuple[float, Floats]:
         # The tissue's level and exponent, white noise, the corner, the order, noise after the filter, a notch's width.
-        start, bounds = [-1, -2.5, white, 0.9, 4, -12, 0.2], ([-15, -5, -16, 0.65, 1, -30, 0], [5, -1.8, most_white, 1.4, 12, 0, 1])
+        start, bounds = (
+            [-1, -2.5, white, 0.9, 4, -12, 0.2],
+            ([-15, -5, -16, 0.65, 1, -30, 0], [5, -1.8, most_white, 1.4, 12, 0, 1]),
+        )
         found = least_squares(misfits, start, bounds=bounds, loss="soft_l1", f_scale=0.3, ftol=1e-3)
         return found.cost, found.x
 

@@ -27,6 +27,7 @@ _BLANKED_S = 0.001
 _FITTED_S = 0.25
 _SWINGING = 0.3  # damping
 _HEAVY = 0.6  # damping
+_KIN = 0.6  # a low-pass's slowest mode, over its fastest
 _STEADY_PER_S = 1.5  # a slower decay is mains
 
 
@@ -182,6 +183,12 @@ def find_modes(profile: Profile) -> tuple[Mode, ...]:
             # Such a mode hardly shows its frequency, so the search can stick. A low-pass's modes all share one.
             modes[modes[:, 1].argmax()] = modes[:, 0].max(), math.log(0.9)
             logs = min(logs, fit.best(modes.ravel(), *bounds), key=lambda each: np.linalg.norm(fit.left(each)))
+        # What is as heavy, and much slower than the strongest modes, is the onset of a response.
+        modes = logs.reshape(-1, 2)
+        slowest = max(lowest[0], modes[:2, 0].max() + math.log(_KIN))
+        if (is_onset := (modes[:, 1] > math.log(_HEAVY)) & (modes[:, 0] < slowest)).any():
+            bounds[0][::2][is_onset] = slowest
+            logs = fit.best(logs, *bounds)
         left = fit.left(logs)
         if residue @ residue - left @ left <= _CLEAR * profile.error_of(fit.weights_of(residue - left)):
             break

@@ -15,14 +15,18 @@ RINGS = {"rig__simulation__artefact_uv_per_ua": 4000, "protocol__baseline_s": 10
 UNCLIPPED = {"rig__simulation__range_uv": 1e6}
 SLOW = {"rig__simulation__rate_hz": 500}
 FROM_LOWER = {"protocol__ramp__start_ua": 0.5}  # where the preset's first step would respond
+QUIET = {"rig__simulation__noise_uv": 1} | FROM_LOWER
+SMALL = {"rig__simulation__artefact_uv_per_ua": 400}  # the preset's own
 CA1 = "bycycle_lfp/ca1.npy"
 # No filter, but other stretches of the background under the trains. It shows how well any two ramps agree.
 AGAIN = {"protocol__baseline_s": 13.3}
 TISSUES = {
     "sim-awake": ("sim-awake", {}),
     "sim-mouse": ("sim-mouse", {}),
+    "small-artefact": ("sim-mouse", SMALL),
     "no-artefact": ("sim-mouse", {"rig__simulation__artefact_uv_per_ua": 0}),
-    "quiet": ("sim-mouse", {"rig__simulation__noise_uv": 1} | FROM_LOWER),
+    "quiet": ("sim-mouse", QUIET),
+    "quiet-small-artefact": ("sim-mouse", QUIET | SMALL),
     "ca1": ("sim-mouse", background(RECORDINGS / CA1, HEALTHY[CA1])),
     "500-hz": ("sim-mouse", SLOW | FROM_LOWER),
 }
@@ -67,7 +71,7 @@ def tissue(part, seeds, rig, settings):
 
 
 def main(part=None, seeds="300"):
-    for name, settings in {"open": {}, "open-500-hz": SLOW}.items():
+    for name, settings in {"open": {}, "open-500-hz": SLOW, "open-quiet": QUIET}.items():
         if part in (None, name):
             open_lead(name, range(int(seeds)), settings)
     for name, (rig, settings) in TISSUES.items():

@@ -27,7 +27,7 @@ SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _ORDINARY_REPEATS, _MOST_DOUBTS = 2, 4
 _LEVEL = 0.8
 _NEAR = 0.85  # of a step's current
-_HELD_W = 0.5 * W_THRESHOLD
+_HELD_W = 0.75 * W_THRESHOLD
 _RESTLESS = 3.0  # times the background, as in a discharge
 _SHIFT_S = 0.5
 _RINGS = (
@@ -81,7 +81,9 @@ class _Seen:
 
 
 def _agree(first: _Seen, second: _Seen) -> bool:
-    return first.result.responds and second.result.responds and same_waveform(first.result, second.result)
+    """What is left of ringing differs between trains. The share then compares the waves, and is blind to that."""
+    is_alike = bool(_ringing_of(second).modes) or same_waveform(first.result, second.result)
+    return first.result.responds and second.result.responds and is_alike
 
 
 def _ringing_of(seen: _Seen) -> Ringing:
@@ -98,7 +100,8 @@ def _ordinary(trains: list[_Seen]) -> list[_Seen]:
 
 def _holds(trains: list[_Seen]) -> bool:
     """They need not respond. A weak response fails many a verdict, and each that is asked for means more current."""
-    return fmean(each.result.w or 0.0 for each in trains) > _HELD_W
+    # Capped, since clipping can hide a large artefact, whose slope must not make up for a train with no wave.
+    return fmean(min(each.result.w or 0.0, W_THRESHOLD) for each in trains) > _HELD_W
 
 
 def _share_among(guide: _Seen, strong: list[_Seen], weak: list[_Seen], *, with_slope: bool) -> Share:

@@ -11,7 +11,7 @@ from acquisition.continuing import load_continuation
 from acquisition.devices import make_stimulator
 from acquisition.experiment import load_experiment
 from acquisition.session import Session
-from benchmarks.filtered_ramps import FILTERS, NOTCH, RINGS, SLOW, TISSUES, ramp
+from benchmarks.filtered_ramps import FILTERS, NOTCH, QUIET, RINGS, SLOW, TISSUES, ramp
 from benchmarks.protocols import kept_ua
 from drivers.clock import VirtualClock
 from drivers.stimuli import PulseTrain
@@ -35,6 +35,21 @@ def test_trains_with_a_larger_artefact_than_their_control_are_not_kept():
     """The confirming trains of this seed fall across two samples, and the first search for its modes sticks."""
     run = ramp("sim-mouse", 9, rig__faults__open_lead=True, protocol__ramp__max_ua=1.0, **FILTERS["both"])
     assert run.results["status"] == "no_response"
+
+
+@pytest.mark.parametrize(("seed", "settings"), [(7, QUIET | FILTERS["both"]), (1, SLOW | NOTCH)])
+def test_the_slope_of_a_large_artefact_that_clips_is_not_kept(seed, settings):
+    steps = {"protocol__ramp__start_ua": 0.5, "protocol__ramp__max_ua": 1.9}
+    run = ramp("sim-mouse", seed, rig__faults__open_lead=True, **settings | steps)
+    assert run.results["status"] == "no_response" and any(row["responds"] for row in run.rows("confirm"))
+
+
+@pytest.mark.parametrize(("tissue", "seed"), [("sim-mouse", 0), ("small-artefact", 2), ("500-hz", 4)])
+def test_behind_both_filters_the_ramp_stops_where_it_does_with_none(tissue, seed):
+    """The low-pass takes most of the noise; a response's onset passes for a mode; the wave is little but a slope."""
+    rig, settings = TISSUES[tissue]
+    plain, filtered = (ramp(rig, seed, **settings | each) for each in ({}, FILTERS["both"]))
+    assert kept_ua(filtered) == pytest.approx(kept_ua(plain), abs=0.11)
 
 
 @pytest.mark.parametrize(("is_open", "status"), [(True, "no_response"), (False, "completed")])
