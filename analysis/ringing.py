@@ -27,6 +27,7 @@ _BLANKED_S = 0.001
 _FITTED_S = 0.25
 _SWINGING = 0.3  # damping
 _HEAVY = 0.6  # damping
+_KIN = 0.6  # a low-pass's slowest mode, over its fastest
 _STEADY_PER_S = 1.5  # a slower decay is mains
 
 
@@ -79,6 +80,11 @@ def _slow(times_s: Floats) -> Floats:
     return columns
 
 
+def _bend_at_pulse(times_s: Floats) -> Floats:
+    """A response sets off at the pulse, more sharply than a spline can. Without this, the modes take its onset."""
+    return np.maximum(0, times_s)
+
+
 def left_by(columns: Floats, values: Floats) -> Floats:
     """What a least-squares fit of the columns leaves."""
     left: Floats = values - columns @ np.linalg.lstsq(columns, values, rcond=1e-9)[0]
@@ -99,7 +105,7 @@ class _Fit:
         bent = noise @ (2 - 2 * np.cos(np.linspace(0, np.pi, len(noise), endpoint=False))) ** 2
         self._weight = min(_heaviest_bend(profile.rate_hz), math.sqrt(noise.sum() / (bent or math.inf)))
         # A high-pass leaves a step at the artefact, which the modes must not be bent to follow.
-        slow = np.column_stack([_slow(times_s), *[places >= 0] * (len(lead) > 0)])
+        slow = np.column_stack([_slow(times_s), *[places >= 0, _bend_at_pulse(times_s)] * (len(lead) > 0)])
         self._slow = np.linalg.qr(_with_bends(slow, self._lead, self._weight))[0]
         self.fast = self._without_slow(np.append(lead, profile.mean[start:]))
         self.room = (len(places) - self._slow.shape[1]) // 6
@@ -177,6 +183,12 @@ def find_modes(profile: Profile) -> tuple[Mode, ...]:
             # Such a mode hardly shows its frequency, so the search can stick. A low-pass's modes all share one.
             modes[modes[:, 1].argmax()] = modes[:, 0].max(), math.log(0.9)
             logs = min(logs, fit.best(modes.ravel(), *bounds), key=lambda each: np.linalg.norm(fit.left(each)))
+        # What is as heavy, and much slower than the strongest modes, is the onset of a response.
+        modes = logs.reshape(-1, 2)
+        slowest = max(lowest[0], modes[:2, 0].max() + math.log(_KIN))
+        if (is_onset := (modes[:, 1] > math.log(_HEAVY)) & (modes[:, 0] < slowest)).any():
+            bounds[0][::2][is_onset] = slowest
+            logs = fit.best(logs, *bounds)
         left = fit.left(logs)
         if residue @ residue - left @ left <= _CLEAR * profile.error_of(fit.weights_of(residue - left)):
             break
@@ -235,7 +247,7 @@ def without_ringing(signal: Floats, rate_hz: float, onsets: Indices, ringing: Ri
     places = np.arange(-min(round(LEAD_S * rate_hz), shortest // 4) - blanked, stop)
     is_sharp, times_s = (places >= -blanked) & (places < start), places / rate_hz
     course = waves(ringing.modes, np.arange(longest + blanked) / rate_hz)
-    others = np.hstack([_slow(times_s), hum(ringing.modes, times_s)])
+    others = np.column_stack([_slow(times_s), _bend_at_pulse(times_s), hum(ringing.modes, times_s)])
     columns = np.hstack([np.pad(course[: stop - start], ((start - places[0], 0), (0, 0))), others])
     weight, lead = _weight_of_bends(signal, rate_hz, onsets, stop), int(np.sum(places < -blanked))
 
