@@ -24,6 +24,7 @@ from protocols.interlock import quiet_signal
 from protocols.losses import lost_in
 from protocols.overdue import opened_early
 from protocols.plans.dc import DcProtocol
+from protocols.species import is_animal
 from protocols.steps import Context
 
 CONTINUED = "continued.json"
@@ -68,7 +69,10 @@ def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
         raise InputError(f"The rig must keep the sites and electrodes of {folder}, since their dose is carried over.")
     if rig.is_dry_run != (session.manifest.rig["amplifier"]["driver"] == "simulated"):
         raise InputError("A rehearsal and a real session cannot continue one another.")
-    for key in ("id", "species", "strain", "sex"):
+    # The first release gave DC to a species in any words, and the rig must now put that right.
+    is_respelt = isinstance(session.protocol, DcProtocol) and not is_animal(session.manifest.subject.species, None)
+    is_respelt &= "other_animal" not in session.manifest.rig.get("limits", {})
+    for key in ("id", "strain", "sex", *["species"] * (not is_respelt)):
         was, now = (getattr(subject, key).strip() for subject in (session.manifest.subject, rig.subject))
         # A trait may be filled in later. A name may not, since nothing would show that it is the same animal.
         if was.casefold() != now.casefold() and (key == "id" or (was and now)):

@@ -15,6 +15,15 @@ _ENDING = ("SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _FROM_BEHIND = ("SIGTTIN", "SIGTTOU")  # these suspend a job that touches its terminal from the background
 _CONSOLE_CLOSES = (2, 5, 6)  # Windows' events for closing it, logging off and shutting down
 _guarding = threading.Lock()
+suspending_aborted = threading.Event()  # Ctrl-Z has ended a session, so it must end a loop of them as Ctrl-C does
+UNGUARDED = (
+    "This session runs outside the main thread, so Ctrl-C, Ctrl-Z or Ctrl-\\ can leave a stimulus playing with no "
+    "controller. Call run from the main thread, and use the other threads for its Control."
+)
+
+
+def is_guarded() -> bool:
+    return _guarding.locked()
 
 
 @contextlib.contextmanager
@@ -48,7 +57,9 @@ def guarding(control: Control, *, real_time: bool) -> contextlib.AbstractContext
             control.pause()
         else:
             control.abort()
+            suspending_aborted.set()
 
+    suspending_aborted.clear()
     return guarded(control.abort, suspend if real_time else None)
 
 

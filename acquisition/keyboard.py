@@ -11,9 +11,15 @@ import subprocess
 import sys
 import time
 
+from acquisition.interrupts import suspending_aborted
+
 _POLL_S = 0.2
-_HEARD_CTRL_C, _HEARD_QUIT = 12, 13
-_WITNESS = f"trap 'exit {_HEARD_CTRL_C}' INT; trap 'exit {_HEARD_QUIT}' QUIT; trap '' TSTP TTIN TTOU; read line; exit 0"
+_HEARD_CTRL_C, _HEARD_QUIT, _HEARD_CTRL_Z, _HEARD_HANG_UP = 12, 13, 14, 15
+_WITNESS = (
+    f"trap 'exit {_HEARD_CTRL_C}' INT; trap 'exit {_HEARD_QUIT}' QUIT; trap 'exit {_HEARD_HANG_UP}' HUP; "
+    f"trap 'code={_HEARD_CTRL_Z} again=1' TSTP; trap '' TTIN TTOU; "
+    'code=0 again=1; while [ "$again" ]; do again=; read line; done; exit $code'
+)
 
 
 def _is_in_front() -> bool | None:
@@ -51,8 +57,14 @@ class Witness:
             self._child.communicate(b"\n")
 
     def heard_a_key(self) -> bool:
-        """Whether Ctrl-C or Ctrl-\\ was pressed before it was closed."""
-        return bool(self._child and self._child.returncode in (_HEARD_CTRL_C, _HEARD_QUIT) and _is_in_front())
+        """Whether a key ended the work, before the witness was closed."""
+        code = self._child and self._child.returncode
+        if code == _HEARD_CTRL_Z:
+            return suspending_aborted.is_set()  # it may have put us behind a script that it suspended
+        return code in (_HEARD_CTRL_C, _HEARD_QUIT) and bool(_is_in_front())
+
+    def heard_a_hang_up(self) -> bool:
+        return bool(self._child and self._child.returncode == _HEARD_HANG_UP)
 
     def end_as_interrupted(self) -> None:
         """After such a key, die of SIGINT. This must be the last thing that the program does."""
@@ -64,6 +76,6 @@ class Witness:
             for stream in (sys.stdout, sys.stderr):
                 with contextlib.suppress(OSError, ValueError, AttributeError):
                     stream.flush()
-            if self._child.returncode == _HEARD_QUIT:
+            if self._child.returncode != _HEARD_CTRL_C:
                 os.killpg(os.getpgrp(), signal.SIGINT)  # bash carries on with a script unless it hears one too
             signal.raise_signal(signal.SIGINT)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -11,7 +11,7 @@ from acquisition.acquirer import Acquirer
 from acquisition.continuing import claiming
 from acquisition.devices import Connection, Devices, connect, make_devices, make_stimulator
 from acquisition.experiment import Experiment, PlanFunction, load_experiment
-from acquisition.interrupts import guarding
+from acquisition.interrupts import UNGUARDED, guarding, is_guarded
 from acquisition.keyboard import Witness
 from acquisition.relay import Relay
 from acquisition.report import write_outputs
@@ -36,7 +36,7 @@ from protocols.carried import Carried
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.engine import Engine, Setup
-from protocols.events import Entry, Finished, Subscriber
+from protocols.events import Entry, Finished, Subscriber, Warned
 from protocols.history import Row
 from protocols.measuring import Listening
 from protocols.steps import Plan, Warn
@@ -151,6 +151,7 @@ class Session:
                 devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync, check=journal.check
             )
             feed.warnings += held.enter_context(staying_awake()) if real_time else []
+            feed.warnings += [Warned(UNGUARDED)] if real_time and not (self._sitting or is_guarded()) else []
             self.recording = (feed, recorder)
             stack.callback(feed.close)
             feed.start()
@@ -224,7 +225,7 @@ def run(
     ``protocol`` is a preset, a file, or a generator function that takes a ``protocols.Context``.
     ``overrides`` has the keys of ``--set``. Bad input raises ``drivers.StimloopError``, with nothing delivered.
     An exception in a plan is raised again once the output is off and the session is saved.
-    So is the ``KeyboardInterrupt`` of a Ctrl-C in the terminal, or a script would go on to its next session.
+    So is the ``KeyboardInterrupt`` of a key or a closed terminal, or a script would go on to its next session.
     """
     session = Session(load_experiment(protocol, rig, overrides or {}, seed), Path(out))
     session.control = control or session.control
@@ -232,9 +233,10 @@ def run(
     with contextlib.closing(Witness()) as witness, Relay([operator]) as relay, contextlib.ExitStack() as guard:
         with session:
             guard.enter_context(guarding(session.control, real_time=session.devices.bench is None))
-            session.run([relay])
-        results = write_outputs(StoredSession(session.folder))
-    if witness.heard_a_key():
+            finished = session.run([relay])
+        # The disk may have failed, and then the journal does not know why the session ended.
+        results = write_outputs(StoredSession(session.folder)) | asdict(finished)
+    if witness.heard_a_key() or witness.heard_a_hang_up():
         raise KeyboardInterrupt
     if session.error is not None:
         raise session.error

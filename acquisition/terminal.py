@@ -26,6 +26,10 @@ def read_line() -> str | None:
     return line.strip() if line else None
 
 
+def _is_at_a_terminal() -> bool:
+    return sys.stdin is not None and not sys.stdin.closed and sys.stdin.isatty()
+
+
 def _say_plainly(text: str, urgent: bool) -> None:
     print("\a" * urgent + text, file=sys.stderr, flush=True)
 
@@ -37,11 +41,11 @@ class TerminalOperator:
         self._control, self._attended, self._say = control, attended, say
         self._listening = False
         self._is_shown = threading.Event()
-        self._is_live = sys.stdin is not None and sys.stdin.isatty()  # as against answers that a script has queued
+        self._is_live = _is_at_a_terminal()  # as against answers that a script has queued
 
     def listen(self) -> None:
         """Take keys at any time, if there is a keyboard."""
-        if self._attended and sys.stdin is not None and sys.stdin.isatty():
+        if self._attended and _is_at_a_terminal():
             self._listening = self._control.is_attended = True
             self._say(KEYS, False)
             threading.Thread(target=self._take_keys, daemon=True).start()
@@ -86,7 +90,10 @@ class TerminalOperator:
         actions |= {action.__name__: action for action in (control.pause, control.resume, control.stop, control.abort)}
         actions[_LIFT] = control.lift_bar
         entered_s = -math.inf
-        while (line := read_line()) is not None:
+        while (line := read_line()) is not None or (self._listening and _is_at_a_terminal()):
+            if line is None:
+                time.sleep(_QUEUED_S)  # Ctrl-D must not take the keyboard away
+                continue
             if not line:
                 is_queued = until_answered and not self._is_shown.is_set()
                 is_repeat, entered_s = time.monotonic() - entered_s < _REPEAT_S, time.monotonic()

@@ -41,16 +41,21 @@ _ANIMALS = {
     "leech, nematode": "Hirudo medicinalis, Hirudo verbana, Caenorhabditis elegans",
 }
 _GENERA = "mus|rattus|cavia|macaca|callithrix|papio|xenopus|danio|drosophila|aplysia"  # that say enough alone
+# NCBI's numbers, which NWB takes for a species: mouse, rat, guinea pig, rabbit, two macaques, marmoset and zebrafish.
+_TAXA = {10090, 10116, 10141, 9986, 9544, 9541, 9483, 7955}
 # What may stand beside a name. Any other word could turn its sense, as in "not a mouse".
 _QUALIFIERS = (
     r"laboratory|lab|common|domestic|house|norway|brown|albino|transgenic|wild type|adult|male|female|sp|"
     r"(?:c57|balb|dba|fvb|c3h|129)\S*|cd ?1|swiss|nmri|wistar|sprague dawley|long evans|lewis|fischer|gaers|wag/rij|"
-    r"new zealand white"
+    r"new zealand white|sd|le|f ?344|344|han|lister|hooded|kyoto|wky|shr|dunkin|hartley|g(?:ö|oe?)ttingen|yucatan|"
+    r"yorkshire|landrace|japanese|african|green|western|long tailed|pig tailed|crab eating|olive|black|white|leopard|"
+    r"wt|ko|knock ?(?:out|in)|mutant|inbred|outbred|nude|epileptic|young|aged|juvenile|neonatal|pups?|larvae?|larval|"
+    r"embryos?|strain|l|linnaeus|1758"
 )
 _HUMAN_OR_UNSTATED = re.compile(
     r"human|homin|sapien|patient|pa[cz]ient|person|people|particip|volunt|proband|subject|donor|mensch|humain|homme|"
-    r"unknown|unspecified|unstated|undefined|\b(homo|m[ae]n|wom[ae]n|child\w*|infants?|adults?|(fe)?males?|boys?|girls?|"
-    r"not?|none|other|animals?|species)\b"
+    r"uman|healthy|unknown|unspecified|unstated|undefined|\b(homo|m[ae]n|wom[ae]n|child\w*|infants?|adults?|(fe)?males?|boys?|girls?|"
+    r"cases?|controls?|not?|none|other|animals?|species)\b"
 )
 
 
@@ -71,6 +76,8 @@ def _listed() -> re.Pattern[str]:
 def is_animal(species: str, declared: str | None) -> bool:
     """``declared`` counts only for the species that it names, so it does not pass to the rig's next subject."""
     name = _folded(species)
+    if taxon := re.fullmatch(r"(?:https?://\S+/)?ncbitaxon[_:](\d+)", species.strip().casefold()):
+        return int(taxon[1]) in _TAXA
     return bool(_listed().fullmatch(f"{name} ")) or (declared is not None and name == _folded(declared))
 
 

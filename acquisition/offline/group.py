@@ -51,6 +51,7 @@ def _sessions(folders: Sequence[Path], warnings: list[str]) -> list[StoredSessio
             continue
         if session.history.finished is None or session.history.finished.status != "completed":
             warnings.append(f"{folder} did not run to its end. Its windows so far are used.")
+        warnings += [f"{folder}: {text} Its windows are as measured live." for text in session.damage_warnings]
         sessions.append(session)
     if len({session.manifest.simulated for session in sessions}) > 1:
         raise InputError("Simulated and real sessions cannot be pooled. Give one kind.")

@@ -92,7 +92,8 @@ class Stream:
         return Remains(self.header.rate_hz, size, self.count, anchors, stamps_s, self.holes, self.stated)
 
     def _filled(self, stamps_s: Floats) -> Floats:
-        """A sample with no stamp comes one period after the last."""
+        """A sample with no stamp, or with one that no clock could give, comes one period after the last."""
+        stamps_s = np.where(np.abs(stamps_s) < 1e12, stamps_s, np.nan)
         known = np.concatenate([self.anchor_stamps_s[-1:] or [0.0], stamps_s])
         places = np.arange(len(known))
         last = np.maximum.accumulate(np.where(np.isnan(known), 0, places))

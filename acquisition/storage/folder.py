@@ -120,7 +120,11 @@ class StoredSession:
         signal, warnings = self.signal, self.damage.warnings(RECORDING)
         if signal.stream and signal.count and self.is_cut_short:
             left_s = signal.count / signal.stream.rate_hz
-            warnings.append(f"{RECORDING} is damaged or cut short at its end. It has {left_s:.2f} s of signal left.")
+            whole_s = max([signal.count, *(entry.sample for entry in self.own_entries)]) / signal.stream.rate_hz
+            warnings.append(
+                f"{RECORDING} is damaged or cut short at its end. It has {left_s:.2f} s of signal left, of about "
+                f"{whole_s:.0f} s."
+            )
         return warnings
 
     @property

@@ -14,6 +14,7 @@ from acquisition.storage.files import LOCK
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import recover
 from drivers import InputError
+from drivers.errors import StimulusRefused
 from protocols import events
 from tests.histories import FILES, KINDS, live_through
 from tests.mishaps import PRESETS, Trial, step_count
@@ -370,3 +371,12 @@ def test_only_the_prompt_that_was_open_is_asked_with_a_doubt(tmp_path):
     prompts = StoredSession(tmp_path / "c").history.of(events.Prompted)
     assert ["unless" in each.text for each in prompts] == [False, True, False]
     assert "the true time of “injection”" in results["interruptions"][0]["lost"][0]
+
+
+def test_a_species_that_only_the_first_release_took_for_an_animal_can_be_put_right(tmp_path):
+    cut_at(prepare("dc-cathodal", "sim-kainate", tmp_path / "a", **TIMED, protocol__epochs=1), waiting("baseline"))
+    manifest = tmp_path / "a/manifest.json"
+    manifest.write_text(manifest.read_text("utf-8").replace("Mus musculus", "Maus"), "utf-8")
+    with pytest.raises(StimulusRefused, match="Maus"):
+        continuation(tmp_path / "a", tmp_path / "b")
+    assert check(load_continuation(tmp_path / "a", "sim-kainate", {})).dose.dc_epochs == 1

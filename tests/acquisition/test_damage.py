@@ -280,7 +280,7 @@ def test_with_jittery_stamps_a_loss_is_exact_or_said_to_be_estimated(tmp_path, p
 
 
 def test_another_programs_file_is_read_on_too(tmp_path):
-    """It has no journal, and no boundary chunks to find the way by."""
+    """It has no journal, and no boundary chunks to find the way by. One of its stamps is garbage."""
 
     def chunk(tag, content):
         return struct.pack("<BIHI", 4, 6 + len(content), tag, 7) + content
@@ -288,7 +288,7 @@ def test_another_programs_file_is_read_on_too(tmp_path):
     data = b"XDF:" + chunk(2, make_header("amp", "EEG", 100.0, "int16", [("a", "uV")]).encode())
     for first in range(0, 3000, 100):  # only the first sample of each chunk has a stamp
         rest = b"".join(struct.pack("<Bh", 0, number) for number in range(first + 1, first + 100))
-        data += chunk(3, struct.pack("<BBBdh", 1, 100, 8, 50 + first / 100, first) + rest)
+        data += chunk(3, struct.pack("<BBBdh", 1, 100, 8, 1e308 if first == 2500 else 50 + first / 100, first) + rest)
     (tmp_path / "recording.xdf").write_bytes(data)
     spoil(tmp_path, 4000, bytes(1000))
     arrays = read_arrays(tmp_path / "recording.xdf")

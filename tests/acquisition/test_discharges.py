@@ -110,6 +110,14 @@ def test_in_a_group_the_animal_is_the_unit(mice, tmp_path):
     assert "two animals or more" in analyze("group", folders[0], again).stderr
 
 
+def test_a_group_names_a_damaged_recording(mice, tmp_path):
+    damaged = shutil.copytree(mice[0].session.folder, tmp_path / "damaged")
+    with (damaged / "recording.xdf").open("r+b") as file:
+        file.seek(100_000)
+        file.write(bytes(65_536))
+    assert "recording.xdf is damaged" in " ".join(document("group", damaged, mice[1].session.folder)["warnings"])
+
+
 def test_sessions_that_do_not_belong_together_are_refused(mice, tmp_path):
     conduct(prepare("dc-polarity", "sim-kainate", tmp_path / "polarity", **SHORT["dc-polarity"]))
     conduct(prepare("record", "sim-kainate", tmp_path / "record", protocol__duration_s=1))

@@ -6,18 +6,23 @@ import shlex
 import shutil
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
+from acquisition.experiment import load_experiment
+from acquisition.session import Session
 from tests.benchtop import COMMAND, sets
+from tests.rehearsal import conduct
 from tests.shell import PROMPT, Shell, command, until, watched_bench
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash and a pty")
 
 CTRL_C, CTRL_Z, CTRL_S, CTRL_Q, CTRL_BACKSLASH = "\x03", "\x1a", "\x13", "\x11", "\x1c"
+CTRL_D = "\x04"
 STOP_S, FREQUENCY_HZ = 0.5, 20
 TRAINS = {"intensity_ua": 0.2, "baseline_s": 0, "frequency_hz": FREQUENCY_HZ, "pulses": 1000, "trains": 2}
 # The operator's window, with Connect, Arm and Start pressed for it, and a library that keeps printing.
@@ -122,10 +127,17 @@ def test_ctrl_z_pauses_also_behind_a_suspended_script(shell, bench, tmp_path):
     assert controller.status() != psutil.STATUS_STOPPED
     shell.type("fg\n")
     shell.expect("bash mice.sh")
-    shell.type("back again\n")
+    shell.type(CTRL_D + "back again\n")
     shell.until(lambda: "back again" in journal.read_text())
     assert journal.read_text().count('"marked"') == 1, "it took a command that was meant for the shell"
     require_one_train(bench)
+
+
+def test_ctrl_z_ends_a_loop_that_has_no_keyboard_to_resume_it(shell, bench, tmp_path):
+    play(shell, bench, two_mice(bench) + " < /dev/null")
+    require_stop(bench, lambda: shell.type(CTRL_Z))
+    assert shell.exit_code() == 130
+    require_one_cut_train(bench, tmp_path)
 
 
 def test_closing_the_terminal_stops_the_train(shell, bench, tmp_path):
@@ -158,11 +170,24 @@ def test_a_program_that_sends_sigint_from_the_same_terminal_sees_exit_code_130(s
     assert "saw 130" in shell.expect(PROMPT)
 
 
-def test_ctrl_c_also_ends_a_loop_in_python(shell, tmp_path):
+@pytest.mark.parametrize("hangs_up", [False, True])
+def test_ctrl_c_or_a_closed_terminal_also_ends_a_loop_in_python(hangs_up, shell, tmp_path):
     run = "acquisition.run('record', 'sim-mouse', m, overrides={'protocol.duration_s': 36000})"
     (tmp_path / "mice.py").write_text(f"import acquisition\nfor m in ('m1', 'm2'):\n    {run}")
     shell.type(shlex.join([sys.executable, "mice.py"]) + "\n")
     shell.until((tmp_path / "m1/manifest.json").exists)
-    shell.type(CTRL_C)
-    assert shell.exit_code() == 130
+    script = shell.python()
+    if hangs_up:
+        shell.hang_up()
+        until(lambda: not script.is_running() or script.status() == psutil.STATUS_ZOMBIE or (tmp_path / "m2").exists())
+    else:
+        shell.type(CTRL_C)
+        assert shell.exit_code() == 130
     assert (tmp_path / "m1/report.html").exists() and not (tmp_path / "m2").exists()
+
+
+def test_a_session_on_another_thread_says_that_keys_are_not_guarded(bench, tmp_path):
+    with ThreadPoolExecutor() as pool:
+        session = Session(load_experiment("record", bench.rig, {"protocol.duration_s": 0.3}), tmp_path / "m1")
+        warnings = pool.submit(conduct, session).result().results["warnings"]
+    assert any("outside the main thread" in text for text in warnings)

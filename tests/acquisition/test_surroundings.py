@@ -11,9 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import wakepy
 
+from acquisition import run
 from acquisition.devices import make_devices
 from acquisition.experiment import load_experiment
 from acquisition.interrupts import guarded, guarding, outliving_the_console
+from acquisition.results import build_results
 from acquisition.session import Session
 from acquisition.sleep import SleepWatch, staying_awake
 from acquisition.storage.files import JOURNAL, AppendOnly, StorageError
@@ -196,3 +198,13 @@ def test_output_that_nobody_reads_costs_neither_the_results_nor_the_exit_code(tm
         assert process.wait(PATIENCE_S) == 0
     assert json.loads((tmp_path / "results.json").read_text())["status"] == "completed"
     assert (tmp_path / "report.html").exists()
+
+
+def test_run_gives_the_true_reason_when_the_journal_could_not_hold_it(tmp_path, monkeypatch):
+    def fail():
+        raise StorageError("Cannot write the journal.")
+
+    spoil_the_journal(monkeypatch, fail)
+    monkeypatch.setattr("acquisition.session.write_outputs", build_results)
+    results = run("nnei", "sim-mouse", tmp_path, overrides={"protocol.baseline_s": 1})
+    assert (results["status"], results["reason"]) == ("failed", "Cannot write the journal.")

@@ -52,7 +52,9 @@ def test_a_second_stroke_confirms_no_second_prompt(tmp_path):
 def test_a_line_that_waits_in_a_pipe_answers_only_for_a_script(is_scripted, monkeypatch):
     source, sink = os.pipe()
     with io.TextIOWrapper(io.FileIO(source)) as stdin:
-        monkeypatch.setattr(sys, "stdin", type("Pipe", (), {"isatty": bool, "readline": stdin.readline})())
+        monkeypatch.setattr(
+            sys, "stdin", type("Pipe", (), {"closed": False, "isatty": bool, "readline": stdin.readline})()
+        )
         control = Control()
 
         def say(text, urgent):

@@ -17,7 +17,10 @@ ANIMALS = ["mouse", "MICE", " Mus  musculus ", "mus_musculus", "M. musculus", "M
 ANIMALS += ["Sprague-Dawley rat", "RATTUS NORVEGICUS", "Rattus sp.", "guinea-pig", "Rabbit", "ferret", "cat", "dog"]
 ANIMALS += ["pig", "Sheep", "rhesus macaque", "Macaca mulatta", "common marmoset", "zebrafish", "Danio rerio"]
 ANIMALS += ["Xenopus", "C. elegans", "Drosophila melanogaster", "Mongolian gerbil", "mouse, Mus musculus"]
-HUMANS = ["participant", "Mensch", "H. s.", "unknown", "", " ", "Homo sapiens", "H. sapiens", "HUMAN", "n/a", "P07"]
+ANIMALS += ["SD rat", "Fischer 344 rat", "Göttingen minipig", "crab-eating macaque", "African green monkey", "rat pup"]
+ANIMALS += ["zebrafish larvae", "Mus musculus L.", "http://purl.obolibrary.org/obo/NCBITaxon_10090"]
+HUMANS = ["healthy control", "essere umano", "young adult", "http://purl.obolibrary.org/obo/NCBITaxon_9606"]
+HUMANS += ["participant", "Mensch", "H. s.", "unknown", "", " ", "Homo sapiens", "H. sapiens", "HUMAN", "n/a", "P07"]
 HUMANS += ["healthy volunteer", "not a mouse", "patient (mouse model)", "adult male", "primate", "animal", "患者"]
 
 
