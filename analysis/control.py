@@ -72,10 +72,10 @@ def learn_ringing(
         larger = max(checked, control, key=lambda each: np.ptp(each.mean))
         modes = filter_modes(find_modes(larger), notches, is_smeared=True)
     else:
-        modes = filter_modes(find_modes(control), notches, is_smeared=False)
+        modes = filter_modes(find_modes(control), notches, is_smeared=False, rate_hz=control.rate_hz)
         modes += tuple(
             mode
-            for mode in filter_modes(find_modes(checked), notches, is_smeared=False)
+            for mode in filter_modes(find_modes(checked), notches, is_smeared=False, rate_hz=control.rate_hz)
             if all(abs(mode.natural_hz / other.natural_hz - 1) > 0.1 for other in modes)
         )
     ringing = Ringing(modes, max(control.start, checked.start) / control.rate_hz)

@@ -18,6 +18,7 @@ from analysis.profile import LEAD_S, Profile, profile_of
 
 _SLOWEST_HZ = 35.0  # of a mode's natural frequency; below this lies the response
 _FASTEST_HZ = 400.0
+_ALIASING = 0.3  # of the rate
 _MOST_MODES = 5
 _MOST_DAMPED = 0.999
 _LEEWAY = (0.08, 0.4)  # of a mode's two logarithms, so that it cannot turn into a response
@@ -170,7 +171,8 @@ def _modes_of(logs: Floats) -> tuple[Mode, ...]:
 
 def find_modes(profile: Profile) -> tuple[Mode, ...]:
     """Add the mode that explains most, for as long as it stands clear of the noise."""
-    fit, fastest_hz = _Fit(profile, profile.start), min(_FASTEST_HZ, 0.45 * profile.rate_hz)
+    fit, rate_hz = _Fit(profile, profile.start), profile.rate_hz
+    fastest_hz = 0.48 * rate_hz if _ALIASING * rate_hz < _FASTEST_HZ else _FASTEST_HZ
     lowest, highest = np.log([_SLOWEST_HZ, 0.001]), np.log([fastest_hz, _MOST_DAMPED])
     tried_hz = [*GRIDS_HZ, *np.geomspace(1.1 * _SLOWEST_HZ, 0.95 * fastest_hz, 12)]
     guesses = [np.log([hz, damping]) for hz in tried_hz for damping in (0.02, 0.12, 0.4, 0.85)]
@@ -213,7 +215,7 @@ def polished(profile: Profile, ringing: Ringing) -> Ringing:
     return replace(ringing, modes=_modes_of(best))
 
 
-def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smeared: bool) -> tuple[Mode, ...]:
+def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smeared: bool, rate_hz: float = math.inf) -> tuple[Mode, ...]:
     """Tissue that is driven hard gives damped waves too. Only a low-pass, which smears, makes them of an artefact."""
 
     def is_notch(mode: Mode) -> bool:
@@ -222,7 +224,9 @@ def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smear
         is_found = any(abs(mode.natural_hz / hz - 1) < 0.15 for hz in notches_hz)
         return is_found or (is_on_a_line and mode.damping < _SWINGING / 2)
 
-    return tuple(mode for mode in modes if mode.decay_per_s > _STEADY_PER_S and (is_smeared or is_notch(mode)))
+    # A corner near half the rate smears nothing, and hardly shows in the spectrum, but it rings for long.
+    modes = [mode for mode in modes if mode.decay_per_s > _STEADY_PER_S]
+    return tuple(mode for mode in modes if is_smeared or is_notch(mode) or mode.frequency_hz > _ALIASING * rate_hz)
 
 
 def ringing_in(profile: Profile, ringing: Ringing) -> Floats:

@@ -1,7 +1,7 @@
 """One step of a ramp: a train, and if it seems to respond, a weaker control and a confirming train."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -26,7 +26,7 @@ SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
 _ORDINARY_REPEATS, _MOST_DOUBTS = 2, 4
 _LEVEL = 0.8
 _NEAR = 0.85  # of a step's current
-_HELD_W = 0.75 * W_THRESHOLD
+_HELD_W, _PLAIN_W = 0.75 * W_THRESHOLD, 2 * W_THRESHOLD
 _RESTLESS = 3.0  # times the background, as in a discharge
 _SHIFT_S = 0.5
 _RINGS = (
@@ -118,6 +118,7 @@ class Trial:
         self._tally, self._spare = Tally(_UNJUDGED_TRAINS), _MORE_TRAINS
         self._told: set[str] = set()
         self.doubts: dict[str, list[float]] = defaultdict(list)  # the currents that a control did not bear out
+        self._plain_doubts: Counter[str] = Counter()
         self._seen: dict[str, list[_Seen]] = defaultdict(list)
 
     def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
@@ -175,9 +176,10 @@ class Trial:
         return replace(second.outcome(is_response=True), control_ua=control.intensity_ua, share=share.value)
 
     def _count_doubt(self, site: str, seen: _Seen) -> None:
-        """With no filter to blame, more current will not make a proportional wave any clearer."""
+        """More current will not make a proportional wave any clearer, unless it is faint beside a filter's ringing."""
         self.doubts[site].append(seen.intensity_ua)
-        if len(self.doubts[site]) >= _MOST_DOUBTS and not seen.measured.is_filtered:
+        self._plain_doubts[site] += not seen.measured.is_filtered or (seen.result.w or 0.0) > _PLAIN_W
+        if self._plain_doubts[site] >= _MOST_DOUBTS:
             raise NoResponse(
                 f"From {self.doubts[site][0]:.4g} µA on, {site} has shown a wave that grows in proportion to the "
                 "current, as an artefact does. The ramp was ended. Look at the wave in the report. If it is a "
