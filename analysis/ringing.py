@@ -215,7 +215,9 @@ def polished(profile: Profile, ringing: Ringing) -> Ringing:
     return replace(ringing, modes=_modes_of(best))
 
 
-def filter_modes(modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smeared: bool, rate_hz: float = math.inf) -> tuple[Mode, ...]:
+def filter_modes(
+    modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smeared: bool, rate_hz: float = math.inf
+) -> tuple[Mode, ...]:
     """Tissue that is driven hard gives damped waves too. Only a low-pass, which smears, makes them of an artefact."""
 
     def is_notch(mode: Mode) -> bool:

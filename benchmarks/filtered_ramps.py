@@ -70,10 +70,20 @@ def tissue(part, seeds, rig, settings):
         )
 
 
+def anti_aliasing(seeds):
+    for rate_hz, corner_hz in ((500, 200), (600, 250), (1000, 450)):
+        settings = SMALL | {"rig__simulation__rate_hz": rate_hz, "rig__simulation__low_pass_hz": corner_hz}
+        runs = [ramp("sim-awake", seed, rig__faults__open_lead=True, **settings).results for seed in seeds]
+        kept = sum(run["status"] == "completed" for run in runs)
+        print(f"anti-aliasing at {corner_hz} of {rate_hz} Hz: {kept} of {len(seeds)} keep an intensity", flush=True)
+
+
 def main(part=None, seeds="300"):
     for name, settings in {"open": {}, "open-500-hz": SLOW, "open-quiet": QUIET}.items():
         if part in (None, name):
             open_lead(name, range(int(seeds)), settings)
+    if part in (None, "anti-aliasing"):
+        anti_aliasing(range(int(seeds)))
     for name, (rig, settings) in TISSUES.items():
         if part in (None, name):
             tissue(name, range(int(seeds)), rig, settings)

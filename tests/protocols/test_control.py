@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ from tests.benchtop import invoke
 from tests.rehearsal import conduct, prepare, rehearse
 from tests.seizures import RECORDINGS
 
+NEAR_HALF = {"rig__simulation__rate_hz": 600, "rig__simulation__low_pass_hz": 250}
 SHORT = {"protocol__ramp": {"start_ua": 1.0, "step_ua": 0.5, "max_ua": 2.0}}
 
 
@@ -122,11 +124,32 @@ def test_a_control_is_weaker_and_can_be_made(driver, train, expected):
 
 @pytest.mark.parametrize(("lines", "controlled"), [(6, True), (14, False)])
 def test_a_session_from_before_controls_is_continued(lines, controlled, tmp_path):
-    """Cut after the first train of its ramp, and after its calibration."""
-    folder = shutil.copytree(Path(__file__).parents[1] / "acquisition/format_1/nnei", tmp_path / "old")
-    journal = folder / "events.jsonl"
-    journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:lines]))
-    os.utime(folder / "recording.xdf", (0, 0))
-    run = conduct(Session(load_continuation(folder, None, {"rig.faults.gaps_at_s": []}), tmp_path / "new"))
-    assert run.results["status"] == "completed" and bool(run.rows("control")) == controlled
-    assert kept_ua(run) == pytest.approx(2, abs=0.01)
+    """Cut after the first train of its ramp, and after its calibration.
+
+    Its trains have 8 pulses, with which about one control in eight is too noisy to bear a response out.
+    """
+    kept = []
+    for seed in range(5):
+        folder = shutil.copytree(Path(__file__).parents[1] / "acquisition/format_1/nnei", tmp_path / f"old-{seed}")
+        journal = folder / "events.jsonl"
+        journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:lines]))
+        experiment = load_continuation(folder, None, {"rig.faults.gaps_at_s": []})
+        run = conduct(Session(replace(experiment, seed=seed), tmp_path / f"new-{seed}"))
+        assert len(run.rows("ramp")) == 1 and bool(run.rows("control")) == controlled
+        kept += [kept_ua(run)] if run.results["status"] == "completed" else []
+    assert len(kept) >= (3 if controlled else 5) and kept == pytest.approx([2] * len(kept), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_anti_aliasing_filter_near_half_the_rate_neither_makes_a_response_nor_hides_one(seed):
+    settings = {"protocol__baseline_s": 10, "protocol__rest_s": 2, "protocol__ramp__max_ua": 1.7} | NEAR_HALF
+    assert (
+        rehearse("calibrate", "sim-awake", seed, rig__faults__open_lead=True, **settings).results["status"]
+        == "no_response"
+    )
+    assert kept_ua(rehearse("calibrate", "sim-awake", seed, **settings)) == pytest.approx(1.45, abs=0.16)
+
+
+def test_behind_a_filter_a_plain_wave_in_proportion_to_the_current_ends_the_ramp():
+    run = rehearse("calibrate", "sim-kainate", 1, protocol__baseline_s=300, rig__simulation__low_pass_hz=100)
+    assert "in proportion to the current" in run.results["reason"] and run.results["dose"]["max_current_ua"] < 1.7
