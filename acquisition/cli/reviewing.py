@@ -27,8 +27,9 @@ def recover(folder: Path) -> None:
     elif found.was_whole:
         print(f"{folder} is whole, and needs no repair.")
     else:
+        stimuli = "1 stimulus" if found.stimuli == 1 else f"{found.stimuli} stimuli"
         print(
-            f"Recovered {found.signal_s:.1f} s of signal and {found.stimuli} stimuli, {found.unknown} of them of "
+            f"Recovered {found.signal_s:.1f} s of signal and {stimuli}, {found.unknown} of them of "
             f"unknown outcome. The files as they were are in {folder / recovery.ORIGINALS}."
         )
     report(folder)

@@ -157,8 +157,10 @@ class Trial:
         if not _agree(first, second):
             return second.outcome()
         share, control = yield from self._share(first, [second], control)
-        is_response = share.shows_response
-        is_open = math.isinf(share.value) or not (is_response or self._is_ordinary(second))
+        # What a fit leaves of a large artefact's ringing can pass the lower bar by chance.
+        is_ordinary = self._is_ordinary(second)
+        is_response = share.shows_response if is_ordinary or not _ringing_of(second).modes else share.is_sure
+        is_open = math.isinf(share.value) or not (is_response or is_ordinary)
         if is_open and (ordinary := (yield from self._repeated(first, second))):
             # This counts the step and the slope that an artefact leaves in a high-pass, so no doubt may remain.
             share, control = yield from self._share(first, ordinary, control, with_slope=True)

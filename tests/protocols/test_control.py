@@ -150,6 +150,10 @@ def test_an_anti_aliasing_filter_near_half_the_rate_neither_makes_a_response_nor
     assert kept_ua(rehearse("calibrate", "sim-awake", seed, **settings)) == pytest.approx(1.45, abs=0.16)
 
 
+def test_what_is_left_of_a_large_artefacts_ringing_is_not_kept():
+    assert kept_ua(ramp("sim-awake", 10, **FILTERS["both"])) == pytest.approx(1.45, abs=0.16)
+
+
 def test_behind_a_filter_a_plain_wave_in_proportion_to_the_current_ends_the_ramp():
     run = rehearse("calibrate", "sim-kainate", 1, protocol__baseline_s=300, rig__simulation__low_pass_hz=100)
     assert "in proportion to the current" in run.results["reason"] and run.results["dose"]["max_current_ua"] < 1.7
