@@ -11,7 +11,7 @@ NONE, DOUBTFUL, PLAIN, STRONG = range(4)
 _STEP_S = 0.125  # between spectra, each of twice as long
 _CENTRES_HZ = 80 * 2 ** (np.arange(-10, 7) / 6)
 _HALF_BAND, _FLANK, _FEWEST_FLANK_BINS, _SLOW_HZ = 1.18, (1.5, 4.0), 12, (3.0, 17.0)
-_LINE = 3.0  # times the spectrum around it: mains
+_LINE = 3.0  # times the spectrum around it: a machine's steady hum
 _MOST, _STRONGER = 3.2, 1.4  # times a plain rhythm: the most that one spectrum counts for, and a strong one
 _LEAST_FLANK, _LEAST_SLOW, _SLOW_WEIGHT = 0.8, 0.1, 0.2
 # These count spectra.
@@ -100,6 +100,8 @@ class FastRhythm:
         spectra = np.abs(spectra[:, 1 : 1 + self._recent.shape[1]]) ** 2
         middles_s = (starts + self._step - len(samples)) * _STEP_S / self._step
         is_kept = (spectra > 0).all(axis=1) & (np.abs(middles_s[:, None] - skipped_s) > _STEP_S).all(axis=1)
+        # Rounding gives a flat stretch a spectrum, against which any signal would be a rhythm.
+        is_kept &= (np.ptp(rows.reshape(len(rows), 2, -1), axis=2) > 0).all(axis=1)
         # A skipped spectrum keeps its place, so that older ones still leave.
         self._recent = np.concatenate([self._recent, np.where(np.reshape(is_kept, (-1, 1)), spectra, np.nan)])
         self._since_s += len(starts) * _STEP_S

@@ -12,6 +12,7 @@ from analysis.background import LOUD_SHARE
 from analysis.detector import BIAS, SHARP_BIAS, SHARP_S, THRESHOLD_S
 from analysis.discharges import BIN_S, QUIET_SHARE, SPIKE_GAP_S
 from analysis.fast_rhythm import PLAIN, STRONG, FastRhythm
+from analysis.live_mains import MainsRemover
 from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_band
 
 LEAST_BASELINE_S, _LEAST_LOOK_S = 0.9, 0.6
@@ -25,9 +26,10 @@ _AFTER_RHYTHM_S = 12.0  # a fast onset can fade before the first spikes come
 # Up to so long after a train, a discharge that lasts so long is an after-discharge. The first may have begun unseen
 # in the train, and the last may have begun too small to be seen.
 _TELLING_S = ((0.7, 1.5), (10.0, 5.0), (30.0, 20.0))
-_LONGEST_OWN_S, _LONGEST_ODD_S, _KEPT_LOOKS = 30.0, 10.0, 50
+_LONGEST_OWN_S, _EXCUSED_S, _FEWEST_OWN, _KEPT_LOOKS = 30.0, 10.0, 2, 50
 _ALIKE, _UNLIKE = 1.3, 2.0  # factors between two discharges, in size or in pace
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
+_LARGEST = 1e15  # no unit makes a sample this large
 
 
 @dataclass
@@ -43,6 +45,7 @@ class _Run:
     telling_s: float
     spikes_s: list[float] = field(default_factory=list)
     loud_sizes: list[float] = field(default_factory=list)
+    faint_bins: int = 0  # loud only by a fast rhythm
     is_after_discharge: bool = False
 
     @property
@@ -70,9 +73,9 @@ class _Run:
 
     @property
     def is_dense(self) -> bool:
-        """Lone spikes also fall into runs, by chance."""
+        """Lone spikes also fall into runs, by chance, and a faint rhythm may be a machine's."""
         length_s = max(_QUIET_S, self.last_s - self.start_s)
-        return self.spikes >= 1.5 * length_s or self.loud_s >= 0.7 * length_s
+        return self.spikes >= 1.5 * length_s or self.loud_s - BIN_S * self.faint_bins >= 0.7 * length_s
 
 
 class SeizureWatch:
@@ -81,10 +84,16 @@ class SeizureWatch:
     Unlike the discharge detector's, its background follows the animal's state, and it also heeds sheer size.
     """
 
-    def __init__(self, rate_hz: float, baseline: Floats) -> None:
-        """``baseline`` gives the first background. It is not looked at for discharges until it is fed."""
+    def __init__(self, rate_hz: float, baseline: Floats, mains_hz: float | None = None) -> None:
+        """``baseline`` gives the first background. It is not looked at for discharges until it is fed.
+
+        Mains is taken out at 50 and 60 Hz, and at ``mains_hz``.
+        """
         self._scanner, self._rate_hz = Scanner(rate_hz, BIN_S), rate_hz
-        self._scanner.notch(mains_in_band(baseline, rate_hz))
+        self._mains = MainsRemover(rate_hz, mains_hz)
+        baseline = self._cleaned(baseline)
+        self._mains.restart()
+        self._scanner.notch(mains_in_band(baseline, rate_hz))  # for what is left of very strong mains
         sums = self._scanner.survey(baseline)
         alive = sums[sums[:, PATH] > 0]
         self._usual = alive[-_KEPT_BINS:, [BAND, WIDE]]  # powers of the band, and of all that is not slow
@@ -143,6 +152,7 @@ class SeizureWatch:
     def join(self, *, after_train: bool) -> None:
         """A stimulus lies between the last sample and the next."""
         self._joined_s, self._is_joining = self._now_s, True
+        self._mains.restart()
         self._rhythm.restart()
         if after_train:
             self._end_run()
@@ -151,10 +161,14 @@ class SeizureWatch:
             self._train_s, self._raised_s = self._now_s, -math.inf
 
     def feed(self, samples: Floats) -> None:
+        samples = self._cleaned(samples)
         while len(samples):
             is_early = self._now_s - self._joined_s < _RAISED_FROM_S or self.is_raised or self._run is not None
             piece, samples = np.split(samples, [round((1 if is_early else 5) * self._rate_hz)])
             self._take(piece)
+
+    def _cleaned(self, samples: Floats) -> Floats:
+        return self._mains.clean(np.where(np.abs(samples) < _LARGEST, samples, np.nan))
 
     def _take(self, samples: Floats) -> None:
         if self._is_joining and math.isfinite(self._last - samples[0]):
@@ -163,7 +177,7 @@ class SeizureWatch:
         quiet, limits = self._levels()
         sums, spikes, _ = self._scanner.scan(samples, limits)
         spikes_s = ((self._count + spikes) / self._rate_hz).tolist()
-        marks: list[tuple[float, float | None]] = [(time_s, None) for time_s in spikes_s]
+        marks: list[tuple[float, float | None, bool]] = [(time_s, None, False) for time_s in spikes_s]
         self._count, self._last = self._count + len(samples), samples[-1]
         powers = np.where(sums[:, [PATH]] > 0, sums[:, [BAND, WIDE]], np.nan)
         self._recent = np.concatenate([self._recent, powers])[-_RECENT_BINS:]
@@ -171,12 +185,13 @@ class SeizureWatch:
         if len(powers) and len(self._recent) >= _LOUD_BINS:
             means = _means(self._recent)[-len(powers) :]
             is_loud = np.any(means > _LOUD * quiet, axis=1)
+            is_faint = ~is_loud
             is_loud[-round(1 / BIN_S) :] |= self._rhythm.grade == STRONG
             ends = self._count // self._scanner.width - len(is_loud) + 1 + np.flatnonzero(is_loud)
             ends_s, sizes = ends * self._scanner.width / self._rate_hz, np.sqrt(means[is_loud, 1])
-            marks += zip(ends_s.tolist(), sizes.tolist(), strict=True)
-        for time_s, size in sorted(marks, key=lambda mark: mark[0]):
-            self._mark(time_s, size)
+            marks += zip(ends_s.tolist(), sizes.tolist(), is_faint[is_loud].tolist(), strict=True)
+        for mark in sorted(marks, key=lambda mark: mark[0]):
+            self._mark(*mark)
         if self._run and self._now_s > self._run.end_s:
             self._end_run()
         self._look_for_a_rise()
@@ -192,7 +207,7 @@ class SeizureWatch:
         level, sharp = usual[0] * rise[0], SHARP_BIAS * _quantile(self._usual[:, 1], LOUD_SHARE) * rise[1]
         return _quantile(_means(self._usual)), Limits(BIAS * level, THRESHOLD_S * level, sharp, SHARP_S * sharp)
 
-    def _mark(self, time_s: float, size: float | None) -> None:
+    def _mark(self, time_s: float, size: float | None, is_faint: bool) -> None:
         """A loud bin of that ``size``, or else a spike."""
         if self._run and time_s > self._run.end_s:
             self._end_run()
@@ -208,6 +223,7 @@ class SeizureWatch:
             run.spikes_s.append(time_s)
         else:
             run.loud_sizes.append(size)
+            run.faint_bins += is_faint
         length_s = time_s - run.start_s
         is_due = run.is_discharge and not run.is_after_discharge and length_s >= run.telling_s
         if is_due and length_s >= self._usual_length_s(run):
@@ -217,12 +233,16 @@ class SeizureWatch:
     def _usual_length_s(self, run: _Run) -> float:
         """Where discharges come by themselves, some follow a train by chance. Only a longer one tells, or an odd one.
 
-        A short baseline shows what the site's own look like, but not how long they can last.
+        A short baseline shows what the site's own look like, but not how long they can last. A missed
+        after-discharge is worse than a false alarm, so one alone excuses nothing, and a few excuse little.
         """
+        if len(self._own_looks) < _FEWEST_OWN:
+            return 0.0
         factors = np.exp(np.abs(np.log(np.reshape(self._own_looks, (-1, 2)) / run.look)))
-        share = 1.0 if (factors < _ALIKE).all(axis=1).any() else min(1.0, 8 * self._own_s / max(120.0, self._now_s))
+        alike, akin = int((factors < _ALIKE).all(axis=1).sum()), int((~(factors > _UNLIKE).any(axis=1)).sum())
+        share = min(1.0, max((alike - 1) / 2, 8 * self._own_s / max(120.0, self._now_s)))
         length_s = max(2 * self._longest_own_s, share * _LONGEST_OWN_S)
-        return min(length_s, _LONGEST_ODD_S) if (factors > _UNLIKE).any(axis=1).all() else length_s
+        return min(length_s, _EXCUSED_S * max(1, akin))
 
     def _end_run(self) -> None:
         run, self._run = self._run, None

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from tests.kainate import merged_by_hand
-from tests.rehearsal import rehearse
-from tests.seizures import HEALTHY, background, outcome_of, own_background, ramp, real_seizure, seizing
+from tests.rehearsal import conduct, prepare, rehearse
+from tests.seizures import HEALTHY, background, hum_from, outcome_of, own_background, ramp, real_seizure, seizing
 from tests.signals import RECORDINGS
 
 QUIET = {"rig__simulation__noise_uv": 2}
@@ -67,6 +67,24 @@ def healthy(scale):
         )
 
 
+def mains(scale):
+    """It comes on after the second train, at 50 or 60 Hz and up to 0.1 Hz off. The rig always states 50 Hz."""
+    rng, runs, lfps = np.random.default_rng(0), round(20 * scale), _rodents()
+    for size_uv in (10, 100, 1000):
+        found = []
+        for seed in range(runs):
+            lfp = lfps[seed // 2 % len(lfps)] | {"rig__faults__mains_hz": (50, 60)[seed % 2] + rng.uniform(-0.1, 0.1)}
+            with tempfile.TemporaryDirectory() as folder:
+                session = prepare("calibrate", "sim-mouse", folder, seed, **lfp)
+                found.append(conduct(session, hum_from(session, 2, size_uv)).results)
+        print(
+            f"{size_uv} µV of mains: of {runs} ramps, {sum(bool(each['after_discharges']) for each in found)} raised "
+            f"the alarm, and {sum(bool(each['held_trains']) for each in found)} were held",
+            flush=True,
+        )
+    _tell("human, channel 1, added under 50 µV of mains", 2 * runs, lfps, real_seizure(0), rig__faults__mains_uv=50)
+
+
 def epileptic(scale):
     runs = round(40 * scale)
     for baseline_s in (30, 300):
@@ -102,7 +120,7 @@ def epileptic_seizures(scale):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (seizures, fast_onsets, healthy, epileptic, epileptic_seizures)}
+    parts = {part.__name__: part for part in (seizures, fast_onsets, healthy, mains, epileptic, epileptic_seizures)}
     scale = next((float(word) for word in sys.argv[1:] if word not in parts), 1.0)
     for name in [word for word in sys.argv[1:] if word in parts] or parts:
         parts[name](scale)

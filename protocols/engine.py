@@ -62,7 +62,7 @@ class Engine:
         self._sites = {site.name: site for site in setup.sites}
         self._timeline = Timeline(feed, control, subscribers)
         self._gate = Gate(stimulator, self._sites, setup.limits, setup.ledger, self._timeline)
-        self._interlock = Interlock(self._timeline, setup.carried)
+        self._interlock = Interlock(self._timeline, setup.carried, setup.listening.mains_hz)
         weaker = partial(weaker_train, stimulator, setup.limits)
         self._measurer = Measurer(self._timeline, setup.listening, weaker, setup.carried.done.since_move)
         self._number = len(setup.carried.done.stimuli) + 1

@@ -98,7 +98,8 @@ class _Channel:
 class Interlock:
     """It watches a site's channel from the first train that is due there, and catches up on what came before."""
 
-    def __init__(self, timeline: Timeline, carried: Carried) -> None:
+    def __init__(self, timeline: Timeline, carried: Carried, mains_hz: float | None) -> None:
+        self._mains_hz = mains_hz
         self._timeline, self._feed, self._quiet = timeline, timeline.feed, carried.quiet
         self._happened = [entry.event for entry in carried.done.entries]
         self._bars = bars_after(self._happened)
@@ -223,9 +224,9 @@ class Interlock:
         pieces = [trace.read(*span) for span, _ in self._unstimulated(start, passed)]
         own, quiet = np.concatenate(pieces), self._quiet.get(site.record)
         if start or quiet is None or not _could_be_one_channel(quiet, own):
-            return _Channel(site, SeizureWatch(feed.rate_hz, own), start, passed)
+            return _Channel(site, SeizureWatch(feed.rate_hz, own, self._mains_hz), start, passed)
         # This part may have opened in a seizure, which must not pass for the usual level.
-        watch = SeizureWatch(feed.rate_hz, quiet)
+        watch = SeizureWatch(feed.rate_hz, quiet, self._mains_hz)
         watch.feed(quiet)
         watch.join(after_train=False)
         return _Channel(site, watch, start, passed)

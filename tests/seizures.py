@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.io import loadmat
 
+from protocols import events
 from tests.rehearsal import conduct, prepare
 from tests.signals import RECORDINGS
 
@@ -86,6 +87,19 @@ def _splice(tissue):
         return lfp_uv
 
     seizures.run, tissue.run = played, spliced
+
+
+def hum_from(session, train, size_uv):
+    """A subscriber that switches the mains on once that train is measured."""
+    bench, measured = session.devices.bench, []
+
+    def hear(entry):
+        if isinstance(entry.event, events.TrainMeasured):
+            measured.append(entry)
+            if len(measured) == train:
+                bench.faults = bench.faults.model_copy(update={"mains_uv": size_uv})
+
+    return hear
 
 
 def ramp(seed=0, protocol="calibrate", rig="sim-mouse", is_spliced=False, **settings):

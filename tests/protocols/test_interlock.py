@@ -13,7 +13,7 @@ from protocols import Control, Deliver, Wait, events
 from protocols.interlock import Bar
 from tests.kainate import merged_by_hand
 from tests.rehearsal import conduct, prepare, rehearse
-from tests.seizures import HEALTHY, background, outcome_of, own_background, ramp, real_seizure, seizing
+from tests.seizures import HEALTHY, background, hum_from, outcome_of, own_background, ramp, real_seizure, seizing
 from tests.signals import add_at, alpha_wave, coloured_noise
 
 
@@ -84,6 +84,13 @@ def test_a_real_fast_onset_is_seen_in_an_amplifiers_noise(is_spliced, recordings
 def test_healthy_tissue_is_neither_held_nor_alarmed(name, recordings):
     results = ramp(**background(recordings / name, HEALTHY[name])).results
     assert (results["status"], results["held_trains"], results["after_discharges"]) == ("completed", 0, [])
+
+
+def test_the_rigs_mains_coming_on_after_a_train_raises_no_alarm(tmp_path):
+    mains = {"rig__amplifier__mains_hz": 40, "rig__faults__mains_hz": 40}  # of neither grid
+    session = prepare(trains(1.0, 1.1), "sim-mouse", tmp_path, **mains)
+    results = conduct(session, hum_from(session, 1, 30)).results
+    assert (results["status"], results["after_discharges"]) == ("completed", [])
 
 
 def test_an_epileptic_mouse_is_probed_in_its_gaps():
