@@ -87,7 +87,7 @@ def mains(scale):
 
 def epileptic(scale):
     runs = round(40 * scale)
-    for baseline_s in (30, 300):
+    for baseline_s in (30, 120, 300):
         trains = inside = alarmed = unforeseen = completed = 0
         for seed in range(runs):
             settings = {"protocol__baseline_s": baseline_s, "protocol__intensity_ua": 1.0, "protocol__trains": 10}

@@ -134,7 +134,7 @@ def test_a_fast_onset_is_seen_through_mains():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("where", "value"), [(29_000, np.inf), (30_000, -np.inf), (31_000, 1e300), (slice(25_000), 0.3)]
+    ("where", "value"), [(29_000, np.inf), (30_000, -np.inf), (31_000, 1e300), (slice(25_000), 1.1)]
 )
 def test_a_sample_with_no_size_or_a_flat_start_holds_no_train(where, value):
     signal = lfp(35)
