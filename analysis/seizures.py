@@ -27,6 +27,7 @@ _AFTER_RHYTHM_S = 12.0  # a fast onset can fade before the first spikes come
 # in the train, and the last may have begun too small to be seen.
 _TELLING_S = ((0.7, 1.5), (10.0, 5.0), (30.0, 20.0))
 _LONGEST_OWN_S, _EXCUSED_S, _FEWEST_OWN, _KEPT_LOOKS = 30.0, 10.0, 2, 50
+_FREQUENT = 0.05  # of the time
 _ALIKE, _UNLIKE = 1.3, 2.0  # factors between two discharges, in size or in pace
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
 _LARGEST = 1e15  # no unit makes a sample this large
@@ -234,12 +235,14 @@ class SeizureWatch:
         """Where discharges come by themselves, some follow a train by chance. Only a longer one tells, or an odd one.
 
         A short baseline shows what the site's own look like, but not how long they can last. A missed
-        after-discharge is worse than a false alarm, so one alone excuses nothing, and a few excuse little.
+        after-discharge is worse than a false alarm, so one alone excuses nothing unlike it, and nothing if it is rare.
         """
-        if len(self._own_looks) < _FEWEST_OWN:
-            return 0.0
         factors = np.exp(np.abs(np.log(np.reshape(self._own_looks, (-1, 2)) / run.look)))
         alike, akin = int((factors < _ALIKE).all(axis=1).sum()), int((~(factors > _UNLIKE).any(axis=1)).sum())
+        if alike and self._own_s > _FREQUENT * self._now_s:
+            return max(_LONGEST_OWN_S, min(2 * self._longest_own_s, _EXCUSED_S * akin))
+        if len(self._own_looks) < _FEWEST_OWN:
+            return 0.0
         share = min(1.0, max((alike - 1) / 2, 8 * self._own_s / max(120.0, self._now_s)))
         length_s = max(2 * self._longest_own_s, share * _LONGEST_OWN_S)
         return min(length_s, _EXCUSED_S * max(1, akin))

@@ -86,14 +86,17 @@ def test_a_discharge_like_the_sites_own_must_last_longer_to_tell(length_s, size,
     assert watch.after_discharges == alarms
 
 
-@pytest.mark.parametrize(("own_s", "length_s"), [([3], 4), ([20], 4), ([1.5, 1.5], 17)])
-def test_one_discharge_of_its_own_excuses_nothing_and_two_excuse_little(own_s, length_s):
+@pytest.mark.parametrize(
+    ("own_s", "length_s", "size", "alarms"),
+    [([3], 4, 30, 1), ([1.5, 1.5], 17, 30, 1), ([20], 4, 60, 1), ([20], 4, 30, 0)],
+)
+def test_a_few_discharges_of_its_own_excuse_only_their_like_and_only_if_frequent(own_s, length_s, size, alarms):
     baseline, after = np.split(lfp(110), [90 * RATE_HZ])
     for from_s, each_s in zip((40, 70), own_s, strict=False):
         baseline = spikes(baseline, from_s, each_s)
     watch = after_a_train(baseline)
-    watch.feed(spikes(after, 0, length_s))
-    assert watch.after_discharges == 1
+    watch.feed(spikes(after, 0, length_s, size))
+    assert watch.after_discharges == alarms
 
 
 @pytest.mark.parametrize("hum_hz", [50, 135])
