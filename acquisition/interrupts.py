@@ -9,13 +9,13 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from acquisition.keyboard import suspending_aborted
 from protocols.control import Control
 
 _ENDING = ("SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _FROM_BEHIND = ("SIGTTIN", "SIGTTOU")  # these suspend a job that touches its terminal from the background
 _CONSOLE_CLOSES = (2, 5, 6)  # Windows' events for closing it, logging off and shutting down
 _guarding = threading.Lock()
-suspending_aborted = threading.Event()  # Ctrl-Z has ended a session, so it must end a loop of them as Ctrl-C does
 UNGUARDED = (
     "This session runs outside the main thread, so Ctrl-C, Ctrl-Z or Ctrl-\\ can leave a stimulus playing with no "
     "controller. Call run from the main thread, and use the other threads for its Control."

@@ -9,9 +9,8 @@ import select
 import signal
 import subprocess
 import sys
+import threading
 import time
-
-from acquisition.interrupts import suspending_aborted
 
 _POLL_S = 0.2
 _HEARD_CTRL_C, _HEARD_QUIT, _HEARD_CTRL_Z, _HEARD_HANG_UP = 12, 13, 14, 15
@@ -20,6 +19,7 @@ _WITNESS = (
     f"trap 'code={_HEARD_CTRL_Z} again=1' TSTP; trap '' TTIN TTOU; "
     'code=0 again=1; while [ "$again" ]; do again=; read line; done; exit $code'
 )
+suspending_aborted = threading.Event()  # Ctrl-Z has ended a session, so it must end a loop of them as Ctrl-C does
 
 
 def _is_in_front() -> bool | None:
