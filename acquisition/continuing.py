@@ -13,7 +13,7 @@ from acquisition.settings_files import overrides_for
 from acquisition.storage.closing import closing_entries, dc_part, recorded_s
 from acquisition.storage.files import MANIFEST, strict_json, writing
 from acquisition.storage.folder import StoredSession
-from acquisition.storage.recovery import require_not_running
+from acquisition.storage.lock import require_not_running
 from analysis.arrays import Floats
 from analysis.seizures import LEAST_BASELINE_S
 from drivers.errors import InputError
@@ -92,17 +92,20 @@ def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
 
 
 def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
-    closed = History([*session.history.entries, *closing_entries(session)])
+    parts = list(_parts(session))
+    dc_parts = [dc_part(each) for each in parts]  # made once, since each runs the detector over its recording
+    closed = History([*session.history.entries, *closing_entries(session, dc_parts[0])])
     assert closed.finished is not None
     own = closed.entries[len(session.history.entries) - len(session.own_entries) :]
     entries = [entry for entry in closed.entries if not isinstance(entry.event, events.Finished)]
-    parts, lost = list(_parts(session)), [*lost_in(closed, own), *session.protocol.lost(Done(entries))]
+    done = Done(entries)
+    lost = [*lost_in(closed, own), *session.protocol.lost(done)]
     # A baseline that was cut late has already shown the animal's level.
-    if (part := dc_part(session)) and not Done(entries).since_move.of(events.BackgroundHeld):
-        entries += [replace(own[-1], event=held)] if (held := part.learnt()) else []
+    if dc_parts[0] and not done.since_move.of(events.BackgroundHeld) and (held := dc_parts[0].learnt()):
+        entries.append(replace(own[-1], event=held))
 
     early = opened_early(closed)
-    shams = [sham for each in parts if early and (part := dc_part(each)) for sham in part.early_shams(early)]
+    shams = [sham for part in dc_parts if early and part for sham in part.early_shams(early)]
     for after in sorted({each.after or 0 for each in early} - {sham.due.after or 0 for sham in shams}):
         lost.append(f"the recording of epoch {after} (sham), whose window so opens sooner than the others")
     if session.damage_warnings:
@@ -119,7 +122,7 @@ def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
         {name: Signal.of(site, stream) for name, site in session.sites.items() if stream},
         isinstance(session.protocol, DcProtocol),
         shams,
-        {} if is_moved or isinstance(session.protocol, DcProtocol) else _quiet(parts, Done(entries).since_move),
+        {} if is_moved or isinstance(session.protocol, DcProtocol) else _quiet(parts, done.since_move),
     )
 
 

@@ -236,6 +236,8 @@ class Finished:
     reason: str
 
 
+EpochStarted = StimulusStarted | ShamStarted  # what the ``after`` of a window counts
+
 Event = (
     WaitStarted
     | StimulusIntended

@@ -13,7 +13,7 @@ def lost_in(history: History, own: Sequence[events.Entry]) -> Iterator[str]:
     measured = {each.after for each in history.of(events.WindowMeasured)}
     epoch = epochs_in(history.entries) - epochs_in(own)
     for event in (entry.event for entry in own):
-        epoch += isinstance(event, events.StimulusStarted | events.ShamStarted)
+        epoch += isinstance(event, events.EpochStarted)
         if isinstance(event, events.ShamStarted) and epoch not in measured:
             yield f"the window after epoch {epoch} (sham)"
         elif isinstance(event, events.StimulusEnded) and event.counted is not None:

@@ -45,7 +45,7 @@ def recoveries_s(history: History) -> list[float]:
 
 
 def epochs_in(entries: Sequence[events.Entry]) -> int:
-    return sum(isinstance(entry.event, events.StimulusStarted | events.ShamStarted) for entry in entries)
+    return sum(isinstance(entry.event, events.EpochStarted) for entry in entries)
 
 
 def windows_in(period: steps.Watch) -> int:
@@ -61,7 +61,7 @@ class Windows:
         self._was_sham = False
 
     def hear(self, entry: events.Entry) -> None:
-        if isinstance(entry.event, events.StimulusStarted | events.ShamStarted):
+        if isinstance(entry.event, events.EpochStarted):
             self._epochs, self._was_sham = self._epochs + 1, isinstance(entry.event, events.ShamStarted)
 
     def plan(self, step: steps.Watch, now_s: float) -> None:

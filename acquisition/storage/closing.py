@@ -20,7 +20,7 @@ def dc_part(session: StoredSession) -> StoredPart | None:
     return StoredPart(protocol, site.name, session.history, session.placed_entries, session.trace(site.record))
 
 
-def closing_entries(session: StoredSession) -> list[Entry]:
+def closing_entries(session: StoredSession, part: StoredPart | None) -> list[Entry]:
     """The end of each open stimulus, the windows that were recorded but not yet measured, and the session's end."""
     history = session.history
     last = session.own_entries[-1] if session.own_entries else Entry(0.0, 0, events.Answered())
@@ -30,7 +30,7 @@ def closing_entries(session: StoredSession) -> list[Entry]:
         for number, given in history.stimuli.items()
         if number not in ended
     ]
-    if part := dc_part(session):
+    if part:
         closing += part.overdue()
     if history.finished is None:
         closing.append(events.Finished("failed", INTERRUPTED))

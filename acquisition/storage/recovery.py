@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.storage import xdf_chunks as xdf
-from acquisition.storage.closing import closing_entries
+from acquisition.storage.closing import closing_entries, dc_part
 from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, writing
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import encode
 from acquisition.storage.lock import changing
-from acquisition.storage.lock import require_not_running as require_not_running
 from acquisition.storage.stored_signal import StoredSignal
 
 ORIGINALS = "original"
@@ -39,7 +38,7 @@ def _repair(folder: Path) -> Recovery:
     if not was_whole:
         _keep_originals(folder)
         close_recording(signal, is_cut_short=session.is_cut_short)
-        closing = closing_entries(session)
+        closing = closing_entries(session, dc_part(session))
         replace_text(folder / JOURNAL, "".join(encode(entry) + "\n" for entry in history.entries + closing))
         status = history.finished.status if history.finished else "failed"
         session.manifest.model_copy(update={"status": status}).write(folder)

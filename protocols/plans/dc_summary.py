@@ -21,7 +21,6 @@ AVERAGE_S = 1800.0
 _FEW_WINDOWS = 8
 _TEST_KEYS = ("change_percent", "effect", "effect_ci95", "p_value")
 _LEVEL = 0.05
-_EPOCHS = (events.StimulusStarted, events.ShamStarted)
 
 
 def dc_summary(history: History, pairs: Sequence[tuple[str, str]], block_shams: int | None = None) -> Row:
@@ -51,7 +50,7 @@ def _sham_owners(history: History, block_shams: int | None) -> dict[int, str]:
     if not block_shams:
         return {}
     polarities = dict.fromkeys(given.intended.stage for given in history.stimuli.values())
-    started = (each.event for each in history.entries if isinstance(each.event, _EPOCHS))
+    started = (each.event for each in history.entries if isinstance(each.event, events.EpochStarted))
     places = [place for place, event in enumerate(started, 1) if isinstance(event, events.ShamStarted)]
     return dict(zip(places, (name for name in polarities for _ in range(block_shams)), strict=False))
 
