@@ -21,7 +21,7 @@ class _OwnPackages:
 
 def main() -> None:
     sys.meta_path.insert(0, _OwnPackages())
-    from acquisition.keyboard import Witness
+    from acquisition.live.keyboard import Witness
 
     atexit.register(Witness().end_as_interrupted)  # the first to register is the last to run
     if sys.platform != "win32" and signal.getsignal(signal.SIGQUIT) == signal.SIG_DFL:

@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 from scipy.signal import welch
 
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
-from tests.rehearsal import rehearse
-from tests.signals import RECORDINGS, rodent_lfp
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
+from tests.helpers.dry_runs import rehearse
+from tests.helpers.signals import RECORDINGS, rodent_lfp
 
 FACTORS = (0.75, 1.0, 1.3)
 # Trains from 2 to 4 minutes after the injection, which is the drug's peak.

@@ -11,8 +11,8 @@ from analysis import analyze_train
 from analysis.significance import P_THRESHOLD
 from protocols.history import train_row
 from protocols.plans.groups import LEVEL, compare_groups, pooled_p_value
-from tests.rehearsal import rehearse
-from tests.signals import RECORDINGS, add_at, alpha_wave, onsets_of, rodent_lfp
+from tests.helpers.dry_runs import rehearse
+from tests.helpers.signals import RECORDINGS, add_at, alpha_wave, onsets_of, rodent_lfp
 
 PERIODS = ("before", "during", "after")
 BEFORE_S, TRAIN_S = 2.0, 5.1

@@ -16,7 +16,7 @@ import numpy as np
 import serial
 import tomli_w
 
-from acquisition.rig import SIMULATOR_TABLES, load_rig
+from acquisition.config.rig import SIMULATOR_TABLES, load_rig
 from drivers.lsl.library import load_pylsl
 from simulator_backend.emulators.pulsepal import PulsePalEmulator
 from simulator_backend.endpoints import NativeEndpoint

@@ -6,8 +6,8 @@ import tempfile
 import numpy as np
 
 from acquisition.offline.group import animal_means, group_tests
-from tests import kainate
-from tests.rehearsal import conduct, prepare, rehearse
+from tests.helpers import kainate
+from tests.helpers.dry_runs import conduct, prepare, rehearse
 
 
 def sessions(protocol, seeds, **settings):

@@ -13,8 +13,8 @@ from scipy.signal import butter, sosfilt
 from acquisition.offline.discharges import background_warnings
 from analysis.detector import DischargeDetector, find_discharges
 from benchmarks.long_files import _peak_mb
-from tests import kainate
-from tests.signals import RECORDINGS, rodent_lfp
+from tests.helpers import kainate
+from tests.helpers.signals import RECORDINGS, rodent_lfp
 
 RATE_HZ, BLOCK = 2048, 1 << 16
 

@@ -2,7 +2,7 @@
 
 import itertools
 
-from tests.mishaps import MISHAPS, PRESETS, require_safe, step_count, trial
+from tests.helpers.fault_injection import MISHAPS, PRESETS, require_safe, step_count, trial
 
 DELAYS_S = (0.0, 0.4)
 

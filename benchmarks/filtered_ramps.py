@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 from benchmarks.protocols import kept_ua
-from tests.rehearsal import rehearse
-from tests.seizures import HEALTHY, RECORDINGS, background
+from tests.helpers.dry_runs import rehearse
+from tests.helpers.seizures import HEALTHY, RECORDINGS, background
 
 NOTCH, LOW_PASS = {"rig__simulation__notch_hz": 50}, {"rig__simulation__low_pass_hz": 100}
 FILTERS = {"notch": NOTCH, "low-pass": LOW_PASS, "both": NOTCH | LOW_PASS}

@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 
-from tests.histories import live_through
+from tests.helpers.histories import live_through
 
 
 def main(count=10_000, first=0):

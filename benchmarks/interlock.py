@@ -7,10 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.kainate import merged_by_hand
-from tests.rehearsal import conduct, prepare, rehearse
-from tests.seizures import HEALTHY, background, hum_from, outcome_of, own_background, ramp, real_seizure, seizing
-from tests.signals import RECORDINGS
+from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.kainate import merged_by_hand
+from tests.helpers.seizures import (
+    HEALTHY,
+    background,
+    hum_from,
+    outcome_of,
+    own_background,
+    ramp,
+    real_seizure,
+    seizing,
+)
+from tests.helpers.signals import RECORDINGS
 
 QUIET = {"rig__simulation__noise_uv": 2}
 

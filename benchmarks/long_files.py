@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.recording_files import RATE_HZ, WRITERS, known
+from tests.helpers.recording_files import RATE_HZ, WRITERS, known
 
 _EVERY_S = 30
 

@@ -3,8 +3,8 @@
 import sys
 
 from analysis import W_THRESHOLD
-from tests.rehearsal import rehearse
-from tests.signals import RECORDINGS
+from tests.helpers.dry_runs import rehearse
+from tests.helpers.signals import RECORDINGS
 
 NO_ARTEFACT = {"rig__simulation__artefact_uv_per_ua": 0}
 

@@ -19,7 +19,7 @@ LENGTHS_S = (1080, 10800)
 
 
 def record(folder, duration_s):
-    from tests.rehearsal import conduct, prepare
+    from tests.helpers.dry_runs import conduct, prepare
 
     settings = {"duration_s": duration_s, "baseline_s": 1, "intensity_ua": 1.4, "marks": []}
     conduct(

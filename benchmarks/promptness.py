@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pyxdf
 
-from tests.benchtop import COMMAND, sets, virtual_bench
+from tests.helpers.command import COMMAND, sets, virtual_bench
 
 TRAINS, TRAIN_S, EPOCH_SAMPLES = 20, 5.0, 256
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.rehearsal import rehearse
+from tests.helpers.dry_runs import rehearse
 
 
 def kept_ua(rehearsal):

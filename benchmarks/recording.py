@@ -50,8 +50,8 @@ def share_of_a_core(work):
 
 
 def with_stimloop(name, channels, folder):
-    from acquisition.experiment import load_experiment
-    from acquisition.session import Session
+    from acquisition.config.experiment import load_experiment
+    from acquisition.live.session import Session
     from acquisition.storage.folder import StoredSession
 
     (folder / "rig.toml").write_text(RIG.format(name=name, channels=channels))

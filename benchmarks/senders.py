@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.cli.simulating import open_bench
-from acquisition.rig import load_rig
+from acquisition.config.rig import load_rig
 from simulator_backend.senders.table import SENDERS
-from tests.benchtop import PATIENCE_S, sets, started
-from tests.senders import Witness, judge, pulse_times_s
+from tests.helpers.command import PATIENCE_S, sets, started
+from tests.helpers.senders import Witness, judge, pulse_times_s
 
 MOST_ERROR_MS, LONGEST_STOP_S = 4.0, 1.5
 STALL_S, STALL_AFTER_S, PERIOD_S = 3.0, 2.0, 0.125

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from acquisition.storage.stored_signal import StoredSignal
-from tests.benchtop import sets, started, virtual_bench
+from tests.helpers.command import sets, started, virtual_bench
 
 RATE_HZ = 2048
 BYTES_PER_S = RATE_HZ * (9 + 2 * 4)

@@ -18,11 +18,12 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.experiment import load_experiment
-from acquisition.session import Session
-from acquisition.settings_files import PRESETS
-from acquisition.simulation import build_bench
-from acquisition.storage import files, recorder
+from acquisition.config.experiment import load_experiment
+from acquisition.config.settings_files import PRESETS
+from acquisition.live.session import Session
+from acquisition.live.simulation import build_bench
+from acquisition.storage import recorder
+from acquisition.support import files
 from drivers import DirectCurrent
 from drivers.lsl.library import load_pylsl
 from protocols import Deliver, Wait, events

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from analysis.correlation import of_counts, of_voltage
 from analysis.synchrony import voltage_synchrony
-from tests.signals import RECORDINGS, rodent_lfp
+from tests.helpers.signals import RECORDINGS, rodent_lfp
 
 RATE_HZ = 1000
 

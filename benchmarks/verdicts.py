@@ -9,9 +9,9 @@ from scipy.signal import resample
 from analysis import W_THRESHOLD, analyze_train
 from analysis.indices import nnei, nnei_interval
 from analysis.trials import analyze_trials
-from tests import evoked_cases as cases
-from tests.rehearsal import rehearse
-from tests.signals import RECORDINGS, add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp
+from tests.helpers import evoked_cases as cases
+from tests.helpers.dry_runs import rehearse
+from tests.helpers.signals import RECORDINGS, add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp
 
 BEFORE_S = 5.0
 RATES_HZ = (500, 512.3, 1000, 1017.2526, 1250, 2048, 3051.7578, 10_000, 24_414.0625, 32_000)

@@ -17,16 +17,16 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
-from acquisition.desk.footage import Footage
-from acquisition.desk.frames import make_frame
-from acquisition.desk.scope import Scope
 from acquisition.gui.application import make_application, sharing_the_interpreter
+from acquisition.gui.model.display_buffer import Scope
+from acquisition.gui.model.frames import make_frame
+from acquisition.gui.model.signal_source import Footage
 from acquisition.gui.traces import Traces
 from drivers.amplifier import Block, StreamDescription
 from drivers.lsl.library import load_pylsl
 from protocols import events
-from tests.benchtop import virtual_bench
-from tests.operating import at_the_window, until
+from tests.helpers.command import virtual_bench
+from tests.helpers.window_operator import at_the_window, until
 
 RATE_HZ, CHANNELS, SPAN_S, SIZE = 2048, 64, 10, (1400, 900)
 FRAMES, BLOCKED_S, STOPS, HOURS = 30, 5.0, 10, 3

@@ -1,4 +1,4 @@
-"""The dose limits. docs/safety.md gives the source of each figure."""
+"""The dose limits. docs/explanations/safety.md gives the source of each figure."""
 
 import math
 from dataclasses import dataclass

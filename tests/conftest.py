@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from drivers.lsl.library import LOOPBACK_CONFIG, load_pylsl
-from tests.signals import RECORDINGS
+from tests.helpers.signals import RECORDINGS
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # Two test workers already fill two cores.

@@ -1,4 +1,4 @@
-"""Make docs/window.png. From the repository's root, on a desktop or under Xvfb: python -m docs.screenshot"""
+"""Make docs/window.png. From the repository's root, on a desktop or under Xvfb: python -m tools.make_pictures"""
 
 import tempfile
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt5.QtTest import QTest
 
 from acquisition.gui.application import make_application, sharing_the_interpreter
-from tests.operating import at_the_window, click, pick, until
+from tests.helpers.window_operator import at_the_window, click, pick, until
 
 SETTINGS = {"protocol__marks": [{"at_s": 240.0, "text": "injection"}], "protocol__interval_s": 20.0}
 
@@ -23,7 +23,7 @@ def main():
         until(lambda: not op.story.started)
         until(lambda: op.story.started)
         QTest.qWait(3000)
-        op.window.grab().save(str(Path(__file__).with_name("window.png")))
+        op.window.grab().save(str(Path(__file__).parents[1] / "docs/pictures/window.png"))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from acquisition.cli.printing import console, print_warnings
-from acquisition.csv_table import write_csv
 from acquisition.offline.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
-from acquisition.storage.files import strict_json, writing
-from acquisition.workers import Workers
+from acquisition.support.csv_table import write_csv
+from acquisition.support.files import strict_json, writing
+from acquisition.support.workers import Workers
 from drivers.errors import InputError
 from protocols.history import Row
 

@@ -10,7 +10,7 @@ from acquisition.cli.printing import print_table
 from acquisition.offline.batch import Analysis
 from acquisition.offline.synchrony import SynchronyOptions, analyze_synchrony, window_rows
 from acquisition.readers.recording import Recording
-from acquisition.tables import TextTable, number, p_text
+from acquisition.support.words import TextTable, number, p_text
 from protocols.feed import Trace
 from protocols.history import Row
 
@@ -23,7 +23,7 @@ def synchrony_analysis(options: SynchronyOptions) -> Analysis:
 
 
 def _draw(options: SynchronyOptions, recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":
-    from acquisition.report.synchrony_figure import synchrony_figure
+    from acquisition.offline.synchrony_figure import synchrony_figure
 
     return synchrony_figure(options, recording, traces, result)
 

@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from acquisition import tables
 from acquisition.cli.printing import console, print_table, print_warnings
 from acquisition.readers import open_recording
 from acquisition.readers.recording import Recording, pieces, seconds_of
-from acquisition.storage.files import strict_json
-from acquisition.tables import TextTable
+from acquisition.support.files import strict_json
+from acquisition.support.words import TextTable, duration
 from drivers.channels import is_trigger
 from protocols.history import Row
 
@@ -79,7 +78,7 @@ def _line(label: str) -> str:
 
 def _length_text(found: Row) -> str:
     duration_s, segments = found["duration_s"], found["segments"]
-    text = f"{duration_s:.6g} s" + f" ({tables.duration(duration_s)})" * (duration_s >= 120)
+    text = f"{duration_s:.6g} s" + f" ({duration(duration_s)})" * (duration_s >= 120)
     if len(segments) > 1:
         lengths = dict.fromkeys(f"{pick(each['duration_s'] for each in segments):.4g}" for pick in (min, max))
         kind = "sweeps" if found["in_sweeps"] else "unbroken stretches"

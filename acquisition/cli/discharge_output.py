@@ -9,14 +9,15 @@ from rich.console import Console
 
 from acquisition.cli.analyzing import Outputs, analyze_files
 from acquisition.cli.printing import console, print_table, print_warnings
-from acquisition.csv_table import write_csv
 from acquisition.offline.batch import Analysis, Selection, expand
 from acquisition.offline.discharges import DischargeOptions, analyze_discharges, table_rows, write_fitted_rig
 from acquisition.offline.group import analyze_group
 from acquisition.readers.recording import Recording
-from acquisition.storage.files import strict_json, writing
-from acquisition.tables import TextTable, duration, law_text, number, p_text, percent, with_interval
-from acquisition.workers import Workers
+from acquisition.report.text.dc import law_text
+from acquisition.support.csv_table import write_csv
+from acquisition.support.files import strict_json, writing
+from acquisition.support.words import TextTable, duration, number, p_text, percent, with_interval
+from acquisition.support.workers import Workers
 from drivers.errors import InputError
 from protocols.feed import Trace
 from protocols.history import Row

@@ -4,8 +4,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from acquisition import tables
-from acquisition.tables import TextTable
+from acquisition.report.text.dose import dose_text
+from acquisition.report.text.groups import summary_tables
+from acquisition.report.text.headlines import headline
+from acquisition.report.text.trains import train_warnings
+from acquisition.support.words import TextTable, duration
 from protocols.history import Row
 from protocols.limits import LIMITS
 from protocols.survey import Survey
@@ -31,14 +34,14 @@ def print_table(out: Console, text: TextTable) -> None:
 
 
 def print_results(out: Console, results: Row) -> None:
-    for table in tables.summary_tables(results):
+    for table in summary_tables(results):
         print_table(out, table)
     out.print()
     if results["simulated"]:
         out.print("SIMULATED: these results come from a model.", style="bold blue")
-    for name, text in tables.headline(results):
+    for name, text in headline(results):
         out.print(f"{name:<10} " + text.replace("\n", "\n" + " " * 11), style="bold" if name != "Dose" else None)
-    print_warnings(out, results["warnings"] + tables.train_warnings(results["trains"]))
+    print_warnings(out, results["warnings"] + train_warnings(results["trains"]))
 
 
 def print_warnings(out: Console, warnings: list[str]) -> None:
@@ -49,8 +52,8 @@ def print_warnings(out: Console, warnings: list[str]) -> None:
 def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:
     timeline = [
         [
-            tables.duration(part.start_s),
-            tables.duration(part.duration_s),
+            duration(part.start_s),
+            duration(part.duration_s),
             part.label,
             f"{part.stimuli} × up to {part.strongest}" if part.stimuli else "",
         ]
@@ -70,7 +73,7 @@ def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:
             for margin in survey.margins
         ]
         print_table(out, TextTable("Limits", ["Site", "Limit", "At worst", "Bound", "Unit", "Used"], rows))
-    out.print(f"\nLength, at worst: {tables.duration(survey.duration_s)}")
-    out.print(f"Dose, at worst: {tables.dose_text(vars(survey.dose))}")
+    out.print(f"\nLength, at worst: {duration(survey.duration_s)}")
+    out.print(f"Dose, at worst: {dose_text(vars(survey.dose))}")
     if binding := survey.binding:
         out.print(f"The limit that binds: {binding}")

@@ -6,7 +6,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from acquisition import tables
+from acquisition.report.text.trains import train_cells
+from acquisition.support.words import duration
 from drivers.clock import Clock
 from protocols import events
 from protocols.history import History, Row, session_row
@@ -51,7 +52,7 @@ class Progress:
         if not self._headed:
             self._headed = True
             self._out.print(self._line({head: head for head in self._widths}), style="bold")
-        self._out.print(self._line(tables.train_cells(row)), style="green" if row["responds"] else None)
+        self._out.print(self._line(train_cells(row)), style="green" if row["responds"] else None)
         for text in row["warnings"]:
             if text not in self._warned or not row["judged"]:
                 self._warned.add(text)
@@ -63,9 +64,7 @@ class Progress:
         if window.usable_s:
             text = f"discharges fill {window.duration_ratio:.2f} of {window.usable_s:.0f} s, {window.spikes} spikes"
         late = "" if late_s is None else f" (amplifier back after {late_s:.1f} s)"
-        self._out.print(
-            f"{tables.duration(measured.start_s)} epoch {measured.after}, {measured.condition}: {text}{late}"
-        )
+        self._out.print(f"{duration(measured.start_s)} epoch {measured.after}, {measured.condition}: {text}{late}")
 
     def _line(self, cells: dict[str, str]) -> str:
         return " ".join(cells[head].ljust(width) for head, width in self._widths.items())
@@ -76,7 +75,7 @@ class Progress:
         grid = Table.grid(padding=(0, 1))
         grid.add_row(
             ProgressBar(duration_s or 1, done_s, width=16),
-            tables.duration(duration_s - done_s),
+            duration(duration_s - done_s),
             Text(label, style="bold red" if is_live else "", no_wrap=True),
         )
         return grid

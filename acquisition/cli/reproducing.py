@@ -6,10 +6,11 @@ from pathlib import Path
 
 from acquisition.cli.counting import counting
 from acquisition.cli.printing import console, print_table
-from acquisition.storage.files import REPORT, replace_text, strict_json, writing
-from acquisition.studies import reproduce as papers
-from acquisition.tables import TextTable
-from acquisition.workers import Workers
+from acquisition.in_silico import reproduce as papers
+from acquisition.storage.file_names import REPORT
+from acquisition.support.files import replace_text, strict_json, writing
+from acquisition.support.words import TextTable
+from acquisition.support.workers import Workers
 from drivers.errors import InputError
 
 

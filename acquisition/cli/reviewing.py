@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from acquisition.cli.printing import console, print_results
+from acquisition.live.output_streams import forgiving_output
 from acquisition.report import write_outputs
-from acquisition.screen import forgiving_output
 from acquisition.storage import recovery
-from acquisition.storage.files import REPORT
+from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
 
 

@@ -7,22 +7,23 @@ from pathlib import Path
 
 from rich.console import Console
 
-from acquisition import session as sessions
 from acquisition.cli.printing import console, print_results, print_survey, print_warnings
 from acquisition.cli.progress import Progress
-from acquisition.continuing import load_continuation, why_not_continue
-from acquisition.experiment import Experiment, load_experiment
-from acquisition.interrupts import guarding
-from acquisition.relay import Relay
+from acquisition.config.experiment import Experiment, load_experiment
+from acquisition.config.settings_files import parse_assignment
+from acquisition.live import session as sessions
+from acquisition.live.event_queue import Relay
+from acquisition.live.interrupts import guarding
+from acquisition.live.output_streams import forgiving_output, spooled_errors
+from acquisition.live.session import Session
+from acquisition.live.terminal import TerminalOperator, read_line
 from acquisition.report import write_outputs
-from acquisition.results import build_results
-from acquisition.screen import forgiving_output, spooled_errors
-from acquisition.session import Session
-from acquisition.settings_files import parse_assignment
-from acquisition.storage.files import REPORT, strict_json
+from acquisition.report.text.dose import dose_text
+from acquisition.storage.continuation import load_continuation, why_not_continue
+from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import dose_text
-from acquisition.terminal import TerminalOperator, read_line
+from acquisition.storage.results import build_results
+from acquisition.support.files import strict_json
 from drivers.errors import InputError, StimloopError
 from protocols.events import Finished
 from protocols.history import Row

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 from acquisition.cli.printing import console, print_table
-from acquisition.settings_files import PRESETS, presets
-from acquisition.storage.files import writing
-from acquisition.tables import TextTable
+from acquisition.config.settings_files import PRESETS, presets
+from acquisition.support.files import writing
+from acquisition.support.words import TextTable
 from drivers.channels import numbered
 from drivers.errors import InputError, listing
 from drivers.links import serial_ports

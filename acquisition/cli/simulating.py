@@ -8,11 +8,11 @@ from pathlib import Path
 
 import tomli_w
 
-from acquisition.experiment import choose_seed
-from acquisition.rig import SIMULATOR_TABLES, Rig, load_rig
-from acquisition.settings_files import FILE_VERSION, overrides_for, parse_assignment
-from acquisition.simulation import build_bench, rig_for_sender
-from acquisition.storage.files import replace_text, writing
+from acquisition.config.experiment import choose_seed
+from acquisition.config.rig import SIMULATOR_TABLES, Rig, load_rig
+from acquisition.config.settings_files import FILE_VERSION, overrides_for, parse_assignment
+from acquisition.live.simulation import build_bench, rig_for_sender
+from acquisition.support.files import replace_text, writing
 from drivers.errors import InputError
 from simulator_backend.endpoints import NativeEndpoint, SocketEndpoint
 from simulator_backend.virtual_bench import VirtualBench

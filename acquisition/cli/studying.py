@@ -6,16 +6,16 @@ from rich.console import Console
 
 from acquisition.cli.counting import counting
 from acquisition.cli.printing import console, print_table, print_warnings
-from acquisition.csv_table import write_csv
+from acquisition.in_silico.sweep import run_sweep
+from acquisition.in_silico.sweep_figure import sweep_figure
+from acquisition.in_silico.sweep_file import Sweep, describe, load_sweep, value_text
+from acquisition.in_silico.sweep_folder import SweepFolder
+from acquisition.in_silico.sweep_tables import LEVEL, WANTED_POWER, Findings, enough, findings, is_numeric, lines_of
 from acquisition.report.drawing import styled
-from acquisition.report.sweep_figure import sweep_figure
-from acquisition.storage.files import strict_json, writing
-from acquisition.studies.sweep import run_sweep
-from acquisition.studies.sweep_file import Sweep, describe, load_sweep, value_text
-from acquisition.studies.sweep_folder import SweepFolder
-from acquisition.studies.sweep_tables import LEVEL, WANTED_POWER, Findings, enough, findings, is_numeric, lines_of
-from acquisition.tables import TextTable, number, with_interval
-from acquisition.workers import Workers
+from acquisition.support.csv_table import write_csv
+from acquisition.support.files import strict_json, writing
+from acquisition.support.words import TextTable, number, with_interval
+from acquisition.support.workers import Workers
 from protocols.history import Row
 
 _MOST_ROWS = 100

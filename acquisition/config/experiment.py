@@ -11,9 +11,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from acquisition.earlier import Earlier
-from acquisition.rig import Rig, load_rig
-from acquisition.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
+from acquisition.config.earlier_part import Earlier
+from acquisition.config.rig import Rig, load_rig
+from acquisition.config.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
 from drivers.errors import InputError, listing
 from drivers.stimulator import Stimulator
 from protocols.carried import Carried

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from acquisition.settings_files import Table, assign, locate, read_table, validate
+from acquisition.config.settings_files import Table, assign, locate, read_table, validate
 from drivers.channels import ChannelName
 from drivers.errors import InputError, listing
 from drivers.registry import stimulator_class

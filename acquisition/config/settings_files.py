@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from acquisition.textfile import read_text
+from acquisition.support.text_file import read_text
 from drivers.errors import InputError, listing
 
 Table = dict[str, Any]

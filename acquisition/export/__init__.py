@@ -11,9 +11,9 @@ from acquisition.export.metadata import Ask, gather
 from acquisition.export.samples import Advance, Samples
 from acquisition.export.source import Source
 from acquisition.export.staging import require_free
-from acquisition.readers.guard import INSTALL
-from acquisition.storage.files import writing
+from acquisition.readers.library_errors import INSTALL
 from acquisition.storage.folder import StoredSession
+from acquisition.support.files import writing
 from drivers.errors import InputError, listing
 from drivers.units import MICROVOLTS
 

@@ -18,7 +18,7 @@ from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT
 from acquisition.export.source import Source
 from acquisition.export.staging import is_taken, staged
 from acquisition.export.text import ascii_line, distinct
-from acquisition.storage.files import replace_text, writing
+from acquisition.support.files import replace_text, writing
 from drivers.errors import InputError
 from protocols.history import Row
 

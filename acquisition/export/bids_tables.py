@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from acquisition.csv_table import cell_text
+from acquisition.config.rig import Subject
 from acquisition.export.metadata import age_days
 from acquisition.export.text import one_line
-from acquisition.rig import Subject
+from acquisition.support.csv_table import cell_text
 from drivers.errors import InputError
 from protocols.history import Row
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.csv_table import cell_text, write_csv
 from acquisition.export.events import COLUMNS, Event
 from acquisition.export.result_tables import result_tables
 from acquisition.export.samples import Samples
 from acquisition.export.source import Source
 from acquisition.export.staging import staged
 from acquisition.export.text import ascii_line, distinct
+from acquisition.support.csv_table import cell_text, write_csv
 from protocols.history import Row
 
 _OWN_TABLES = ("signal", "events", "pulses", "channels")

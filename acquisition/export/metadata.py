@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from math import inf
 
-from acquisition.rig import Subject
+from acquisition.config.rig import Subject
 from acquisition.storage.folder import StoredSession
 from drivers.errors import InputError, listing
 from drivers.units import voltage_unit

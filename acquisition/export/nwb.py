@@ -16,7 +16,7 @@ from acquisition.export.samples import Samples
 from acquisition.export.source import Source
 from acquisition.export.staging import staged
 from acquisition.export.text import distinct
-from acquisition.storage.files import strict_json
+from acquisition.support.files import strict_json
 from drivers.units import MICROVOLTS
 
 _SIGNAL = "ElectricalSeries"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from acquisition.csv_table import flat_row
+from acquisition.support.csv_table import flat_row
 from protocols.history import Row
 
 

@@ -7,8 +7,8 @@ from acquisition.export.events import Event, session_events
 from acquisition.export.metadata import Metadata
 from acquisition.export.samples import Samples
 from acquisition.report.methods import methods
-from acquisition.results import build_results
 from acquisition.storage.folder import Manifest, StoredSession
+from acquisition.storage.results import build_results
 from protocols.history import Row
 
 

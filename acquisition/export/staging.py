@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from acquisition.storage.files import RESERVE_BYTES, free_bytes, writing
+from acquisition.support.files import RESERVE_BYTES, free_bytes, writing
 from drivers.errors import InputError
 
 

@@ -11,14 +11,14 @@ from types import TracebackType
 from PyQt5.QtCore import QSettings, Qt, QTimer, QtMsgType, qInstallMessageHandler
 from PyQt5.QtWidgets import QApplication
 
-from acquisition.desk.desk import Desk
-from acquisition.desk.errand import sentence
-from acquisition.experiment import Experiment
+from acquisition.config.experiment import Experiment
 from acquisition.gui import style
-from acquisition.gui.needs import cannot_start
+from acquisition.gui.model.background import sentence
+from acquisition.gui.model.controller import Desk
+from acquisition.gui.system_check import cannot_start
 from acquisition.gui.window import Window
-from acquisition.interrupts import guarded
-from acquisition.screen import forgiving_output, spooled_errors
+from acquisition.live.interrupts import guarded
+from acquisition.live.output_streams import forgiving_output, spooled_errors
 
 _SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
 _SWEEP_MS = 250

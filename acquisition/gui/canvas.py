@@ -5,10 +5,10 @@ from PyQt5.QtCore import QEvent, QLineF, QPoint, QRect, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
-from acquisition.desk.frames import Frame, scale_text
-from acquisition.desk.story import Span, gap_line
 from acquisition.gui import style
 from acquisition.gui.gauges import LEFT, RIGHT
+from acquisition.gui.model.frames import Frame, scale_text
+from acquisition.gui.model.session_state import Span, gap_line
 
 MARK_COLOURS = {
     "train": style.ORANGE,

@@ -6,9 +6,9 @@ from typing import Any
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QGridLayout, QGroupBox, QLineEdit, QWidget
 
-from acquisition.desk.fields import Field, Path, checked, text_of, value_of
+from acquisition.config.settings_files import Model, Table
+from acquisition.gui.model.fields import Field, Path, checked, text_of, value_of
 from acquisition.gui.widgets import Button, Choice, Text, column, row, set_tip
-from acquisition.settings_files import Model, Table
 from drivers.errors import InputError
 
 Problems = dict[Path, str]

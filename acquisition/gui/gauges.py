@@ -6,9 +6,9 @@ from PyQt5.QtCore import QRect, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
 
-from acquisition import tables
 from acquisition.gui import style
 from acquisition.gui.widgets import column, set_tip
+from acquisition.support.words import duration
 from protocols.limits import LIMITS, Margin
 from protocols.survey import Stretch
 
@@ -110,6 +110,6 @@ class TimelineView(QWidget):
         self.table.clear()
         for part in stretches[:_MOST_STRETCHES]:
             stimuli = f"{part.stimuli} × up to {part.strongest}" if part.stimuli else ""
-            QTreeWidgetItem(self.table, [*map(tables.duration, (part.start_s, part.duration_s)), part.label, stimuli])
+            QTreeWidgetItem(self.table, [*map(duration, (part.start_s, part.duration_s)), part.label, stimuli])
         if len(stretches) > _MOST_STRETCHES:
             QTreeWidgetItem(self.table, ["", "", "", f"and {len(stretches) - _MOST_STRETCHES} more stages"])

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from PyQt5.QtCore import QElapsedTimer, Qt
 from PyQt5.QtWidgets import QApplication, QFrame, QProgressBar, QStatusBar, QWidget
 
-from acquisition.desk import status
-from acquisition.desk.desk import Desk, State
 from acquisition.gui import style
 from acquisition.gui.dialogs import Question
+from acquisition.gui.model import status
+from acquisition.gui.model.controller import Desk, State
 from acquisition.gui.widgets import Button, Line, Text, column, row, set_colours, set_tip
 from protocols.control import Control
 

@@ -3,11 +3,11 @@
 import math
 from pathlib import Path
 
-from acquisition.desk.desk import Desk
-from acquisition.desk.pacing import SLOWEST
-from acquisition.experiment import load_experiment
-from acquisition.gui.needs import cannot_import, require_display
-from acquisition.session import check
+from acquisition.config.experiment import load_experiment
+from acquisition.gui.model.controller import Desk
+from acquisition.gui.model.pacing import SLOWEST
+from acquisition.gui.system_check import cannot_import, require_display
+from acquisition.live.session import check
 from acquisition.storage.folder import require_unused
 from drivers.errors import InputError
 

@@ -5,18 +5,18 @@ from datetime import datetime
 from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
 
-from acquisition import tables
-from acquisition.desk.desk import Desk, State
-from acquisition.desk.footage import Footage, live_footage
-from acquisition.desk.forecast import has_trains, watches_discharges
-from acquisition.desk.frames import clock_text
-from acquisition.experiment import Experiment
+from acquisition.config.experiment import Experiment
 from acquisition.gui import style
 from acquisition.gui.gauges import Gauges
+from acquisition.gui.model.controller import Desk, State
+from acquisition.gui.model.frames import clock_text
+from acquisition.gui.model.protocol_check import has_trains, watches_discharges
+from acquisition.gui.model.signal_source import Footage, live_footage
 from acquisition.gui.plots import Plots
-from acquisition.gui.practice_panel import PracticePanel
+from acquisition.gui.simulator_panel import PracticePanel
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Scroll, Text, column, panel, row, split
+from acquisition.report.text.dose import dose_text
 
 _SPANS_S = (0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
 _MOST_LINES = 1000
@@ -112,5 +112,5 @@ class LivePage(QWidget):
         if self.isVisible():
             self.plots.show_footage(live_footage(desk))
             total = run.story.ledger.total if run else None
-            self.dose.say(f"So far: {tables.dose_text(vars(total))}" if total and total.charge_uc else "")
+            self.dose.say(f"So far: {dose_text(vars(total))}" if total and total.charge_uc else "")
             self.gauges.show_margins(run.story.margins() if run else [])

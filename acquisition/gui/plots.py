@@ -11,11 +11,11 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QBrush, QGuiApplication
 from PyQt5.QtWidgets import QStackedLayout, QWidget
 
-from acquisition.desk.errand import Errand
-from acquisition.desk.footage import Footage
-from acquisition.desk.responses import NONE_YET, Responses, responses
-from acquisition.desk.story import Story
 from acquisition.gui import style
+from acquisition.gui.model.background import Errand
+from acquisition.gui.model.responses import NONE_YET, Responses, responses
+from acquisition.gui.model.session_state import Story
+from acquisition.gui.model.signal_source import Footage
 from acquisition.gui.widgets import Line, Text, column, row, set_colours
 from analysis.indices import W_THRESHOLD
 from protocols.history import Row

@@ -7,11 +7,11 @@ from PyQt5.QtCore import Qt, QUrl
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QListWidget, QScrollBar, QWidget
 
-from acquisition.desk.errand import Errand
-from acquisition.desk.footage import Archive, open_archive
-from acquisition.desk.forecast import has_trains
-from acquisition.desk.landmarks import KINDS, Landmark, landmarks, report_of
 from acquisition.gui import dialogs, style
+from acquisition.gui.model.background import Errand
+from acquisition.gui.model.protocol_check import has_trains
+from acquisition.gui.model.review_list import KINDS, Landmark, landmarks, report_of
+from acquisition.gui.model.signal_source import Archive, open_archive
 from acquisition.gui.plots import Plots
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row, split

@@ -8,14 +8,14 @@ from pydantic import Field
 from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
-from acquisition.desk import fields
-from acquisition.desk.errand import Errand
-from acquisition.desk.search import Found, search
+from acquisition.config.rig import AmplifierSettings, Rig, rig_from_table
+from acquisition.config.settings_files import Table
 from acquisition.gui.dialogs import Dialog
 from acquisition.gui.form import Entry, Form
+from acquisition.gui.model import fields
+from acquisition.gui.model.background import Errand
+from acquisition.gui.model.device_search import Found, search
 from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row
-from acquisition.rig import AmplifierSettings, Rig, rig_from_table
-from acquisition.settings_files import Table
 from drivers.channels import numbered, unique_names
 from drivers.errors import StimloopError, listing
 from drivers.lsl.discovery import channels_of

@@ -7,20 +7,20 @@ from pathlib import Path
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
-from acquisition import tables
-from acquisition.desk import drafts
-from acquisition.desk.desk import Desk
-from acquisition.desk.errand import Errand, sentence
-from acquisition.desk.fields import fields_of
-from acquisition.desk.forecast import Forecast, forecast
-from acquisition.experiment import Experiment
+from acquisition.config.experiment import Experiment
+from acquisition.config.rig import Rig, Subject, load_rig
+from acquisition.config.settings_files import Kind, presets
 from acquisition.gui import dialogs
 from acquisition.gui.form import Form
 from acquisition.gui.gauges import Gauges, TimelineView
+from acquisition.gui.model import settings_edits
+from acquisition.gui.model.background import Errand, sentence
+from acquisition.gui.model.controller import Desk
+from acquisition.gui.model.fields import fields_of
+from acquisition.gui.model.protocol_check import Forecast, forecast
 from acquisition.gui.rig_builder import RigBuilder
 from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row, split
-from acquisition.rig import Rig, Subject, load_rig
-from acquisition.settings_files import Kind, presets
+from acquisition.report.text.dose import dose_text
 from drivers.errors import StimloopError
 from drivers.settings import Settings
 from protocols.plans.base import Protocol
@@ -69,7 +69,7 @@ class Source(QWidget):
             if (settings := self._current()) is None:
                 self.message.say("Nothing was saved. Correct the fields that are marked first.", is_problem=True)
                 return
-            drafts.save(settings, path)
+            settings_edits.save(settings, path)
         except StimloopError as error:
             self.message.say(str(error), is_problem=True)
         else:
@@ -92,7 +92,9 @@ class SetupPage(QWidget):
         self._forecasts = Errand(self._show_forecast, lambda text: self._show_forecast(Forecast(None, text)))
 
         self.rigs = Source("rig", lambda name: self.use_rig(load_rig(name)), lambda: self.rig)
-        self.protocols = Source("protocol", lambda name: self._use_protocol(drafts.load_protocol(name)), self._built)
+        self.protocols = Source(
+            "protocol", lambda name: self._use_protocol(settings_edits.load_protocol(name)), self._built
+        )
         self.build = Button("Build…", self._build_rig, "Make a rig from the ports and streams that are found.")
         self.rigs.buttons.insertWidget(1, self.build)
         self.rehearse = Button("Rehearse", self._rehearse, "Run it on the simulator at full speed.")
@@ -126,7 +128,7 @@ class SetupPage(QWidget):
         self.rig_chosen.emit()
 
     def _fill_subject(self) -> None:
-        self._about.setText(drafts.about(self.wiring))
+        self._about.setText(settings_edits.about(self.wiring))
         self.subject_form = Form(fields_of(Subject), self.wiring.subject.as_table())
         self.subject_form.changed.connect(self._read)
         self._subject_area.setWidget(self.subject_form)
@@ -146,7 +148,7 @@ class SetupPage(QWidget):
         self._subject_note.say("")
         if subject := self.subject_form.build(Subject):
             try:
-                self.rig = drafts.with_subject(self.wiring, subject.as_table())
+                self.rig = settings_edits.with_subject(self.wiring, subject.as_table())
             except StimloopError as error:
                 self._subject_note.say(str(error), is_problem=True)
         self.edited.emit()
@@ -154,7 +156,7 @@ class SetupPage(QWidget):
 
     def look_ahead(self) -> None:
         before = self._desk.account(self.wiring).ledger(self.wiring.sites)
-        dose = tables.dose_text(vars(before.total))
+        dose = dose_text(vars(before.total))
         self.had.say(f"So far: {dose}. That counts against the limits." if before.sites else "")
         if self.protocol and self.rig:
             self._forecasts.ask(partial(forecast, Experiment(self.protocol, self.rig, 0), before))

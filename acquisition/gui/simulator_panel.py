@@ -6,10 +6,10 @@ from functools import partial
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QCheckBox, QGridLayout, QSlider, QWidget
 
-from acquisition.desk.desk import Desk, State
-from acquisition.desk.pacing import FASTEST
-from acquisition.desk.practice import SWITCHES, Practice, Switch
 from acquisition.gui import style
+from acquisition.gui.model.controller import Desk, State
+from acquisition.gui.model.pacing import FASTEST
+from acquisition.gui.model.simulator_controls import SWITCHES, Practice, Switch
 from acquisition.gui.widgets import Button, Choice, Text, column, row
 
 _SPEEDS = (1.0, 2.0, 5.0, 10.0, 30.0, 100.0, FASTEST)

@@ -6,15 +6,15 @@ from dataclasses import replace
 from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QWidget
 
-from acquisition.desk import drafts
-from acquisition.desk.account import Account
-from acquisition.desk.fields import fields_of
-from acquisition.desk.forecast import forecast
-from acquisition.experiment import Experiment
+from acquisition.config.experiment import Experiment
+from acquisition.config.rig import Rig
 from acquisition.gui.dialogs import Dialog
 from acquisition.gui.form import Form
+from acquisition.gui.model import settings_edits
+from acquisition.gui.model.fields import fields_of
+from acquisition.gui.model.protocol_check import forecast
+from acquisition.gui.model.subject_dose import Account
 from acquisition.gui.widgets import Button, Text, column, row
-from acquisition.rig import Rig
 from protocols.plans.base import Protocol
 from protocols.plans.nnei import Nnei
 
@@ -28,7 +28,9 @@ class SingleTrain(Dialog):
         # None may be left empty: with no intensity, the protocol would ramp.
         known = {field.key: replace(field, optional=False) for field in fields_of(Nnei)}
         known["site"] = replace(known["site"], kind="choice", choices=tuple(site.name for site in rig.sites))
-        self.form = Form([known[key] for key in drafts.TEST_TRAIN_KEYS], drafts.suggested_test_train(like, rig))
+        self.form = Form(
+            [known[key] for key in settings_edits.TEST_TRAIN_KEYS], settings_edits.suggested_test_train(like, rig)
+        )
         self.form.changed.connect(self._check)
         self.verdict = Text(wrap=True)
         self.verdict.setMinimumHeight(90)
@@ -45,7 +47,7 @@ class SingleTrain(Dialog):
         self.fire.setEnabled(self._read() is not None)
 
     def _read(self) -> Protocol | None:
-        protocol = self.form.build(Nnei, drafts.TEST_TRAIN_FIXED)
+        protocol = self.form.build(Nnei, settings_edits.TEST_TRAIN_FIXED)
         if protocol is None:
             self.verdict.say("Correct the fields that are marked.", is_problem=True)
         else:

@@ -3,7 +3,7 @@
 from PyQt5.QtGui import QColor, QFont, QPalette
 from PyQt5.QtWidgets import QApplication
 
-from acquisition.desk.status import Tone
+from acquisition.gui.model.status import Tone
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
     "#0072B2",

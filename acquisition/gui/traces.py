@@ -8,11 +8,11 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QMenu, QPushButton, QWidget, QWidgetAction
 
-from acquisition.desk.errand import Errand
-from acquisition.desk.footage import Footage
-from acquisition.desk.frames import Frame, Wanted, make_frame, scale_text
 from acquisition.gui import style
 from acquisition.gui.canvas import Canvas
+from acquisition.gui.model.background import Errand
+from acquisition.gui.model.frames import Frame, Wanted, make_frame, scale_text
+from acquisition.gui.model.signal_source import Footage
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row
 
 _SCALES_UV = (20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 50_000)

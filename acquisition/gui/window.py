@@ -8,20 +8,20 @@ from PyQt5.QtCore import QByteArray, QSettings, QSize, Qt, QTimer
 from PyQt5.QtGui import QCloseEvent, QKeySequence
 from PyQt5.QtWidgets import QApplication, QDialog, QMainWindow, QShortcut, QSplitter, QTabWidget
 
-from acquisition.desk import drafts, status
-from acquisition.desk.desk import Desk, Notice, State
-from acquisition.desk.errand import Errand
-from acquisition.experiment import Experiment
+from acquisition.config.experiment import Experiment
 from acquisition.gui import style
 from acquisition.gui.dialogs import Question
 from acquisition.gui.header import BannerView, Calls, Controls, HealthBar, Strip
 from acquisition.gui.live_page import LivePage
+from acquisition.gui.model import settings_edits, status
+from acquisition.gui.model.background import Errand
+from acquisition.gui.model.controller import Desk, Notice, State
 from acquisition.gui.review_page import ReviewPage
 from acquisition.gui.setup_page import SetupPage
 from acquisition.gui.single_train import SingleTrain
 from acquisition.gui.stop import StopButton, StopWatcher
 from acquisition.gui.widgets import Button, column, panel, row
-from acquisition.storage.files import free_bytes
+from acquisition.support.files import free_bytes
 from protocols.plans.base import Protocol
 
 _BEAT_MS = 33
@@ -122,7 +122,7 @@ class Window(QMainWindow):
     def _test_train(self) -> None:
         self._withdraw()
         if rig := self.setup.rig:
-            deliver = partial(self._order, name=drafts.TEST_TRAIN, go=True)
+            deliver = partial(self._order, name=settings_edits.TEST_TRAIN, go=True)
             SingleTrain(self, self.setup.protocol, rig, self.desk.account(rig), deliver).show()
         else:
             self.desk.notice = Notice("Correct the subject on the set-up page first.", is_problem=True)

@@ -5,11 +5,11 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from acquisition.experiment import Experiment, load_experiment
-from acquisition.results import build_results
-from acquisition.session import Session
-from acquisition.storage.files import StorageError
+from acquisition.config.experiment import Experiment, load_experiment
+from acquisition.live.session import Session
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.results import build_results
+from acquisition.support.files import StorageError
 from drivers.errors import InputError, StimloopError
 from protocols.history import Row
 

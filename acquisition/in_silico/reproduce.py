@@ -7,11 +7,11 @@ from functools import partial
 
 import jinja2
 
+from acquisition.in_silico.papers import direct_current, discharges, probing, sessions, tuning
+from acquisition.in_silico.papers.claims import Chapter, Claim
 from acquisition.report.drawing import styled
 from acquisition.storage.folder import versions
-from acquisition.studies.papers import direct_current, discharges, probing, sessions, tuning
-from acquisition.studies.papers.claims import Chapter, Claim
-from acquisition.workers import Workers, run_jobs
+from acquisition.support.workers import Workers, run_jobs
 
 Measure = Callable[[bool], Chapter]
 

@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from acquisition.csv_table import flat_row
-from acquisition.experiment import Experiment
-from acquisition.studies.dry_session import dry_results
-from acquisition.studies.sweep_file import Sweep
-from acquisition.studies.sweep_folder import Key, SweepFolder
-from acquisition.workers import Workers, run_jobs
+from acquisition.config.experiment import Experiment
+from acquisition.in_silico.dry_session import dry_results
+from acquisition.in_silico.sweep_file import Sweep
+from acquisition.in_silico.sweep_folder import Key, SweepFolder
+from acquisition.support.csv_table import flat_row
+from acquisition.support.workers import Workers, run_jobs
 from protocols.history import Row
 from protocols.plans.probing import measured_rows
 

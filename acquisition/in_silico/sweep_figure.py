@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from acquisition.in_silico.sweep_file import Sweep, describe, value_text
+from acquisition.in_silico.sweep_tables import LEVEL, WANTED_POWER, Findings, is_numeric, lines_of
 from acquisition.report.drawing import GREY, PALETTE
-from acquisition.studies.sweep_file import Sweep, describe, value_text
-from acquisition.studies.sweep_tables import LEVEL, WANTED_POWER, Findings, is_numeric, lines_of
 from protocols.history import Row
 
 _MOST_PANELS = 12

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from acquisition.experiment import Experiment, load_experiment
-from acquisition.settings_files import Kind, Table, nearest, presets, read_table, validate
-from acquisition.studies.dry_session import check_dry_session
+from acquisition.config.experiment import Experiment, load_experiment
+from acquisition.config.settings_files import Kind, Table, nearest, presets, read_table, validate
+from acquisition.in_silico.dry_session import check_dry_session
 from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
 

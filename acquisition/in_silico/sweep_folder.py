@@ -5,9 +5,9 @@ import json
 import re
 from pathlib import Path
 
-from acquisition.storage.files import replace_text, strict_json, writing
+from acquisition.in_silico.sweep_file import Sweep
 from acquisition.storage.folder import versions
-from acquisition.studies.sweep_file import Sweep
+from acquisition.support.files import replace_text, strict_json, writing
 from drivers.errors import InputError, listing
 from protocols.history import Row
 

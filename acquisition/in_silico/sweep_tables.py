@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean, stdev
 
-from acquisition.settings_files import nearest
-from acquisition.studies.sweep_file import Sweep
-from acquisition.studies.sweep_folder import Key
+from acquisition.config.settings_files import nearest
+from acquisition.in_silico.sweep_file import Sweep
+from acquisition.in_silico.sweep_folder import Key
 from analysis.statistics import mann_whitney
 from protocols.history import Row
 

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from acquisition.devices import Connection, Devices
-from acquisition.marker_log import MarkerLog
-from acquisition.ring import Ring
-from acquisition.signal_checks import SIZE_FROM_S, size_warnings, timing_warnings
-from acquisition.sleep import SleepWatch
+from acquisition.live.devices import Connection, Devices
+from acquisition.live.marker_log import MarkerLog
+from acquisition.live.ring_buffer import Ring
+from acquisition.live.signal_checks import SIZE_FROM_S, size_warnings, timing_warnings
+from acquisition.live.sleep import SleepWatch
 from acquisition.storage.recorder import Recorder
 from analysis.arrays import Floats, Indices
 from drivers.amplifier import Block

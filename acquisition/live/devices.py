@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from acquisition.rig import Rig
+from acquisition.config.rig import Rig
 from drivers.amplifier import Amplifier, MarkerStream, StreamDescription
 from drivers.channels import channel_index
 from drivers.clock import Clock, SystemClock, VirtualClock
@@ -70,7 +70,7 @@ def make_devices(rig: Rig, seed: int, clock: Clock | None = None) -> Devices:
         markers = MarkerOutlet(settings.stream, loopback=settings.loopback) if settings.publish_markers else None
         return Devices(make_stimulator(rig, clock), amplifier, clock, markers=markers, latency_s=settings.latency_s)
 
-    from acquisition.simulation import build_bench
+    from acquisition.live.simulation import build_bench
     from simulator_backend.dry_run import SimulatedAmplifier
     from simulator_backend.memory_link import MemoryLink
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from acquisition.rig import Rig
+from acquisition.config.rig import Rig
 from drivers.am4100.driver import Am4100Settings
 from drivers.errors import InputError, listing
 from drivers.manual import ManualSettings

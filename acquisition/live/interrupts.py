@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from acquisition.keyboard import suspending_aborted
+from acquisition.live.keyboard import suspending_aborted
 from protocols.control import Control
 
 _ENDING = ("SIGINT", "SIGQUIT", "SIGTERM", "SIGHUP", "SIGBREAK")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.ring import Ring
+from acquisition.live.ring_buffer import Ring
 from analysis.arrays import Floats, Indices
 from analysis.markers import samples_of_stamps
 from drivers.amplifier import MarkerBlock, MarkerStream

@@ -7,16 +7,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from acquisition.acquirer import Acquirer
-from acquisition.continuing import claiming
-from acquisition.devices import Connection, Devices, connect, make_devices, make_stimulator
-from acquisition.experiment import Experiment, PlanFunction, load_experiment
-from acquisition.interrupts import UNGUARDED, guarding, is_guarded
-from acquisition.keyboard import Witness
-from acquisition.relay import Relay
+from acquisition.config.experiment import Experiment, PlanFunction, load_experiment
+from acquisition.live.acquirer import Acquirer
+from acquisition.live.devices import Connection, Devices, connect, make_devices, make_stimulator
+from acquisition.live.event_queue import Relay
+from acquisition.live.interrupts import UNGUARDED, guarding, is_guarded
+from acquisition.live.keyboard import Witness
+from acquisition.live.sleep import staying_awake
+from acquisition.live.terminal import TerminalOperator
 from acquisition.report import write_outputs
-from acquisition.sleep import staying_awake
-from acquisition.storage.files import JOURNAL, RECORDING, RESERVE_BYTES, free_bytes, writing
+from acquisition.storage.continuation import claiming
+from acquisition.storage.file_names import JOURNAL, RECORDING
 from acquisition.storage.folder import (
     Continues,
     Manifest,
@@ -28,7 +29,7 @@ from acquisition.storage.folder import (
 from acquisition.storage.journal import Journal, encode
 from acquisition.storage.lock import changing
 from acquisition.storage.recorder import Recorder, bytes_per_s
-from acquisition.terminal import TerminalOperator
+from acquisition.support.files import RESERVE_BYTES, free_bytes, writing
 from drivers.amplifier import Block
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
@@ -180,7 +181,7 @@ class Session:
     def _simulated_operator(self) -> list[Subscriber]:
         if self.devices.bench is None:
             return []
-        from acquisition.simulation import SimulatedOperator
+        from acquisition.live.simulation import SimulatedOperator
 
         # It still moves the leads and fires the pulses when someone else answers the prompts.
         control = Control() if self._sitting and self._sitting.answers_prompts else self.control

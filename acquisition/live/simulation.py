@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.emulators import emulator_for
+from acquisition.config.rig import Rig
+from acquisition.live.emulators import emulator_for
 from acquisition.readers import open_recording
-from acquisition.rig import Rig
 from drivers.errors import InputError
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.control import Control
-from protocols.plans.self_test import ISOLATOR_ON
+from protocols.plans.resistor_check import ISOLATOR_ON
 from protocols.sites import Site
 from simulator_backend.bench import Bench, BenchDesign, BenchSite
 from simulator_backend.emulators.manual import ManualEmulator

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from acquisition.keyboard import await_typing
+from acquisition.live.keyboard import await_typing
 from protocols import events
 from protocols.control import Control
 

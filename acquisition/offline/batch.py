@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from acquisition.readers import open_recording, require_rate
 from acquisition.readers.recording import SIMULATED, Recording
-from acquisition.workers import Workers, run_jobs
+from acquisition.support.workers import Workers, run_jobs
 from analysis.arrays import AnalysisError
 from drivers.errors import InputError, StimloopError
 from protocols.feed import Trace

@@ -10,11 +10,11 @@ from statistics import median
 
 import numpy as np
 
+from acquisition.config.settings_files import locate, validate
 from acquisition.offline import batch
 from acquisition.readers.recording import Recording
-from acquisition.settings_files import locate, validate
-from acquisition.storage.files import writing
 from acquisition.storage.folder import StoredSession
+from acquisition.support.files import writing
 from analysis.background import Background, change_text, lasting_change
 from analysis.discharges import Discharges, chewing_text
 from analysis.gamma import FEWEST_VALUES

@@ -90,7 +90,7 @@ class _Evoked:
         return facts | {"trains": rows, "warnings": warnings}
 
     def draw(self, recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":
-        from acquisition.report.stored_evoked_figure import draw_trains
+        from acquisition.offline.evoked_figure import draw_trains
 
         return draw_trains(f"{recording.path.absolute().name}, {traces[0].name}", self._trains, result["trains"])
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acquisition import tables
 from acquisition.offline.trains import Train
 from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_of, short
+from acquisition.report.text.trains import size_lines, verdict
+from acquisition.support.words import number
 from analysis import W_THRESHOLD
 from protocols.history import Row
 
@@ -32,9 +33,9 @@ def draw_trains(title: str, trains: Sequence[tuple[Train, float | None]], rows: 
         for axes, place in zip(panels, shown, strict=True):
             row = rows[place]
             _overlay(axes, *trains[place], row)
-            figures = f"w {tables.number(row['w'])}, NNEI {tables.number(row['nnei'])}"
-            axes.set_title(f"Train {place + 1}: {tables.verdict(row)}\n{figures}")
-            lines = "\n".join(["After the pulse (ms)", *tables.size_lines(row)])
+            figures = f"w {number(row['w'])}, NNEI {number(row['nnei'])}"
+            axes.set_title(f"Train {place + 1}: {verdict(row)}\n{figures}")
+            lines = "\n".join(["After the pulse (ms)", *size_lines(row)])
             axes.set_xlabel(lines.replace(", ", ",\n") if len(shown) > 2 else lines, fontsize=8)
         panels[0].set_ylabel(f"As recorded ({short(trains[shown[0]][0].trace.unit, 12) or 'no unit'})")
         _share_scale(panels)

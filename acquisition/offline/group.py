@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
-from acquisition.continuing import CONTINUED
+from acquisition.storage.continuation import CONTINUED
 from acquisition.storage.folder import StoredSession
 from analysis.statistics import holm, mann_whitney, signed_rank_p, student_interval
 from drivers.errors import InputError, listing

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from acquisition.readers.formats import TITLES, format_of
-from acquisition.readers.guard import checked, reading
+from acquisition.readers.library_errors import checked, reading
 from acquisition.readers.recording import Recording
 from drivers.errors import InputError
 
@@ -30,7 +30,17 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
 
 def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
     # Each module imports its library only when it reads.
-    from acquisition.readers import arrays, edf, matlab, mne_files, neo_files, nwb, session_folder, text_recording, xdf
+    from acquisition.readers import (
+        edf,
+        matlab,
+        mne_files,
+        neo_files,
+        numpy_files,
+        nwb,
+        session_folder,
+        text_recording,
+        xdf,
+    )
 
     match format:
         case "session":
@@ -48,7 +58,7 @@ def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
         case "csv":
             return text_recording.read_text_recording(path, rate_hz)
         case "numpy":
-            return arrays.read_numpy(path, rate_hz)
+            return numpy_files.read_numpy(path, rate_hz)
         case "matlab":
             return matlab.read_matlab(path, rate_hz)
     return _read_other(path)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.readers import open_recording
-from acquisition.readers.guard import INSTALL
+from acquisition.readers.library_errors import INSTALL
 from acquisition.readers.recording import Event, Recording, blocks, samples_of, seconds_of
 from analysis.arrays import Floats, Indices
 from drivers.channels import is_trigger

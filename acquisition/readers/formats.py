@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from acquisition.storage.files import MANIFEST
+from acquisition.storage.file_names import MANIFEST
 from drivers.errors import InputError
 
 TITLES = {

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from acquisition.readers.guard import reading
+from acquisition.readers.library_errors import reading
 from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, groups_of
 from acquisition.readers.names import TIME, is_named, seconds_per_unit
 from acquisition.readers.recording import Event

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from acquisition.readers.matrix import opened, unpacked
 from acquisition.readers.names import TIME, is_named, seconds_per_unit, unit_in_name
-from acquisition.textfile import as_text, require_legible
+from acquisition.support.text_file import as_text, require_legible
 from drivers.errors import InputError, listing
 
 _SNIFF_LINES = 400

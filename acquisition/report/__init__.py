@@ -1,9 +1,10 @@
 """``results.json`` and ``report.html``, which can always be made again from the rest of a session."""
 
-from acquisition.results import build_results
-from acquisition.storage.files import REPORT, RESULTS, replace_text, strict_json
+from acquisition.storage.file_names import REPORT, RESULTS
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.lock import changing
+from acquisition.storage.results import build_results
+from acquisition.support.files import replace_text, strict_json
 from protocols.history import Row
 
 

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from acquisition.report.wording import joined, spread
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import counted
+from acquisition.support.words import counted, joined, spread
 from analysis.discharges import AFTER_S, BEFORE_S, MERGE_S
 from analysis.page_hinkley import BAND_HZ, MUSCLE_HZ, SHARP_HZ
 from drivers.stimuli import DirectCurrent

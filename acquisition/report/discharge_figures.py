@@ -22,8 +22,8 @@ from acquisition.report.drawing import (
     short,
 )
 from acquisition.report.session_figures import time_axis
+from acquisition.report.text.dc import MEASURE_TEXTS, law_text
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import MEASURE_TEXTS, law_text
 from analysis.field import CONDUCTIVITY_S_PER_M, field_v_per_m
 from drivers.units import voltage_unit
 from protocols import events

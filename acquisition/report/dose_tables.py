@@ -2,19 +2,17 @@
 
 from dataclasses import replace
 
-from acquisition import tables
+from acquisition.report.text.dc import epochs_table
+from acquisition.report.text.dose import dose_text
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import TextTable
+from acquisition.support.words import TextTable
 from protocols.dose import Ledger, nearest
 from protocols.history import Row
 from protocols.limits import LIMITS, LimitSettings, Margin, SiteLimits
 
 
 def dose_tables(session: StoredSession, results: Row) -> list[TextTable]:
-    sites = [
-        [site, tables.dose_text(dose), f"{dose['net_charge_uc']:.3g}"]
-        for site, dose in results["dose"]["sites"].items()
-    ]
+    sites = [[site, dose_text(dose), f"{dose['net_charge_uc']:.3g}"] for site, dose in results["dose"]["sites"].items()]
     return [
         TextTable("Dose", ["Site", "Delivered, at most", "Net charge µC"], sites),
         _limits(session),
@@ -55,8 +53,8 @@ def _nearest_margins(session: StoredSession) -> list[Margin]:
 
 
 def _without_analysis(session: StoredSession, results: Row) -> TextTable:
-    if tables.epochs_table(results).rows:
-        return tables.epochs_table(results)
+    if epochs_table(results).rows:
+        return epochs_table(results)
     rows = [
         [f"{given.start_s:.1f}", given.intended.site, given.intended.stage, str(given.counted), given.outcome]
         for given in session.history.stimuli.values()

@@ -6,11 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from statistics import median
 
+from acquisition.config.rig import Subject
 from acquisition.report.dc_methods import direct_current, discharges
-from acquisition.report.wording import joined, spread
-from acquisition.rig import Subject
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import counted
+from acquisition.support.words import counted, joined, spread
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
 from analysis.significance import P_THRESHOLD

@@ -4,17 +4,19 @@ import re
 
 import jinja2
 
-from acquisition import tables
+from acquisition.config.settings_files import Table
 from acquisition.report.discharge_figures import discharge_pictures
 from acquisition.report.dose_tables import dose_tables
 from acquisition.report.drawing import styled
 from acquisition.report.evoked_figures import evoked_pictures
 from acquisition.report.methods import methods
-from acquisition.report.self_test import self_test_pictures, self_test_table
+from acquisition.report.resistor_check import self_test_pictures, self_test_table
 from acquisition.report.session_figures import session_pictures
-from acquisition.settings_files import Table
+from acquisition.report.text.groups import summary_tables
+from acquisition.report.text.headlines import headline
+from acquisition.report.text.trains import sizes_table, train_warnings, trains_table
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import TextTable
+from acquisition.support.words import TextTable, duration
 from protocols.events import Warned
 from protocols.history import Row
 from protocols.limits import LIMITS
@@ -39,20 +41,18 @@ def render(session: StoredSession, results: Row) -> str:
     )
     details = [
         *dose_tables(session, results),
-        tables.trains_table(results["trains"]),
-        tables.sizes_table(results["trains"]),
+        trains_table(results["trains"]),
+        sizes_table(results["trains"]),
         _marks(results),
     ]
     return environment.get_template("report.html").render(
         manifest=manifest,
         kind=results["protocol"],
         status=results["status"],
-        headline=tables.headline(results),
-        warnings=_timed_warnings(session, results) + tables.train_warnings(results["trains"]),
+        headline=headline(results),
+        warnings=_timed_warnings(session, results) + train_warnings(results["trains"]),
         raised=[LIMITS[key][0] for key in manifest.raised_limits],
-        summaries=[
-            table for table in (self_test_table(session, results), *tables.summary_tables(results)) if table.rows
-        ],
+        summaries=[table for table in (self_test_table(session, results), *summary_tables(results)) if table.rows],
         pictures=pictures,
         methods=methods(session, results),
         details=[table for table in details if table.rows],
@@ -70,7 +70,7 @@ def _timed_warnings(session: StoredSession, results: Row) -> list[str]:
     alarms = set(session.damage_warnings)
     for entry in session.history.entries:
         if isinstance(entry.event, Warned):
-            told.setdefault(entry.event.text, []).append("-" * (entry.time_s < 0) + tables.duration(abs(entry.time_s)))
+            told.setdefault(entry.event.text, []).append("-" * (entry.time_s < 0) + duration(abs(entry.time_s)))
             alarms |= {entry.event.text} if entry.event.alarm else set()
 
     def timed(text: str) -> str:

@@ -6,12 +6,12 @@ import numpy as np
 
 from acquisition.report.drawing import BLUE, GREY, Picture, legend_below, panels, picture
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import TextTable
+from acquisition.support.words import TextTable
 from analysis.arrays import cut
-from analysis.load_test import read_pulses
+from analysis.resistor import read_pulses
 from drivers.stimuli import PulseTrain
 from protocols.history import Row
-from protocols.plans.self_test import microvolts_in
+from protocols.plans.resistor_check import microvolts_in
 
 
 def self_test_table(session: StoredSession, results: Row) -> TextTable:

@@ -1,7 +1,7 @@
 """What the journal of an interrupted session lacks, worked out from its recording."""
 
-from acquisition.results import INTERRUPTED
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.results import INTERRUPTED
 from protocols import events
 from protocols.events import Entry
 from protocols.overdue import StoredPart

@@ -6,14 +6,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.earlier import IF_MOVED, Earlier, Signal
-from acquisition.experiment import Experiment
-from acquisition.rig import Rig, load_rig, rig_from_table
-from acquisition.settings_files import overrides_for
+from acquisition.config.earlier_part import IF_MOVED, Earlier, Signal
+from acquisition.config.experiment import Experiment
+from acquisition.config.rig import Rig, load_rig, rig_from_table
+from acquisition.config.settings_files import overrides_for
 from acquisition.storage.closing import closing_entries, dc_part, recorded_s
-from acquisition.storage.files import MANIFEST, strict_json, writing
+from acquisition.storage.file_names import MANIFEST
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.lock import require_not_running
+from acquisition.support.files import strict_json, writing
 from analysis.arrays import Floats
 from analysis.seizures import LEAST_BASELINE_S
 from drivers.errors import InputError

@@ -9,13 +9,14 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from acquisition.experiment import OWN_PLAN, OwnPlan, protocol_from_table
-from acquisition.rig import Subject
-from acquisition.settings_files import Table, validate
+from acquisition.config.experiment import OWN_PLAN, OwnPlan, protocol_from_table
+from acquisition.config.rig import Subject
+from acquisition.config.settings_files import Table, validate
 from acquisition.storage.damage import Damage
-from acquisition.storage.files import JOURNAL, MANIFEST, RECORDING, replace_text, strict_json
+from acquisition.storage.file_names import JOURNAL, MANIFEST, RECORDING
 from acquisition.storage.journal import read_journal
 from acquisition.storage.stored_signal import StoredSignal
+from acquisition.support.files import replace_text, strict_json
 from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap

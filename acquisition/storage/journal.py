@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from acquisition.storage.files import LONGEST_SYNC_S, AppendOnly, no_response, strict_json
+from acquisition.support.files import LONGEST_SYNC_S, AppendOnly, no_response, strict_json
 from drivers.clock import Clock, SystemClock
 from drivers.errors import InputError
 from protocols import events

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from acquisition.storage.files import LOCK, MANIFEST, RECORDING
+from acquisition.storage.file_names import LOCK, MANIFEST, RECORDING
 from drivers.errors import InputError
 
 _GLANCE_S = 0.25  # another program may be holding it only to see whether it can

@@ -7,9 +7,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from acquisition.storage import xdf_chunks as xdf
-from acquisition.storage.files import LONGEST_SYNC_S, RESERVE_BYTES, AppendOnly, StorageError, free_bytes, no_response
 from acquisition.storage.journal import encode
 from acquisition.storage.xdf_chunks import MARKER_ID, SIGNAL_ID
+from acquisition.support.files import LONGEST_SYNC_S, RESERVE_BYTES, AppendOnly, StorageError, free_bytes, no_response
 from drivers.amplifier import Block, MarkerBlock, MarkerStream, StreamDescription
 from drivers.lsl.header import describe_markers, make_header
 from drivers.lsl.markers import MARKER_STREAM

@@ -2,9 +2,9 @@
 
 from dataclasses import asdict
 
-from acquisition.experiment import OWN_PLAN
+from acquisition.config.experiment import OWN_PLAN
 from acquisition.storage.folder import StoredSession
-from acquisition.tables import counted, duration
+from acquisition.support.words import counted, duration
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from drivers.stimuli import DirectCurrent
 from protocols import events

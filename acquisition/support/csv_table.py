@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 
-from acquisition.storage.files import writing
+from acquisition.support.files import writing
 
 # A spreadsheet that is set to semicolons or tabs starts a new cell after each of those, and after a line break.
 _FORMULA = re.compile(r"^(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])|(?<=[;\t\r\n])(?=\"*[-=+@])")

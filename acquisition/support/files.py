@@ -9,9 +9,6 @@ from pathlib import Path
 
 from drivers.errors import StimloopError
 
-MANIFEST, RECORDING, JOURNAL = "manifest.json", "recording.xdf", "events.jsonl"
-RESULTS, REPORT = "results.json", "report.html"
-LOCK = ".lock"
 RESERVE_BYTES = 50_000_000
 LONGEST_SYNC_S = 30.0  # a busy disk can take seconds
 

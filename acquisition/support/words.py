@@ -1,8 +1,7 @@
-"""Numbers, doses and tables as text."""
+"""Numbers, lists and tables as text."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-
-from protocols.history import Row
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,12 @@ def percent(change: float | None) -> str:
     return "–" if change is None else f"{change:+z.0f} %"
 
 
-def dose_text(dose: Row) -> str:
-    trains, epochs = dose["trains"], dose["dc_epochs"]
-    parts = [f"{counted(dose['pulses'], 'pulse')} in {counted(trains, 'train')}"] if trains else []
-    parts += [f"{dose['dc_s']:.4g} s of direct current in {counted(epochs, 'epoch')}"] if epochs else []
-    if not parts:
-        return "none"
-    return f"{' and '.join(parts)}, up to {dose['max_current_ua']:.4g} µA, {dose['charge_uc']:.4g} µC in all"
+def joined(words: Iterable[str]) -> str:
+    *others, last = dict.fromkeys(words)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def spread(values: Iterable[float]) -> str:
+    """The one value, the few, or the range of many."""
+    texts = list(dict.fromkeys(f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in sorted(values)))
+    return joined(texts) if len(texts) <= 2 else f"{texts[0]} to {texts[-1]}"

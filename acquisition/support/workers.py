@@ -135,7 +135,7 @@ class _Process:
 def _inheritance() -> Iterator[None]:
     """What a worker needs before any of our code runs in it: our own packages first on its path, and no Ctrl-C."""
     with contextlib.ExitStack() as stack:
-        sys.path.insert(0, str(Path(__file__).parents[1]))
+        sys.path.insert(0, str(Path(__file__).parents[2]))
         stack.callback(sys.path.pop, 0)
         for name in _WORKER_ENVIRONMENT:
             if name not in os.environ:

@@ -6,7 +6,7 @@ from protocols.plans.dc import Cathodal, Polarity
 from protocols.plans.dc_responsive import Responsive
 from protocols.plans.monitor import Monitor
 from protocols.plans.nnei import Calibrate, Nnei
-from protocols.plans.self_test import SelfTest
+from protocols.plans.resistor_check import SelfTest
 from protocols.plans.site_map import SiteMap
 from protocols.plans.trim import Trim
 

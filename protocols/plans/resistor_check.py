@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from analysis.load_test import Pulses, largest_step, read_pulses
 from analysis.quality import check_size
+from analysis.resistor import Pulses, largest_step, read_pulses
 from drivers.stimuli import PulseTrain
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.history import Row

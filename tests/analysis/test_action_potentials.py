@@ -9,7 +9,7 @@ from analysis.action_potentials import (
     is_membrane_potential,
     remove_action_potentials,
 )
-from tests.cells import RATE_HZ, REST_MV, cell, with_plateau
+from tests.helpers.cells import RATE_HZ, REST_MV, cell, with_plateau
 
 
 @pytest.mark.parametrize(("height_mv", "half_width_ms"), [(80, 1.4), (68, 1.1)])

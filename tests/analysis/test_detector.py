@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from analysis.arrays import AnalysisError
 from analysis.detector import DischargeDetector, find_discharges
 from analysis.discharges import merge_spikes, moving_average
-from tests import kainate
-from tests.signals import add_at, rodent_lfp, sine
+from tests.helpers import kainate
+from tests.helpers.signals import add_at, rodent_lfp, sine
 
 RATE_HZ = 500
 SPIKE = 60 * np.hanning(12)

@@ -8,8 +8,8 @@ from analysis import W_THRESHOLD, AnalysisError, analyze_train
 from analysis.artefact import measure_extent
 from analysis.evoked import same_waveform
 from benchmarks.verdicts import count_verdicts, w_by_rate
-from tests import evoked_cases as cases
-from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp, sine, tail
+from tests.helpers import evoked_cases as cases
+from tests.helpers.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp, sine, tail
 
 RATE_HZ, LENGTH = 2048, 14 * 2048
 ONSETS = onsets_of(RATE_HZ)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analysis import pulses
-from tests.signals import add_at, coloured_noise, onsets_of, rodent_lfp
+from tests.helpers.signals import add_at, coloured_noise, onsets_of, rodent_lfp
 
 ONSETS = onsets_of(1000, 8, 20, 0.5)
 

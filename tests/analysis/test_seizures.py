@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from analysis.seizures import SeizureWatch
-from tests.signals import add_at, alpha_wave, coloured_noise, sine
+from tests.helpers.signals import add_at, alpha_wave, coloured_noise, sine
 
 RATE_HZ = 1000
 

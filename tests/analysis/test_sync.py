@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import markers, pulses, sync
-from tests.signals import add_at, onsets_of
+from tests.helpers.signals import add_at, onsets_of
 
 ONSETS = onsets_of(1000, 8, 20, 0.5)
 SAMPLES = np.arange(4000)

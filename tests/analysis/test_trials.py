@@ -3,8 +3,8 @@ import pytest
 
 from analysis import analyze_train
 from analysis.trials import analyze_trials
-from tests import evoked_cases as cases
-from tests.signals import add_at, alpha_wave, coloured_noise, rodent_lfp, sine
+from tests.helpers import evoked_cases as cases
+from tests.helpers.signals import add_at, alpha_wave, coloured_noise, rodent_lfp, sine
 
 RATE_HZ, ONSET, LENGTH = 2048, 256, 512
 

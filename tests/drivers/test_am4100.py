@@ -13,8 +13,8 @@ from drivers.am4100.driver import Am4100, Am4100Settings
 from drivers.am4100.program import compile_stimulus
 from simulator_backend.emulators.am4100 import Am4100Emulator
 from simulator_backend.emulators.base import SYNC
-from tests.drivers import am4100_transcripts as golden
-from tests.drivers.benches import MODELS, DriverBench
+from tests.helpers import am4100_transcripts as golden
+from tests.helpers.driver_benches import MODELS, DriverBench
 
 MODEL = MODELS["am4100"]
 TRAIN = PulseTrain(100.0, 10.0, 30, trim_ua=-1.0)

@@ -7,7 +7,7 @@ import pytest
 
 from drivers import DeviceError, DirectCurrent, PulseTrain, StimloopError, StimulusRefused
 from simulator_backend.emulators.base import SYNC
-from tests.drivers.benches import MODELS, DriverBench
+from tests.helpers.driver_benches import MODELS, DriverBench
 
 TRAIN = PulseTrain(100.0, 8.0, 40, trim_ua=2.0)
 SPOILERS = {

@@ -11,8 +11,8 @@ from drivers.pulsepal.codec import Op
 from drivers.pulsepal.program import compile_stimulus
 from simulator_backend.emulators.base import SYNC
 from simulator_backend.emulators.pulsepal import PulsePalEmulator
-from tests.drivers import pulsepal_transcripts as golden
-from tests.drivers.benches import MODELS, DriverBench
+from tests.helpers import pulsepal_transcripts as golden
+from tests.helpers.driver_benches import MODELS, DriverBench
 
 V21, V22 = MODELS["pulsepal2-v21"], MODELS["pulsepal3-v22"]
 BETA, V22_EARLY = MODELS["pulsepal2-v21-beta"], MODELS["pulsepal2-v22-early"]

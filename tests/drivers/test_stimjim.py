@@ -13,8 +13,8 @@ from simulator_backend.emulators.base import SYNC
 from simulator_backend.emulators.stimjim import StimJimEmulator
 from simulator_backend.emulators.stimjim_v0_0 import StimJimV00Emulator
 from simulator_backend.emulators.stimjim_v0_1 import StimJimV01Emulator
-from tests.drivers import stimjim_transcripts as golden
-from tests.drivers.benches import MODELS, DriverBench
+from tests.helpers import stimjim_transcripts as golden
+from tests.helpers.driver_benches import MODELS, DriverBench
 
 MODEL = MODELS["stimjim"]
 BOARDS = [StimJimEmulator, StimJimV01Emulator]

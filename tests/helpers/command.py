@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from acquisition.cli.app import app
 
-COMMAND = [sys.executable, str(Path(__file__).parents[1] / "stimloop.py")]
+COMMAND = [sys.executable, str(Path(__file__).parents[2] / "stimloop.py")]
 PATIENCE_S = 120  # the first run compiles the simulator
 
 

@@ -4,10 +4,10 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition.experiment import load_experiment
-from acquisition.results import build_results
-from acquisition.session import Session
+from acquisition.config.experiment import load_experiment
+from acquisition.live.session import Session
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.results import build_results
 
 
 @dataclass

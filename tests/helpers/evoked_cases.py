@@ -6,7 +6,7 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.signal import butter, lfilter, resample_poly
 
-from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of, sine, tail
+from tests.helpers.signals import add_at, alpha_wave, coloured_noise, onsets_of, sine, tail
 
 SLICE_RATE_HZ, SLICE_PULSE = 20_000, 600
 

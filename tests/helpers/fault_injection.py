@@ -10,17 +10,18 @@ from unittest import mock
 
 import numpy as np
 
-from acquisition.devices import make_devices, make_stimulator
-from acquisition.experiment import load_experiment
-from acquisition.session import Session
-from acquisition.storage import files, recorder
+from acquisition.config.experiment import load_experiment
+from acquisition.live.devices import make_devices, make_stimulator
+from acquisition.live.session import Session
+from acquisition.storage import recorder
 from acquisition.storage.folder import StoredSession
+from acquisition.support import files
 from drivers.clock import VirtualClock
 from drivers.errors import DeviceError
 from protocols import events
 from protocols.engine import REARM_S
 from simulator_backend.emulators.base import SYNC
-from tests.drivers.benches import Cable
+from tests.helpers.driver_benches import Cable
 
 _TRAINS = {"protocol.pulses": 8, "protocol.baseline_s": 0.5, "protocol.rest_s": 1}
 _RAMP = _TRAINS | {"protocol.ramp.start_ua": 2, "protocol.ramp.max_ua": 2}

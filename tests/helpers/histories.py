@@ -12,16 +12,16 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.continuing import load_continuation
-from acquisition.experiment import load_experiment
-from acquisition.results import build_results
-from acquisition.session import check
-from acquisition.storage.files import LOCK
+from acquisition.config.experiment import load_experiment
+from acquisition.live.session import check
+from acquisition.storage.continuation import load_continuation
+from acquisition.storage.file_names import LOCK
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import recover
+from acquisition.storage.results import build_results
 from drivers import InputError
 from protocols import events
-from tests.mishaps import PRESETS, Trial, bursts_of, require_safe, step_count
+from tests.helpers.fault_injection import PRESETS, Trial, bursts_of, require_safe, step_count
 
 FILES = ("manifest.json", "events.jsonl", "recording.xdf")
 KILLS = ("kill", "power cut")

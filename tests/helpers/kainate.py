@@ -4,10 +4,10 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.signal import butter, sosfilt
 
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
 from analysis.detector import DischargeDetector, find_discharges
-from tests.signals import add_at, rodent_lfp
+from tests.helpers.signals import add_at, rodent_lfp
 
 SEIZURE_S = (300.0, 368.7)
 

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
-from acquisition.rig import Subject, load_rig
+from acquisition.config.rig import Subject, load_rig
 from acquisition.storage.folder import Manifest, versions
 from acquisition.storage.journal import Journal
 from acquisition.storage.recorder import Recorder

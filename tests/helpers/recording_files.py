@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from tests.signals import add_at, alpha_wave, coloured_noise, onsets_of
+from tests.helpers.signals import add_at, alpha_wave, coloured_noise, onsets_of
 
 RATE_HZ = 1000
 STEP_UV = 0.1

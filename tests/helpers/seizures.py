@@ -7,8 +7,8 @@ import numpy as np
 from scipy.io import loadmat
 
 from protocols import events
-from tests.rehearsal import conduct, prepare
-from tests.signals import RECORDINGS
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.signals import RECORDINGS
 
 HEALTHY = {"neurodsp_lfp/sample_data_2.npy": 1000, "bycycle_lfp/ca1.npy": 1250, "bycycle_lfp/ec3.npy": 1250}
 SEIZURE = RECORDINGS / "neurovista_seizures/Seizure_1.mat"

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pyxdf
 
-from acquisition.experiment import load_experiment
-from acquisition.results import build_results
-from acquisition.session import Session
-from acquisition.simulation import rig_for_sender
+from acquisition.config.experiment import load_experiment
+from acquisition.live.session import Session
+from acquisition.live.simulation import rig_for_sender
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.results import build_results
 from simulator_backend.emulators.base import SYNC
 from simulator_backend.senders.transmitter import SIGNAL
 

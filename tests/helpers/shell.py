@@ -12,9 +12,9 @@ import time
 import psutil
 
 from acquisition.cli.simulating import open_bench
-from acquisition.rig import load_rig
+from acquisition.config.rig import load_rig
 from drivers.lsl.library import load_pylsl
-from tests.benchtop import COMMAND, PATIENCE_S
+from tests.helpers.command import COMMAND, PATIENCE_S
 
 PROMPT = "ready> "
 # As a terminal window starts it, whichever signals the test runner was told to ignore.

@@ -7,7 +7,7 @@ import numpy as np
 
 from protocols.feed import Trace
 
-RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
+RECORDINGS = Path(__file__).parents[3] / "shared" / "recordings"
 
 
 def array_trace(name, rate_hz, unit, values, gaps=()):

@@ -9,11 +9,11 @@ from PyQt5.QtCore import QEvent, QSettings, Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
-from acquisition.desk.desk import Desk, State
-from acquisition.experiment import load_experiment
+from acquisition.config.experiment import load_experiment
+from acquisition.gui.model.controller import Desk, State
 from acquisition.gui.window import Window
 from acquisition.storage.folder import StoredSession
-from tests.benchtop import PATIENCE_S
+from tests.helpers.command import PATIENCE_S
 
 
 def until(condition, patience_s=PATIENCE_S):

@@ -8,16 +8,16 @@ import time
 
 import pytest
 
-from acquisition.experiment import load_experiment
+from acquisition.config.experiment import load_experiment
+from acquisition.config.rig import load_rig
+from acquisition.live.session import check
+from acquisition.live.terminal import TerminalOperator
 from acquisition.report.methods import methods
-from acquisition.rig import load_rig
-from acquisition.session import check
 from acquisition.storage.folder import StoredSession
-from acquisition.terminal import TerminalOperator
 from drivers.errors import StimulusRefused
 from protocols import Control, events
-from tests.mishaps import Trial, require_safe, trial
-from tests.rehearsal import conduct, prepare, rehearse
+from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.fault_injection import Trial, require_safe, trial
 
 MANUAL = {"rig.stimulator.driver": "manual"}
 SHARED = {"rig.sites.1.output": 1}

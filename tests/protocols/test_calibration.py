@@ -6,7 +6,7 @@ import pytest
 from benchmarks.null_ramps import CONDITIONS, null_ramp
 from benchmarks.protocols import both_searches, kept_ua
 from protocols.plans.ramp import Ramp
-from tests.rehearsal import rehearse
+from tests.helpers.dry_runs import rehearse
 
 QUICK = {"protocol__baseline_s": 5, "protocol__rest_s": 2}
 HELD = QUICK | {"protocol__intensity_ua": 1.5, "protocol__trains": 2}

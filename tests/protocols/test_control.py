@@ -4,23 +4,23 @@ import json
 import os
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-from acquisition.continuing import load_continuation
-from acquisition.devices import make_stimulator
-from acquisition.experiment import load_experiment
-from acquisition.session import Session
+from acquisition.config.experiment import load_experiment
+from acquisition.live.devices import make_stimulator
+from acquisition.live.session import Session
+from acquisition.storage.continuation import load_continuation
 from benchmarks.filtered_ramps import FILTERS, NOTCH, QUIET, RINGS, SLOW, TISSUES, ramp
 from benchmarks.protocols import kept_ua
 from drivers.clock import VirtualClock
 from drivers.stimuli import PulseTrain
 from protocols import events
 from protocols.weakening import weaker_train
-from tests.benchtop import invoke
-from tests.rehearsal import conduct, prepare, rehearse
-from tests.seizures import RECORDINGS
+from tests.helpers import FORMAT_1
+from tests.helpers.command import invoke
+from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.seizures import RECORDINGS
 
 NEAR_HALF = {"rig__simulation__rate_hz": 600, "rig__simulation__low_pass_hz": 250}
 SHORT = {"protocol__ramp": {"start_ua": 1.0, "step_ua": 0.5, "max_ua": 2.0}}
@@ -130,7 +130,7 @@ def test_a_session_from_before_controls_is_continued(lines, controlled, tmp_path
     """
     kept = []
     for seed in range(5):
-        folder = shutil.copytree(Path(__file__).parents[1] / "acquisition/format_1/nnei", tmp_path / f"old-{seed}")
+        folder = shutil.copytree(FORMAT_1 / "nnei", tmp_path / f"old-{seed}")
         journal = folder / "events.jsonl"
         journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:lines]))
         experiment = load_continuation(folder, None, {"rig.faults.gaps_at_s": []})

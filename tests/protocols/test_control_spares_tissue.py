@@ -8,8 +8,8 @@ from analysis.control import outweighs_artefact
 from analysis.filters import find_filters
 from analysis.profile import profile_of
 from analysis.ringing import Mode, Ringing, filter_modes, without_ringing
-from tests.rehearsal import rehearse
-from tests.senders import try_sender
+from tests.helpers.dry_runs import rehearse
+from tests.helpers.senders import try_sender
 
 
 def test_with_no_filter_in_the_spectrum_only_a_narrow_wave_on_a_line_of_the_mains_is_ringing():

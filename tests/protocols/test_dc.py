@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
-from acquisition.continuing import load_continuation
-from acquisition.session import Session
-from acquisition.tables.dc import dc_lines
+from acquisition.live.session import Session
+from acquisition.report.text.dc import dc_lines
+from acquisition.storage.continuation import load_continuation
 from drivers.errors import InputError, StimulusRefused
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import Deliver, Measure, Wait, events
-from tests import kainate
-from tests.rehearsal import conduct, prepare, rehearse
+from tests.helpers import kainate
+from tests.helpers.dry_runs import conduct, prepare, rehearse
 
 # A discharge nearly always, so that short windows tell.
 BUSY = {"rig.brain.kainate.gap_scale_s": 0.5, "rig.brain.kainate.event_scale_s": 1.5, "rig.simulation.recovery_s": 0.5}

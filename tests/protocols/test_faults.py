@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from acquisition.settings_files import presets
+from acquisition.config.settings_files import presets
 from drivers.pulsepal.driver import PulsePal
 from protocols import events, gate
-from tests.mishaps import AMPLIFIER, MISHAPS, PRESETS, SOFTWARE, require_safe, step_count, trial
+from tests.helpers.fault_injection import AMPLIFIER, MISHAPS, PRESETS, SOFTWARE, require_safe, step_count, trial
 
 STIMULATORS = [
     {"rig.simulation.firmware": 21},

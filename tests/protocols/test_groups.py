@@ -5,13 +5,14 @@ import json
 import numpy as np
 import pytest
 
-from acquisition import tables
 from acquisition.export.result_tables import result_tables
+from acquisition.report.text.groups import summary_tables
+from acquisition.report.text.headlines import headline
 from benchmarks.comparisons import Animal, rates, restless, wandering_rows
 from protocols.plans.groups import compare_groups
-from tests.benchtop import invoke, sets
-from tests.rehearsal import conduct, prepare, rehearse
-from tests.signals import rodent_lfp
+from tests.helpers.command import invoke, sets
+from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.signals import rodent_lfp
 
 MAP = {"protocol__intensity_ua": 450, "protocol__baseline_s": 5, "protocol__rest_s": 2}
 
@@ -58,8 +59,8 @@ def test_an_open_lead_has_no_rank_and_the_excitable_site_keeps_its_own():
     assert results["sites"][0]["responding"] == 0  # its w is too low, as an excitable site's often is
     assert len(results["comparisons"]) == 1
     assert any("Nothing responded at left-hippocampus" in warning for warning in results["warnings"])
-    assert ("No rank", "nothing responded at left-hippocampus") in tables.headline(results)
-    assert tables.summary_tables(results)[0].rows[2][:2] == ["–", "left-hippocampus"]
+    assert ("No rank", "nothing responded at left-hippocampus") in headline(results)
+    assert summary_tables(results)[0].rows[2][:2] == ["–", "left-hippocampus"]
     assert result_tables(results)["comparisons"][0]["moved"] == "response"
 
 

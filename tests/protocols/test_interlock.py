@@ -3,18 +3,27 @@
 import numpy as np
 import pytest
 
-from acquisition.continuing import load_continuation
-from acquisition.session import Session
-from acquisition.settings_files import PRESETS
-from acquisition.terminal import TerminalOperator
+from acquisition.config.settings_files import PRESETS
+from acquisition.live.session import Session
+from acquisition.live.terminal import TerminalOperator
+from acquisition.storage.continuation import load_continuation
 from analysis.seizures import SeizureWatch
 from drivers import DirectCurrent, PulseTrain
 from protocols import Control, Deliver, Wait, events
 from protocols.interlock import Bar
-from tests.kainate import merged_by_hand
-from tests.rehearsal import conduct, prepare, rehearse
-from tests.seizures import HEALTHY, background, hum_from, outcome_of, own_background, ramp, real_seizure, seizing
-from tests.signals import add_at, alpha_wave, coloured_noise
+from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.kainate import merged_by_hand
+from tests.helpers.seizures import (
+    HEALTHY,
+    background,
+    hum_from,
+    outcome_of,
+    own_background,
+    ramp,
+    real_seizure,
+    seizing,
+)
+from tests.helpers.signals import add_at, alpha_wave, coloured_noise
 
 
 def require_barred(found):
@@ -155,7 +164,7 @@ def test_an_operator_who_is_there_gets_time_to_lift_the_bar(tmp_path):
 @pytest.mark.parametrize(("typed", "lifts"), [("y", 0), ("", 0), ("lift", 0), ("Lift the bar", 1)])
 def test_the_terminal_lifts_the_bar_for_the_whole_phrase_only(typed, lifts, monkeypatch):
     control, lines = Control(), iter([typed, None])
-    monkeypatch.setattr("acquisition.terminal.read_line", lambda: next(lines))
+    monkeypatch.setattr("acquisition.live.terminal.read_line", lambda: next(lines))
     TerminalOperator(control, attended=True)._take_keys()
     assert len(control.lifts) == lifts
 

@@ -4,15 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acquisition.experiment import load_experiment
-from acquisition.session import check
-from acquisition.settings_files import PRESETS
+from acquisition.config.experiment import load_experiment
+from acquisition.config.settings_files import PRESETS
+from acquisition.live.session import check
 from drivers import DirectCurrent, InputError, PulseTrain, StimulusRefused
 from protocols import Deliver, Wait
 from protocols.dose import Ledger, at_most
 from protocols.limits import LimitSettings, Past, SiteLimits, require_within
 from protocols.sites import ELECTRODES, Electrode
-from tests.rehearsal import rehearse
+from tests.helpers.dry_runs import rehearse
 
 WIRE = ELECTRODES["kainate-twisted-wire"]  # a disc of 125 µm: 1.227e-4 cm²
 LARGE = Electrode(area_mm2=500, material="platinum")

@@ -2,16 +2,16 @@
 
 import pytest
 
-from acquisition.experiment import load_experiment
+from acquisition.config.experiment import load_experiment
+from acquisition.live.session import check
 from acquisition.report.dose_tables import dose_tables
-from acquisition.session import check
 from acquisition.storage.folder import StoredSession
 from drivers import PulseTrain
 from protocols import Deliver, Wait
 from protocols.dose import Ledger
-from tests.benchtop import invoke, sets
+from tests.helpers.command import invoke, sets
+from tests.helpers.dry_runs import conduct, prepare, rehearse
 from tests.protocols.test_limits import rig_with
-from tests.rehearsal import conduct, prepare, rehearse
 
 LONG = {"intensity_ua": 900, "phase_us": 800, "frequency_hz": 10, "trains": 10, "pulses": 5000}
 

@@ -10,8 +10,8 @@ from acquisition.report import write_outputs
 from acquisition.storage.folder import StoredSession
 from drivers import DirectCurrent, PulseTrain, StimulusRefused
 from protocols import Ask, Deliver, Measure, Observe, Report, Wait, Warn
+from tests.helpers.dry_runs import conduct, prepare
 from tests.protocols.test_limits import rig_with
-from tests.rehearsal import conduct, prepare
 
 LOOP = []
 LOOP.append(LOOP)

@@ -6,8 +6,8 @@ from benchmarks.protocols import trim_error_na
 from benchmarks.verdicts import trim_misses_na
 from drivers import InputError, PulseTrain, StimulusRefused
 from protocols import Ask, Deliver, Measure, Observe, Report, Wait, events
-from tests.mishaps import PRESETS, require_safe, trial
-from tests.rehearsal import conduct, prepare, rehearse
+from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.fault_injection import PRESETS, require_safe, trial
 
 QUICK = {"protocol__baseline_s": 5, "protocol__rest_s": 1}
 MANUAL = {"rig.stimulator.driver": "manual", "rig.stimulator.fire_within_s": 1}

@@ -2,15 +2,15 @@
 
 import pytest
 
-from acquisition.desk import drafts
-from acquisition.experiment import load_experiment
-from acquisition.rig import load_rig
-from acquisition.session import check
-from acquisition.settings_files import PRESETS
+from acquisition.config.experiment import load_experiment
+from acquisition.config.rig import load_rig
+from acquisition.config.settings_files import PRESETS
+from acquisition.gui.model import settings_edits
+from acquisition.live.session import check
 from drivers import DirectCurrent, InputError, StimulusRefused
 from protocols import Deliver
 from protocols.species import is_animal
-from tests.rehearsal import rehearse
+from tests.helpers.dry_runs import rehearse
 
 TENREC = "Echinops telfairi"
 ANIMALS = ["mouse", "MICE", " Mus  musculus ", "mus_musculus", "M. musculus", "Mouse (C57BL/6J)", "Rat", "rats"]
@@ -57,9 +57,9 @@ def test_another_animal_is_declared_by_its_name_in_the_file(tmp_path):
     check_dc(path := rig_for(tmp_path, TENREC, TENREC.upper()))
     with pytest.raises(InputError, match="--set cannot"):
         check_dc(path, **{"rig.subject.species": "participant"})
-    drafts.save(load_rig(path), tmp_path / "saved.toml")
+    settings_edits.save(load_rig(path), tmp_path / "saved.toml")
     check_dc(tmp_path / "saved.toml")
-    assert "Direct current is allowed" in drafts.about(load_rig(path))
+    assert "Direct current is allowed" in settings_edits.about(load_rig(path))
 
 
 def test_an_unlisted_subject_gets_pulses_but_no_direct_current_from_a_plan(tmp_path):
@@ -70,4 +70,4 @@ def test_an_unlisted_subject_gets_pulses_but_no_direct_current_from_a_plan(tmp_p
     check(load_experiment("nnei", path, {})).require_deliverable()
     run = rehearse(plan, path)
     assert "other_animal" in run.results["reason"] and not run.record.phases(1)
-    assert "No direct current" in drafts.about(load_rig(path))
+    assert "No direct current" in settings_edits.about(load_rig(path))

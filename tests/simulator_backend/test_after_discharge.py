@@ -5,8 +5,8 @@ import pytest
 from scipy.io import loadmat
 from scipy.signal import find_peaks
 
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
 from drivers.errors import InputError
 
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from simulator_backend.emulators.am4100 import Am4100Emulator
 from simulator_backend.emulators.base import SYNC
-from tests.drivers import am4100_transcripts as golden
+from tests.helpers import am4100_transcripts as golden
 
 
 class Device:

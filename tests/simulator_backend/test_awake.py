@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import spectrogram
 
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
 from benchmarks.awake import FACTORS, nnei_without_and_with_ptz, slope, unstimulated
 from drivers.errors import InputError
-from tests.rehearsal import rehearse
+from tests.helpers.dry_runs import rehearse
 
 
 @pytest.mark.parametrize("rate_hz", [1000, 5000])

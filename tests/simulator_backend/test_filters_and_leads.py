@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
 from drivers.errors import InputError
 
 

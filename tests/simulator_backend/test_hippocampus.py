@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simulator_backend.current import Current
-from tests.kainate import kainate_bench
+from tests.helpers.kainate import kainate_bench
 
 ALWAYS = {"brain__kainate__gap_scale_s": 0.001, "brain__kainate__event_scale_s": 1e5}
 

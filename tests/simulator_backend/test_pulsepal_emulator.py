@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulator_backend.emulators.pulsepal import PulsePalEmulator
-from tests.drivers import pulsepal_transcripts as golden
+from tests.helpers import pulsepal_transcripts as golden
 
 h = bytes.fromhex
 

@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 
 from acquisition.cli.simulating import open_bench
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench, rig_for_sender
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench, rig_for_sender
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
 from simulator_backend.dry_run import SimulatedAmplifier
 from simulator_backend.emulators.base import SYNC
 from simulator_backend.senders.table import SENDERS
 from simulator_backend.senders.transmitter import SIGNAL, Transmitter
-from tests.benchtop import PATIENCE_S, invoke, virtual_bench
-from tests.senders import try_sender
+from tests.helpers.command import PATIENCE_S, invoke, virtual_bench
+from tests.helpers.senders import try_sender
 
 PULSES_S = 0.50013 + 0.12613 * np.arange(40)  # they drift through a sample, and through a chunk
 SYNC_S = 0.01003

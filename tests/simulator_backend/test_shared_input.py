@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import correlate, correlation_lags
 
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
 
 
 def two_sites(**brain):

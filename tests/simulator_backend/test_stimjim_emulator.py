@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from simulator_backend.emulators.stimjim import StimJimEmulator
 from simulator_backend.emulators.stimjim_v0_0 import StimJimV00Emulator
 from simulator_backend.emulators.stimjim_v0_1 import StimJimV01Emulator
-from tests.drivers import stimjim_transcripts as golden
+from tests.helpers import stimjim_transcripts as golden
 
 DEFINE = golden.DEFINE[0][0]
 

@@ -62,7 +62,7 @@ def discharges(
         from acquisition.cli.discharge_output import analyze
         from acquisition.offline.batch import Selection
         from acquisition.offline.discharges import DischargeOptions
-        from acquisition.workers import Workers
+        from acquisition.support.workers import Workers
 
         given = {"min_duration_s": min_duration_s, "bias": bias, "threshold_s": threshold_s, "learn_s": learn_s}
         given |= {"sharp_bias": sharp_bias, "chewing_ratio": chewing_ratio}

@@ -55,7 +55,7 @@ def evoked(
         from acquisition.offline.batch import Selection
         from acquisition.offline.evoked import EvokedOptions, evoked_analysis
         from acquisition.offline.pulse_sources import Source
-        from acquisition.workers import Workers
+        from acquisition.support.workers import Workers
 
         source = Source(
             pulses.absolute() if pulses and scheduler else pulses, event or (), sync_channel, artefact_channel, sync_bit

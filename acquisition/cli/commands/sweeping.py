@@ -25,7 +25,7 @@ def sweep(
     """Run a protocol on the simulator over a grid of settings and seeds."""
     with plain_errors():
         from acquisition.cli import studying
-        from acquisition.workers import Workers
+        from acquisition.support.workers import Workers
 
         raise typer.Exit(studying.sweep(file, out, Workers(workers, scheduler), as_json=json))
 
@@ -42,6 +42,6 @@ def reproduce(
     """Measure the papers' claims on the simulator, and show which hold."""
     with plain_errors():
         from acquisition.cli import reproducing
-        from acquisition.workers import Workers
+        from acquisition.support.workers import Workers
 
         raise typer.Exit(reproducing.reproduce(out, Workers(workers), quick=quick, as_json=json))

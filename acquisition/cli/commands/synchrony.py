@@ -44,7 +44,7 @@ def synchrony(
         from acquisition.cli.correlating import show, synchrony_analysis
         from acquisition.offline.batch import Selection
         from acquisition.offline.synchrony import SynchronyOptions
-        from acquisition.workers import Workers
+        from acquisition.support.workers import Workers
 
         analyze_files(
             synchrony_analysis(SynchronyOptions(mode.value, window_s, threshold_mv)),

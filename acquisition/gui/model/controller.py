@@ -10,17 +10,17 @@ from enum import Enum, auto
 from functools import partial
 from pathlib import Path
 
-from acquisition import tables
-from acquisition.desk.account import Account
-from acquisition.desk.drafts import next_folder, simulated_twin
-from acquisition.desk.errand import Errand, sentence
-from acquisition.desk.lookout import Lookout, Sighting
-from acquisition.desk.pacing import FASTEST
-from acquisition.desk.station import Began, Broke, Ended, News, Order, Refused, Station
-from acquisition.desk.story import Story, gap_line, train_line
-from acquisition.experiment import Experiment, choose_seed
+from acquisition.config.experiment import Experiment, choose_seed
+from acquisition.config.rig import Rig
+from acquisition.gui.model.background import Errand, sentence
+from acquisition.gui.model.device_thread import Began, Broke, Ended, News, Order, Refused, Station
+from acquisition.gui.model.discharge_marking import Lookout, Sighting
+from acquisition.gui.model.pacing import FASTEST
+from acquisition.gui.model.session_state import Story, gap_line, train_line
+from acquisition.gui.model.settings_edits import next_folder, simulated_twin
+from acquisition.gui.model.subject_dose import Account
 from acquisition.report import write_outputs
-from acquisition.rig import Rig
+from acquisition.report.text.headlines import headline
 from acquisition.storage.folder import StoredSession
 from protocols import events
 from protocols.history import Row
@@ -297,8 +297,8 @@ class Desk:
         if (error := report.exception()) is not None:
             self.alarm(f"The report of {ended.folder} was not written. {sentence(error)}")
             return
-        headline = tables.headline(report.result() | {"status": ended.finished.status, "reason": ended.finished.reason})
-        parts = ["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in headline]
+        lines = headline(report.result() | {"status": ended.finished.status, "reason": ended.finished.reason})
+        parts = ["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in lines]
         notice = Notice("  ·  ".join(parts), folder=ended.folder)
         self.lines.append((None, notice.text))
         if not self.is_started and not (self.notice and self.notice.is_problem):

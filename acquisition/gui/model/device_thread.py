@@ -7,17 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from acquisition import tables
-from acquisition.acquirer import Acquirer
-from acquisition.desk.account import Account
-from acquisition.desk.errand import sentence
-from acquisition.desk.pacing import PacedClock, paced_devices
-from acquisition.desk.practice import Practice
-from acquisition.desk.scope import Scope
-from acquisition.devices import Connection, Devices, connect, make_devices
-from acquisition.experiment import Experiment
-from acquisition.rig import Rig
-from acquisition.session import Session, Sitting
+from acquisition.config.experiment import Experiment
+from acquisition.config.rig import Rig
+from acquisition.gui.model.background import sentence
+from acquisition.gui.model.display_buffer import Scope
+from acquisition.gui.model.pacing import PacedClock, paced_devices
+from acquisition.gui.model.simulator_controls import Practice
+from acquisition.gui.model.subject_dose import Account
+from acquisition.live.acquirer import Acquirer
+from acquisition.live.devices import Connection, Devices, connect, make_devices
+from acquisition.live.session import Session, Sitting
+from acquisition.report.text.dose import dose_text
 from drivers.clock import SystemClock
 from protocols import events
 from protocols.control import Control
@@ -205,7 +205,7 @@ class Station:
         doses = self.account.ledger(order.experiment.rig.sites).sites
         notes = [order.notes.pop(0) for _ in range(len(order.notes))]
         had = [
-            f"Before this session {site} had {tables.dose_text(vars(dose))}. That counts against its limits."
+            f"Before this session {site} had {dose_text(vars(dose))}. That counts against its limits."
             for site, dose in doses.items()
         ]
         return had + notes + (link.practice.remarks() if link.practice else [])

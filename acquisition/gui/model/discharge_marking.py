@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from acquisition.desk.story import Story
+from acquisition.gui.model.session_state import Story
 from analysis.discharges import SPIKE_GAP_S
 from protocols.detection import DetectorSettings, Follower
 from protocols.feed import Trace

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.ring import Ring
+from acquisition.live.ring_buffer import Ring
 from drivers.amplifier import Block, StreamDescription
 from drivers.gaps import Gap
 from protocols.feed import Trace

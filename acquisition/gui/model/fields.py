@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from acquisition.settings_files import Model, Table
+from acquisition.config.settings_files import Model, Table
 from drivers.errors import InputError
 
 Path = tuple[str | int, ...]

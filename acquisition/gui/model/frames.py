@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.desk.raster import Envelope, Pixels, Singles, envelope, paint
-from acquisition.desk.scope import Signal, timing
-from acquisition.desk.story import Span
+from acquisition.gui.model.display_buffer import Signal, timing
+from acquisition.gui.model.raster import Envelope, Pixels, Singles, envelope, paint
+from acquisition.gui.model.session_state import Span
 from drivers.gaps import Gap
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.feed import Trace

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from acquisition.devices import Devices, make_devices
-from acquisition.rig import Rig
+from acquisition.config.rig import Rig
+from acquisition.live.devices import Devices, make_devices
 from drivers.amplifier import Block
 from drivers.clock import Clock, SystemClock
 from simulator_backend.bench import Bench

@@ -4,9 +4,10 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from acquisition import tables
-from acquisition.experiment import Experiment
-from acquisition.session import check
+from acquisition.config.experiment import Experiment
+from acquisition.live.session import check
+from acquisition.report.text.dose import dose_text
+from acquisition.support.words import duration
 from drivers.errors import StimloopError
 from drivers.stimuli import PulseTrain
 from protocols.dose import Ledger
@@ -30,8 +31,8 @@ class Forecast:
         if self.refusal or self.survey is None:
             return self.refusal or ""
         binds = f"\nThe limit that binds: {self.survey.binding}" if self.survey.binding else ""
-        dose = tables.dose_text(vars(self.survey.dose))
-        length = tables.duration(self.survey.duration_s)
+        dose = dose_text(vars(self.survey.dose))
+        length = duration(self.survey.duration_s)
         return "\n".join([f"Length, at worst: {length}", f"Dose, at worst: {dose}{binds}", *self.cautions])
 
 

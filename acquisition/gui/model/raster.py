@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from acquisition.desk.scope import Signal
+from acquisition.gui.model.display_buffer import Signal
 
 Singles = NDArray[np.float32]
 Pixels = NDArray[np.uint32]

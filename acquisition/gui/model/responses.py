@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition import tables
-from acquisition.desk.footage import Footage
-from acquisition.desk.frames import unit_text
+from acquisition.gui.model.frames import unit_text
+from acquisition.gui.model.signal_source import Footage
+from acquisition.report.text.trains import size_lines
 from acquisition.storage.damage import LostTrain
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean
@@ -65,6 +65,6 @@ def responses(footage: Footage | None, number: int | None) -> Responses | str:
     title = f"Train {number}: {intended.stimulus.peak_ua:.4g} µA, {intended.site}"
     mean, peak_ms = epochs.mean(axis=0), result.peak_latency_ms
     peak = None if peak_ms is None else (peak_ms, float(mean[min(length - 1, round(peak_ms * trace.rate_hz / 1000))]))
-    sizes = "\n".join(tables.size_lines(train_row(train.start_s, result)))
+    sizes = "\n".join(size_lines(train_row(train.start_s, result)))
     shown = epochs[:_MOST_EPOCHS, ::stride]
     return Responses(title, unit_text(trace.unit), times_ms, shown, mean[::stride], peak, sizes)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition import tables
-from acquisition.desk.footage import Footage
-from acquisition.desk.frames import clock_text
-from acquisition.desk.scope import timing
-from acquisition.desk.story import gap_line
+from acquisition.gui.model.display_buffer import timing
+from acquisition.gui.model.frames import clock_text
+from acquisition.gui.model.session_state import gap_line
+from acquisition.gui.model.signal_source import Footage
 from acquisition.report import write_outputs
-from acquisition.storage.files import REPORT
+from acquisition.report.text.trains import verdict
+from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
 
 KINDS = {
@@ -40,7 +40,7 @@ def landmarks(footage: Footage, kind: str | None) -> list[Landmark]:
     for span in story.spans.all if story else ():
         if kind in (None, span.kind):
             row = rows.get(span.number)
-            text = f"Train {span.number}, {span.text}: {tables.verdict(row)}" if row else span.text
+            text = f"Train {span.number}, {span.text}: {verdict(row)}" if row else span.text
             marked.append((span.first, text, span.number if row else None))
     timed = timing(footage.signal.stream.rate_hz, footage.gaps)
     return [

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from acquisition import tables
-from acquisition.desk.scope import timing
+from acquisition.gui.model.display_buffer import timing
+from acquisition.report.text.trains import verdict
 from drivers.gaps import Gap
 from drivers.stimuli import DirectCurrent
 from protocols import events
@@ -193,7 +193,7 @@ class Story:
 
 def train_line(row: Row) -> str:
     figures = f", w {row['w']:.2f}, NNEI {row['nnei']:.2f}" if row["judged"] else ""
-    return f"{row['site']} {row['intensity_ua']:.4g} µA: {tables.verdict(row)}{figures}"
+    return f"{row['site']} {row['intensity_ua']:.4g} µA: {verdict(row)}{figures}"
 
 
 def gap_line(gap: Gap) -> str:

@@ -8,11 +8,11 @@ from typing import Any
 
 import tomli_w
 
-from acquisition.experiment import Experiment, protocol_from_table
-from acquisition.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
-from acquisition.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
-from acquisition.storage.files import replace_text
+from acquisition.config.experiment import Experiment, protocol_from_table
+from acquisition.config.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
+from acquisition.config.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
 from acquisition.storage.folder import fresh_folder
+from acquisition.support.files import replace_text
 from drivers.errors import InputError, listing
 from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent

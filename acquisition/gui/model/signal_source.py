@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition import tables
-from acquisition.desk.desk import Desk
-from acquisition.desk.lookout import Lookout
-from acquisition.desk.scope import Signal, scaled
-from acquisition.desk.story import Story
-from acquisition.results import build_results
+from acquisition.gui.model.controller import Desk
+from acquisition.gui.model.discharge_marking import Lookout
+from acquisition.gui.model.display_buffer import Signal, scaled
+from acquisition.gui.model.session_state import Story
+from acquisition.report.text.headlines import headline
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.results import build_results
 from acquisition.storage.stored_signal import StoredSignal
 from analysis.arrays import AnalysisError
 from drivers.amplifier import StreamDescription
@@ -98,7 +98,7 @@ def open_archive(folder: Path) -> Archive:
     manifest = session.manifest
     parts = ["SIMULATED"] * manifest.simulated + [f"{manifest.started:%Y-%m-%d %H:%M}", session.protocol.kind]
     parts += [manifest.subject.id] * bool(manifest.subject.id) + ["continues an earlier session"] * bool(carried)
-    parts += [f"{name}: {text}" for name, text in tables.headline(build_results(session))]
+    parts += [f"{name}: {text}" for name, text in headline(build_results(session))]
     return Archive(folder, footage, session.protocol, "  ·  ".join(parts), " ".join(session.damage_warnings))
 
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from acquisition import tables
-from acquisition.desk.desk import Desk, State
-from acquisition.desk.story import Story
-from acquisition.rig import Rig
+from acquisition.config.rig import Rig
+from acquisition.gui.model.controller import Desk, State
+from acquisition.gui.model.session_state import Story
+from acquisition.report.text.dose import dose_text
+from acquisition.support.words import duration
 from protocols.survey import Survey
 
 
@@ -65,7 +66,7 @@ def output_banner(desk: Desk) -> Banner:
     if desk.output_unknown:
         return Banner("OUTPUT MAY BE ON", "Switch the isolator off by hand", Tone.LIVE)
     if order and order.survey and state is State.ARMED:
-        return Banner("ARMED", f"Dose, at worst: {tables.dose_text(vars(order.survey.dose))}", Tone.READY)
+        return Banner("ARMED", f"Dose, at worst: {dose_text(vars(order.survey.dose))}", Tone.READY)
     if order and state is State.RUNNING:
         if order.control.ending:
             return Banner("ENDING", "Output off", Tone.CALM)
@@ -80,14 +81,14 @@ def progress(desk: Desk) -> Progress:
     if not (order and order.survey and order.session):
         return Progress("Writing the report…" if desk.is_reporting else "No session is running")
     if story is None or order.session.recording is None:
-        return Progress(f"{order.experiment.protocol.kind}: at most {tables.duration(order.survey.duration_s)}")
+        return Progress(f"{order.experiment.protocol.kind}: at most {duration(order.survey.duration_s)}")
     step = story.step
     done_s = min(step.duration_s, max(0.0, order.session.recording[0].now_s() - step.start_s))
     left_s = max(
         step.duration_s - done_s, order.survey.duration_s - _spared_s(order.survey, story) - story.planned_s - done_s
     )
-    own = f", {tables.duration(step.duration_s - done_s)} left" if step.duration_s else ""
-    return Progress(f"{step.text}{own}  ·  in all, at most {tables.duration(left_s)}", done_s / (step.duration_s or 1))
+    own = f", {duration(step.duration_s - done_s)} left" if step.duration_s else ""
+    return Progress(f"{step.text}{own}  ·  in all, at most {duration(left_s)}", done_s / (step.duration_s or 1))
 
 
 def _spared_s(survey: Survey, story: Story) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from acquisition.experiment import Experiment
+from acquisition.config.experiment import Experiment
 from drivers.clock import Clock, SystemClock
 from drivers.stimuli import Stimulus
 from protocols.dose import Ledger

@@ -4,9 +4,9 @@ from statistics import fmean
 
 import numpy as np
 
+from acquisition.in_silico.dry_session import cohort
+from acquisition.in_silico.papers.claims import LEVEL_2017, Chapter, Claim, near, p_higher, p_is, within
 from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_below, panels, picture
-from acquisition.studies.dry_session import cohort
-from acquisition.studies.papers.claims import LEVEL_2017, Chapter, Claim, near, p_higher, p_is, within
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from analysis.statistics import mann_whitney
 from protocols.history import Row

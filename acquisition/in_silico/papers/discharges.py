@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from acquisition.config.rig import load_rig
+from acquisition.in_silico.papers.claims import LEVEL_2017, Chapter, Claim, listed, p_is, within
 from acquisition.report.drawing import BLUE, GREY, RED, legend_below, panels, picture
-from acquisition.rig import load_rig
-from acquisition.studies.papers.claims import LEVEL_2017, Chapter, Claim, listed, p_is, within
 from analysis.arrays import AnalysisError, Floats
 from analysis.detector import Background, DischargeDetector
 from analysis.gamma import GammaLaw, fit_gamma

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from acquisition.report.drawing import BLUE, GREY, RED, legend_below, panels, picture
-from acquisition.studies.dry_session import cohort
-from acquisition.studies.papers.claims import (
+from acquisition.in_silico.dry_session import cohort
+from acquisition.in_silico.papers.claims import (
     LEVEL_2016,
     VALUE_SLACK,
     Chapter,
@@ -15,6 +14,7 @@ from acquisition.studies.papers.claims import (
     p_is,
     within,
 )
+from acquisition.report.drawing import BLUE, GREY, RED, legend_below, panels, picture
 from protocols.plans.probing import measured_rows
 from protocols.sites import ELECTRODES
 

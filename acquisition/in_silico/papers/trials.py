@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.rig import load_rig
+from acquisition.config.rig import load_rig
 from analysis.arrays import Floats
 from analysis.evoked import analyze_train
 from simulator_backend.current import Current

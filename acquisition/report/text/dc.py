@@ -1,6 +1,6 @@
 """The results of direct current."""
 
-from acquisition.tables.words import TextTable, number, p_text, percent, with_interval
+from acquisition.support.words import TextTable, number, p_text, percent, with_interval
 from drivers.units import voltage_unit
 from protocols.history import Row
 

@@ -1,7 +1,7 @@
 """Sites, periods and points of a curve, and their comparisons."""
 
-from acquisition.tables.dc import dc_tables
-from acquisition.tables.words import TextTable, number, p_text, with_interval
+from acquisition.report.text.dc import dc_tables
+from acquisition.support.words import TextTable, number, p_text, with_interval
 from protocols.history import Row
 from protocols.plans.groups import SIZES
 

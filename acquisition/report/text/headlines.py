@@ -1,8 +1,9 @@
 """The few lines that open every account of a session."""
 
-from acquisition.tables.dc import dc_lines
-from acquisition.tables.groups import group_lines
-from acquisition.tables.words import counted, dose_text, number, with_interval
+from acquisition.report.text.dc import dc_lines
+from acquisition.report.text.dose import dose_text
+from acquisition.report.text.groups import group_lines
+from acquisition.support.words import counted, number, with_interval
 from protocols.history import Row
 
 _SELF_TEST_FIGURES = ("offset_ua", "gain", "polarity", "period_ratio", "phase_us", "sync_lag_ms")

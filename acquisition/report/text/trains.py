@@ -1,6 +1,6 @@
 """A row for each train."""
 
-from acquisition.tables.words import TextTable, number, p_text, with_interval
+from acquisition.support.words import TextTable, number, p_text, with_interval
 from analysis.significance import P_THRESHOLD
 from protocols.history import Row
 

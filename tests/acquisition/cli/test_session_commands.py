@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import acquisition
-from acquisition.settings_files import presets
+from acquisition.config.settings_files import presets
 from drivers import PulseTrain
 from protocols import Deliver
-from tests.benchtop import COMMAND, invoke, sets
+from tests.helpers.command import COMMAND, invoke, sets
 
 
 def strict(text):

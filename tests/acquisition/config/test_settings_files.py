@@ -2,8 +2,8 @@
 
 import pytest
 
-from acquisition.experiment import load_experiment
-from acquisition.settings_files import read_table
+from acquisition.config.experiment import load_experiment
+from acquisition.config.settings_files import read_table
 from drivers.errors import InputError
 
 TEXT = '# in µA\nname = "Tür\u00a0µ"\n[ramp]\nmax_ua = 1.5\n'

@@ -9,9 +9,9 @@ import pyxdf
 from pynwb import NWBHDF5IO
 
 from acquisition.export import export
-from tests.acquisition.export.read_back import FORMATS, first_sample_s, only, read_back, table
-from tests.acquisition.export.validators import bids_errors, nwb_violations
-from tests.rehearsal import conduct, prepare
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.export_readers import FORMATS, first_sample_s, only, read_back, table
+from tests.helpers.export_validators import bids_errors, nwb_violations
 
 RATE_HZ = 2048
 

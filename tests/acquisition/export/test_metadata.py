@@ -14,9 +14,9 @@ from acquisition.export.samples import Samples
 from drivers.errors import InputError, StimloopError
 from drivers.stimuli import DirectCurrent
 from protocols import events
-from tests.acquisition.export.made_up import MOUSE, delivery, made_up, noise
-from tests.acquisition.export.read_back import FORMATS, exported, only, read_back, table
-from tests.acquisition.export.validators import bids_errors
+from tests.helpers.export_readers import FORMATS, exported, only, read_back, table
+from tests.helpers.export_validators import bids_errors
+from tests.helpers.made_up_sessions import MOUSE, delivery, made_up, noise
 
 NASTY = ['=HYPERLINK("x")', '"=1+1"', "</b><script>a&b</script>", "a\tb\nMk9=c,d\x14\x00é\u2028@@", "-2+3"]
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from acquisition.continuing import load_continuation
-from acquisition.session import Session
+from acquisition.live.session import Session
+from acquisition.storage.continuation import load_continuation
 from protocols import events
-from tests.acquisition.export.read_back import FORMATS, exported, first_sample_s, only, read_back, table
-from tests.acquisition.export.validators import nwb_violations
-from tests.rehearsal import conduct, prepare
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.export_readers import FORMATS, exported, first_sample_s, only, read_back, table
+from tests.helpers.export_validators import nwb_violations
 
 SHORT_DC = {"baseline_s": 40, "epoch_s": 2, "epochs": 1, "sham_epochs": 1, "rest_s": 12, "washout_s": 0}
 

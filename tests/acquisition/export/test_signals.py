@@ -15,9 +15,9 @@ from acquisition.storage.stored_signal import StoredSignal
 from drivers.errors import InputError
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import events
-from tests.acquisition.export.made_up import delivery, made_up, noise
-from tests.acquisition.export.read_back import FORMATS, exported, read_back, table
-from tests.acquisition.export.validators import nwb_violations
+from tests.helpers.export_readers import FORMATS, exported, read_back, table
+from tests.helpers.export_validators import nwb_violations
+from tests.helpers.made_up_sessions import delivery, made_up, noise
 
 every_format = pytest.mark.parametrize("to", FORMATS)
 SYNCED = {"channels": [("CH1", "uV"), ("TTL", "")], "sync_channel": "TTL"}

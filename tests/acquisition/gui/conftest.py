@@ -3,12 +3,12 @@ import gc
 
 import pytest
 
-from acquisition.desk import desk
 from acquisition.gui import header, style
 from acquisition.gui.application import sharing_the_interpreter
-from acquisition.results import build_results
+from acquisition.gui.model import controller as desk
 from acquisition.storage.folder import StoredSession
-from tests.operating import at_the_window
+from acquisition.storage.results import build_results
+from tests.helpers.window_operator import at_the_window
 
 
 @pytest.fixture(scope="package", autouse=True)

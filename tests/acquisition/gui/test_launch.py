@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from acquisition.settings_files import PRESETS
+from acquisition.config.settings_files import PRESETS
 from acquisition.storage.folder import StoredSession
-from tests.benchtop import PATIENCE_S, invoke, started, wait_for
+from tests.helpers.command import PATIENCE_S, invoke, started, wait_for
 
 REAL = PRESETS / "pulsepal-lsl.toml"
 

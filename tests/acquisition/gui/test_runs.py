@@ -7,15 +7,15 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
-from acquisition.desk.desk import State
 from acquisition.gui import header
 from acquisition.gui.dialogs import Question
+from acquisition.gui.model.controller import State
 from acquisition.gui.single_train import SingleTrain
-from acquisition.results import build_results
+from acquisition.storage.results import build_results
 from drivers.gaps import StampGaps
 from protocols import events
-from tests.benchtop import virtual_bench
-from tests.operating import click, pick, type_into, until
+from tests.helpers.command import virtual_bench
+from tests.helpers.window_operator import click, pick, type_into, until
 
 BRIEF = {"protocol__baseline_s": 1.0, "protocol__intensity_ua": 1.5, "protocol__rest_s": 1.0}
 
@@ -137,7 +137,7 @@ def test_a_dose_over_the_limit_is_refused(sit, tmp_path):
 
 
 def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit, monkeypatch):
-    monkeypatch.setattr("acquisition.acquirer.LONGEST_STALL_S", 6.0)
+    monkeypatch.setattr("acquisition.live.acquirer.LONGEST_STALL_S", 6.0)
     operator = sit(speed=10.0, protocol__pulses=2000, **BRIEF)
     operator.start()
     until(lambda: len(operator.bench.emulator.record.edges[1]) > 10)

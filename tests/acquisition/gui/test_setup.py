@@ -5,20 +5,20 @@ import pytest
 from PyQt5.QtCore import QSize
 from PyQt5.QtWidgets import QFileDialog, QSplitter
 
-from acquisition.desk import drafts
-from acquisition.desk.desk import State
+from acquisition.config.rig import load_rig
+from acquisition.config.settings_files import PRESETS, presets
 from acquisition.gui.dialogs import Question
+from acquisition.gui.model import settings_edits
+from acquisition.gui.model.controller import State
 from acquisition.gui.rig_builder import RigBuilder
-from acquisition.rig import load_rig
-from acquisition.settings_files import PRESETS, presets
-from tests.operating import click, pick, type_into, until
+from tests.helpers.window_operator import click, pick, type_into, until
 
 
 def test_every_preset_comes_through_the_form_unchanged_and_fits_the_screen(sit):
     operator = sit()
     for name in presets("protocol"):
         pick(operator.setup.protocols.choice, name)
-        assert operator.setup.protocol == drafts.load_protocol(name)
+        assert operator.setup.protocol == settings_edits.load_protocol(name)
     operator.desk.alarm("Long words. " * 200)
     until(operator.window.calls.alarm.isVisible)
     assert QSize(1340, 690).expandedTo(operator.window.minimumSizeHint()) == QSize(1340, 690) == operator.window.size()
@@ -71,7 +71,7 @@ def test_both_files_are_saved_and_none_is_replaced_unasked(sit, tmp_path):
     assert (tmp_path / "rig.toml").read_text() == "# mine"
     click(setup.findChild(Question).buttons["Replace it"])
 
-    assert drafts.load_protocol(str(tmp_path / "protocol.toml")) == setup.protocol
+    assert settings_edits.load_protocol(str(tmp_path / "protocol.toml")) == setup.protocol
     assert tomllib.loads((tmp_path / "protocol.toml").read_text())["marks"][0]["text"] == 'say "hi"'
     assert load_rig(tmp_path / "rig.toml") == setup.rig and setup.rig.subject.strain == "FVB"
 

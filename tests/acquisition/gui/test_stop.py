@@ -8,13 +8,13 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QFileDialog, QMessageBox
 
-from acquisition.desk.desk import State
 from acquisition.gui import traces
 from acquisition.gui.dialogs import Question
+from acquisition.gui.model.controller import State
 from acquisition.gui.single_train import SingleTrain
 from acquisition.storage.folder import StoredSession
 from drivers.errors import DeviceError
-from tests.operating import click, type_into, until
+from tests.helpers.window_operator import click, type_into, until
 
 LONG_TRAIN = {
     "protocol__baseline_s": 0.0,

@@ -7,9 +7,9 @@ from PyQt5.QtGui import QDesktopServices, QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
 from acquisition.storage.folder import StoredSession
-from tests.kainate import streamed
-from tests.operating import click, pick, until
-from tests.rehearsal import conduct, prepare
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.kainate import streamed
+from tests.helpers.window_operator import click, pick, until
 
 
 def drawn(traces, condition=lambda frame: True):

@@ -11,11 +11,11 @@ import pytest
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
-from acquisition.studies.sweep import run_sweep
-from acquisition.studies.sweep_file import load_sweep
-from acquisition.studies.sweep_folder import SweepFolder
-from acquisition.workers import Workers
-from tests.acquisition.studies.test_sweep import SWEEP
+from acquisition.in_silico.sweep import run_sweep
+from acquisition.in_silico.sweep_file import load_sweep
+from acquisition.in_silico.sweep_folder import SweepFolder
+from acquisition.support.workers import Workers
+from tests.acquisition.in_silico.test_sweep import SWEEP
 
 distributed = pytest.importorskip("distributed")
 

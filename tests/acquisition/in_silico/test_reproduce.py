@@ -8,11 +8,11 @@ import pytest
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
+from acquisition.in_silico import dry_session, reproduce
+from acquisition.in_silico.papers import direct_current, discharges, probing, sessions, trials, tuning
+from acquisition.in_silico.papers.claims import p_higher
 from acquisition.report.drawing import styled
-from acquisition.studies import dry_session, reproduce
-from acquisition.studies.papers import direct_current, discharges, probing, sessions, trials, tuning
-from acquisition.studies.papers.claims import p_higher
-from tests.rehearsal import rehearse
+from tests.helpers.dry_runs import rehearse
 
 
 def command(out):

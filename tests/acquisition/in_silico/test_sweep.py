@@ -7,11 +7,11 @@ from scipy.stats import binomtest
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
-from acquisition.settings_files import PRESETS
-from acquisition.studies import sweep as running
-from acquisition.studies.sweep_file import load_sweep
-from acquisition.studies.sweep_tables import findings
-from tests.rehearsal import rehearse
+from acquisition.config.settings_files import PRESETS
+from acquisition.in_silico import sweep as running
+from acquisition.in_silico.sweep_file import load_sweep
+from acquisition.in_silico.sweep_tables import findings
+from tests.helpers.dry_runs import rehearse
 
 SWEEP = """\
 protocol = "nnei"

@@ -2,11 +2,11 @@
 
 import pytest
 
-from acquisition.devices import make_devices
-from acquisition.rig import load_rig
+from acquisition.config.rig import load_rig
+from acquisition.live.devices import make_devices
 from drivers import InputError, PulseTrain
-from tests.benchtop import invoke, sets
-from tests.mishaps import require_safe, trial
+from tests.helpers.command import invoke, sets
+from tests.helpers.fault_injection import require_safe, trial
 
 DRIVEN = [
     ("pulsepal", 20, "Pulse Pal 2, firmware 20"),

@@ -13,11 +13,11 @@ import numpy as np
 import psutil
 import pytest
 
-from acquisition.experiment import load_experiment
-from acquisition.session import Session
-from tests.benchtop import COMMAND, sets
-from tests.rehearsal import conduct
-from tests.shell import PROMPT, Shell, command, until, watched_bench
+from acquisition.config.experiment import load_experiment
+from acquisition.live.session import Session
+from tests.helpers.command import COMMAND, sets
+from tests.helpers.dry_runs import conduct
+from tests.helpers.shell import PROMPT, Shell, command, until, watched_bench
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash and a pty")
 

@@ -6,23 +6,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from acquisition.desk.drafts import simulated_twin
-from acquisition.experiment import load_experiment
+from acquisition.config.experiment import load_experiment
+from acquisition.config.settings_files import PRESETS
+from acquisition.gui.model.settings_edits import simulated_twin
+from acquisition.live.session import Session
 from acquisition.offline import pulse_sources
 from acquisition.offline.pulse_sources import Source
 from acquisition.readers import open_recording
 from acquisition.readers.recording import Recording, samples_of
 from acquisition.readers.session_folder import journal_events
-from acquisition.session import Session
-from acquisition.settings_files import PRESETS
 from drivers import InputError
 from drivers.gaps import Gap
 from protocols import events
 from protocols.feed import Trace
 from simulator_backend.senders.table import SENDERS
-from tests.rehearsal import conduct
-from tests.senders import try_sender
-from tests.signals import add_at, array_trace
+from tests.helpers.dry_runs import conduct
+from tests.helpers.senders import try_sender
+from tests.helpers.signals import add_at, array_trace
 
 BRIEF = {"protocol__baseline_s": 2, "protocol__trains": 2, "protocol__rest_s": 1, "protocol__intensity_ua": 1.4}
 WORST = {"rig__simulation__delay_s": 1, "rig__simulation__chunk_s": 0.5, "rig__simulation__jitter_s": 0.03}

@@ -12,20 +12,21 @@ import pytest
 import wakepy
 
 from acquisition import run
-from acquisition.devices import make_devices
-from acquisition.experiment import load_experiment
-from acquisition.interrupts import guarded, guarding, outliving_the_console
-from acquisition.results import build_results
-from acquisition.session import Session
-from acquisition.sleep import SleepWatch, staying_awake
-from acquisition.storage.files import JOURNAL, AppendOnly, StorageError
+from acquisition.config.experiment import load_experiment
+from acquisition.live.devices import make_devices
+from acquisition.live.interrupts import guarded, guarding, outliving_the_console
+from acquisition.live.session import Session
+from acquisition.live.sleep import SleepWatch, staying_awake
+from acquisition.storage.file_names import JOURNAL
 from acquisition.storage.journal import Journal, read_journal
+from acquisition.storage.results import build_results
+from acquisition.support.files import AppendOnly, StorageError
 from drivers import PulseTrain
 from drivers.clock import SystemClock, VirtualClock
 from protocols import Control, Deliver, events
-from tests.benchtop import PATIENCE_S, sets, started
-from tests.rehearsal import conduct, rehearse
-from tests.shell import until, watched_bench
+from tests.helpers.command import PATIENCE_S, sets, started
+from tests.helpers.dry_runs import conduct, rehearse
+from tests.helpers.shell import until, watched_bench
 
 TRAIN = PulseTrain(0.2, 20, 1000)
 INTENTION = events.Entry(0.0, 0, events.StimulusIntended(1, "CA1", "measure", TRAIN, TRAIN))
@@ -205,6 +206,6 @@ def test_run_gives_the_true_reason_when_the_journal_could_not_hold_it(tmp_path, 
         raise StorageError("Cannot write the journal.")
 
     spoil_the_journal(monkeypatch, fail)
-    monkeypatch.setattr("acquisition.session.write_outputs", build_results)
+    monkeypatch.setattr("acquisition.live.session.write_outputs", build_results)
     results = run("nnei", "sim-mouse", tmp_path, overrides={"protocol.baseline_s": 1})
     assert (results["status"], results["reason"]) == ("failed", "Cannot write the journal.")

@@ -13,7 +13,7 @@ import pytest
 import pyxdf
 
 from drivers.lsl.amplifier import find_streams
-from tests.benchtop import PATIENCE_S, invoke, sets, started, virtual_bench, wait_for
+from tests.helpers.command import PATIENCE_S, invoke, sets, started, virtual_bench, wait_for
 
 RATE_HZ = 2048
 ONE_LONG_TRAIN = sets(protocol__intensity_ua=1.4, protocol__baseline_s=1.5, protocol__pulses=400, protocol__trains=1)

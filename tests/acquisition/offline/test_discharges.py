@@ -7,19 +7,19 @@ import pytest
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
+from acquisition.config.rig import load_rig
+from acquisition.live.simulation import build_bench
 from acquisition.offline.group import animal_means, group_tests
 from acquisition.report.discharge_figures import discharge_pictures
-from acquisition.rig import load_rig
-from acquisition.simulation import build_bench
 from acquisition.storage.folder import StoredSession
 from analysis.detector import find_discharges
 from protocols import events
 from protocols.plans.dc import Polarity
 from protocols.plans.dc_summary import MEASURES
-from tests.kainate import chewing, simulated
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.kainate import chewing, simulated
+from tests.helpers.signals import rodent_lfp
 from tests.protocols.test_dc import SHORT
-from tests.rehearsal import conduct, prepare
-from tests.signals import rodent_lfp
 
 
 def analyze(*arguments):

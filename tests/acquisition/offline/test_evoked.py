@@ -15,8 +15,8 @@ from acquisition.offline.pulse_sources import Source
 from acquisition.offline.trains import judge, sort_into_trains
 from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording
 from drivers.gaps import Gap
-from tests.recording_files import RATE_HZ, Known, known, write_csv, write_edf
-from tests.signals import add_at, alpha_wave, array_trace, coloured_noise
+from tests.helpers.recording_files import RATE_HZ, Known, known, write_csv, write_edf
+from tests.helpers.signals import add_at, alpha_wave, array_trace, coloured_noise
 
 DATA = known(trains=2)
 

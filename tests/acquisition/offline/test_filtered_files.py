@@ -7,7 +7,7 @@ from scipy import signal
 from acquisition.offline.filtered import filters_of, judge_filtered
 from acquisition.offline.trains import sort_into_trains
 from analysis.filters import find_filters
-from tests.signals import add_at, alpha_wave, array_trace, coloured_noise, onsets_of, rodent_lfp
+from tests.helpers.signals import add_at, alpha_wave, array_trace, coloured_noise, onsets_of, rodent_lfp
 
 RATE_HZ = 2048
 NOTCH = signal.tf2sos(*signal.iirnotch(50, 4, fs=RATE_HZ))

@@ -15,9 +15,9 @@ from analysis.action_potentials import find_action_potentials, find_depolarisati
 from analysis.synchrony import spike_synchrony
 from drivers.errors import InputError
 from drivers.gaps import Gap
-from tests.cells import RATE_HZ, cell, with_plateau
-from tests.rehearsal import conduct, prepare
-from tests.signals import array_trace, sine
+from tests.helpers.cells import RATE_HZ, cell, with_plateau
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.signals import array_trace, sine
 
 
 def command(*arguments):

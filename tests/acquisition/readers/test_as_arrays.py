@@ -7,10 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
-from acquisition.loading import read_arrays, read_raw
+from acquisition.readers.as_arrays import read_arrays, read_raw
 from analysis import analyze_train
 from drivers.errors import InputError
-from tests.rehearsal import conduct, prepare
+from tests.helpers.dry_runs import conduct, prepare
 
 
 @pytest.fixture(scope="module")

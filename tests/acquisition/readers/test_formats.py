@@ -13,8 +13,8 @@ from acquisition.readers import open_recording
 from acquisition.readers.markers import pulse_events
 from acquisition.readers.recording import blocks, pieces
 from drivers.errors import InputError
-from tests import recording_files as files
-from tests.recording_files import RATE_HZ, WRITERS, known
+from tests.helpers import recording_files as files
+from tests.helpers.recording_files import RATE_HZ, WRITERS, known
 
 DATA = known()
 MICROVOLTS = {"µV": 1, "V": 1e6, "": 1}

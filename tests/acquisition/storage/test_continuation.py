@@ -3,22 +3,22 @@
 import json
 import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
-from acquisition.continuing import load_continuation, why_not_continue
-from acquisition.results import build_results
-from acquisition.session import Session, check
-from acquisition.storage.files import LOCK
+from acquisition.live.session import Session, check
+from acquisition.storage.continuation import load_continuation, why_not_continue
+from acquisition.storage.file_names import LOCK
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recovery import recover
+from acquisition.storage.results import build_results
 from drivers import InputError
 from drivers.errors import StimulusRefused
 from protocols import events
-from tests.histories import FILES, KINDS, live_through
-from tests.mishaps import PRESETS, Trial, step_count
-from tests.rehearsal import conduct, prepare
+from tests.helpers import FORMAT_1
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.fault_injection import PRESETS, Trial, step_count
+from tests.helpers.histories import FILES, KINDS, live_through
 
 SHORT = {"protocol.pulses": 16, "protocol.baseline_s": 2, "protocol.rest_s": 1}
 HELD = SHORT | {"protocol.intensity_ua": 1.5, "protocol.trains": 3}
@@ -280,7 +280,7 @@ def test_the_survey_starts_from_the_dose_so_far(tmp_path):
 
 
 def test_the_first_releases_responsive_session_continues_from_any_line(tmp_path):
-    specimen = Path(__file__).parent / "format_1/dc-responsive"
+    specimen = FORMAT_1 / "dc-responsive"
     lines = (specimen / "events.jsonl").read_bytes().splitlines(keepends=True)
     for count in range(1, len(lines) - 1, 3):
         folder = shutil.copytree(specimen, tmp_path / f"old-{count}")

@@ -10,21 +10,21 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from acquisition import read_arrays
-from acquisition.desk.footage import open_archive
-from acquisition.desk.landmarks import landmarks
-from acquisition.desk.responses import Responses, responses
-from acquisition.results import build_results
+from acquisition.gui.model.responses import Responses, responses
+from acquisition.gui.model.review_list import landmarks
+from acquisition.gui.model.signal_source import open_archive
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recorder import Recorder
 from acquisition.storage.recovery import recover
+from acquisition.storage.results import build_results
 from drivers import DirectCurrent, InputError, PulseTrain
 from drivers.amplifier import Block
 from drivers.lsl.header import describe, make_header
 from protocols import Deliver, Measure, Wait, events
-from tests.acquisition.export.made_up import delivery, made_up, noise
-from tests.acquisition.export.read_back import FORMATS, exported, read_back
-from tests.benchtop import invoke
-from tests.rehearsal import conduct, prepare
+from tests.helpers.command import invoke
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.export_readers import FORMATS, exported, read_back
+from tests.helpers.made_up_sessions import delivery, made_up, noise
 
 NAMED = "recording.xdf is damaged"
 RATE_HZ = 2048

@@ -12,20 +12,20 @@ import pyxdf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acquisition import session as sessions
-from acquisition.results import build_results
-from acquisition.storage.files import StorageError
+from acquisition.live import session as sessions
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import decode, encode
 from acquisition.storage.recorder import Recorder
 from acquisition.storage.recovery import close_recording, recover
+from acquisition.storage.results import build_results
 from acquisition.storage.stored_signal import StoredSignal
+from acquisition.support.files import StorageError
 from drivers import InputError, StimloopError
 from drivers.amplifier import Block
 from drivers.lsl.header import FORMATS, describe, make_header
 from protocols import events
-from tests.mishaps import Trial
-from tests.rehearsal import conduct, prepare
+from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.fault_injection import Trial
 
 FILES = ("manifest.json", "events.jsonl", "recording.xdf")
 

@@ -3,16 +3,16 @@
 import json
 import shutil
 import tomllib
-from pathlib import Path
 
 import pytest
 
-from acquisition.experiment import load_experiment
+from acquisition.config.experiment import load_experiment
+from acquisition.in_silico.sweep_file import load_sweep
 from acquisition.storage.folder import StoredSession
-from acquisition.studies.sweep_file import load_sweep
-from tests.benchtop import invoke
+from tests.helpers import FORMAT_1
+from tests.helpers.command import invoke
 
-SPECIMENS = Path(__file__).parent / "format_1"
+SPECIMENS = FORMAT_1
 
 
 def require_kept(old, new, key=""):

@@ -4,7 +4,6 @@ import errno
 import os
 import shutil
 import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -12,12 +11,13 @@ import pytest
 from filelock import FileLock
 
 from acquisition.storage import lock
-from acquisition.storage.files import LOCK
+from acquisition.storage.file_names import LOCK
 from acquisition.storage.lock import changing, require_not_running
 from drivers import InputError
-from tests.benchtop import invoke, sets, started, wait_for
+from tests.helpers import FORMAT_1
+from tests.helpers.command import invoke, sets, started, wait_for
 
-RELEASE_1 = Path(__file__).parent / "format_1/nnei"
+RELEASE_1 = FORMAT_1 / "nnei"
 
 
 def contents(folder):

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from acquisition.csv_table import cell_text, write_csv
-from acquisition.storage.files import StorageError
+from acquisition.support.csv_table import cell_text, write_csv
+from acquisition.support.files import StorageError
 
 
 def read(path):

@@ -2,9 +2,9 @@ import multiprocessing
 
 import pytest
 
-from acquisition.workers import Workers, run_jobs
+from acquisition.support.workers import Workers, run_jobs
 from drivers.errors import InputError
-from tests.acquisition.jobs import behave
+from tests.helpers.worker_jobs import behave
 
 
 def outcomes(jobs, workers):

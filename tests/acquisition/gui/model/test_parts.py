@@ -3,16 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acquisition.desk import drafts
-from acquisition.desk.account import Account
-from acquisition.desk.fields import Field, text_of, value_of
-from acquisition.desk.forecast import forecast
-from acquisition.desk.frames import Wanted, clock_text, make_frame
-from acquisition.desk.pacing import PacedClock
-from acquisition.desk.raster import envelope
-from acquisition.desk.scope import Scope
-from acquisition.experiment import load_experiment
-from acquisition.rig import load_rig
+from acquisition.config.experiment import load_experiment
+from acquisition.config.rig import load_rig
+from acquisition.gui.model import settings_edits
+from acquisition.gui.model.display_buffer import Scope
+from acquisition.gui.model.fields import Field, text_of, value_of
+from acquisition.gui.model.frames import Wanted, clock_text, make_frame
+from acquisition.gui.model.pacing import PacedClock
+from acquisition.gui.model.protocol_check import forecast
+from acquisition.gui.model.raster import envelope
+from acquisition.gui.model.subject_dose import Account
 from drivers.amplifier import Block, StreamDescription
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
@@ -99,20 +99,20 @@ def test_an_earlier_sessions_dc_sets_the_rest_before_the_next():
 
 def test_the_subject_cannot_be_changed_under_a_permit_for_dc():
     with pytest.raises(InputError, match="own species"):
-        drafts.with_subject(load_rig("sim-kainate"), {"species": "Mensch"})
+        settings_edits.with_subject(load_rig("sim-kainate"), {"species": "Mensch"})
 
 
 def test_no_folder_is_used_twice(tmp_path):
     (tmp_path / "a").mkdir()
-    assert drafts.next_folder(tmp_path / "a", "nnei").name == "a"
+    assert settings_edits.next_folder(tmp_path / "a", "nnei").name == "a"
     (tmp_path / "a" / "manifest.json").touch()
-    assert drafts.next_folder(tmp_path / "a", "nnei").name == "a_2"
+    assert settings_edits.next_folder(tmp_path / "a", "nnei").name == "a_2"
 
 
 def test_a_saved_rig_still_finds_its_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     named = {"brain.background": "lfp.npy", "brain.after_discharge.recording": "seizure.npy"}
     (tmp_path / "rigs").mkdir()
-    drafts.save(load_rig("sim-awake", named), tmp_path / "rigs/copy.toml")
+    settings_edits.save(load_rig("sim-awake", named), tmp_path / "rigs/copy.toml")
     brain = load_rig(tmp_path / "rigs/copy.toml").brain
     assert (brain.background, brain.after_discharge.recording) == tuple(str(tmp_path / name) for name in named.values())

@@ -1,0 +1,1 @@
+"""Rigs, protocols, ``--set`` and the presets."""

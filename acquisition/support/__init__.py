@@ -1,0 +1,1 @@
+"""Text files, tables, words and workers. Nothing here knows of sessions."""
