@@ -51,12 +51,12 @@ def share_of_a_core(work):
 
 def with_stimloop(name, channels, folder):
     from acquisition.config.experiment import load_experiment
-    from acquisition.live.session import Session
     from acquisition.storage.folder import StoredSession
+    from tests.helpers.dry_runs import Prepared
 
     (folder / "rig.toml").write_text(RIG.format(name=name, channels=channels))
     experiment = load_experiment("record", folder / "rig.toml", {"protocol.duration_s": DURATION_S})
-    with Session(experiment, folder / "session") as session:
+    with Prepared(experiment, folder / "session") as session:
         share = share_of_a_core(session.run)
     stored = StoredSession(session.folder)
     counter = stored.signal.read(channels - 1, 0, stored.signal.count)

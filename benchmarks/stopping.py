@@ -20,7 +20,6 @@ import numpy as np
 
 from acquisition.config.experiment import load_experiment
 from acquisition.config.settings_files import PRESETS
-from acquisition.live.session import Session
 from acquisition.live.simulation import build_bench
 from acquisition.storage import recorder
 from acquisition.support import files
@@ -29,6 +28,7 @@ from drivers.lsl.library import load_pylsl
 from protocols import Deliver, Wait, events
 from simulator_backend.endpoints import NativeEndpoint
 from simulator_backend.virtual_bench import VirtualBench
+from tests.helpers.dry_runs import Prepared
 
 EPOCH_S = 12.0
 SIGNALS = ("SIGINT", "SIGQUIT", "SIGTSTP", "SIGHUP", "SIGTERM")
@@ -44,7 +44,7 @@ def plan(context):
 def control(fault, rig_path, port, stream, struck_s):
     overrides = {"rig.stimulator.port": port, "rig.amplifier.stream": stream}
     overrides |= {"rig.amplifier.sync_channel": "TTL1", "rig.sites.0.record": "CH1"}
-    session = Session(load_experiment(plan, rig_path, overrides), rig_path.with_name("session"))
+    session = Prepared(load_experiment(plan, rig_path, overrides), rig_path.with_name("session"))
 
     def append(file, data):
         with files.writing(file.path):

@@ -18,9 +18,9 @@ from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
 from acquisition.gui.application import make_application, sharing_the_interpreter
-from acquisition.gui.model.display_buffer import Scope
+from acquisition.gui.model.display_buffer import DisplayBuffer
 from acquisition.gui.model.frames import make_frame
-from acquisition.gui.model.signal_source import Footage
+from acquisition.gui.model.signal_source import SignalSource
 from acquisition.gui.traces import Traces
 from drivers.amplifier import Block, StreamDescription
 from drivers.lsl.library import load_pylsl
@@ -43,11 +43,13 @@ def frame():
     length, step = RATE_HZ * SPAN_S, RATE_HZ // 30
     samples = np.random.default_rng(0).normal(0, 20, (length + FRAMES * step, CHANNELS)).astype("float32")
     names = tuple(f"CH{column + 1}" for column in range(CHANNELS))
-    scope = Scope(StreamDescription("noise", RATE_HZ, names, ("uV",) * CHANNELS, (1.0,) * CHANNELS, samples.dtype, ""))
-    scope(Block(0, samples, np.arange(len(samples)) / RATE_HZ))
-    footage = Footage(scope.signal(0), [], (0,), frozenset())
+    buffer = DisplayBuffer(
+        StreamDescription("noise", RATE_HZ, names, ("uV",) * CHANNELS, (1.0,) * CHANNELS, samples.dtype, "")
+    )
+    buffer(Block(0, samples, np.arange(len(samples)) / RATE_HZ))
+    source = SignalSource(buffer.signal(0), [], (0,), frozenset())
     ours = Traces("", (SPAN_S,))
-    ours.channels.offer(footage)
+    ours.channels.offer(source)
     ours.channels.list.selectAll()
     ours.canvas.setFixedSize(*SIZE)
 
@@ -55,7 +57,7 @@ def frame():
     QTest.qWaitForWindowExposed(ours)
 
     def draw(first):
-        ours.canvas.frame = make_frame(ours.wanted(footage, first + length), ours.inks(footage), ours.canvas.frame)
+        ours.canvas.frame = make_frame(ours.request(source, first + length), ours.inks(source), ours.canvas.frame)
         ours.canvas.repaint()
 
     ways = (
@@ -66,7 +68,7 @@ def frame():
     costs_ms = [[cpu_ms(partial(way, first)) for way in ways] for first in range(0, FRAMES * step, step)]
     ours_ms, own_ms, tuned_ms = np.median(costs_ms, axis=0)
     painting_ms = statistics.median(cpu_ms(ours.canvas.repaint) for _ in range(FRAMES))
-    assert len(ours.canvas.frame.wanted.columns) == CHANNELS
+    assert len(ours.canvas.frame.request.columns) == CHANNELS
     print(
         f"{CHANNELS} channels by {SPAN_S} s: {ours_ms:.1f} ms of CPU, {painting_ms:.1f} ms on the window's thread\n"
         f"  pyqtgraph's peak downsampling, as it chooses: {own_ms:.1f} ms, ratio {ours_ms / own_ms:.2f}\n"
@@ -112,7 +114,7 @@ def blocked():
             at_the_window(folder, "nnei", rig, **{f"protocol__{key}": value for key, value in settings.items()}) as op,
         ):
             op.start()
-            until(lambda op=op: len(op.story.rows) >= 2 or op.story.history.finished)
+            until(lambda op=op: len(op.session.rows) >= 2 or op.session.history.finished)
             if block:
                 block(BLOCKED_S)
             session = op.ended()
@@ -139,9 +141,9 @@ def stop():
     ):
         for count in range(STOPS):
             operator.start()
-            until(lambda: operator.story.started)
+            until(lambda: operator.session.started)
             QTest.qWait(200 + 7 * count)
-            pressed_s = operator.desk.order.session.recording[0].now_s()
+            pressed_s = operator.model.rig.run.session.feed.now_s()
             QTest.keyClick(operator.window, Qt.Key_Escape)
             ended = next(e for e in operator.ended().history.entries if isinstance(e.event, events.StimulusEnded))
             assert ended.event.outcome == "cut"
@@ -163,7 +165,7 @@ def memory():
             sizes_mb = []
             for time_s in np.linspace(1800, HOURS * 3600 - 400, 6):
                 until(lambda op=op, time_s=time_s: op.now_s() >= time_s, 600)
-                assert op.desk.is_started
+                assert op.model.is_started
                 sizes_mb.append(psutil.Process().memory_info().rss / 1e6)
         course = ", ".join(f"{size:.0f}" for size in sizes_mb)
         print(f"{names[0]}, each half hour of {HOURS} h: {course} MB; ratio {sizes_mb[-1] / sizes_mb[0]:.3f}")

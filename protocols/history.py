@@ -1,5 +1,6 @@
 """A session's events, sorted into what was delivered, measured and noted."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
@@ -72,8 +73,9 @@ class History:
             case events.Finished():
                 self.finished = event
 
-    def ledger(self) -> Ledger:
-        ledger = Ledger()
+    def ledger(self, before: Ledger | None = None) -> Ledger:
+        """A new one, with this session's dose on top of what the subject had ``before``."""
+        ledger = copy.deepcopy(before) or Ledger()
         for given in self.flowed():
             given.enter(ledger)
         return ledger

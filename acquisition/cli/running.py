@@ -15,7 +15,7 @@ from acquisition.live import session as sessions
 from acquisition.live.event_queue import Relay
 from acquisition.live.interrupts import guarding
 from acquisition.live.output_streams import forgiving_output, spooled_errors
-from acquisition.live.session import Session
+from acquisition.live.session import Session, connected_session
 from acquisition.live.terminal import TerminalOperator, read_line
 from acquisition.report import write_outputs
 from acquisition.report.text.dose import dose_text
@@ -25,6 +25,7 @@ from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
 from acquisition.support.files import strict_json
 from drivers.errors import InputError, StimloopError
+from protocols.control import Control
 from protocols.events import Finished
 from protocols.history import Row
 
@@ -74,7 +75,7 @@ def _conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool)
 
     # Leaving waits for the screen, which may be frozen. So the devices are let go and all is stored before that.
     with contextlib.ExitStack() as stack:
-        with Session(experiment, out) as session:
+        with connected_session(experiment, out, Control()) as session:
             if on_hardware:
                 _confirm(aside, session, yes)
             progress = Progress(aside, session.devices.clock, [site.name for site in experiment.rig.sites])

@@ -25,7 +25,7 @@ _QUIET_HOLDS_S = 3600.0
 
 
 @dataclass(frozen=True)
-class Signal:
+class RecordedAs:
     """How a site was recorded."""
 
     channel: str
@@ -34,7 +34,7 @@ class Signal:
     scale: float
 
     @classmethod
-    def of(cls, site: Site, stream: StreamDescription) -> "Signal":
+    def of(cls, site: Site, stream: StreamDescription) -> "RecordedAs":
         column = channel_index(stream.channels, site.record, stream.name)
         unit = stream.units[column]
         return cls(stream.channels[column], stream.rate_hz, voltage_unit(unit) or unit, stream.scales[column])
@@ -45,7 +45,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Earlier:
+class EarlierPart:
     """``entries`` are its journal, closed, without its ending. Its recording ends at ``end_s``, on its own clock.
 
     ``signals`` has each site's, by name. With ``needs_unit``, results are pooled in the channel's own unit.
@@ -56,7 +56,7 @@ class Earlier:
     started_unix_s: float
     end_s: float
     seam: events.Continued
-    signals: Mapping[str, Signal]
+    signals: Mapping[str, RecordedAs]
     needs_unit: bool
     early_shams: Sequence[EarlySham]
     quiet: Mapping[str, Floats]
@@ -76,7 +76,7 @@ class Earlier:
 
     def require_alike(self, sites: Sequence[Site], stream: StreamDescription) -> None:
         for site in sites:
-            was, now = self.signals.get(site.name), Signal.of(site, stream)
+            was, now = self.signals.get(site.name), RecordedAs.of(site, stream)
             if was in (None, now):
                 continue
             change = f"In {self.folder}, {site.name} was recorded on {was}. Now it is on {now}."

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from acquisition.config.earlier_part import Earlier
+from acquisition.config.earlier_part import EarlierPart
 from acquisition.config.rig import Rig, load_rig
 from acquisition.config.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
 from drivers.errors import InputError, listing
@@ -60,7 +60,7 @@ class Experiment:
     protocol: Protocol
     rig: Rig
     seed: int
-    earlier: Earlier | None = None
+    earlier: EarlierPart | None = None
 
     def carried(self, now: datetime) -> Carried:
         return self.earlier.carried(now) if self.earlier else Carried()
@@ -73,7 +73,7 @@ class Experiment:
         return self.protocol.cautions(self.carried(datetime.now()).done)
 
     def survey(self, stimulator: Stimulator, before: Ledger | None = None, rate_hz: float = math.inf) -> Survey:
-        """Of what is left to do, on top of the dose of earlier parts, or of that ``before`` in one sitting."""
+        """Of what is left to do, on top of the dose of earlier parts, and of other sessions ``before`` them."""
         for site in self.rig.sites:
             if site.output not in stimulator.outputs:
                 raise InputError(
@@ -82,7 +82,7 @@ class Experiment:
                 )
         done = self.carried(datetime.now()).done
         worst_case = self.protocol.worst_case(self.context(done, rate_hz))
-        return survey(worst_case, stimulator, self.rig.site_limits(), before or done.ledger())
+        return survey(worst_case, stimulator, self.rig.site_limits(), done.ledger(before))
 
 
 def load_experiment(

@@ -6,6 +6,7 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator
+from pathlib import Path
 from types import TracebackType
 
 from PyQt5.QtCore import QSettings, Qt, QTimer, QtMsgType, qInstallMessageHandler
@@ -13,12 +14,13 @@ from PyQt5.QtWidgets import QApplication
 
 from acquisition.config.experiment import Experiment
 from acquisition.gui import style
-from acquisition.gui.model.background import sentence
-from acquisition.gui.model.controller import Desk
+from acquisition.gui.background import finish_jobs, start_job
+from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.system_check import cannot_start
-from acquisition.gui.window import Window
+from acquisition.gui.window import MainWindow
 from acquisition.live.interrupts import guarded
 from acquisition.live.output_streams import forgiving_output, spooled_errors
+from acquisition.support.errors import error_text
 
 _SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
 _SWEEP_MS = 250
@@ -39,7 +41,7 @@ def make_application() -> QApplication:
     qInstallMessageHandler(hear)
     app = QApplication(["stimloop"])
     qInstallMessageHandler(None)
-    style.dress(app)
+    style.apply_to(app)
     return app
 
 
@@ -72,28 +74,31 @@ def sharing_the_interpreter() -> Iterator[None]:
 
 
 @forgiving_output()
-def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: bool) -> int:
+def run_window(
+    first: Experiment, names: tuple[str, str], out: Path | None, speed: float, seed: int | None, *, start: bool
+) -> int:
     app = make_application()
+    model = WindowModel(start_job, out, speed, seed)
     signalled: list[bool] = []
     told: set[str] = set()
 
     def on_error(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         """Left to itself PyQt would abort, and a fault in a plot would end an experiment."""
-        if (text := sentence(error)) not in told:
+        if (text := error_text(error)) not in told:
             told.add(text)
             traceback.print_exception(error)
-            desk.alarm(f"{text} A part of the window may be out of date. STOP still works.")
+            model.messages.alarm(f"{text} A part of the window may be out of date. STOP still works.")
 
     def end() -> None:
         signalled.append(True)
-        desk.disconnect()
+        model.shown.tell_devices_to_leave()
         # This may have broken into any of the window's methods.
         QTimer.singleShot(0, lambda: window.leave(whatever_happens=True))
 
     def suspend() -> None:
         """The window is never suspended: its STOP must work, and it may be about to start."""
-        if desk.order and desk.is_started and not desk.is_rehearsing:
-            desk.order.control.pause()
+        if (request := model.rig.request) and model.rig.is_started:
+            request.control.pause()
 
     sys.excepthook = on_error
     with contextlib.ExitStack() as stack:
@@ -102,15 +107,15 @@ def run_window(desk: Desk, first: Experiment, names: tuple[str, str], *, start: 
         qInstallMessageHandler(_print_message)
         stack.callback(qInstallMessageHandler, None)
         stack.enter_context(guarded(end, suspend))
-        # The desk is closed whatever happens, which switches the output off and ends its threads.
-        stack.callback(desk.close)
-        window = Window(desk, first, names, QSettings("stimloop", "window"))
+        # The model is closed whatever happens, which switches the output off and ends its threads.
+        stack.callback(model.close, finish_jobs)
+        window = MainWindow(model, first, names, QSettings("stimloop", "window"))
         window.fit_the_screen()
         window.show()
         if start and not signalled:
             window.start()
         with sharing_the_interpreter():
             app.exec_()
-    for text in desk.alarms:
+    for text in model.messages.alarms:
         print(f"ALARM: {text}", file=sys.stderr)
     return 130 if signalled else 0

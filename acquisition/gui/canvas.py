@@ -8,7 +8,8 @@ from PyQt5.QtWidgets import QWidget
 from acquisition.gui import style
 from acquisition.gui.gauges import LEFT, RIGHT
 from acquisition.gui.model.frames import Frame, scale_text
-from acquisition.gui.model.session_state import Span, gap_line
+from acquisition.gui.model.session_state import Span
+from acquisition.report.text.events import gap_text
 
 MARK_COLOURS = {
     "train": style.ORANGE,
@@ -97,16 +98,16 @@ class Canvas(QWidget):
 
     def _draw_lanes(self, painter: QPainter, frame: Frame, area: QRect) -> None:
         """Where lanes are too thin for their names, only some have one, and the first one's scale is on top."""
-        wanted, metrics = frame.wanted, painter.fontMetrics()
-        stream, borders = wanted.signal.stream, (area.top() + area.height() * wanted.borders()).tolist()
+        request, metrics = frame.request, painter.fontMetrics()
+        stream, borders = request.signal.stream, (area.top() + area.height() * request.borders()).tolist()
         painter.setPen(QColor(style.INK))
         free_from, has_scale = 0.0, False
-        for lane, channel in enumerate(wanted.columns):
+        for lane, channel in enumerate(request.columns):
             middle, lines = (borders[lane] + borders[lane + 1]) / 2, 1
             if middle - metrics.height() / 2 < free_from:
                 continue
             text = metrics.elidedText(stream.channels[channel], Qt.TextElideMode.ElideMiddle, _LEFT_PX - 8)
-            if channel not in wanted.logic:
+            if channel not in request.logic:
                 scale = scale_text(float(frame.scales[lane]), stream.units[channel])
                 if borders[lane + 1] - borders[lane] >= 2 * metrics.height():
                     text, lines = f"{text}\n{scale}", 2
@@ -122,7 +123,7 @@ class Canvas(QWidget):
 
         painter.setClipRect(area.adjusted(0, -area.top(), 0, 0))
         labels = []
-        for span in frame.wanted.spans:
+        for span in frame.request.spans:
             left, right = max(area.left() - 2, x(span.first)), min(area.right() + 2, x(span.last))
             colour = MARK_COLOURS[span.kind]
             if span.kind == "note":
@@ -134,10 +135,10 @@ class Canvas(QWidget):
             if span.kind != "discharge" or right - left > _LINE_PX:  # else it is not plain which one is meant
                 labels.append((span.kind == "discharge", left, span.text))
         painter.setPen(QPen(QColor(style.INK), 2, Qt.PenStyle.DashLine))
-        for gap in frame.wanted.gaps:
+        for gap in frame.request.gaps:
             if area.left() <= (at := x(gap.sample)) <= area.right():
                 painter.drawLine(QLineF(at, area.top(), at, area.bottom()))
-                labels.append((False, at, gap_line(gap)))
+                labels.append((False, at, gap_text(gap.missing_s)))
         self._draw_labels(painter, sorted(labels), area)
         painter.setClipping(False)
 

@@ -7,19 +7,19 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QGridLayout, QGroupBox, QLineEdit, QWidget
 
 from acquisition.config.settings_files import Model, Table
-from acquisition.gui.model.fields import Field, Path, checked, text_of, value_of
+from acquisition.gui.model.fields import FormField, KeyPath, checked, text_of, value_of
 from acquisition.gui.widgets import Button, Choice, Text, column, row, set_tip
 from drivers.errors import InputError
 
-Problems = dict[Path, str]
+Problems = dict[KeyPath, str]
 
 
-class Entry(QWidget):
+class FieldEditor(QWidget):
     """The editor of one value."""
 
     changed = pyqtSignal()
 
-    def __init__(self, field: Field, value: Any) -> None:
+    def __init__(self, field: FormField, value: Any) -> None:
         super().__init__()
         self.field, self.suggested = field, tuple[str, ...]()
         self.editor: QCheckBox | Choice | QLineEdit
@@ -68,7 +68,7 @@ class Rows(QWidget):
 
     changed = pyqtSignal()
 
-    def __init__(self, field: Field, tables: Sequence[Table]) -> None:
+    def __init__(self, field: FormField, tables: Sequence[Table]) -> None:
         super().__init__()
         self._field = field
         self.forms: list[Form] = []
@@ -96,9 +96,9 @@ class Rows(QWidget):
 class Form(QWidget):
     changed = pyqtSignal()
 
-    def __init__(self, fields: Sequence[Field], table: Mapping[str, Any]) -> None:
+    def __init__(self, fields: Sequence[FormField], table: Mapping[str, Any]) -> None:
         super().__init__()
-        self.parts: dict[str, Entry | Rows | Form] = {}
+        self.parts: dict[str, FieldEditor | Rows | Form] = {}
         self._notes: dict[str, Text] = {}
         self._own_note = Text(wrap=True)
         grid = QGridLayout()
@@ -111,15 +111,15 @@ class Form(QWidget):
         self.setLayout(column(self._own_note, grid, None))
         self._show({})
 
-    def _place(self, grid: QGridLayout, line: int, field: Field, value: Any) -> None:
-        part: Entry | Rows | Form
+    def _place(self, grid: QGridLayout, line: int, field: FormField, value: Any) -> None:
+        part: FieldEditor | Rows | Form
         if field.kind in ("group", "rows"):
             part = Form(field.inner, value or {}) if field.kind == "group" else Rows(field, value or [])
             frame = QGroupBox(field.label)
             frame.setLayout(column(part, margin=4))
             grid.addLayout(column(frame, margin=2), line, 0, 1, 3)
         else:
-            part = Entry(field, value)
+            part = FieldEditor(field, value)
             for at, widget in enumerate((Text(field.label), part, Text(field.unit))):
                 grid.addWidget(widget, line, at)
             grid.setRowMinimumHeight(line, 27)
@@ -127,13 +127,13 @@ class Form(QWidget):
         self.parts[field.key], self._notes[field.key] = part, Text(wrap=True)
         grid.addWidget(self._notes[field.key], line + 1, 0, 1, 3)
 
-    def entry(self, *path: str | int) -> Entry:
-        return next(part for at, part, _ in self.walk() if at == path and isinstance(part, Entry))
+    def entry(self, *path: str | int) -> FieldEditor:
+        return next(part for at, part, _ in self.walk() if at == path and isinstance(part, FieldEditor))
 
     def note(self, *path: str | int) -> Text:
         return next((note for at, _, note in self.walk() if at == path), self._own_note)
 
-    def walk(self, at: Path = ()) -> Iterator[tuple[Path, QWidget, Text]]:
+    def walk(self, at: KeyPath = ()) -> Iterator[tuple[KeyPath, QWidget, Text]]:
         """Every part, however deep, with the place for its error."""
         for key, part in self.parts.items():
             yield (*at, key), part, self._notes[key]
@@ -143,7 +143,7 @@ class Form(QWidget):
                 for place, form in enumerate(part.forms):
                     yield from form.walk((*at, key, place))
 
-    def _read(self, at: Path, problems: Problems) -> Table:
+    def _read(self, at: KeyPath, problems: Problems) -> Table:
         table: Table = {}
         for key, part in self.parts.items():
             if isinstance(part, Form):

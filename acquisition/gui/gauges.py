@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWi
 
 from acquisition.gui import style
 from acquisition.gui.widgets import column, set_tip
-from acquisition.support.words import duration
+from acquisition.report.text.survey import timeline_table
 from protocols.limits import LIMITS, Margin
 from protocols.survey import Stretch
 
@@ -71,7 +71,7 @@ class Gauges(QWidget):
         painter.fillRect(bar, QColor(colour))
 
 
-class _Ribbon(QWidget):
+class _StageBar(QWidget):
     """The stages to scale: orange where current flows."""
 
     def __init__(self) -> None:
@@ -93,23 +93,22 @@ class _Ribbon(QWidget):
 class TimelineView(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self._ribbon, self.table = _Ribbon(), QTreeWidget()
-        self.table.setHeaderLabels(["Start", "Length", "Stage", "Stimuli"])
+        self._stage_bar, self.table = _StageBar(), QTreeWidget()
+        self.table.setHeaderLabels(timeline_table([]).heads)
         self.table.setRootIsDecorated(False)
         self.table.setSelectionMode(QAbstractItemView.NoSelection)
         self.table.setFont(style.sized(12))
         if header := self.table.header():
             header.setSectionResizeMode(QHeaderView.ResizeToContents)
-        self.setLayout(column(self._ribbon, self.table))
+        self.setLayout(column(self._stage_bar, self.table))
 
     def show_timeline(self, stretches: Sequence[Stretch]) -> None:
-        if stretches == self._ribbon.stretches:
+        if stretches == self._stage_bar.stretches:
             return
-        self._ribbon.stretches = stretches
-        self._ribbon.update()
+        self._stage_bar.stretches = stretches
+        self._stage_bar.update()
         self.table.clear()
-        for part in stretches[:_MOST_STRETCHES]:
-            stimuli = f"{part.stimuli} × up to {part.strongest}" if part.stimuli else ""
-            QTreeWidgetItem(self.table, [*map(duration, (part.start_s, part.duration_s)), part.label, stimuli])
+        for cells in timeline_table(stretches[:_MOST_STRETCHES]).rows:
+            QTreeWidgetItem(self.table, cells)
         if len(stretches) > _MOST_STRETCHES:
             QTreeWidgetItem(self.table, ["", "", "", f"and {len(stretches) - _MOST_STRETCHES} more stages"])

@@ -8,7 +8,8 @@ from PyQt5.QtWidgets import QApplication, QFrame, QProgressBar, QStatusBar, QWid
 from acquisition.gui import style
 from acquisition.gui.dialogs import Question
 from acquisition.gui.model import status
-from acquisition.gui.model.controller import Desk, State
+from acquisition.gui.model.states import State
+from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.widgets import Button, Line, Text, column, row, set_colours, set_tip
 from protocols.control import Control
 
@@ -59,13 +60,13 @@ class Strip(QFrame):
         return is_new and bool(text)
 
 
-class Calls(QWidget):
+class MessageStrips(QWidget):
     """Alarms, prompts, and what to check before Start."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, model: WindowModel) -> None:
         super().__init__()
-        self._desk = desk
-        self.acknowledge = Button("Acknowledge (F8)", desk.acknowledge, large=True)
+        self._model = model
+        self.acknowledge = Button("Acknowledge (F8)", model.messages.acknowledge, large=True)
         self.confirm = Button("Done (F9)", self._answer, large=True)
         self.acknowledge.setShortcut("F8")
         self.confirm.setShortcut("F9")
@@ -76,29 +77,35 @@ class Calls(QWidget):
         self.setLayout(column(self.alarm, self.prompt, self.bar, self.stakes))
 
     def _ask_to_lift(self) -> None:
-        if order := self._desk.order:
+        if request := self._model.shown.request:
             text = "A train has set off a seizure. A stronger one is likely to set off another. Allow stronger trains?"
             self.question = Question(
-                self, text, {"Keep the bar": None, "Allow stronger trains": order.control.lift_bar}
+                self, text, {"Keep the bar": None, "Allow stronger trains": request.control.lift_bar}
             )
 
     def _answer(self) -> None:
-        if self._desk.order:
-            self._desk.order.control.answer()
+        if self._model.shown.request:
+            self._model.shown.request.control.answer()
 
     def refresh(self) -> None:
-        desk, story = self._desk, self._desk.story
-        count = f" (1 of {len(desk.alarms)})" if len(desk.alarms) > 1 else ""
-        first = next(iter(desk.alarms), "")
-        calls = self.alarm.show_text(first and f"ALARM{count}: {first}", (style.ORANGE, style.INK), first)
-        prompt = story.prompt if story and not desk.is_rehearsing else None
-        calls |= self.prompt.show_text(prompt or "", (style.SKY, style.INK), story.step if story and prompt else None)
-        is_barred = bool(story and story.is_barred and not desk.is_rehearsing)
+        model, session = self._model, self._model.shown.under_way
+        count = f" (1 of {len(model.messages.alarms)})" if len(model.messages.alarms) > 1 else ""
+        first = next(iter(model.messages.alarms), "")
+        is_new = self.alarm.show_text(first and f"ALARM{count}: {first}", (style.ORANGE, style.INK), first)
+        prompt = session.prompt if session and not model.is_rehearsing else None
+        is_new |= self.prompt.show_text(
+            prompt or "", (style.SKY, style.INK), session.activity if session and prompt else None
+        )
+        is_barred = bool(session and session.is_barred and not model.is_rehearsing)
         self.bar.show_text("Stronger trains are barred, after an after-discharge." * is_barred, (style.SKY, style.INK))
-        stakes = desk.order.experiment.rig.stakes() if desk.order and desk.state is State.ARMED else []
+        stakes = (
+            model.shown.request.experiment.rig.stakes()
+            if model.shown.request and model.shown.state is State.ARMED
+            else []
+        )
         self.stakes.show_text("   ·   ".join(stakes), (style.SKY, style.INK))
         self.setVisible(bool(first or prompt or is_barred or stakes))
-        if calls:
+        if is_new:
             QApplication.beep()
             QApplication.alert(self.window())
 
@@ -106,9 +113,9 @@ class Calls(QWidget):
 class Controls(QWidget):
     """Pause and Resume are two buttons, so that a double click on the one cannot undo it."""
 
-    def __init__(self, desk: Desk, actions: dict[str, Callable[[], None]]) -> None:
+    def __init__(self, model: WindowModel, actions: dict[str, Callable[[], None]]) -> None:
         super().__init__()
-        self._desk = desk
+        self._model = model
         self.link = Button("Connect", actions["link"], "See the signal, with no stimulation.", large=True)
         self.arm = Button("Arm", actions["arm"], "Check the protocol against the devices and limits.", large=True)
         self.start = Button("Start", actions["start"], "Record, and follow the protocol.", large=True)
@@ -130,14 +137,19 @@ class Controls(QWidget):
         self.setLayout(row(*buttons, steps, grow=steps))
 
     def _button(self, text: str, action: Callable[[Control], None], tip: str) -> Button:
-        return Button(text, lambda: action(self._desk.order.control) if self._desk.order else None, tip, large=True)
+        return Button(
+            text,
+            lambda: action(self._model.shown.request.control) if self._model.shown.request else None,
+            tip,
+            large=True,
+        )
 
     def refresh(self, *, is_valid: bool, is_simulated: bool) -> None:
         """A simulated rig may be started without arming."""
-        desk, state, order = self._desk, self._desk.state, self._desk.order
-        is_idle = not desk.is_started and not desk.is_rehearsing
+        model, state, request = self._model, self._model.shown.state, self._model.shown.request
+        is_idle = not model.is_started and not model.is_rehearsing
         is_armed = state in (State.ARMING, State.ARMED) and is_idle
-        control = order.control if order and state is State.RUNNING and not order.control.ending else None
+        control = request.control if request and state is State.RUNNING and not request.control.ending else None
         self.link.setText("Connect" if state is State.OFFLINE else "Disconnect")
         self.link.setEnabled(is_idle and state is not State.CLOSING)
         self.arm.setText("Disarm" if is_armed else "Arm")
@@ -147,7 +159,7 @@ class Controls(QWidget):
         self.resume.setEnabled(control is not None and control.paused)
         self.finish.setEnabled(control is not None)
         self.test.setEnabled(is_idle and state in (State.PREVIEW, State.ARMED))
-        progress = status.progress(desk)
+        progress = status.progress(model)
         self.step_text.put(progress.text)
         self.step.setValue(round(progress.share * self.step.maximum()))
 

@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 from acquisition.config.experiment import load_experiment
-from acquisition.gui.model.controller import Desk
 from acquisition.gui.model.pacing import SLOWEST
 from acquisition.gui.system_check import cannot_import, require_display
 from acquisition.live.session import check
@@ -32,4 +31,4 @@ def launch(rig: str, protocol: str, out: Path | None, seed: int | None, speed: f
         from acquisition.gui.application import run_window
     except ImportError as error:
         raise InputError(cannot_import(error)) from error
-    return run_window(Desk(out, speed or 1.0, seed), first, (rig, protocol), start=start)
+    return run_window(first, (rig, protocol), out, speed or 1.0, seed, start=start)

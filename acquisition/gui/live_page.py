@@ -1,36 +1,45 @@
 """What the rig is doing now."""
 
 from datetime import datetime
+from functools import partial
 
 from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
 
 from acquisition.config.experiment import Experiment
 from acquisition.gui import style
+from acquisition.gui.background import Worker
 from acquisition.gui.gauges import Gauges
-from acquisition.gui.model.controller import Desk, State
+from acquisition.gui.model.controller import Run
+from acquisition.gui.model.discharge_marking import DischargeMarker
 from acquisition.gui.model.frames import clock_text
 from acquisition.gui.model.protocol_check import has_trains, watches_discharges
-from acquisition.gui.model.signal_source import Footage, live_footage
+from acquisition.gui.model.signal_source import SignalSource, live_source
+from acquisition.gui.model.states import State
+from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.plots import Plots
-from acquisition.gui.simulator_panel import PracticePanel
+from acquisition.gui.simulator_panel import SimulatorPanel
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Scroll, Text, column, panel, row, split
 from acquisition.report.text.dose import dose_text
+from protocols.plans.base import Record
 
 _SPANS_S = (0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
 _MOST_LINES = 1000
 
 
 class LivePage(QWidget):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, model: WindowModel) -> None:
         super().__init__()
-        self._desk = desk
+        self._model = model
         self.traces, self.plots = Traces("Connect to see the signal.", _SPANS_S), Plots()
         self.traces.canvas.wheeled.connect(self._scroll)
-        self._frozen: Footage | None = None
+        self._frozen: SignalSource | None = None
         self._frozen_stop = 0.0
         self._expected: Experiment | None = None
+        self._marked: Run | None = None
+        self._marker: DischargeMarker | None = None
+        self._marking = Worker(self, lambda found: found.add_to_session(), self._give_up_marking)
         self.freeze = Button("Freeze (F3)", self._freeze, "Hold the picture; the wheel then scrolls back a minute.")
         self.freeze.setCheckable(True)
         self.freeze.setShortcut("F3")
@@ -39,10 +48,10 @@ class LivePage(QWidget):
 
         self.dose, self.gauges = Text(wrap=True), Gauges("Nothing has been delivered.")
         self.dose.setFont(style.sized(12))
-        self.practice = PracticePanel(desk)
+        self.simulator = SimulatorPanel(model)
         self.side = QTabWidget()
         self.side.addTab(Scroll(panel(column(self.dose, self.gauges, grow=self.gauges, margin=4))), "Dose used")
-        self.side.addTab(Scroll(self.practice), "Simulator")
+        self.side.addTab(Scroll(self.simulator), "Simulator")
         self.log, self.note = QPlainTextEdit(), QLineEdit()
         self.log.setReadOnly(True)
         self.log.setMaximumBlockCount(_MOST_LINES)
@@ -60,15 +69,15 @@ class LivePage(QWidget):
         self.setLayout(row(split("live", [(views, 74), (side, 26)]), margin=4))
 
     def _take_note(self) -> None:
-        self._desk.note(self.note.text().strip() or "mark")
+        self._model.rig.note(self.note.text().strip() or "mark")
         self.note.clear()
 
     def _freeze(self) -> None:
-        self._frozen = live_footage(self._desk, frozen=True) if self.freeze.isChecked() else None
+        self._frozen = live_source(self._model.shown, frozen=True) if self.freeze.isChecked() else None
         self._frozen_stop = self._frozen.signal.count if self._frozen else 0
         self.freeze.setChecked(self._frozen is not None)
 
-    def thaw(self) -> None:
+    def unfreeze(self) -> None:
         self.freeze.setChecked(False)
         self._frozen = None
 
@@ -78,13 +87,29 @@ class LivePage(QWidget):
             length = self.traces.span_s * signal.stream.rate_hz
             self._frozen_stop = min(signal.count, max(signal.first + length, self._frozen_stop - notches * length / 5))
 
+    def mark_discharges(self) -> None:
+        """Those of a plain recording. Other protocols have theirs in the journal."""
+        run = self._model.shown.run
+        if run is not self._marked:
+            is_plain = run and isinstance(run.request.experiment.protocol, Record)
+            self._marked, self._marker = run, DischargeMarker(run.state) if run and is_plain else None
+        if run and run.session.feed and (marker := self._marker) and not self._marking.is_busy:
+            final = run.request is not self._model.shown.request
+            trace = run.session.feed.trace(run.request.experiment.rig.sites[0].record)
+            self._marking.ask(partial(marker.find, trace, final=final))
+            self._marker = None if final else marker
+
+    def _give_up_marking(self, text: str) -> None:
+        self._marker = None
+        self._model.messages.log(f"Discharges are not marked. {text}")
+
     def draw_traces(self) -> None:
-        footage = self._frozen or live_footage(self._desk)
-        self.traces.show_footage(footage, self._frozen_stop if self._frozen else None)
+        source = self._frozen or live_source(self._model.shown)
+        self.traces.show_source(source, self._frozen_stop if self._frozen else None)
         stamps = {
-            "SIMULATED": footage is not None and footage.signal.stream.simulated,
+            "SIMULATED": source is not None and source.signal.stream.simulated,
             "FROZEN": self._frozen is not None,
-            "DISCONNECTED": self._desk.state is State.OFFLINE,
+            "DISCONNECTED": self._model.shown.state is State.OFFLINE,
         }
         if (stamp := ", ".join(word for word, holds in stamps.items() if holds)) != self.traces.canvas.stamp:
             self.traces.canvas.stamp = stamp
@@ -92,25 +117,25 @@ class LivePage(QWidget):
 
     def refresh(self, chosen: Experiment | None) -> None:
         """``chosen`` is what the set-up page has, and decides the plots until a session has begun."""
-        desk, run = self._desk, self._desk.run
-        while desk.lines and self.isVisible():
-            time_s, text = desk.lines.popleft()
+        model, run = self._model, self._model.shown.run
+        while model.messages.lines and self.isVisible():
+            time_s, text = model.messages.lines.popleft()
             self.log.appendPlainText(
                 f"{f'At {datetime.now():%H:%M}' if time_s is None else clock_text(time_s)}  {text}"
             )
             if (bar := self.log.verticalScrollBar()) and not self.log.underMouse():
                 self.log.moveCursor(QTextCursor.End)
                 bar.setValue(bar.maximum())
-        experiment = run.order.experiment if run else chosen
+        experiment = run.request.experiment if run else chosen
         if experiment and experiment != self._expected:
             self._expected, protocol = experiment, experiment.protocol
             self.plots.expect(
                 trains=has_trains(protocol, experiment.rig.sites), discharges=watches_discharges(protocol)
             )
             self.side.setTabVisible(1, experiment.rig.is_dry_run)
-        self.practice.refresh()
+        self.simulator.refresh()
         if self.isVisible():
-            self.plots.show_footage(live_footage(desk))
-            total = run.story.ledger.total if run else None
+            self.plots.show_source(live_source(model.shown))
+            total = run.state.ledger.total if run else None
             self.dose.say(f"So far: {dose_text(vars(total))}" if total and total.charge_uc else "")
-            self.gauges.show_margins(run.story.margins() if run else [])
+            self.gauges.show_margins(run.state.margins() if run else [])

@@ -12,10 +12,10 @@ from PyQt5.QtGui import QBrush, QGuiApplication
 from PyQt5.QtWidgets import QStackedLayout, QWidget
 
 from acquisition.gui import style
-from acquisition.gui.model.background import Errand
+from acquisition.gui.background import Worker
 from acquisition.gui.model.responses import NONE_YET, Responses, responses
-from acquisition.gui.model.session_state import Story
-from acquisition.gui.model.signal_source import Footage
+from acquisition.gui.model.session_state import SessionState
+from acquisition.gui.model.signal_source import SignalSource
 from acquisition.gui.widgets import Line, Text, column, row, set_colours
 from analysis.indices import W_THRESHOLD
 from protocols.history import Row
@@ -95,7 +95,7 @@ class Plot(QWidget):
         return unit_s
 
 
-class _Looks:
+class _SiteStyles:
     """A colour and a shape for each site. Filled means that the train drew a response."""
 
     def __init__(self) -> None:
@@ -103,8 +103,8 @@ class _Looks:
         self._brushes = [pg.mkBrush(colour) for colour in style.SERIES]
         self._hollow = pg.mkBrush(style.WHITE)
 
-    def of(self, story: Story, rows: Sequence[Row]) -> dict[str, list[Any]]:
-        order = {name: place for place, name in enumerate(story.sites)}
+    def of(self, session: SessionState, rows: Sequence[Row]) -> dict[str, list[Any]]:
+        order = {name: place for place, name in enumerate(session.sites)}
         places = [order[each["site"]] for each in rows]
         colours = [place % len(style.SERIES) for place in places]
         return {
@@ -147,64 +147,64 @@ class ResponsePlot(Plot):
 
 
 class RampPlot(Plot):
-    def __init__(self, looks: _Looks) -> None:
+    def __init__(self, styles: _SiteStyles) -> None:
         super().__init__(
             "w (filled: responds)", "Intensity, µA", "w", "w against intensity appears with the first train."
         )
-        self._looks = looks
+        self._styles = styles
         place = {"position": 0.02, "color": style.INK, "anchors": [(0, 1), (0, 1)]}
         pen = _pen(style.GREY, 1, Qt.PenStyle.DashLine)
         self.threshold = self._add(pg.InfiniteLine(W_THRESHOLD, 0, pen, label=f"{W_THRESHOLD:g}", labelOpts=place))
         self.threshold.label.setFont(style.sized(11))
         self.points = self._add_points()
 
-    def show_story(self, story: Story | None) -> None:
-        rows = _thinned([each for each in story.rows if each["judged"]]) if story else []
+    def show_session(self, session: SessionState | None) -> None:
+        rows = _thinned([each for each in session.rows if each["judged"]]) if session else []
         self._reveal(bool(rows))
-        if story and rows:
+        if session and rows:
             xs, ws = ([each[key] for each in rows] for key in ("intensity_ua", "w"))
-            self.points.setData(xs, ws, **self._looks.of(story, rows))
+            self.points.setData(xs, ws, **self._styles.of(session, rows))
             self.axes.setXRange(0.93 * min(xs), 1.07 * max(xs), padding=0)
             self.axes.setYRange(min(0, *ws), 1.1 * max(1.2 * W_THRESHOLD, *ws), padding=0.03)
 
 
 class _NneiPlot(Plot):
-    def __init__(self, looks: _Looks, title: str, x_label: str, when_empty: str) -> None:
+    def __init__(self, styles: _SiteStyles, title: str, x_label: str, when_empty: str) -> None:
         super().__init__(title, x_label, "NNEI, 95 % interval", when_empty)
-        self._looks = looks
+        self._styles = styles
         self.bars = self._add(pg.ErrorBarItem(x=np.zeros(0), y=np.zeros(0), pen=_pen("#999999")))
         self.points = self._add_points()
         self.axes.setYRange(0, 1, padding=0.04)
 
-    def _draw(self, story: Story, xs: Sequence[float], rows: Sequence[Row]) -> None:
+    def _draw(self, session: SessionState, xs: Sequence[float], rows: Sequence[Row]) -> None:
         values = np.array([each["nnei"] for each in rows])
         low, high = np.array([each["nnei_ci95"] or (each["nnei"],) * 2 for each in rows]).T
         self.bars.setData(x=np.array(xs), y=values, bottom=values - low, top=high - values)
-        self.points.setData(xs, values, **self._looks.of(story, rows))
+        self.points.setData(xs, values, **self._styles.of(session, rows))
 
 
 class CoursePlot(_NneiPlot):
-    def __init__(self, looks: _Looks) -> None:
-        super().__init__(looks, "NNEI over time", "Time", "NNEI appears once the intensity is found.")
+    def __init__(self, styles: _SiteStyles) -> None:
+        super().__init__(styles, "NNEI over time", "Time", "NNEI appears once the intensity is found.")
         self.notes = self._add(pg.PlotCurveItem(pen=_pen(style.BLUE, 1, Qt.PenStyle.DotLine)))
 
-    def show_story(self, story: Story | None) -> None:
-        rows = _thinned(measured_rows(story.rows)) if story else []
+    def show_session(self, session: SessionState | None) -> None:
+        rows = _thinned(measured_rows(session.rows)) if session else []
         self._reveal(bool(rows))
-        if story and rows:
+        if session and rows:
             unit_s = self._set_time_range(rows[-1]["start_s"])
-            self._draw(story, [each["start_s"] / unit_s for each in rows], rows)
-            times = np.array([time_s / unit_s for time_s, _ in story.notes])
+            self._draw(session, [each["start_s"] / unit_s for each in rows], rows)
+            times = np.array([time_s / unit_s for time_s, _ in session.notes])
             self.notes.setData(times.repeat(2), np.tile([0.0, 1.0], len(times)), connect="pairs")
 
 
 class SitePlot(_NneiPlot):
-    def __init__(self, looks: _Looks) -> None:
-        super().__init__(looks, "NNEI by site", "Site", "The mean of each site appears here.")
+    def __init__(self, styles: _SiteStyles) -> None:
+        super().__init__(styles, "NNEI by site", "Site", "The mean of each site appears here.")
 
-    def show_story(self, story: Story | None) -> None:
+    def show_session(self, session: SessionState | None) -> None:
         groups: dict[str, list[Row]] = {}
-        for each in measured_rows(story.rows) if story else ():
+        for each in measured_rows(session.rows) if session else ():
             groups.setdefault(each["site"], []).append(each)
         # A curve measures at several settings, and a mean across those would mean nothing.
         is_alike = all(len({_setting(each) for each in rows}) == 1 for rows in groups.values())
@@ -213,16 +213,16 @@ class SitePlot(_NneiPlot):
             "The mean of each site appears here." if is_alike else "The trains differ, so have no mean."
         )
         self._reveal(bool(means) and is_alike)
-        if story and means:
+        if session and means:
             rows = [
                 {"site": site, "nnei": mean["mean"], "nnei_ci95": mean["ci95"], "responds": mean["responding"] > 0}
                 for site, mean in means
             ]
-            self._draw(story, range(len(rows)), rows)
+            self._draw(session, range(len(rows)), rows)
             self.axes.setXRange(-0.5, len(rows) - 0.5, padding=0)
             # Names that do not fit give way to the numbers of the key.
             fits = sum(len(site) + 1 for site, _ in means) <= _MOST_LETTERS
-            numbers = {site: str(number) for number, site in enumerate(story.sites, 1)}
+            numbers = {site: str(number) for number, site in enumerate(session.sites, 1)}
             names = [(place, site if fits else numbers[site]) for place, (site, _) in enumerate(means)]
             self.axes.getAxis("bottom").setTicks([names[:: -(-len(names) // _MOST_NAMED_SITES)]])
 
@@ -237,11 +237,11 @@ class RatioPlot(Plot):
         self.points = self._add(pg.ScatterPlotItem(size=6, pen=None, brush=style.GREEN))
         self.axes.setYRange(0, 1, padding=0.04)
 
-    def show_story(self, story: Story | None) -> None:
-        self._reveal(bool(story and story.ratios))
-        if story and story.ratios:
-            epochs_s = np.array([epoch[:2] for epoch in story.dc_epochs]).reshape(-1, 2)
-            times_s, ratios = np.array(story.ratios).T
+    def show_session(self, session: SessionState | None) -> None:
+        self._reveal(bool(session and session.ratios))
+        if session and session.ratios:
+            epochs_s = np.array([epoch[:2] for epoch in session.dc_epochs]).reshape(-1, 2)
+            times_s, ratios = np.array(session.ratios).T
             unit_s = self._set_time_range(max(times_s[-1], epochs_s.max(initial=0)))
             self.line.setData(times_s / unit_s, ratios, connect="finite")
             self.points.setData(times_s[~np.isnan(ratios)] / unit_s, ratios[~np.isnan(ratios)])
@@ -249,16 +249,16 @@ class RatioPlot(Plot):
             self.epochs.setVisible(bool(len(epochs_s)))
             if len(epochs_s):
                 filled, hollow = QBrush(style.tint(style.PURPLE, 110)), QBrush()
-                brushes = [hollow if stage == "anodal" else filled for _, _, stage in story.dc_epochs]
+                brushes = [hollow if stage == "anodal" else filled for _, _, stage in session.dc_epochs]
                 self.epochs.setOpts(x0=epochs_s[:, 0] / unit_s, x1=epochs_s[:, 1] / unit_s, brushes=brushes)
 
 
-def _site_key(story: Story) -> str:
-    probed = {each["site"] for each in story.rows}
+def _site_key(session: SessionState) -> str:
+    probed = {each["site"] for each in session.rows}
     entries = [
         f'<span style="color: {style.SERIES[place % len(style.SERIES)]}">{style.GLYPHS[place % len(style.GLYPHS)]}'
         f"</span>&nbsp;{place + 1}&nbsp;{html.escape(site[:30])}"
-        for place, site in enumerate(story.sites)
+        for place, site in enumerate(session.sites)
         if site in probed
     ]
     return " &nbsp; ".join(["Sites:", *entries[:_MOST_IN_KEY]]) + (" …" if len(entries) > _MOST_IN_KEY else "")
@@ -280,11 +280,11 @@ class Plots(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        looks = _Looks()
-        self.responses, self.ramp, self.ratio = ResponsePlot(), RampPlot(looks), RatioPlot()
-        self.course, self.by_site = CoursePlot(looks), SitePlot(looks)
+        styles = _SiteStyles()
+        self.responses, self.ramp, self.ratio = ResponsePlot(), RampPlot(styles), RatioPlot()
+        self.course, self.by_site = CoursePlot(styles), SitePlot(styles)
         self._evoked = (self.responses, self.ramp, self.course, self.by_site)
-        self._cleaning: Errand[Responses | str] = Errand(self.responses.show_responses, self.responses.show_responses)
+        self._cleaning = Worker(self, self.responses.show_responses, self.responses.show_responses)
         self._drawn: object = None
         self._train: object = None
         self._key, box = Text(wrap=True), row()
@@ -302,17 +302,16 @@ class Plots(QWidget):
         self.ratio.setVisible(discharges)
         self.setVisible(trains or discharges)
 
-    def show_footage(self, footage: Footage | None, number: int | None = None) -> None:
+    def show_source(self, source: SignalSource | None, number: int | None = None) -> None:
         """With the responses to the train ``number``, or else to the last."""
-        self._cleaning.poll()
-        story = footage.story if footage else None
-        key = story and (story, len(story.rows), len(story.notes), len(story.ratios), len(story.dc_epochs))
+        session = source.session if source else None
+        key = session and (session, len(session.rows), len(session.notes), len(session.ratios), len(session.dc_epochs))
         if key != self._drawn:
             self._drawn = key
-            self._key.say(_site_key(story) if story and len(story.sites) > 1 and story.rows else "")
+            self._key.say(_site_key(session) if session and len(session.sites) > 1 and session.rows else "")
             for plot in (self.ramp, self.course, self.by_site, self.ratio):
-                plot.show_story(story)
-        number = number or (story.rows[-1]["number"] if story and story.rows else None)
-        if (story, number) != self._train:
-            self._train = (story, number)
-            self._cleaning.ask(partial(responses, footage, number))
+                plot.show_session(session)
+        number = number or (session.rows[-1]["number"] if session and session.rows else None)
+        if (session, number) != self._train:
+            self._train = (session, number)
+            self._cleaning.ask(partial(responses, source, number))

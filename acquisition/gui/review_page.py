@@ -8,10 +8,10 @@ from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QListWidget, QScrollBar, QWidget
 
 from acquisition.gui import dialogs, style
-from acquisition.gui.model.background import Errand
+from acquisition.gui.background import Worker
 from acquisition.gui.model.protocol_check import has_trains
-from acquisition.gui.model.review_list import KINDS, Landmark, landmarks, report_of
-from acquisition.gui.model.signal_source import Archive, open_archive
+from acquisition.gui.model.review_list import KINDS, JumpTarget, jump_targets, report_of
+from acquisition.gui.model.signal_source import OpenedSession, open_session
 from acquisition.gui.plots import Plots
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row, split
@@ -24,11 +24,11 @@ _LEAD = 0.15  # of the width, before what is jumped to
 class ReviewPage(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.archive: Archive | None = None
-        self._landmarks: list[Landmark] = []
+        self.opened: OpenedSession | None = None
+        self._targets: list[JumpTarget] = []
         self._train: int | None = None
-        self._opening = Errand(self._show_archive, self._complain)
-        self._reporting = Errand(self._show_report, self._complain)
+        self._opening = Worker(self, self._show_opened, self._complain)
+        self._reporting = Worker(self, self._show_report, self._complain)
         self.open = Button("Open a session…", lambda: dialogs.ask_for_folder(self, "Open a session", self.open_folder))
         self.report = Button("Open its report", self._open_report)
         self.headline = Text("No session is open.", wrap=True)
@@ -43,7 +43,7 @@ class ReviewPage(QWidget):
         self.plots.picked.connect(self._jump_to_train)
         self.plots.hide()
         self.kind = Choice(KINDS.items())
-        self.kind.currentIndexChanged.connect(self._list_landmarks)
+        self.kind.currentIndexChanged.connect(self._list_targets)
         self.places = QListWidget()
         self.places.setUniformItemSizes(True)
         self.places.setFont(style.sized(12))
@@ -59,26 +59,26 @@ class ReviewPage(QWidget):
 
     def open_folder(self, folder: Path) -> None:
         self.headline.say(f"Opening {folder}…")
-        self._opening.ask(partial(open_archive, folder))
+        self._opening.ask(partial(open_session, folder))
 
     def _complain(self, text: str) -> None:
-        still = f" The session below is {self.archive.folder}." if self.archive else ""
+        still = f" The session below is {self.opened.folder}." if self.opened else ""
         self.headline.say(text + still, is_problem=True)
 
-    def _show_archive(self, archive: Archive) -> None:
-        self.archive, self._train, story = archive, None, archive.footage.story
-        assert story is not None
-        parts = filter(None, [archive.folder.resolve().name, archive.damage, archive.headline])
-        self.headline.say("  ·  ".join(parts), is_problem=bool(archive.damage))
-        self.traces.canvas.stamp = "STORED" + ", SIMULATED" * archive.footage.signal.stream.simulated
-        trains = bool(story.rows) or has_trains(archive.protocol, list(story.sites.values()))
-        self.plots.expect(trains=trains, discharges=bool(story.ratios))
+    def _show_opened(self, opened: OpenedSession) -> None:
+        self.opened, self._train, session = opened, None, opened.source.session
+        assert session is not None
+        parts = filter(None, [opened.folder.resolve().name, opened.damage, opened.headline])
+        self.headline.say("  ·  ".join(parts), is_problem=bool(opened.damage))
+        self.traces.canvas.stamp = "STORED" + ", SIMULATED" * opened.source.signal.stream.simulated
+        trains = bool(session.rows) or has_trains(opened.protocol, list(session.sites.values()))
+        self.plots.expect(trains=trains, discharges=bool(session.ratios))
         self._fit_position()
         self.position.setValue(0)
-        self._list_landmarks()
+        self._list_targets()
 
     def _fit_position(self) -> None:
-        signal, width = self.archive.footage.signal if self.archive else None, self.traces.span_s * _STEPS_PER_S
+        signal, width = self.opened.source.signal if self.opened else None, self.traces.span_s * _STEPS_PER_S
         length = signal.count / signal.stream.rate_hz * _STEPS_PER_S if signal else 0
         self.position.setRange(0, max(0, round(length - width)))
         self.position.setPageStep(round(width))
@@ -87,29 +87,29 @@ class ReviewPage(QWidget):
     def _scroll(self, notches: float) -> None:
         self.position.setValue(self.position.value() - round(notches * self.position.singleStep()))
 
-    def _list_landmarks(self) -> None:
-        self._landmarks = landmarks(self.archive.footage, self.kind.currentData()) if self.archive else []
+    def _list_targets(self) -> None:
+        self._targets = jump_targets(self.opened.source, self.kind.currentData()) if self.opened else []
         self.places.clear()
-        self.places.addItems([landmark.text for landmark in self._landmarks] or ["There are none."])
+        self.places.addItems([target.text for target in self._targets] or ["There are none."])
 
     def _jump_to_row(self, place: int) -> None:
-        if 0 <= place < len(self._landmarks):
-            self._jump(self._landmarks[place])
+        if 0 <= place < len(self._targets):
+            self._jump(self._targets[place])
 
     def _jump_to_train(self, number: int) -> None:
-        for landmark in landmarks(self.archive.footage, "train") if self.archive else ():
-            if landmark.train == number:
-                self._jump(landmark)
+        for target in jump_targets(self.opened.source, "train") if self.opened else ():
+            if target.train == number:
+                self._jump(target)
 
-    def _jump(self, landmark: Landmark) -> None:
-        assert self.archive is not None
-        start_s = landmark.sample / self.archive.footage.signal.stream.rate_hz - _LEAD * self.traces.span_s
+    def _jump(self, target: JumpTarget) -> None:
+        assert self.opened is not None
+        start_s = target.sample / self.opened.source.signal.stream.rate_hz - _LEAD * self.traces.span_s
         self.position.setValue(round(start_s * _STEPS_PER_S))
-        self._train = landmark.train or self._train
+        self._train = target.train or self._train
 
     def _open_report(self) -> None:
-        if self.archive:
-            self.open_report_of(self.archive.folder)
+        if self.opened:
+            self.open_report_of(self.opened.folder)
 
     def open_report_of(self, folder: Path) -> None:
         self._reporting.ask(partial(report_of, folder))
@@ -119,11 +119,9 @@ class ReviewPage(QWidget):
             self.headline.say(f"No browser could be started. The report is {path.resolve()}", is_problem=True)
 
     def refresh(self) -> None:
-        self._opening.poll()
-        self._reporting.poll()
-        self.report.setEnabled(self.archive is not None and not self._reporting.is_busy)
-        if self.archive and self.isVisible():
-            footage = self.archive.footage
+        self.report.setEnabled(self.opened is not None and not self._reporting.is_busy)
+        if self.opened and self.isVisible():
+            source = self.opened.source
             stop_s = self.position.value() / _STEPS_PER_S + self.traces.span_s
-            self.traces.show_footage(footage, stop_s * footage.signal.stream.rate_hz)
-            self.plots.show_footage(footage, self._train)
+            self.traces.show_source(source, stop_s * source.signal.stream.rate_hz)
+            self.plots.show_source(source, self._train)

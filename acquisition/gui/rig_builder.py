@@ -5,16 +5,15 @@ from dataclasses import replace
 from functools import partial
 
 from pydantic import Field
-from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
 from acquisition.config.rig import AmplifierSettings, Rig, rig_from_table
 from acquisition.config.settings_files import Table
+from acquisition.gui.background import Worker
 from acquisition.gui.dialogs import Dialog
-from acquisition.gui.form import Entry, Form
+from acquisition.gui.form import FieldEditor, Form
 from acquisition.gui.model import fields
-from acquisition.gui.model.background import Errand
-from acquisition.gui.model.device_search import Found, search
+from acquisition.gui.model.device_search import FoundDevices, search
 from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row
 from drivers.channels import numbered, unique_names
 from drivers.errors import StimloopError, listing
@@ -32,10 +31,10 @@ class _Sites(Settings):
     sites: list[Site] = Field(min_length=1)
 
 
-def _offered(field: fields.Field) -> fields.Field:
+def _offered(field: fields.FormField) -> fields.FormField:
     if field.key == "electrode":
         hint = 'A preset, or { area_mm2 = 0.015, material = "steel" }'
-        return fields.Field(field.key, "toml", choices=("", *ELECTRODES), help=hint, suggests=True)
+        return fields.FormField(field.key, "toml", choices=("", *ELECTRODES), help=hint, suggests=True)
     inner = tuple(map(_offered, field.inner))
     return replace(
         field, inner=inner, suggests=field.key in ("port", "stream", "host", "source_id", "sync_stream", *_CHANNEL_KEYS)
@@ -54,9 +53,11 @@ class RigBuilder(Dialog):
         super().__init__(parent, "Build a rig")
         self._use = use
         self._table = {"sites": [{}]} if rig.is_dry_run else rig.as_table()
-        self._found, self._channels = Found([], [], []), tuple[str, ...]()
-        self._searches = Errand(self._show_found, self._complain)
-        self._descriptions = Errand(self._show_stream, self._complain)
+        self._found, self._channels = FoundDevices([], [], []), tuple[str, ...]()
+        self._searches = Worker(self, self._show_found, self._complain)
+        for signal in (self._searches.done, self._searches.failed):
+            signal.connect(lambda: self.search.setEnabled(True))
+        self._descriptions = Worker(self, self._show_stream, self._complain)
 
         stimulator = self._table.get("stimulator", {})
         self.driver = Choice((name, name) for name in dict.fromkeys([stimulator.get("driver", _DRIVERS[0]), *_DRIVERS]))
@@ -84,9 +85,6 @@ class RigBuilder(Dialog):
         top = row(self.search, self.loopback, None)
         self.setLayout(column(top, self.message, forms, buttons, grow=forms, margin=10))
         self.resize(1100, 620)
-        self._timer = QTimer(self)
-        self._timer.timeout.connect(self._poll)
-        self._timer.start(50)
 
     def _fill_stimulator(self) -> None:
         driver, table = self.driver.currentText(), self._table.get("stimulator", {})
@@ -94,19 +92,15 @@ class RigBuilder(Dialog):
         self._stimulator_area.setWidget(self.stimulator)
         self._suggest(self.stimulator, ("port",), [port for port, _ in self._found.ports])
 
-    def _poll(self) -> None:
-        self._searches.poll()
-        self._descriptions.poll()
-        self.search.setEnabled(not self._searches.is_busy)
-
     def _complain(self, text: str) -> None:
         self.message.say(text, is_problem=True)
 
     def _search(self) -> None:
         self.message.say("Searching…")
+        self.search.setEnabled(False)
         self._searches.ask(partial(search, loopback=self.loopback.isChecked()))
 
-    def _show_found(self, found: Found) -> None:
+    def _show_found(self, found: FoundDevices) -> None:
         self._found = found
         self._say_found()
         self._suggest(self.stimulator, ("port",), [port for port, _ in found.ports])
@@ -147,13 +141,13 @@ class RigBuilder(Dialog):
 
     def _suggest_for_new_sites(self) -> None:
         for path, part, _ in self.sites.walk():
-            if path[-1] == "record" and isinstance(part, Entry) and not part.suggested:
+            if path[-1] == "record" and isinstance(part, FieldEditor) and not part.suggested:
                 part.suggest(self._channels)
 
     @staticmethod
     def _suggest(form: Form, keys: tuple[str, ...], options: list[str]) -> None:
         for path, part, _ in form.walk():
-            if path[-1] in keys and isinstance(part, Entry):
+            if path[-1] in keys and isinstance(part, FieldEditor):
                 part.suggest(options)
 
     def _finish(self) -> None:

@@ -11,22 +11,23 @@ from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig, Subject, load_rig
 from acquisition.config.settings_files import Kind, presets
 from acquisition.gui import dialogs
+from acquisition.gui.background import Worker
 from acquisition.gui.form import Form
 from acquisition.gui.gauges import Gauges, TimelineView
 from acquisition.gui.model import settings_edits
-from acquisition.gui.model.background import Errand, sentence
-from acquisition.gui.model.controller import Desk
 from acquisition.gui.model.fields import fields_of
-from acquisition.gui.model.protocol_check import Forecast, forecast
+from acquisition.gui.model.protocol_check import ProtocolCheck, check_protocol
+from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.rig_builder import RigBuilder
 from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row, split
 from acquisition.report.text.dose import dose_text
+from acquisition.support.errors import error_text
 from drivers.errors import StimloopError
 from drivers.settings import Settings
 from protocols.plans.base import Protocol
 
 
-class Source(QWidget):
+class SettingsChooser(QWidget):
     """Pick a preset or a file, or save what is there. ``load`` and ``current`` may raise."""
 
     def __init__(self, kind: Kind, load: Callable[[str], None], current: Callable[[], Settings | None]) -> None:
@@ -51,7 +52,7 @@ class Source(QWidget):
                 self.show_name(str(name))
                 return
         except (StimloopError, OSError) as error:
-            self.message.say(sentence(error), is_problem=True)
+            self.message.say(error_text(error), is_problem=True)
         self.choice.setCurrentIndex(self._place)
 
     def show_name(self, name: str | None) -> None:
@@ -83,16 +84,16 @@ class SetupPage(QWidget):
     rig_chosen = pyqtSignal()
     edited = pyqtSignal()
 
-    def __init__(self, desk: Desk, first: Experiment, rig_name: str, protocol_name: str) -> None:
+    def __init__(self, model: WindowModel, first: Experiment, rig_name: str, protocol_name: str) -> None:
         super().__init__()
-        self._desk = desk
+        self._model = model
         self.wiring = first.rig
         self.rig: Rig | None = None
         self.protocol: Protocol | None = None
-        self._forecasts = Errand(self._show_forecast, lambda text: self._show_forecast(Forecast(None, text)))
+        self._checks = Worker(self, self._show_check, lambda text: self._show_check(ProtocolCheck(None, text)))
 
-        self.rigs = Source("rig", lambda name: self.use_rig(load_rig(name)), lambda: self.rig)
-        self.protocols = Source(
+        self.rigs = SettingsChooser("rig", lambda name: self.use_rig(load_rig(name)), lambda: self.rig)
+        self.protocols = SettingsChooser(
             "protocol", lambda name: self._use_protocol(settings_edits.load_protocol(name)), self._built
         )
         self.build = Button("Build…", self._build_rig, "Make a rig from the ports and streams that are found.")
@@ -134,14 +135,16 @@ class SetupPage(QWidget):
         self._subject_area.setWidget(self.subject_form)
 
     def _use_protocol(self, protocol: Protocol) -> None:
-        self._model, self._kind = type(protocol), protocol.kind
-        self.form = Form([field for field in fields_of(self._model) if field.key != "kind"], protocol.as_table())
+        self._protocol_type, self._kind = type(protocol), protocol.kind
+        self.form = Form(
+            [field for field in fields_of(self._protocol_type) if field.key != "kind"], protocol.as_table()
+        )
         self.form.changed.connect(self._read)
         self._protocol_area.setWidget(self.form)
         self._read()
 
     def _built(self) -> Protocol | None:
-        return self.form.build(self._model, {"kind": self._kind})
+        return self.form.build(self._protocol_type, {"kind": self._kind})
 
     def _read(self) -> None:
         self.protocol, self.rig = self._built(), None
@@ -152,18 +155,18 @@ class SetupPage(QWidget):
             except StimloopError as error:
                 self._subject_note.say(str(error), is_problem=True)
         self.edited.emit()
-        self.look_ahead()
+        self.check_again()
 
-    def look_ahead(self) -> None:
-        before = self._desk.account(self.wiring).ledger(self.wiring.sites)
+    def check_again(self) -> None:
+        before = self._model.dose(self.wiring).ledger(self.wiring.sites)
         dose = dose_text(vars(before.total))
         self.had.say(f"So far: {dose}. That counts against the limits." if before.sites else "")
         if self.protocol and self.rig:
-            self._forecasts.ask(partial(forecast, Experiment(self.protocol, self.rig, 0), before))
+            self._checks.ask(partial(check_protocol, Experiment(self.protocol, self.rig, 0), before))
         else:
-            self._forecasts.ask(lambda: Forecast(None, "Correct the fields that are marked."))
+            self._checks.ask(lambda: ProtocolCheck(None, "Correct the fields that are marked."))
 
-    def _show_forecast(self, found: Forecast) -> None:
+    def _show_check(self, found: ProtocolCheck) -> None:
         self.verdict.say(found.text, is_problem=found.refusal is not None)
         self.timeline.show_timeline(found.survey.timeline if found.survey else [])
         self.gauges.show_margins(found.survey.margins if found.survey else [])
@@ -172,19 +175,18 @@ class SetupPage(QWidget):
         RigBuilder(self, self.rig or self.wiring, self._use_built_rig).show()
 
     def _use_built_rig(self, rig: Rig) -> None:
-        if not self._desk.is_started:
+        if not self._model.is_started:
             self.use_rig(rig)
             self.rigs.show_name(None)
 
     def _rehearse(self) -> None:
         try:
             if self.protocol and self.rig:
-                self._desk.rehearse(self.protocol, self.rig)
+                self._model.rehearse(self.protocol, self.rig)
         except StimloopError as error:
             self.protocols.message.say(str(error), is_problem=True)
 
     def refresh(self) -> None:
-        self._forecasts.poll()
         for part in (self.rigs, self.protocols, self.subject_form, self.form):
-            part.setEnabled(not self._desk.is_started)
+            part.setEnabled(not self._model.is_started)
         self.rehearse.setEnabled(bool(self.protocol and self.rig))

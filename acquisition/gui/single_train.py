@@ -12,8 +12,8 @@ from acquisition.gui.dialogs import Dialog
 from acquisition.gui.form import Form
 from acquisition.gui.model import settings_edits
 from acquisition.gui.model.fields import fields_of
-from acquisition.gui.model.protocol_check import forecast
-from acquisition.gui.model.subject_dose import Account
+from acquisition.gui.model.protocol_check import check_protocol
+from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.gui.widgets import Button, Text, column, row
 from protocols.plans.base import Protocol
 from protocols.plans.nnei import Nnei
@@ -21,10 +21,15 @@ from protocols.plans.nnei import Nnei
 
 class SingleTrain(Dialog):
     def __init__(
-        self, parent: QWidget, like: Protocol | None, rig: Rig, account: Account, deliver: Callable[[Protocol], None]
+        self,
+        parent: QWidget,
+        like: Protocol | None,
+        rig: Rig,
+        dose: SubjectDose,
+        deliver: Callable[[Protocol], None],
     ) -> None:
         super().__init__(parent, "One test train")
-        self._rig, self._account, self._deliver = rig, account, deliver
+        self._rig, self._dose, self._deliver = rig, dose, deliver
         # None may be left empty: with no intensity, the protocol would ramp.
         known = {field.key: replace(field, optional=False) for field in fields_of(Nnei)}
         known["site"] = replace(known["site"], kind="choice", choices=tuple(site.name for site in rig.sites))
@@ -51,7 +56,7 @@ class SingleTrain(Dialog):
         if protocol is None:
             self.verdict.say("Correct the fields that are marked.", is_problem=True)
         else:
-            found = forecast(Experiment(protocol, self._rig, 0), self._account.ledger(self._rig.sites))
+            found = check_protocol(Experiment(protocol, self._rig, 0), self._dose.ledger(self._rig.sites))
             self.verdict.say(found.text, is_problem=found.refusal is not None)
             protocol = None if found.refusal else protocol
         return protocol

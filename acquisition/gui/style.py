@@ -43,7 +43,7 @@ def sized(pixels: int, *, bold: bool = False) -> QFont:
     return font
 
 
-def dress(app: QApplication) -> None:
+def apply_to(app: QApplication) -> None:
     """The same light look on every desktop, since the colours above are chosen for it."""
     app.setStyle("Fusion")
     palette = QPalette(QColor(PAPER), QColor(PAPER))

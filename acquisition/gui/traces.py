@@ -9,10 +9,10 @@ from PyQt5.QtGui import QColor
 from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QMenu, QPushButton, QWidget, QWidgetAction
 
 from acquisition.gui import style
+from acquisition.gui.background import Worker
 from acquisition.gui.canvas import Canvas
-from acquisition.gui.model.background import Errand
-from acquisition.gui.model.frames import Frame, Wanted, make_frame, scale_text
-from acquisition.gui.model.signal_source import Footage
+from acquisition.gui.model.frames import FrameRequest, make_frame, scale_text
+from acquisition.gui.model.signal_source import SignalSource
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row
 
 _SCALES_UV = (20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 50_000)
@@ -37,8 +37,8 @@ class ChannelChoice(QPushButton):
         menu.addAction(action)
         self.setMenu(menu)
 
-    def offer(self, footage: Footage) -> None:
-        names, own = footage.signal.stream.channels, tuple(sorted({*footage.recorded, *footage.logic}))
+    def offer(self, source: SignalSource) -> None:
+        names, own = source.signal.stream.channels, tuple(sorted({*source.recorded, *source.logic}))
         if (names, own) != self._offered:
             self._offered, self._own = (names, own), own
             self.list.clear()
@@ -66,7 +66,7 @@ class Traces(QWidget):
         self.scale = Choice([("auto", None), *((scale_text(uv, "µV"), uv) for uv in _SCALES_UV)], letters=6)
         self.span = Choice(((f"{s:g} s" if s < 120 else f"{s / 60:g} min", s) for s in spans_s), letters=5)
         self.span.setCurrentIndex(spans_s.index(10))
-        self._frames: Errand[Frame | None] = Errand(self.canvas.show_frame, self._fail)
+        self._frames = Worker(self, self.canvas.show_frame, self._fail)
         self._asked: object = None
         self.tools = row(self.channels, Text("Scale"), self.scale, Text("Width"), self.span)
         self.setLayout(column(self.tools, self.canvas, grow=self.canvas))
@@ -79,44 +79,43 @@ class Traces(QWidget):
         self.canvas.when_empty = text
         self.canvas.show_frame(None)
 
-    def show_footage(self, footage: Footage | None, stop: float | None = None) -> None:
+    def show_source(self, source: SignalSource | None, stop: float | None = None) -> None:
         """Up to the sample ``stop``, or the newest. Cheap to call again when nothing has changed."""
-        self._frames.poll()
-        wanted = footage and self.wanted(footage, stop)
+        request = source and self.request(source, stop)
         # A live signal is a new object each time, so it is told by its stream and its length.
-        key = wanted and (id(wanted.signal.stream), wanted.signal.count, vars(wanted) | {"signal": None})
+        key = request and (id(request.signal.stream), request.signal.count, vars(request) | {"signal": None})
         if key == self._asked:
             return
         self._asked = key
-        if footage and wanted:
-            self._frames.ask(partial(make_frame, wanted, self.inks(footage), self.canvas.frame))
+        if source and request:
+            self._frames.ask(partial(make_frame, request, self.inks(source), self.canvas.frame))
         else:
-            self.canvas.when_empty = "Choose a channel." if footage else self._when_empty
+            self.canvas.when_empty = "Choose a channel." if source else self._when_empty
             self._frames.ask(lambda: None)
 
-    def wanted(self, footage: Footage, stop: float | None) -> Wanted | None:
-        self.channels.offer(footage)
+    def request(self, source: SignalSource, stop: float | None) -> FrameRequest | None:
+        self.channels.offer(source)
         if not self.channels.columns:
             return None
-        signal, area, ratio = footage.signal, self.canvas.area(), self.canvas.devicePixelRatioF()
+        signal, area, ratio = source.signal, self.canvas.area(), self.canvas.devicePixelRatioF()
         stop = signal.count if stop is None else stop
         start = math.floor(stop - self.span_s * signal.stream.rate_hz)
-        spans = footage.story.spans.within(start, math.ceil(stop)) if footage.story else []
-        return Wanted(
+        spans = source.session.spans.within(start, math.ceil(stop)) if source.session else []
+        return FrameRequest(
             signal=signal,
             columns=self.channels.columns,
-            logic=footage.logic,
+            logic=source.logic,
             stop=stop,
             span_s=self.span_s,
             scale_uv=self.scale.currentData(),
-            spans=[replace(span) for span in spans],  # the story changes its own as events come
-            gaps=list(footage.gaps),
+            spans=[replace(span) for span in spans],  # the session changes its own as events come
+            gaps=list(source.gaps),
             size=(round(area.width() * ratio), round(area.height() * ratio)),
             pen=max(1, round(ratio)),
         )
 
-    def inks(self, footage: Footage) -> list[int]:
+    def inks(self, source: SignalSource) -> list[int]:
         def ink(channel: int) -> str:
-            return style.GREY if channel in footage.logic else style.INK if channel in footage.recorded else style.BLUE
+            return style.GREY if channel in source.logic else style.INK if channel in source.recorded else style.BLUE
 
         return [QColor(name).rgba() for name in [*map(ink, self.channels.columns), style.RED]]

@@ -1,4 +1,4 @@
-"""The window: its pages, and the beat on which it hears the desk and draws."""
+"""The window: its pages, and the timer on which it reads the model and draws."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,12 +10,14 @@ from PyQt5.QtWidgets import QApplication, QDialog, QMainWindow, QShortcut, QSpli
 
 from acquisition.config.experiment import Experiment
 from acquisition.gui import style
+from acquisition.gui.background import Worker
 from acquisition.gui.dialogs import Question
-from acquisition.gui.header import BannerView, Calls, Controls, HealthBar, Strip
+from acquisition.gui.header import BannerView, Controls, HealthBar, MessageStrips, Strip
 from acquisition.gui.live_page import LivePage
 from acquisition.gui.model import settings_edits, status
-from acquisition.gui.model.background import Errand
-from acquisition.gui.model.controller import Desk, Notice, State
+from acquisition.gui.model.messages import Notice
+from acquisition.gui.model.states import State
+from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.review_page import ReviewPage
 from acquisition.gui.setup_page import SetupPage
 from acquisition.gui.single_train import SingleTrain
@@ -24,23 +26,23 @@ from acquisition.gui.widgets import Button, column, panel, row
 from acquisition.support.files import free_bytes
 from protocols.plans.base import Protocol
 
-_BEAT_MS = 33
-_BEATS_FOR_PLOTS, _BEATS_FOR_DISK = 6, 60
+_REFRESH_MS = 33
+_REFRESHES_FOR_PLOTS, _REFRESHES_FOR_DISK = 6, 60
 _LAYOUT = "layout-1"
 _FIRST_SIZE = (1340, 690)  # what a screen of 1366 by 768 leaves
 _FRAME = QSize(10, 40)
 
 
-class Window(QMainWindow):
-    def __init__(self, desk: Desk, first: Experiment, names: tuple[str, str], memory: QSettings) -> None:
+class MainWindow(QMainWindow):
+    def __init__(self, model: WindowModel, first: Experiment, names: tuple[str, str], memory: QSettings) -> None:
         """``names`` are those of the rig and the protocol of ``first``. ``memory`` keeps the layout."""
         super().__init__()
-        self.desk, self._memory = desk, memory
-        self._beats, self._is_leaving = 0, False
+        self.model, self._memory = model, memory
+        self._refreshes, self._is_leaving = 0, False
         self._was_started, self._may_stay = False, True
         self._free_bytes: int | None = None
-        self._disk: Errand[int | None] = Errand(self._keep_free_bytes, lambda _: self._keep_free_bytes(None))
-        self.setup, self.live, self.review = SetupPage(desk, first, *names), LivePage(desk), ReviewPage()
+        self._disk = Worker(self, self._keep_free_bytes, lambda _: self._keep_free_bytes(None))
+        self.setup, self.live, self.review = SetupPage(model, first, *names), LivePage(model), ReviewPage()
         self._lay_out()
         self.setup.edited.connect(self._withdraw)
         self.setup.rig_chosen.connect(self._change_rig)
@@ -50,9 +52,9 @@ class Window(QMainWindow):
         self._recall_layout()
         self._change_rig()
         self._timer = QTimer(self)
-        self._timer.timeout.connect(self.beat)
-        self._timer.start(_BEAT_MS)
-        self.beat()
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(_REFRESH_MS)
+        self.refresh()
 
     def _lay_out(self) -> None:
         self.setWindowTitle("stimloop")
@@ -60,7 +62,7 @@ class Window(QMainWindow):
         self.rig_banner.setFixedWidth(300)
         self.stop = StopButton(self.switch_off)
         actions = {"link": self._link, "arm": self._arm, "start": self.start, "test": self._test_train}
-        self.controls, self.calls, self.health = Controls(self.desk, actions), Calls(self.desk), HealthBar()
+        self.controls, self.strips, self.health = Controls(self.model, actions), MessageStrips(self.model), HealthBar()
         self.review_last = Button("Review", lambda: self._with_last_folder(self.review.open_folder))
         self.report_last = Button("Report", lambda: self._with_last_folder(self._open_with_report))
         self.notice = Strip(self.review_last, self.report_last, Button("Hide", self._hide_notice), bold=False)
@@ -71,13 +73,13 @@ class Window(QMainWindow):
         self.pages.setObjectName("pages")
         banners = row(self.rig_banner, self.output_banner, grow=self.output_banner)
         top = row(left := column(banners, self.controls), self.stop, grow=left)
-        self.setCentralWidget(panel(column(top, self.calls, self.notice, self.pages, grow=self.pages, margin=4)))
+        self.setCentralWidget(panel(column(top, self.strips, self.notice, self.pages, grow=self.pages, margin=4)))
         self.setStatusBar(self.health)
         self.pages.setFocus()
 
     def switch_off(self) -> None:
         """Word goes to the devices' thread before anything else is done."""
-        self.desk.switch_off()
+        self.model.shown.switch_off()
         QTimer.singleShot(0, self._close_what_delivers)
 
     def _close_what_delivers(self) -> None:
@@ -86,71 +88,71 @@ class Window(QMainWindow):
 
     def _withdraw(self) -> None:
         """What was armed is no longer what the form says."""
-        self.desk.disarm()
+        self.model.shown.disarm()
         self._close_what_delivers()
 
     def _change_rig(self) -> None:
-        self.live.thaw()
+        self.live.unfreeze()
         if self.setup.wiring.is_dry_run:
-            self.desk.connect(self.setup.wiring)
+            self.model.connect(self.setup.wiring)
         else:
-            self.desk.forget()
-        self.setup.look_ahead()
+            self.model.forget()
+        self.setup.check_again()
 
     def _link(self) -> None:
-        if self.desk.state is State.OFFLINE:
-            self.desk.connect(self.setup.wiring)
+        if self.model.shown.state is State.OFFLINE:
+            self.model.connect(self.setup.wiring)
             self._show_live()
-        elif not self.desk.is_started:
+        elif not self.model.is_started:
             self._withdraw()
-            self.desk.disconnect()
+            self.model.shown.disconnect()
 
     def _arm(self) -> None:
-        if self.desk.state in (State.ARMING, State.ARMED):
-            self.desk.disarm()
+        if self.model.shown.state in (State.ARMING, State.ARMED):
+            self.model.shown.disarm()
         elif self.setup.protocol:
-            self._order(self.setup.protocol)
+            self._request(self.setup.protocol)
 
     def start(self) -> None:
-        if self.desk.state is State.ARMED:
-            self.desk.start()
+        if self.model.shown.state is State.ARMED:
+            self.model.shown.start()
         elif self.setup.wiring.is_dry_run and self.setup.protocol:
-            if self.desk.state in (State.OFFLINE, State.CLOSING):
-                self.desk.connect(self.setup.wiring)
-            self._order(self.setup.protocol, go=True)
+            if self.model.shown.state in (State.OFFLINE, State.CLOSING):
+                self.model.connect(self.setup.wiring)
+            self._request(self.setup.protocol, start=True)
 
     def _test_train(self) -> None:
         self._withdraw()
         if rig := self.setup.rig:
-            deliver = partial(self._order, name=settings_edits.TEST_TRAIN, go=True)
-            SingleTrain(self, self.setup.protocol, rig, self.desk.account(rig), deliver).show()
+            deliver = partial(self._request, name=settings_edits.TEST_TRAIN, start=True)
+            SingleTrain(self, self.setup.protocol, rig, self.model.dose(rig), deliver).show()
         else:
-            self.desk.notice = Notice("Correct the subject on the set-up page first.", is_problem=True)
+            self.model.messages.refuse("Correct the subject on the set-up page first.")
 
-    def _order(self, protocol: Protocol, *, name: str | None = None, go: bool = False) -> None:
+    def _request(self, protocol: Protocol, *, name: str | None = None, start: bool = False) -> None:
         if (rig := self.setup.rig) is None:
             return
-        account, arm = self.desk.account(rig), partial(self.desk.arm, protocol, rig, name=name, go=go)
-        if account.subject_id in (None, rig.subject.id):
+        dose, arm = self.model.dose(rig), partial(self.model.arm, protocol, rig, name=name, start=start)
+        if dose.subject_id in (None, rig.subject.id):
             arm()
             return
 
         def answer(is_another: bool) -> None:
-            if not self.desk.is_started:
-                account.pass_to(rig.subject.id, is_another=is_another)
-                self.setup.look_ahead()
+            if not self.model.is_started:
+                dose.pass_to(rig.subject.id, is_another=is_another)
+                self.setup.check_again()
                 arm()
 
         self._close_what_delivers()
         _SubjectQuestion(
             self,
-            f"The last stimulus went to {account.subject_id!r}, and the subject is now {rig.subject.id!r}. "
+            f"The last stimulus went to {dose.subject_id!r}, and the subject is now {rig.subject.id!r}. "
             "For another animal, the dose counts from zero again.",
             {"Cancel": None, "The same animal": partial(answer, False), "Another animal": partial(answer, True)},
         )
 
     def _show_live(self) -> None:
-        self.live.thaw()
+        self.live.unfreeze()
         self.pages.setCurrentWidget(self.live)
 
     def _begin_note(self) -> None:
@@ -159,11 +161,11 @@ class Window(QMainWindow):
         self.live.note.setFocus()
 
     def _hide_notice(self) -> None:
-        self.desk.notice = None
+        self.model.messages.notice = None
 
     def _with_last_folder(self, action: Callable[[Path], None]) -> None:
-        if self.desk.notice and self.desk.notice.folder:
-            action(self.desk.notice.folder)
+        if self.model.messages.notice and self.model.messages.notice.folder:
+            action(self.model.messages.notice.folder)
             self.pages.setCurrentWidget(self.review)
             self._hide_notice()
 
@@ -174,43 +176,43 @@ class Window(QMainWindow):
     def _keep_free_bytes(self, count: int | None) -> None:
         self._free_bytes = count
 
-    def beat(self) -> None:
+    def refresh(self) -> None:
         """What bears on safety comes first, so that a fault in a plot cannot keep it from the screen."""
-        desk, beats = self.desk, self._beats
-        self._beats += 1
-        desk.poll()
-        if self._is_leaving and desk.is_at_rest and self.close():
+        model, refreshes = self.model, self._refreshes
+        self._refreshes += 1
+        model.poll()
+        if self._is_leaving and model.is_at_rest and self.close():
             return
         self._refresh_header()
-        if desk.is_started != self._was_started:
-            self._was_started = desk.is_started
+        if model.is_started != self._was_started:
+            self._was_started = model.is_started
             self._follow_session()
         self.setup.refresh()
         self.review.refresh()
+        self.live.mark_discharges()
         if self.live.isVisible():
             self.live.draw_traces()
-        self._disk.poll()
-        if beats % _BEATS_FOR_DISK == 0:
-            self._disk.ask(partial(free_bytes, desk.out or Path("sessions")))
-            if self.setup.isVisible() and not desk.is_started and not self.setup.had.isHidden():
-                self.setup.look_ahead()  # the rest since the last stimulus grows
-        if beats % _BEATS_FOR_PLOTS == 0:
-            self.health.show_health(status.health(desk, self._free_bytes))
+        if refreshes % _REFRESHES_FOR_DISK == 0:
+            self._disk.ask(partial(free_bytes, model.out or Path("sessions")))
+            if self.setup.isVisible() and not model.is_started and not self.setup.had.isHidden():
+                self.setup.check_again()  # the rest since the last stimulus grows
+        if refreshes % _REFRESHES_FOR_PLOTS == 0:
+            self.health.show_health(status.health(model.shown, self._free_bytes))
             protocol = self.setup.protocol
             self.live.refresh(Experiment(protocol, self.setup.wiring, 0) if protocol else None)
 
     def _follow_session(self) -> None:
-        if self.desk.is_started:
+        if self.model.is_started:
             self._close_what_delivers()
             self._show_live()
         else:
-            self.setup.look_ahead()
+            self.setup.check_again()
 
     def _refresh_header(self) -> None:
-        desk, setup, notice = self.desk, self.setup, self.desk.notice or Notice("")
-        self.output_banner.show_banner(status.output_banner(desk))
-        self.rig_banner.show_banner(status.rig_banner(desk, setup.wiring))
-        self.calls.refresh()
+        model, setup, notice = self.model, self.setup, self.model.messages.notice or Notice("")
+        self.output_banner.show_banner(status.output_banner(model))
+        self.rig_banner.show_banner(status.rig_banner(model, setup.wiring))
+        self.strips.refresh()
         for part in (self.controls, self.setup):
             part.setEnabled(not self._is_leaving)
         self.controls.refresh(is_valid=bool(setup.protocol and setup.rig), is_simulated=setup.wiring.is_dry_run)
@@ -221,17 +223,17 @@ class Window(QMainWindow):
     def leave(self, *, whatever_happens: bool = False) -> None:
         """Switch off, and close once everything is on disk."""
         self._is_leaving, self._may_stay = True, not whatever_happens
-        self.desk.disconnect()
+        self.model.shown.disconnect()
         self._close_what_delivers()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event is not None
-        desk = self.desk
-        if self._is_leaving and desk.is_at_rest:
+        model = self.model
+        if self._is_leaving and model.is_at_rest:
             if not self._must_stay():
                 self._shut()
                 return
-        elif desk.is_started and not desk.is_rehearsing and not self._is_leaving:
+        elif model.is_started and not model.is_rehearsing and not self._is_leaving:
             if not self.findChild(_ClosingQuestion):
                 answers = {"Keep running": None, "Stop and close": self.leave}
                 _ClosingQuestion(self, "A session is running. Switch the output off, end it and close?", answers)
@@ -241,7 +243,7 @@ class Window(QMainWindow):
 
     def _must_stay(self) -> bool:
         """An output that may be on is not to vanish from the screen unseen."""
-        self._is_leaving = not (self._may_stay and self.desk.output_unknown and self.desk.alarms)
+        self._is_leaving = not (self._may_stay and self.model.rig.output_unknown and self.model.messages.alarms)
         return not self._is_leaving
 
     def _shut(self) -> None:

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from acquisition.config.experiment import Experiment, load_experiment
-from acquisition.live.session import Session
+from acquisition.live.session import Session, connected_session
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
 from acquisition.support.files import StorageError
 from drivers.errors import InputError, StimloopError
+from protocols.control import Control
 from protocols.history import Row
 
 
@@ -21,7 +22,10 @@ def _connected(experiment: Experiment) -> Iterator[Session]:
             'This rig is real hardware, which a study never drives. Use one with amplifier.driver = "simulated", '
             "such as sim-mouse."
         )
-    with tempfile.TemporaryDirectory(prefix="stimloop-") as folder, Session(experiment, Path(folder)) as session:
+    with (
+        tempfile.TemporaryDirectory(prefix="stimloop-") as folder,
+        connected_session(experiment, Path(folder), Control()) as session,
+    ):
         yield session
 
 

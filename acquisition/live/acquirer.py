@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from acquisition.live.devices import Connection, Devices
+from acquisition.live.devices import Connection
 from acquisition.live.marker_log import MarkerLog
-from acquisition.live.ring_buffer import Ring
+from acquisition.live.ring_buffer import RingBuffer
 from acquisition.live.signal_checks import SIZE_FROM_S, size_warnings, timing_warnings
 from acquisition.live.sleep import SleepWatch
 from acquisition.storage.recorder import Recorder
@@ -42,7 +42,6 @@ class Acquirer:
 
     def __init__(
         self,
-        devices: Devices,
         connection: Connection,
         recorder: Recorder | None,
         *,
@@ -51,6 +50,7 @@ class Acquirer:
         keeps_all: bool = False,
         check: Callable[[], None] = lambda: None,
     ) -> None:
+        devices = connection.devices
         self._amplifier, self._clock, self._stated_s = devices.amplifier, devices.clock, devices.latency_s
         self._stream = stream = connection.stream
         self._wiring, self._recorder, self._tap = connection.wiring, recorder, tap
@@ -63,9 +63,9 @@ class Acquirer:
         self.count = 0
         self.is_stalled = False
         capacity, width = round(MEMORY_S * self.rate_hz), len(stream.channels)
-        self._ring = Ring(sorted(set(self._wiring.columns.values())), capacity, stream.dtype)
+        self._ring = RingBuffer(sorted(set(self._wiring.columns.values())), capacity, stream.dtype)
         searched = round(min(_SEARCHED_S * self.rate_hz, _SEARCHED_BYTES / width / stream.dtype.itemsize))
-        self._all = Ring(range(width), searched, stream.dtype) if keeps_all else None
+        self._all = RingBuffer(range(width), searched, stream.dtype) if keeps_all else None
         self._markers = MarkerLog(connection.markers, self.rate_hz, capacity)
         self._begin()
         self._measured: tuple[float, int] | None = None  # the delay, and the clock's jumps until then

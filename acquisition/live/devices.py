@@ -51,6 +51,9 @@ class Wiring:
 
 @dataclass(frozen=True)
 class Connection:
+    """Devices that are connected, and what they have said of themselves."""
+
+    devices: Devices
     stimulator_name: str
     stream: StreamDescription
     wiring: Wiring
@@ -100,7 +103,7 @@ def connect(devices: Devices, rig: Rig, stack: contextlib.ExitStack) -> Connecti
     devices.stimulator.lengthen_sync(_SYNC_SAMPLES * 1e6 / stream.rate_hz)
     markers = devices.amplifier.connect_markers(settings.sync_stream) if settings.sync_stream else []
     unscaled = [column for column in (wiring.sync, wiring.counter) if column is not None]
-    return Connection(name, rescaled(stream, settings.uv_per_unit, unscaled), wiring, markers)
+    return Connection(devices, name, rescaled(stream, settings.uv_per_unit, unscaled), wiring, markers)
 
 
 def _wiring(rig: Rig, stream: StreamDescription) -> Wiring:

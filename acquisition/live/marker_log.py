@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.live.ring_buffer import Ring
+from acquisition.live.ring_buffer import RingBuffer
 from analysis.arrays import Floats, Indices
 from analysis.markers import samples_of_stamps
 from drivers.amplifier import MarkerBlock, MarkerStream
@@ -29,7 +29,7 @@ class MarkerLog:
     def __init__(self, streams: Sequence[MarkerStream], rate_hz: float, capacity: int) -> None:
         self._streams, self._rate_hz = {stream.name: stream for stream in streams}, rate_hz
         self._markers = {stream.name: deque[_Marker](maxlen=_KEPT) for stream in streams}
-        self._stamps = Ring([0], capacity if streams else 1, np.dtype(float))
+        self._stamps = RingBuffer([0], capacity if streams else 1, np.dtype(float))
 
     def add_stamps(self, stamps_s: Floats) -> None:
         if self._streams:

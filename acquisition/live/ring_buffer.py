@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analysis.arrays import Floats
 
 
-class Ring:
+class RingBuffer:
     """One writer and any number of readers, with no lock: a reader checks afterwards that it was not overtaken."""
 
     def __init__(self, columns: Sequence[int], capacity: int, dtype: np.dtype[Any]) -> None:

@@ -1,11 +1,10 @@
 """Run an experiment: connect and check, record, follow the plan, and close in a safe order."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Self
 
 from acquisition.config.experiment import Experiment, PlanFunction, load_experiment
 from acquisition.live.acquirer import Acquirer
@@ -51,59 +50,48 @@ def check(experiment: Experiment, before: Ledger | None = None) -> Survey:
     return experiment.survey(make_stimulator(experiment.rig, VirtualClock()), before)
 
 
-@dataclass(frozen=True)
-class Sitting:
-    """What the operator's window brings to a session, on devices that it keeps connected from one to the next.
+def devices_for(experiment: Experiment, folder: Path) -> Devices:
+    """Not yet connected. Whatever can be refused without a device is refused first."""
+    require_unused(folder)
+    check(experiment).require_deliverable()
+    # A continued rehearsal must not play the same noise again.
+    done = len(experiment.earlier.entries) if experiment.earlier else 0
+    return make_devices(experiment.rig, experiment.seed + (done << 32))
 
-    ``dose_before`` gives what the subject has had, at times before zero. ``remarks`` open the journal as warnings.
-    """
 
-    connection: Connection
-    tap: Callable[[Block], None]
-    dose_before: Callable[[], Ledger]
-    remarks: Callable[[], list[str]]
-    answers_prompts: bool
+@contextlib.contextmanager
+def connected_session(experiment: Experiment, folder: Path | None, control: Control) -> Iterator["Session"]:
+    """One session on the rig's devices, which are let go when it is left."""
+    folder = folder or fresh_folder(experiment.protocol.kind)
+    with contextlib.ExitStack() as stack:
+        yield Session(experiment, folder, connect(devices_for(experiment, folder), experiment.rig, stack), control)
 
 
 class Session:
-    """Entering connects and checks; nothing is delivered or written until ``run``."""
+    """Making one checks it against the connected devices. Nothing is delivered or written until ``run``.
+
+    ``before`` is what the subject has had in other sessions, at times before zero.
+    """
 
     def __init__(
         self,
         experiment: Experiment,
-        folder: Path | None = None,
-        devices: Devices | None = None,
-        sitting: Sitting | None = None,
+        folder: Path,
+        connection: Connection,
+        control: Control,
+        before: Ledger | None = None,
     ) -> None:
-        self.experiment, self._sitting = experiment, sitting
-        self.recording: tuple[Acquirer, Recorder] | None = None
-        self.folder = folder or fresh_folder(experiment.protocol.kind)
-        self.control = Control()
+        self.experiment, self.folder, self.connection, self.control = experiment, folder, connection, control
+        self.devices, self._before = connection.devices, before
+        self.feed: Acquirer | None = None  # these two exist once it runs
+        self.recorder: Recorder | None = None
         self.error: BaseException | None = None
-        require_unused(self.folder)
-        check(experiment).require_deliverable()
-        # A continued rehearsal must not play the same noise again.
-        done = len(experiment.earlier.entries) if experiment.earlier else 0
-        self.devices = devices or make_devices(experiment.rig, experiment.seed + (done << 32))
-        self._stack = contextlib.ExitStack()
-
-    def __enter__(self) -> Self:
-        with contextlib.ExitStack() as stack:
-            sitting = self._sitting
-            self.connection = sitting.connection if sitting else connect(self.devices, self.experiment.rig, stack)
-            experiment, stream = self.experiment, self.connection.stream
-            if experiment.earlier:
-                experiment.earlier.require_alike(experiment.rig.sites, stream)
-            # Again, now that the device's own steps are known.
-            before = sitting.dose_before() if sitting else None
-            self.survey = experiment.survey(self.devices.stimulator, before, stream.rate_hz)
-            self.survey.require_deliverable()
-            self._require_space()
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._stack.close()
+        require_unused(folder)
+        if experiment.earlier:
+            experiment.earlier.require_alike(experiment.rig.sites, connection.stream)
+        self.survey = experiment.survey(self.devices.stimulator, before, connection.stream.rate_hz)
+        self.survey.require_deliverable()
+        self._require_space()
 
     def _require_space(self) -> None:
         needed = 1.1 * self.survey.duration_s * bytes_per_s(self.connection.stream) + RESERVE_BYTES
@@ -113,8 +101,17 @@ class Session:
                 "free. Free some space, or choose another --out."
             )
 
-    def run(self, subscribers: Sequence[Subscriber] = ()) -> Finished:
-        """An error in here, after the first pulse, comes back as a status of ``failed``."""
+    def run(
+        self,
+        subscribers: Sequence[Subscriber] = (),
+        *,
+        remarks: Sequence[str] = (),
+        tap: Callable[[Block], None] | None = None,
+    ) -> Finished:
+        """``remarks`` open the journal as warnings. ``tap`` is shown each block of samples.
+
+        An error in here, after the first pulse, comes back as a status of ``failed``.
+        """
         experiment, devices, real_time = self.experiment, self.devices, self.devices.bench is None
         connection, seeks_sync = self.connection, experiment.protocol.seeks_sync
         if seeks_sync and not connection.markers:
@@ -146,14 +143,13 @@ class Session:
                 )
                 stack.callback(recorder.close)
                 manifest.write(self.folder)
-            plan = _prefaced(plan, experiment.cautions() + (self._sitting.remarks() if self._sitting else []))
-            tap = self._sitting.tap if self._sitting else None
+            plan = _prefaced(plan, [*experiment.cautions(), *remarks])
             feed = Acquirer(
-                devices, connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync, check=journal.check
+                connection, recorder, threaded=real_time, tap=tap, keeps_all=seeks_sync, check=journal.check
             )
             feed.warnings += held.enter_context(staying_awake()) if real_time else []
-            feed.warnings += [Warned(UNGUARDED)] if real_time and not (self._sitting or is_guarded()) else []
-            self.recording = (feed, recorder)
+            feed.warnings += [Warned(UNGUARDED)] if real_time and not is_guarded() else []
+            self.recorder, self.feed = recorder, feed
             stack.callback(feed.close)
             feed.start()
             listeners: list[Subscriber] = [journal, recorder.add_marker, self._publish, *subscribers]
@@ -175,8 +171,7 @@ class Session:
     def _setup(self, carried: Carried) -> Setup:
         rig = self.experiment.rig
         listening = Listening(rig.amplifier.sync_source, rig.amplifier.mains_hz)
-        ledger = self._sitting.dose_before() if self._sitting else carried.done.ledger()
-        return Setup(rig.sites, rig.site_limits(), listening, ledger, carried)
+        return Setup(rig.sites, rig.site_limits(), listening, carried.done.ledger(self._before), carried)
 
     def _simulated_operator(self) -> list[Subscriber]:
         if self.devices.bench is None:
@@ -184,7 +179,7 @@ class Session:
         from acquisition.live.simulation import SimulatedOperator
 
         # It still moves the leads and fires the pulses when someone else answers the prompts.
-        control = Control() if self._sitting and self._sitting.answers_prompts else self.control
+        control = Control() if self.control.is_attended else self.control
         return [SimulatedOperator(self.devices.bench, self.experiment.rig, control, self.experiment.seed)]
 
     def _manifest(self, started: datetime, carried: int) -> Manifest:
@@ -228,11 +223,10 @@ def run(
     An exception in a plan is raised again once the output is off and the session is saved.
     So is the ``KeyboardInterrupt`` of a key or a closed terminal, or a script would go on to its next session.
     """
-    session = Session(load_experiment(protocol, rig, overrides or {}, seed), Path(out))
-    session.control = control or session.control
-    operator = TerminalOperator(session.control, attended=not session.experiment.rig.is_dry_run)
+    experiment, control = load_experiment(protocol, rig, overrides or {}, seed), control or Control()
+    operator = TerminalOperator(control, attended=not experiment.rig.is_dry_run)
     with contextlib.closing(Witness()) as witness, Relay([operator]) as relay, contextlib.ExitStack() as guard:
-        with session:
+        with connected_session(experiment, Path(out), control) as session:
             guard.enter_context(guarding(session.control, real_time=session.devices.bench is None))
             finished = session.run([relay])
         # The disk may have failed, and then the journal does not know why the session ended.

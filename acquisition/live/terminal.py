@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from acquisition.live.keyboard import await_typing
+from acquisition.report.text.events import messages_of
 from protocols import events
 from protocols.control import Control
 
@@ -64,25 +65,10 @@ class TerminalOperator:
                 self._say(f"{event.text} (done by the simulated operator)", False)
             case events.StimulusStarted(by_hand=True) if self._attended:
                 self._say("FIRE NOW.", True)
-            case events.Warned():
-                self._say(("ALARM: " if event.alarm else "Warning: ") + event.text, event.alarm)
-            case events.GapFound():
-                what = (
-                    f"{1000 * event.missing_s:.0f} ms of signal were lost"
-                    if event.missing_s > 0
-                    else "its clock jumped"
-                )
-                self._say(f"Warning: the stream broke at sample {event.at_sample}: {what}.", False)
-            case events.TrainHeld():
-                self._say(f"{event.site} is discharging, so the next train waits.", False)
             case events.AfterDischarge() if self._listening:
                 self._say(f"To allow stronger trains all the same, type {_LIFT} and Enter.", False)
-            case events.Marked():
-                self._say(f"Marked: {event.text}", False)
-            case events.Paused():
-                self._say("Paused, with the output off. The recording goes on.", False)
-            case events.Resumed():
-                self._say("Resumed.", False)
+        for message in messages_of(event):
+            self._say(str(message), message.level == "alarm")
 
     def _take_keys(self, until_answered: bool = False) -> None:
         control = self._control

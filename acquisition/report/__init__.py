@@ -1,5 +1,7 @@
 """``results.json`` and ``report.html``, which can always be made again from the rest of a session."""
 
+import threading
+
 from acquisition.storage.file_names import REPORT, RESULTS
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.lock import changing
@@ -7,11 +9,13 @@ from acquisition.storage.results import build_results
 from acquisition.support.files import replace_text, strict_json
 from protocols.history import Row
 
+_drawing = threading.Lock()  # matplotlib's settings are global, so threads take turns
+
 
 def write_outputs(session: StoredSession) -> Row:
     from acquisition.report.page import render
 
-    with changing(session.folder):
+    with _drawing, changing(session.folder):
         if session.manifest.status == "running":
             session = StoredSession(session.folder)  # it may have ended since it was read
         results = build_results(session)

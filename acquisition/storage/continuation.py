@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.config.earlier_part import IF_MOVED, Earlier, Signal
+from acquisition.config.earlier_part import IF_MOVED, EarlierPart, RecordedAs
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig, load_rig, rig_from_table
 from acquisition.config.settings_files import overrides_for
@@ -92,7 +92,7 @@ def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
             raise InputError(f"In {folder}, {name} is {before!r}, and in this rig it is {after!r}. {IF_MOVED}")
 
 
-def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
+def _earlier(session: StoredSession, is_moved: bool) -> EarlierPart:
     parts = list(_parts(session))
     dc_parts = [dc_part(each) for each in parts]  # made once, since each runs the detector over its recording
     closed = History([*session.history.entries, *closing_entries(session, dc_parts[0])])
@@ -114,13 +114,13 @@ def _earlier(session: StoredSession, is_moved: bool) -> Earlier:
     told = {text for seam in closed.of(events.Continued) for text in seam.lost}
     lost = [text for text in lost if text not in told]
     stream = next((each.signal.stream for each in parts if each.signal.stream), None)
-    return Earlier(
+    return EarlierPart(
         session.folder,
         entries,
         session.manifest.started.timestamp(),
         max(recorded_s(session), own[-1].time_s),
         events.Continued(closed.finished.status, closed.finished.reason, 0.0, tuple(lost), is_moved),
-        {name: Signal.of(site, stream) for name, site in session.sites.items() if stream},
+        {name: RecordedAs.of(site, stream) for name, site in session.sites.items() if stream},
         isinstance(session.protocol, DcProtocol),
         shams,
         {} if is_moved or isinstance(session.protocol, DcProtocol) else _quiet(parts, done.since_move),
@@ -158,7 +158,7 @@ def _quiet(parts: list[StoredSession], unmoved: History) -> dict[str, Floats]:
 
 
 @contextlib.contextmanager
-def claiming(earlier: Earlier | None, folder: Path) -> Iterator[None]:
+def claiming(earlier: EarlierPart | None, folder: Path) -> Iterator[None]:
     """Leave word in the earlier folder before the new one is made, so that no stimulus can be given in two."""
     if earlier is None:
         yield

@@ -12,7 +12,6 @@ import numpy as np
 
 from acquisition.config.experiment import load_experiment
 from acquisition.live.devices import make_devices, make_stimulator
-from acquisition.live.session import Session
 from acquisition.storage import recorder
 from acquisition.storage.folder import StoredSession
 from acquisition.support import files
@@ -22,6 +21,7 @@ from protocols import events
 from protocols.engine import REARM_S
 from simulator_backend.emulators.base import SYNC
 from tests.helpers.driver_benches import Cable
+from tests.helpers.dry_runs import Prepared
 
 _TRAINS = {"protocol.pulses": 8, "protocol.baseline_s": 0.5, "protocol.rest_s": 1}
 _RAMP = _TRAINS | {"protocol.ramp.start_ua": 2, "protocol.ramp.max_ua": 2}
@@ -99,7 +99,7 @@ class Trial:
         devices = make_devices(self.experiment.rig, seed, self.clock)
         self.bench, self.cable = devices.bench, Cable(devices.bench.emulator, self.clock)
         stimulator = make_stimulator(self.experiment.rig, self.clock, lambda port, **options: self.cable)
-        self.session = Session(self.experiment, Path(folder), replace(devices, stimulator=stimulator))
+        self.session = Prepared(self.experiment, Path(folder), replace(devices, stimulator=stimulator))
 
     def _has(self, mishap):
         return self.struck_s is not None and self.mishap == mishap

@@ -8,12 +8,12 @@ import numpy as np
 import pyxdf
 
 from acquisition.config.experiment import load_experiment
-from acquisition.live.session import Session
 from acquisition.live.simulation import rig_for_sender
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
 from simulator_backend.emulators.base import SYNC
 from simulator_backend.senders.transmitter import SIGNAL
+from tests.helpers.dry_runs import Prepared
 
 _TELLING_ROWS = 64  # so many rows of noise occur only once
 
@@ -106,7 +106,7 @@ def try_sender(sender, protocol="nnei", rig="sim-mouse", seed=0, *, amplifier=No
     fitted = rig_for_sender(experiment.rig)
     fitted = fitted.model_copy(update={"amplifier": fitted.amplifier.model_copy(update=amplifier)})
     with tempfile.TemporaryDirectory() as scratch:
-        session = Session(replace(experiment, rig=fitted), Path(folder or scratch))
+        session = Prepared(replace(experiment, rig=fitted), Path(folder or scratch))
         witness = Witness(session.devices.amplifier.transmitter)
         with session:
             session.run()

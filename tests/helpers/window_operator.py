@@ -10,8 +10,10 @@ from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication
 
 from acquisition.config.experiment import load_experiment
-from acquisition.gui.model.controller import Desk, State
-from acquisition.gui.window import Window
+from acquisition.gui.background import finish_jobs, start_job
+from acquisition.gui.model.states import State
+from acquisition.gui.model.window_model import WindowModel
+from acquisition.gui.window import MainWindow
 from acquisition.storage.folder import StoredSession
 from tests.helpers.command import PATIENCE_S
 
@@ -47,43 +49,46 @@ def pick(choice, text):
 
 class Operator:
     def __init__(self, window):
-        self.window, self.desk = window, window.desk
+        self.window, self.model = window, window.model
         self.controls, self.setup, self.live, self.review = window.controls, window.setup, window.live, window.review
 
     def reach(self, state):
-        until(lambda: self.desk.state is state)
+        until(lambda: self.model.shown.state is state)
 
     def see(self, title):
         until(lambda: self.window.output_banner.title.text() == title)
 
     def start(self):
-        if self.desk.state is State.OFFLINE:
+        if self.model.shown.state is State.OFFLINE:
             click(self.controls.link)
         click(self.controls.arm)
         self.see("ARMED")
+        earlier = self.model.rig.run
         click(self.controls.start)
-        until(lambda: self.desk.run and self.desk.run.order is self.desk.station.order)
+        until(lambda: self.model.rig.run and self.model.rig.run is not earlier)
 
     def ended(self):
         """The last session, once its results are on show."""
-        notice = until(lambda: self.desk.notice and self.desk.notice.folder and self.desk.notice)
+        notice = until(
+            lambda: self.model.messages.notice and self.model.messages.notice.folder and self.model.messages.notice
+        )
         return StoredSession(notice.folder)
 
     @property
-    def story(self):
-        return self.desk.run.story
+    def session(self):
+        return self.model.rig.run.state
 
     @property
     def bench(self):
-        return self.desk.station.link.devices.bench
+        return until(lambda: self.model.rig.connected).connection.devices.bench
 
     def now_s(self):
-        return self.desk.station.clock.now()
+        return self.model.rig.devices.clock.now()
 
     def phases(self, output=1):
         """All the current that has flowed, or would if the device were now left alone. This disconnects."""
-        self.desk.disconnect()
-        self.desk.station.join()
+        until(lambda: self.model.rig.connected)
+        self.model.rig.close()
         self.bench.emulator.advance(self.now_s() + 10_000)
         return self.bench.emulator.record.phases(output)
 
@@ -93,8 +98,10 @@ def at_the_window(folder, protocol="nnei", rig="sim-mouse", speed=1000.0, seed=0
     """``protocol__trains=2`` stands for ``--set protocol.trains=2``. The first session goes to ``folder``/session."""
     first = load_experiment(protocol, rig, {key.replace("__", "."): value for key, value in settings.items()}, seed)
     memory = QSettings(str(Path(folder) / "layout.ini"), QSettings.IniFormat)
-    with contextlib.closing(Desk(Path(folder) / "session", speed, seed)) as desk:
-        window = Window(desk, first, (str(rig), protocol), memory)
+    model = WindowModel(start_job, Path(folder) / "session", speed, seed)
+    with contextlib.ExitStack() as stack:
+        stack.callback(model.close, finish_jobs)
+        window = MainWindow(model, first, (str(rig), protocol), memory)
         window.show()
         try:
             yield Operator(window)

@@ -9,7 +9,6 @@ import pytest
 
 from acquisition.config.experiment import load_experiment
 from acquisition.live.devices import make_stimulator
-from acquisition.live.session import Session
 from acquisition.storage.continuation import load_continuation
 from benchmarks.filtered_ramps import FILTERS, NOTCH, QUIET, RINGS, SLOW, TISSUES, ramp
 from benchmarks.protocols import kept_ua
@@ -19,7 +18,7 @@ from protocols import events
 from protocols.weakening import weaker_train
 from tests.helpers import FORMAT_1
 from tests.helpers.command import invoke
-from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.dry_runs import Prepared, conduct, prepare, rehearse
 from tests.helpers.seizures import RECORDINGS
 
 NEAR_HALF = {"rig__simulation__rate_hz": 600, "rig__simulation__low_pass_hz": 250}
@@ -80,7 +79,7 @@ def test_behind_a_notch_the_session_is_as_without_and_can_be_continued_and_analy
     first = conduct(session, stop_once_kept)
     assert first.results["trains"][0]["responds"] and kept_ua(first) == kept_ua(plain)
     os.utime(session.folder / "recording.xdf", (0, 0))
-    second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / "second"))
+    second = conduct(Prepared(load_continuation(session.folder, None, {}), tmp_path / "second"))
     for row, unfiltered in zip(second.rows("measure"), plain.rows("measure"), strict=True):
         assert row["w"] == pytest.approx(unfiltered["w"], rel=0.35) and not row["warnings"]
     assert second.results["nnei"]["mean"] == pytest.approx(plain.results["nnei"]["mean"], abs=0.05)
@@ -134,7 +133,7 @@ def test_a_session_from_before_controls_is_continued(lines, controlled, tmp_path
         journal = folder / "events.jsonl"
         journal.write_bytes(b"".join(journal.read_bytes().splitlines(keepends=True)[:lines]))
         experiment = load_continuation(folder, None, {"rig.faults.gaps_at_s": []})
-        run = conduct(Session(replace(experiment, seed=seed), tmp_path / f"new-{seed}"))
+        run = conduct(Prepared(replace(experiment, seed=seed), tmp_path / f"new-{seed}"))
         assert len(run.rows("ramp")) == 1 and bool(run.rows("control")) == controlled
         kept += [kept_ua(run)] if run.results["status"] == "completed" else []
     assert len(kept) >= (3 if controlled else 5) and kept == pytest.approx([2] * len(kept), abs=0.01)

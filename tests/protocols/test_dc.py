@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
-from acquisition.live.session import Session
 from acquisition.report.text.dc import dc_lines
 from acquisition.storage.continuation import load_continuation
 from drivers.errors import InputError, StimulusRefused
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import Deliver, Measure, Wait, events
 from tests.helpers import kainate
-from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.dry_runs import Prepared, conduct, prepare, rehearse
 
 # A discharge nearly always, so that short windows tell.
 BUSY = {"rig.brain.kainate.gap_scale_s": 0.5, "rig.brain.kainate.event_scale_s": 1.5, "rig.simulation.recovery_s": 0.5}
@@ -190,7 +189,7 @@ def test_a_session_continues_from_any_step_with_nothing_given_or_measured_twice(
         session, count = prepare(kind, "sim-kainate", tmp_path / f"{step}", **settings), iter(range(10_000))
         first = conduct(session, lambda _, s=session, n=count, at=step: next(n) == at and s.control.abort())
         os.utime(session.folder / "recording.xdf", (0, 0))  # or it would be watched, in case it is still running
-        second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / f"{step}-on"))
+        second = conduct(Prepared(load_continuation(session.folder, None, {}), tmp_path / f"{step}-on"))
         results, given = second.results, signs(first) + signs(second)
         assert results["status"] == "completed" and not any("flat" in text for text in results["warnings"])
         assert len(signs(whole)) - 1 <= len(given) <= len(signs(whole)) and given == sorted(given, reverse=True)

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from acquisition.config.settings_files import PRESETS
-from acquisition.live.session import Session
 from acquisition.live.terminal import TerminalOperator
 from acquisition.storage.continuation import load_continuation
 from analysis.seizures import SeizureWatch
 from drivers import DirectCurrent, PulseTrain
 from protocols import Control, Deliver, Wait, events
 from protocols.interlock import Bar
-from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.dry_runs import Prepared, conduct, prepare, rehearse
 from tests.helpers.kainate import merged_by_hand
 from tests.helpers.seizures import (
     HEALTHY,
@@ -171,7 +170,7 @@ def test_the_terminal_lifts_the_bar_for_the_whole_phrase_only(typed, lifts, monk
 
 def test_the_bar_stands_in_a_continued_session(tmp_path):
     conduct(prepare("calibrate", "sim-mouse", tmp_path / "first", **seizing()))
-    later = conduct(Session(load_continuation(tmp_path / "first", None, {}), tmp_path / "second"))
+    later = conduct(Prepared(load_continuation(tmp_path / "first", None, {}), tmp_path / "second"))
     assert "no train may be stronger" in later.results["reason"] and not later.pulses()
 
 

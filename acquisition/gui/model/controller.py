@@ -1,320 +1,245 @@
-"""What the operator can do, and what the operator must be told. Used from the window's thread alone."""
+"""The window's control of one rig. Only the window's thread changes its state, and only by the table in ``states``."""
 
 import queue
-import tempfile
-from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime
-from enum import Enum, auto
-from functools import partial
 from pathlib import Path
 
-from acquisition.config.experiment import Experiment, choose_seed
+from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
-from acquisition.gui.model.background import Errand, sentence
-from acquisition.gui.model.device_thread import Began, Broke, Ended, News, Order, Refused, Station
-from acquisition.gui.model.discharge_marking import Lookout, Sighting
-from acquisition.gui.model.pacing import FASTEST
-from acquisition.gui.model.session_state import Story, gap_line, train_line
-from acquisition.gui.model.settings_edits import next_folder, simulated_twin
-from acquisition.gui.model.subject_dose import Account
-from acquisition.report import write_outputs
-from acquisition.report.text.headlines import headline
-from acquisition.storage.folder import StoredSession
+from acquisition.gui.model import device_thread as reports
+from acquisition.gui.model.device_thread import DeviceThread, Report, SessionRequest
+from acquisition.gui.model.messages import Messages
+from acquisition.gui.model.pacing import PacedClock
+from acquisition.gui.model.session_state import SessionState
+from acquisition.gui.model.states import STARTED, TRANSITIONS, State, Trigger
+from acquisition.gui.model.subject_dose import SubjectDose
+from acquisition.live.session import Session
+from acquisition.report.text.events import messages_of
+from acquisition.report.text.trains import train_line
 from protocols import events
-from protocols.history import Row
-from protocols.plans.base import Protocol, Record
+from protocols.plans.base import Protocol
+from protocols.survey import Survey
 
-_MOST_NEWS_AT_ONCE = 200
-
-
-class State(Enum):
-    OFFLINE = auto()
-    CONNECTING = auto()
-    PREVIEW = auto()
-    ARMING = auto()
-    ARMED = auto()
-    RUNNING = auto()
-    CLOSING = auto()
-
-
-@dataclass(frozen=True)
-class Notice:
-    """``folder`` is that of a session whose report has been written."""
-
-    text: str
-    is_problem: bool = False
-    folder: Path | None = None
+_MOST_REPORTS_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
 class Run:
-    """The session that is running, or that ran last on this connection."""
+    """The session that is running, or that ran last on this connection. Its first sample is the buffer's ``origin``."""
 
-    order: Order
+    request: SessionRequest
+    session: Session
     origin: int
-    story: Story
+    state: SessionState
 
 
-class Desk:
-    def __init__(self, out: Path | None = None, speed: float = 1.0, seed: int | None = None) -> None:
-        self.out, self.speed, self._seed = out, speed, seed
-        self.station: Station | None = None
+class RigController:
+    """Unless it is ``attended``, as in a rehearsal, the simulated operator answers the prompts."""
+
+    def __init__(self, messages: Messages, on_ended: Callable[[reports.Ended], None], *, attended: bool) -> None:
+        self._messages, self._on_ended, self._attended = messages, on_ended, attended
+        self.state = State.OFFLINE
+        self.devices: DeviceThread | None = None
+        self.connected: reports.Connected | None = None  # it outlasts the connection, so the last signal stays on show
+        self.preview: reports.Previewing | None = None
+        self.request: SessionRequest | None = None  # what is armed or started
+        self.survey: Survey | None = None  # the request's, once it has passed
         self.run: Run | None = None
-        self.alarms: list[str] = []
-        self.notice: Notice | None = None
-        self.lines: deque[tuple[float | None, str]] = deque(maxlen=1000)  # for the log to take
-        self.output_unknown = self.is_forgotten = False
-        self._real_account = Account()
-        self._early_notes: list[str] = []
-        self._news: queue.SimpleQueue[News] = queue.SimpleQueue()
-        self._reporter = ThreadPoolExecutor(1, "report")
-        self._reports: deque[tuple[Ended, Future[Row]]] = deque()
-        self._lookout: Lookout | None = None
-        self._looking = Errand(Sighting.tell, self._lose_sight)
-        self._rehearsals: tempfile.TemporaryDirectory[str] | None = None
-
-    @property
-    def state(self) -> State:
-        station = self.station
-        if station is None or station.is_closed:
-            return State.OFFLINE
-        if station.is_leaving:
-            return State.CLOSING
-        if station.link is None:
-            return State.CONNECTING
-        order = station.order
-        if order is None or order.is_over or (order.control.ending and not order.go):
-            return State.PREVIEW
-        if order.session is None:
-            return State.ARMING
-        return State.RUNNING if order.go else State.ARMED
-
-    @property
-    def order(self) -> Order | None:
-        """The one that is armed or running, or on its way there."""
-        order = self.station.order if self.station and not self.station.is_closed else None
-        return order if order and not order.is_over else None
-
-    @property
-    def story(self) -> Story | None:
-        """That of the session under way."""
-        return self.run.story if self.run and not self.run.story.history.finished and self.is_started else None
-
-    @property
-    def is_rehearsing(self) -> bool:
-        return self.station is not None and not self.station.attended and not self.station.is_closed
+        self._reports: queue.SimpleQueue[tuple[DeviceThread, Report]] = queue.SimpleQueue()
+        self._threads: list[DeviceThread] = []  # those that have not closed
+        self._sessions = 0
+        self._notes: list[str] = []
+        self._is_unconfirmed = self._was_unconfirmed = False
 
     @property
     def is_started(self) -> bool:
-        return bool(self.order and self.order.go)
+        return self.state in STARTED
 
     @property
-    def is_reporting(self) -> bool:
-        return bool(self._reports)
+    def is_connected(self) -> bool:
+        """Or about to be."""
+        return self.state not in (State.OFFLINE, State.CLOSING)
 
     @property
-    def is_at_rest(self) -> bool:
-        """Whether the devices are let go, and every session is on disk with its report."""
-        return self.state is State.OFFLINE and self._news.empty() and not self._reports
+    def under_way(self) -> SessionState | None:
+        run = self.run
+        return run.state if run and run.request is self.request and not run.state.history.finished else None
 
-    def account(self, rig: Rig) -> Account:
-        """A simulated animal lasts only as long as its connection."""
-        if not rig.is_dry_run:
-            return self._real_account
-        station, is_gone = self.station, self.state in (State.OFFLINE, State.CLOSING)
-        return station.account if station and station.rig.is_dry_run and station.attended and not is_gone else Account()
+    @property
+    def output_unknown(self) -> bool:
+        """From a stop that failed, until the device has confirmed one and the operator has seen the alarm."""
+        return self._was_unconfirmed
 
-    def connect(self, rig: Rig) -> None:
-        if not self.is_started:
-            self._open(rig, Account() if rig.is_dry_run else self._real_account, self.speed, attended=True)
+    def _go(self, trigger: Trigger) -> bool:
+        """Whether the present state allows it."""
+        if (state := TRANSITIONS[self.state].get(trigger)) is None:
+            return False
+        self.state = state
+        if state not in (State.ARMING, State.ARMED, *STARTED):
+            self.request = self.survey = None
+        return True
 
-    def _open(self, rig: Rig, account: Account, speed: float, *, attended: bool) -> Station:
-        self._let_go()
-        earlier, self.is_forgotten = self.station, False
-        self.station = Station(rig, choose_seed(self._seed), account, self._news, speed=speed, attended=attended)
-        self.station.open(earlier)
-        return self.station
+    def connect(self, rig: Rig, seed: int, clock: PacedClock | None) -> None:
+        if self.forget() and self._go(Trigger.CONNECT):
+            earlier = self._threads[-1] if self._threads else None
+            self.devices = DeviceThread(rig, seed, clock, lambda *report: self._reports.put(report), earlier)
+            self._threads.append(self.devices)
+            self._sessions = 0
 
     def disconnect(self) -> None:
-        if self.station:
-            self.station.leave()
+        self.tell_devices_to_leave()
+        self._go(Trigger.DISCONNECT)
 
-    def forget(self) -> None:
-        """Another rig has been chosen, so the last one's signal must leave the screen."""
-        if not self.is_started:
-            self._let_go()
-            self.is_forgotten = True
+    def tell_devices_to_leave(self) -> None:
+        """It changes no state, so a signal handler may call it."""
+        if request := self.request:
+            request.control.abort()
+        if devices := self.devices:
+            devices.leave()
 
-    def _let_go(self) -> None:
+    def forget(self) -> bool:
+        """Disconnect, and take the rig's signal off the screen. Not while a session runs."""
+        if self.is_started:
+            return False
         self.disconnect()
-        while not self._news.empty():  # what is left belongs to the last connection
-            self._hear(self._news.get())
-        self.run = self.notice = None
+        self.connected = self.preview = self.run = self._messages.notice = None
+        return True
 
-    def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, go: bool = False) -> None:
-        """``rig`` must be the connected one, but for its subject."""
-        station = self.station if self.state not in (State.OFFLINE, State.CLOSING) and not self.is_rehearsing else None
-        if station is None or station.rig.model_copy(update={"subject": rig.subject}) != rig:
-            self.notice = Notice("This rig is not connected, so nothing was delivered.", is_problem=True)
-        elif not self.is_started:
-            self.disarm()
-            folder = partial(next_folder, self.out, name or protocol.kind)
-            experiment = Experiment(protocol, rig, station.next_seed())
-            station.order, self.notice = Order(experiment, folder, go, self._early_notes), None
+    def arm(
+        self, protocol: Protocol, rig: Rig, folder: Callable[[], Path], dose: SubjectDose, *, start: bool = False
+    ) -> None:
+        """``rig`` must be the connected one, but for its subject. With ``start``, it runs as soon as it has passed."""
+        devices = self.devices
+        if not (devices and self.is_connected and devices.rig.model_copy(update={"subject": rig.subject}) == rig):
+            self._messages.refuse("This rig is not connected, so nothing was delivered.")
+            return
+        self.disarm()
+        if self._go(Trigger.START if start else Trigger.ARM):
+            # Two sessions must not draw the same random order.
+            self.request = SessionRequest(Experiment(protocol, rig, devices.seed + self._sessions), folder, dose)
+            self.request.control.is_attended, self._messages.notice = self._attended, None
+            if start:
+                devices.run(self.request, tuple(self._notes))
+            else:
+                devices.check(self.request)
 
     def disarm(self) -> None:
-        if self.order and not self.order.go:
-            self.order.control.abort()
+        self._go(Trigger.DISARM)
 
     def start(self) -> None:
-        if self.order and self.state is State.ARMED:
-            self.order.go = True
-
-    def rehearse(self, protocol: Protocol, rig: Rig) -> None:
-        """At full speed, into a folder that goes when the window does. Its dose is nobody's."""
-        if self.is_started:
-            return
-        twin = simulated_twin(Experiment(protocol, rig, 0))
-        self._rehearsals = self._rehearsals or tempfile.TemporaryDirectory(prefix="stimloop-rehearsal-")
-        station = self._open(twin, Account(), FASTEST, attended=False)
-        folder = partial(next_folder, Path(self._rehearsals.name, "rehearsal"), protocol.kind)
-        station.order = Order(Experiment(protocol, twin, station.seed), folder, go=True)
+        if self.devices and self.request and self._go(Trigger.START):
+            self.devices.run(self.request, tuple(self._notes))
 
     def switch_off(self) -> None:
-        """Returns at once: it only leaves word for the station's thread."""
-        if self.station:
-            self.station.switch_off()
+        """Returns at once: it only leaves word for the devices' thread."""
+        if self.request:
+            self.request.control.abort()
+        if self.devices:
+            self.devices.stop()
+        self.disarm()
+
+    def mark(self, text: str) -> bool:
+        """Whether there was a session to take it."""
+        if self.request and self.is_started:
+            self.request.control.mark(text)
+        return self.is_started
 
     def note(self, text: str) -> None:
-        if self.order and self.is_started and not self.is_rehearsing:
-            self.order.control.mark(text)
-        else:
-            self._early_notes.append(f"Noted at {datetime.now():%H:%M:%S}, before this session: {text}")
-            self.lines.append((None, f"Note, kept for the next session: {text}"))
-
-    def tell_of_practice(self, text: str) -> None:
-        """A change to the simulator goes into the journal, or the session could not be understood."""
-        if self.order and self.is_started:
-            self.order.control.mark(f"Simulator: {text}")
-        else:
-            self.lines.append((None, f"Simulator: {text}"))
-
-    def set_speed(self, speed: float) -> None:
-        if self.station and self.station.clock:
-            self.station.clock.speed = speed
-        if self.station is None or self.station.attended:
-            self.speed = speed
-
-    def alarm(self, text: str) -> None:
-        if not any(text in other for other in self.alarms):
-            self.alarms.append(text)
-            self.lines.append((None, f"ALARM: {text}"))
-
-    def acknowledge(self) -> None:
-        """The oldest alarm."""
-        del self.alarms[:1]
+        if not self.mark(text):
+            self._notes.append(f"Noted at {datetime.now():%H:%M:%S}, before this session: {text}")
+            self._messages.log(f"Note, kept for the next session: {text}")
 
     def poll(self) -> None:
-        for _ in range(min(self._news.qsize(), _MOST_NEWS_AT_ONCE)):
-            self._hear(self._news.get())
-        while self._reports and self._reports[0][1].done():
-            self._conclude(*self._reports.popleft())
-        if self.state in (State.PREVIEW, State.ARMED, State.RUNNING) and not self.alarms and self._news.empty():
-            self.output_unknown = False  # the device has confirmed a stop, and the operator has seen the alarm
-        if self.is_rehearsing and self.state is State.PREVIEW:
-            self.disconnect()
-        self._look_out()
-
-    def _look_out(self) -> None:
-        self._looking.poll()
-        run, lookout = self.run, self._lookout
-        recording = run.order.session.recording if run and run.order.session else None
-        if run and recording and lookout and not self._looking.is_busy:
-            final = run.order.is_over
-            trace = recording[0].trace(run.order.experiment.rig.sites[0].record)
-            self._looking.ask(partial(lookout.look, trace, final=final))
-            self._lookout = None if final else lookout
-
-    def _lose_sight(self, text: str) -> None:
-        self._lookout = None
-        self.lines.append((None, f"Discharges are not marked. {text}"))
-
-    def _hear(self, news: News) -> None:
-        match news:
-            case Began():
-                rig, session = news.order.experiment.rig, news.order.session
-                assert session is not None
-                story = Story(rig.sites, rig.site_limits(), session.connection.stream.rate_hz, news.before)
-                self.run = Run(news.order, news.origin, story)
-                is_plain = isinstance(news.order.experiment.protocol, Record)
-                self._lookout = Lookout(story) if is_plain else None
-                self.lines.append((0.0, f"Recording to {session.folder}"))
-            case events.Entry() if self.run:
-                self.run.story(news)
-                self._tell(news, self.run.story)
-            case events.Warned(alarm=True):
-                self.alarm(news.text)
-            case events.Warned():
-                self.lines.append((None, news.text))
-            case Ended():
-                if news.finished.status == "failed":
-                    self.alarm(f"The session failed. {news.finished.reason}")
-                self._reports.append((news, self._reporter.submit(_write_report, news.folder)))
-            case Refused():
-                self.notice = Notice(news.text, is_problem=True)
-            case Broke():
-                self.output_unknown |= news.output_unknown
-                self.alarm(news.text)
-
-    def _tell(self, entry: events.Entry, story: Story) -> None:
-        lines = []
-        match event := entry.event:
-            case events.TrainMeasured():
-                lines = [train_line(story.rows[-1]), *story.rows[-1]["warnings"]]
-            case events.StimulusEnded():
-                self.output_unknown |= event.outcome == "unknown"
-                lines = [f"Stimulus {event.number}: {event.outcome.replace('_', ' ')}"] * (event.outcome != "delivered")
-            case events.Warned(alarm=True):
-                self.alarm(event.text)
-            case events.GapFound():
-                lines = [gap_line(story.gaps[-1])]
-                self.alarm("The stream broke, and signal may be lost. Check the amplifier's link.")
-            case events.Warned() | events.Prompted():
-                lines = [event.text]
-            case events.Marked():
-                lines = [f"Note: {event.text}"]
-            case events.TrainHeld():
-                lines = [f"{event.site} is discharging, so the next train waits."]
-            case events.Paused() | events.Resumed():
-                lines = [type(event).__name__]
-            case events.Finished():
-                lines = [f"Session {event.status.replace('_', ' ')}"]
-        self.lines.extend((entry.time_s, line) for line in lines)
-
-    def _conclude(self, ended: Ended, report: Future[Row]) -> None:
-        if (error := report.exception()) is not None:
-            self.alarm(f"The report of {ended.folder} was not written. {sentence(error)}")
-            return
-        lines = headline(report.result() | {"status": ended.finished.status, "reason": ended.finished.reason})
-        parts = ["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in lines]
-        notice = Notice("  ·  ".join(parts), folder=ended.folder)
-        self.lines.append((None, notice.text))
-        if not self.is_started and not (self.notice and self.notice.is_problem):
-            self.notice = replace(notice, is_problem=ended.finished.status == "no_response")
+        for _ in range(min(self._reports.qsize(), _MOST_REPORTS_AT_ONCE)):
+            self._hear(*self._reports.get())
+        if not self._messages.alarms and self._reports.empty():
+            self._was_unconfirmed = self._is_unconfirmed
 
     def close(self) -> None:
-        """Waits until the output is off and everything is on disk."""
+        """Waits until the output is off and the devices are let go."""
         self.disconnect()
-        if self.station:
-            self.station.join()
-        while not self._news.empty():
+        for thread in list(self._threads):
+            thread.join()
+        while not self._reports.empty():
             self.poll()
-        self._reporter.shutdown()
-        if self._rehearsals:
-            self._rehearsals.cleanup()
 
+    def _hear(self, sender: DeviceThread, report: Report) -> None:
+        """A connection that has been replaced can still tell of the output, but moves the state no more."""
+        match report:
+            case reports.StopConfirmed():
+                self._is_unconfirmed = False
+            case reports.Failed():
+                self._doubt_output(report.output_unknown)
+                self._messages.alarm(report.text)
+            case events.Warned():
+                for message in messages_of(report):
+                    self._messages.tell(message)
+            case reports.Closed():
+                self._threads.remove(sender)
+        if sender is self.devices:
+            self._follow(report)
 
-def _write_report(folder: Path) -> Row:
-    return write_outputs(StoredSession(folder))
+    def _follow(self, report: Report) -> None:
+        match report:
+            case reports.Connected() if self.is_connected:
+                self.connected = report
+                self._go(Trigger.CONNECTED)
+            case reports.Previewing() if self.connected:
+                self.preview = report
+            case reports.Passed() if report.request is self.request and self._go(Trigger.PASSED):
+                self.survey = report.survey
+            case reports.Refused(request=None):
+                self._messages.refuse(report.text)
+            case reports.Refused() if report.request is self.request and self._go(Trigger.REFUSED) and report.text:
+                self._messages.refuse(report.text)
+            case reports.Began():
+                self._begin(report)
+            case events.Entry():
+                self._follow_session(report)
+            case reports.Ended():
+                self._end(report)
+            case reports.Closed():
+                self._go(Trigger.CLOSED)
+
+    def _begin(self, began: reports.Began) -> None:
+        assert self.request is not None
+        session, rig = began.session, began.session.experiment.rig
+        state = SessionState(rig.sites, rig.site_limits(), session.connection.stream.rate_hz, began.before)
+        self.run, self.survey, self.preview = Run(self.request, session, began.origin, state), session.survey, None
+        self._sessions += 1
+        del self._notes[: len(began.notes)]
+        self._go(Trigger.BEGAN)
+        self._messages.log(f"Recording to {session.folder}", 0.0)
+
+    def _follow_session(self, entry: events.Entry) -> None:
+        assert self.run is not None
+        state, lines = self.run.state, []
+        state(entry)
+        match event := entry.event:
+            case events.StimulusEnded():
+                self._doubt_output(event.outcome == "unknown")
+            case events.TrainMeasured():
+                lines = [train_line(state.rows[-1]), *state.rows[-1]["warnings"]]
+            case events.Prompted():
+                lines = [event.text]
+            case events.Finished():
+                lines = [f"Session {event.status.replace('_', ' ')}"]
+        for line in lines:
+            self._messages.log(line, entry.time_s)
+        for message in messages_of(event):
+            self._messages.tell(message, entry.time_s)
+
+    def _end(self, ended: reports.Ended) -> None:
+        assert self.run is not None
+        request = self.run.request
+        request.dose.add(request.experiment, self.run.state.history, ended.zero_s)
+        self._go(Trigger.ENDED)
+        if ended.finished.status == "failed":
+            self._messages.alarm(f"The session failed. {ended.finished.reason}")
+        self._on_ended(ended)
+
+    def _doubt_output(self, is_unknown: bool) -> None:
+        if is_unknown:
+            self._is_unconfirmed = self._was_unconfirmed = True

@@ -7,13 +7,13 @@ from drivers.lsl.discovery import FoundStream, find_streams
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundDevices:
     ports: list[tuple[str, str]]
     streams: list[FoundStream]
     markers: list[FoundStream]
 
 
-def search(*, loopback: bool) -> Found:
+def search(*, loopback: bool) -> FoundDevices:
     found = find_streams(loopback=loopback)
     signals = [stream for stream in found if stream.rate_hz > 0]
-    return Found(serial_ports(), signals, [stream for stream in found if stream.may_carry_sync])
+    return FoundDevices(serial_ports(), signals, [stream for stream in found if stream.may_carry_sync])

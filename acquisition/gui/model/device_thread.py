@@ -1,242 +1,267 @@
-"""One connection to a rig, on a thread of its own: it previews the signal, and runs sessions when told to."""
+"""One connection to a rig, on a thread of its own. It previews the signal, and checks or runs what it is sent.
+
+It shares no state with the window: commands come in through one queue, and reports go out through another.
+"""
 
 import contextlib
 import queue
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
-from acquisition.gui.model.background import sentence
-from acquisition.gui.model.display_buffer import Scope
+from acquisition.gui.model.display_buffer import DisplayBuffer
 from acquisition.gui.model.pacing import PacedClock, paced_devices
-from acquisition.gui.model.simulator_controls import Practice
-from acquisition.gui.model.subject_dose import Account
+from acquisition.gui.model.simulator_controls import SimulatorControls
+from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.live.acquirer import Acquirer
-from acquisition.live.devices import Connection, Devices, connect, make_devices
-from acquisition.live.session import Session, Sitting
+from acquisition.live.devices import Connection, connect, make_devices
+from acquisition.live.session import Session
 from acquisition.report.text.dose import dose_text
-from drivers.clock import SystemClock
+from acquisition.support.errors import error_text
+from drivers.manual import Manual
 from protocols import events
 from protocols.control import Control
 from protocols.dose import Ledger
-from protocols.history import History
 from protocols.survey import Survey
 
 _GLANCE_S = 0.02
 
 
-@dataclass
-class Order:
-    """A session that the operator wants. The window only sets ``go`` and uses ``control``; the rest is the station's.
-
-    The control exists before the session does, so a STOP at any moment between the two is not lost.
-    """
+@dataclass(frozen=True, eq=False)
+class SessionRequest:
+    """The control exists before the session does, so a STOP at any moment between the two is not lost."""
 
     experiment: Experiment
     folder: Callable[[], Path]
-    go: bool = False
-    notes: list[str] = field(default_factory=list)  # made between sessions; the one that begins takes them out
+    dose: SubjectDose
     control: Control = field(default_factory=Control)
-    session: Session | None = None
-    survey: Survey | None = None
-    is_over: bool = False
 
 
 @dataclass(frozen=True)
-class Began:
-    """``origin`` is the scope's count at the session's first sample."""
+class Connected:
+    connection: Connection
+    buffer: DisplayBuffer
+    simulator: SimulatorControls | None
 
-    order: Order
+
+@dataclass(frozen=True)
+class Previewing:
+    """``origin`` is the buffer's count at the feed's first sample."""
+
+    feed: Acquirer
     origin: int
-    before: Ledger
 
 
 @dataclass(frozen=True)
-class Ended:
-    folder: Path
-    finished: events.Finished
+class Passed:
+    request: SessionRequest
+    survey: Survey
 
 
 @dataclass(frozen=True)
 class Refused:
-    text: str
+    """Nothing was delivered. There is no ``text`` if the operator withdrew, and no ``request`` if connecting failed."""
+
+    request: SessionRequest | None
+    text: str = ""
 
 
 @dataclass(frozen=True)
-class Broke:
+class Began:
+    """``origin`` is the buffer's count at the session's first sample. ``notes`` are those that it took."""
+
+    session: Session
+    origin: int
+    before: Ledger
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Ended:
+    """``zero_s`` is the session's start, on the time of its request's dose."""
+
+    folder: Path
+    finished: events.Finished
+    zero_s: float
+
+
+@dataclass(frozen=True)
+class StopConfirmed:
+    pass
+
+
+@dataclass(frozen=True)
+class Failed:
     text: str
     output_unknown: bool = False
 
 
-News = Began | events.Entry | events.Warned | Ended | Refused | Broke
-
-
 @dataclass(frozen=True)
-class Link:
-    devices: Devices
-    connection: Connection
-    scope: Scope
-    practice: Practice | None
+class Closed:
+    pass
 
 
-class Station:
-    """Nothing here waits for the window, and nothing that the window calls waits for a device."""
+Report = (
+    Connected
+    | Previewing
+    | Passed
+    | Refused
+    | Began
+    | events.Entry
+    | events.Warned
+    | Ended
+    | StopConfirmed
+    | Failed
+    | Closed
+)
+
+
+class DeviceThread:
+    """Nothing here waits for the window, and only ``join`` waits for a device. ``clock`` is a simulated rig's."""
 
     def __init__(
-        self, rig: Rig, seed: int, account: Account, news: queue.SimpleQueue[News], *, speed: float, attended: bool
+        self,
+        rig: Rig,
+        seed: int,
+        clock: PacedClock | None,
+        report: Callable[["DeviceThread", Report], None],
+        earlier: "DeviceThread | None",
     ) -> None:
-        self.rig, self.seed, self.account, self.attended = rig, seed, account, attended
-        self.clock = PacedClock(speed) if rig.is_dry_run else None
-        self.link: Link | None = None
-        self.order: Order | None = None
-        self.preview: tuple[Acquirer, int] | None = None  # and the scope's count at its first sample
-        self.is_leaving = self.is_closed = False
-        self._news, self._sessions = news, 0
-        self._off_wanted = self._prompting = False
-        self._thread: threading.Thread | None = None
-
-    def open(self, earlier: "Station | None") -> None:
         """``earlier`` may still hold the port."""
-        self._thread = threading.Thread(target=self._serve, args=(earlier and earlier._thread,), name="station")
+        self.rig, self.seed, self.clock = rig, seed, clock
+        self._report = partial(report, self)
+        self._commands: queue.SimpleQueue[Callable[[Connected], None]] = queue.SimpleQueue()
+        self._preview: Acquirer | None = None
+        self._is_leaving = False
+        self._thread = threading.Thread(target=self._serve, args=(earlier,), name="devices")
         self._thread.start()
 
-    def next_seed(self) -> int:
-        """Two sessions must not draw the same random order."""
-        return self.seed + self._sessions
+    def check(self, request: SessionRequest) -> None:
+        self._commands.put(partial(self._check, request))
 
-    def switch_off(self) -> None:
-        if order := self.order:
-            order.control.abort()
-        self._off_wanted = True
+    def run(self, request: SessionRequest, notes: tuple[str, ...]) -> None:
+        self._commands.put(partial(self._run, request, notes))
+
+    def stop(self) -> None:
+        """For between sessions. One that is running is stopped through its control."""
+        self._commands.put(self._stop)
 
     def leave(self) -> None:
-        self.is_leaving = True
-        self.switch_off()
+        self._commands.put(self._leave)
 
     def join(self) -> None:
-        if self._thread:
-            self._thread.join()
+        self._thread.join()
 
-    def _serve(self, earlier: threading.Thread | None) -> None:
+    def _serve(self, earlier: "DeviceThread | None") -> None:
+        connected = None
         try:
             if earlier:
                 earlier.join()
+            del earlier  # or every connection so far would be kept
             with contextlib.ExitStack() as stack:
-                self._attend(self._connect(stack))
+                connected = self._connect(stack)
+                self._follow_commands(connected)
         except Exception as error:
-            self._news.put(Broke(sentence(error)) if self.link else Refused(sentence(error)))
+            self._report(Failed(error_text(error)) if connected else Refused(None, error_text(error)))
         finally:
-            self.is_closed = True
+            self._report(Closed())
 
-    def _connect(self, stack: contextlib.ExitStack) -> Link:
-        rig, seed = self.rig, self.seed
-        devices = paced_devices(rig, seed, self.clock) if self.clock else make_devices(rig, seed)
-        self.account.follow(devices.clock)
-        stack.callback(self.account.follow, SystemClock())
-        connection = connect(devices, rig, stack)
-        practice = Practice(devices.bench, devices.clock) if devices.bench else None
-        self.link = Link(devices, connection, Scope(connection.stream), practice)
-        return self.link
+    def _connect(self, stack: contextlib.ExitStack) -> Connected:
+        devices = paced_devices(self.rig, self.seed, self.clock) if self.clock else make_devices(self.rig, self.seed)
+        connection = connect(devices, self.rig, stack)
+        simulator = SimulatorControls(devices.bench, devices.clock) if devices.bench else None
+        connected = Connected(connection, DisplayBuffer(connection.stream), simulator)
+        self._report(connected)
+        self._report(StopConfirmed())  # connecting does that
+        return connected
 
-    def _attend(self, link: Link) -> None:
-        while not self.is_leaving:
-            if order := self._preview_until_started(link):
-                self._conduct(link, order)
-        self._stop_if_wanted(link)
+    def _follow_commands(self, connected: Connected) -> None:
+        while not self._is_leaving:
+            if not self._commands.empty():
+                self._commands.get()(connected)
+            else:
+                self._show_preview(connected)
 
-    def _preview_until_started(self, link: Link) -> Order | None:
-        devices, connection = link.devices, link.connection
-        feed = Acquirer(devices, connection, None, threaded=False, tap=link.scope)
-        feed.start()
-        self.preview = (feed, link.scope.count)
-        self._hold(True)
-        told = 0
-        while self._stop_if_wanted(link) and not self.is_leaving:
-            order = self.order
-            if order is None or order.is_over:
-                pass
-            elif order.control.ending:
-                order.is_over = True
-            elif order.session is None:
-                self._arm(link, order)
-            elif order.go:
-                return order
-            feed.wait(_GLANCE_S)
-            for warning in feed.warnings[told:]:
-                told += 1
-                self._news.put(warning)
-        return None
+    def _show_preview(self, connected: Connected) -> None:
+        if self._preview is None:
+            self._preview = Acquirer(connected.connection, None, threaded=False, tap=connected.buffer)
+            self._preview.start()
+            self._hold(True)
+            self._report(Previewing(self._preview, connected.buffer.count))
+        self._preview.wait(_GLANCE_S)
+        while self._preview.warnings:
+            self._report(self._preview.warnings.pop(0))
 
-    def _stop_if_wanted(self, link: Link) -> bool:
-        """Between sessions the output should be off already. A stop does no harm, and proves the link."""
-        if self._off_wanted:
-            self._off_wanted = False
-            try:
-                link.devices.stimulator.stop()
-            except Exception as error:
-                text = f"The stimulator did not confirm the stop. Switch the isolator off by hand. {sentence(error)}"
-                self._news.put(Broke(text, output_unknown=True))
-                self.is_leaving = True
-        return not self.is_leaving
-
-    def _arm(self, link: Link, order: Order) -> None:
-        experiment, sites = order.experiment, order.experiment.rig.sites
-        sitting = Sitting(
-            link.connection,
-            link.scope,
-            lambda: self.account.ledger(sites),
-            lambda: self._remarks(link, order),
-            answers_prompts=self.attended,
-        )
+    def _stop(self, connected: Connected) -> None:
+        """The output should be off already. A stop does no harm, and proves the link."""
         try:
-            with Session(experiment, order.folder(), link.devices, sitting) as session:
-                order.survey = session.survey
+            connected.connection.devices.stimulator.stop()
         except Exception as error:
-            self._news.put(Refused(sentence(error)))
-            order.is_over = True
+            text = f"The stimulator did not confirm the stop. Switch the isolator off by hand. {error_text(error)}"
+            self._report(Failed(text, output_unknown=True))
+            self._is_leaving = True
         else:
-            session.control, order.control.is_attended = order.control, self.attended
-            order.session = session
+            self._report(StopConfirmed())
 
-    def _remarks(self, link: Link, order: Order) -> list[str]:
-        doses = self.account.ledger(order.experiment.rig.sites).sites
-        notes = [order.notes.pop(0) for _ in range(len(order.notes))]
-        had = [
-            f"Before this session {site} had {dose_text(vars(dose))}. That counts against its limits."
-            for site, dose in doses.items()
-        ]
-        return had + notes + (link.practice.remarks() if link.practice else [])
+    def _leave(self, connected: Connected) -> None:
+        self._stop(connected)
+        self._is_leaving = True
 
-    def _conduct(self, link: Link, order: Order) -> None:
-        session, history = order.session, History()
-        assert session is not None
-        zeros_s: list[float] = []
+    def _checked(self, request: SessionRequest, connected: Connected) -> tuple[Session, Ledger] | None:
+        experiment = request.experiment
+        try:
+            before = request.dose.ledger(experiment.rig.sites)
+            session = Session(experiment, request.folder(), connected.connection, request.control, before)
+        except Exception as error:
+            self._report(Refused(request, error_text(error)))
+            return None
+        if request.control.ending:
+            self._report(Refused(request))
+            return None
+        return session, before
+
+    def _check(self, request: SessionRequest, connected: Connected) -> None:
+        if checked := self._checked(request, connected):
+            self._report(Passed(request, checked[0].survey))
+
+    def _run(self, request: SessionRequest, notes: tuple[str, ...], connected: Connected) -> None:
+        """It is checked again, since the rests, the disk and the folder may have changed while it was armed."""
+        if (checked := self._checked(request, connected)) is None:
+            return
+        session, before = checked
+        zero_s: float | None = None
+        is_prompting = False
 
         def hear(entry: events.Entry) -> None:
-            history(entry)
-            if not zeros_s:
-                zeros_s.append(self.account.now_s() - entry.time_s)
+            nonlocal zero_s, is_prompting
+            if zero_s is None:
+                zero_s = request.dose.now_s() - entry.time_s
             if isinstance(entry.event, events.Prompted | events.Answered):
-                self._prompting = isinstance(entry.event, events.Prompted)
-            self._hold(self._prompting or order.control.paused)
-            self._news.put(entry)
+                is_prompting = isinstance(entry.event, events.Prompted)
+            self._hold(is_prompting or request.control.paused)
+            self._report(entry)
+            if isinstance(entry.event, events.StimulusEnded) and isinstance(session.devices.stimulator, Manual):
+                self._report(StopConfirmed())  # there is no device to confirm it, only the operator
 
-        self.preview, self._prompting = None, False
-        self._sessions += 1
+        had = [
+            f"Before this session {site} had {dose_text(vars(dose))}. That counts against its limits."
+            for site, dose in before.sites.items()
+        ]
+        remarks = [*had, *notes, *(connected.simulator.remarks() if connected.simulator else ())]
+        self._preview = None
         self._hold(False)
+        self._report(Began(session, connected.buffer.count, before, notes))
         try:
-            session.folder = order.folder()
-            self._news.put(Began(order, link.scope.count, self.account.ledger(order.experiment.rig.sites)))
-            finished = session.run([hear])
+            finished = session.run([hear], remarks=remarks, tap=connected.buffer)
         except Exception as error:
-            finished = events.Finished("failed", sentence(error))
-        self.account.add(order.experiment, history, zeros_s[0] if zeros_s else 0.0)
-        self._off_wanted |= finished.status == "failed"
-        self._news.put(Ended(session.folder, finished))
-        order.is_over = True
+            finished = events.Finished("failed", error_text(error))
+        self._report(Ended(session.folder, finished, zero_s or 0.0))
+        if finished.status == "failed":
+            self._stop(connected)
 
     def _hold(self, held: bool) -> None:
         if self.clock:

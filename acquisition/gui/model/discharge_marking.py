@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from acquisition.gui.model.session_state import Story
+from acquisition.gui.model.session_state import SessionState
 from analysis.discharges import SPIKE_GAP_S
 from protocols.detection import DetectorSettings, Follower
 from protocols.feed import Trace
@@ -11,31 +11,31 @@ _WINDOW_S = 60.0
 
 
 @dataclass(frozen=True)
-class Sighting:
-    """What is new since the last look: start, end and spikes; then start, end and ratio."""
+class NewDischarges:
+    """What is new since the last search: start, end and spikes; then start, end and ratio."""
 
-    story: Story
+    session: SessionState
     discharges: list[tuple[float, float, int]]
     windows: list[tuple[float, float, float | None]]
     growing_from: int | None
 
-    def tell(self) -> None:
+    def add_to_session(self) -> None:
         for discharge in self.discharges:
-            self.story.add_discharge(*discharge)
+            self.session.add_discharge(*discharge)
         for window in self.windows:
-            self.story.add_ratio(*window)
-        self.story.spans.growing_from = self.growing_from
+            self.session.add_ratio(*window)
+        self.session.spans.growing_from = self.growing_from
 
 
-class Lookout:
-    """``look`` does not touch the story, so it may run on any one thread."""
+class DischargeMarker:
+    """``find`` does not touch the session, so it may run on any one thread."""
 
-    def __init__(self, story: Story) -> None:
-        self._story = story
+    def __init__(self, session: SessionState) -> None:
+        self._story = session
         self._follower: Follower | None = None
         self._told, self._window_s = 0, 0.0
 
-    def look(self, trace: Trace, *, final: bool) -> Sighting:
+    def find(self, trace: Trace, *, final: bool) -> NewDischarges:
         self._follower = self._follower or Follower(trace.rate_hz, DetectorSettings())
         self._follower.advance(trace, trace.count)
         found = self._follower.detector.finish() if final else self._follower.detector.found()
@@ -48,4 +48,4 @@ class Lookout:
             start_s, self._window_s = self._window_s, min(end_s, sure_s)
             windows.append((start_s, self._window_s, found.window(start_s, self._window_s).duration_ratio))
         growing_from = trace.sample_at(found.events_s[self._told, 0]) if self._told < len(found.events_s) else None
-        return Sighting(self._story, discharges, windows, growing_from)
+        return NewDischarges(self._story, discharges, windows, growing_from)

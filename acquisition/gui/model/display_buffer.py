@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.live.ring_buffer import Ring
+from acquisition.live.ring_buffer import RingBuffer
 from drivers.amplifier import Block, StreamDescription
 from drivers.gaps import Gap
 from protocols.feed import Trace
@@ -20,7 +20,7 @@ _MOST_BYTES = 256e6
 
 
 @dataclass(frozen=True)
-class Signal:
+class Samples:
     """Every channel of a stream, live or stored, from the sample ``first`` until ``count``. Beyond them is NaN."""
 
     stream: StreamDescription
@@ -40,14 +40,14 @@ def timing(rate_hz: float, gaps: Sequence[Gap]) -> Trace:
     return Trace("", rate_hz, "", 0, gaps, lambda *_: np.zeros(0))
 
 
-class Scope:
+class DisplayBuffer:
     """The acquirer's tap. It lasts as long as the connection, through previews and sessions."""
 
     def __init__(self, stream: StreamDescription) -> None:
         self._stream = stream
         width = len(stream.channels)
         self._capacity = round(min(MEMORY_S * stream.rate_hz, _MOST_BYTES / (width * stream.dtype.itemsize)))
-        self._ring = Ring(range(width), self._capacity, stream.dtype)
+        self._ring = RingBuffer(range(width), self._capacity, stream.dtype)
         self._stamps: deque[tuple[int, float]] = deque(maxlen=60)
 
     @property
@@ -65,7 +65,7 @@ class Scope:
         rates_hz = [samples / span_s for samples, span_s in steps if span_s > 0]
         return statistics.median(rates_hz) if rates_hz else None
 
-    def signal(self, origin: int, *, frozen: bool = False) -> Signal:
+    def signal(self, origin: int, *, frozen: bool = False) -> Samples:
         """With samples counted from ``origin``, as a session that began there counts them."""
         count = self.count
         ring = copy.deepcopy(self._ring) if frozen else self._ring
@@ -74,4 +74,4 @@ class Scope:
         def rows(columns: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
             return scaled(ring.rows(columns, start + origin, stop + origin), self._stream, columns)
 
-        return Signal(self._stream, first - origin, count - origin, rows)
+        return Samples(self._stream, first - origin, count - origin, rows)

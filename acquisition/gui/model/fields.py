@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from acquisition.config.settings_files import Model, Table
 from drivers.errors import InputError
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 FieldKind = Literal["number", "integer", "text", "flag", "choice", "list", "group", "rows", "toml"]
 
 _UNITS = {
@@ -37,7 +37,7 @@ _BOUNDS = {"exclusiveMinimum": "above", "minimum": "at least", "exclusiveMaximum
 
 
 @dataclass(frozen=True)
-class Field:
+class FormField:
     """``inner`` has the fields of a group or of each row, or the one that every item of a list is like."""
 
     key: str
@@ -45,7 +45,7 @@ class Field:
     optional: bool = False
     default: Any = None
     choices: tuple[Any, ...] = ()
-    inner: tuple["Field", ...] = ()
+    inner: tuple["FormField", ...] = ()
     help: str = ""
     suggests: bool = False  # it offers ``choices``, and takes any other text too
 
@@ -63,17 +63,17 @@ class Field:
         return re.sub(r"\b(dc|id|pin)\b", lambda word: word[0].upper(), words, flags=re.IGNORECASE)
 
 
-def fields_of(model: type[Model]) -> tuple[Field, ...]:
+def fields_of(model: type[Model]) -> tuple[FormField, ...]:
     schema = model.model_json_schema()
     return _field("", schema, schema.get("$defs", {})).inner
 
 
-def _field(key: str, schema: Table, known: Table) -> Field:
+def _field(key: str, schema: Table, known: Table) -> FormField:
     options = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"]
     optional, own = len(options) < len(schema.get("anyOf", ())), options[0]
     own = known[own["$ref"].rpartition("/")[2]] if "$ref" in own else own
     kind: FieldKind = "toml"  # whatever has no editor of its own can still be typed
-    inner: tuple[Field, ...] = ()
+    inner: tuple[FormField, ...] = ()
     choices = tuple(own.get("enum", [own["const"]] if "const" in own else []))
     if len(options) > 1:
         choices = ()
@@ -91,10 +91,10 @@ def _field(key: str, schema: Table, known: Table) -> Field:
         kind = _PLAIN.get(own.get("type", ""), "toml")
     bounds = ", ".join(f"{words} {own[name]:g}" for name, words in _BOUNDS.items() if name in own)
     notes = [key + (f": {bounds}" if bounds else ""), schema.get("description", "") if kind != "group" else ""]
-    return Field(key, kind, optional, schema.get("default"), choices, inner, "\n".join(filter(None, notes)))
+    return FormField(key, kind, optional, schema.get("default"), choices, inner, "\n".join(filter(None, notes)))
 
 
-def text_of(field: Field, value: Any) -> str:
+def text_of(field: FormField, value: Any) -> str:
     if value is None:
         return ""
     if field.kind == "list":
@@ -112,7 +112,7 @@ def _inline(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def value_of(field: Field, text: str) -> Any:
+def value_of(field: FormField, text: str) -> Any:
     """Nothing is guessed, and an empty field does not fall back to a default: it could be a dose."""
     text = text.strip()
     if not text and field.optional:
@@ -148,7 +148,7 @@ def _number(text: str, *, whole: bool) -> float:
     return value
 
 
-def checked(model: type[Model], table: Table, paths: Sequence[Path]) -> tuple[Model | None, dict[Path, str]]:
+def checked(model: type[Model], table: Table, paths: Sequence[KeyPath]) -> tuple[Model | None, dict[KeyPath, str]]:
     """The model, or a sentence for each of ``paths`` that is wrong. The empty path stands for the whole form."""
     try:
         return model.model_validate(table), {}
@@ -156,7 +156,7 @@ def checked(model: type[Model], table: Table, paths: Sequence[Path]) -> tuple[Mo
         return None, dict(_placed(error, paths))
 
 
-def _placed(error: ValidationError, paths: Sequence[Path]) -> Iterator[tuple[Path, str]]:
+def _placed(error: ValidationError, paths: Sequence[KeyPath]) -> Iterator[tuple[KeyPath, str]]:
     for problem in error.errors():
         where, text = problem["loc"], problem["msg"].removeprefix("Value error, ")
         text = re.sub(r"^(Input|List|Value) should", "It must", text)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.gui.model.display_buffer import Signal, timing
+from acquisition.gui.model.display_buffer import Samples, timing
 from acquisition.gui.model.raster import Envelope, Pixels, Singles, envelope, paint
 from acquisition.gui.model.session_state import Span
 from drivers.gaps import Gap
@@ -20,10 +20,10 @@ _TICKS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 
 
 
 @dataclass(frozen=True)
-class Wanted:
+class FrameRequest:
     """``scale_uv`` is half the height of a lane; None fits it to the signal. ``logic`` channels always fit."""
 
-    signal: Signal
+    signal: Samples
     columns: tuple[int, ...]
     logic: frozenset[int]
     stop: float
@@ -44,7 +44,7 @@ class Wanted:
 class Frame:
     """``scales`` are in each channel's own unit."""
 
-    wanted: Wanted
+    request: FrameRequest
     shape: Envelope
     scales: Singles
     pixels: Pixels
@@ -54,7 +54,7 @@ class Frame:
         return float((sample - self.shape.edges[0]) / (self.shape.edges[-1] - self.shape.edges[0]))
 
     def _timed(self) -> Trace:
-        return timing(self.wanted.signal.stream.rate_hz, self.wanted.gaps)
+        return timing(self.request.signal.stream.rate_hz, self.request.gaps)
 
     def seconds_at(self, share: float) -> float:
         return self._timed().seconds_at(round(self.shape.edges[0] + share * np.ptp(self.shape.edges)))
@@ -70,9 +70,9 @@ class Frame:
 
     def reading(self, share: float, depth: float) -> str:
         """``depth`` is from 0 at the top to 1."""
-        lane = int(np.searchsorted(self.wanted.borders()[1:-1], depth, "right"))
-        place, column = min(len(self.shape.low) - 1, int(share * len(self.shape.low))), self.wanted.columns[lane]
-        stream, low, high = self.wanted.signal.stream, self.shape.low[place, lane], self.shape.high[place, lane]
+        lane = int(np.searchsorted(self.request.borders()[1:-1], depth, "right"))
+        place, column = min(len(self.shape.low) - 1, int(share * len(self.shape.low))), self.request.columns[lane]
+        stream, low, high = self.request.signal.stream, self.shape.low[place, lane], self.shape.high[place, lane]
         values = f"{low:.4g}" + (f" to {high:.4g}" if high > low else "") + f" {unit_text(stream.units[column])}"
         time = clock_text(self.seconds_at(share), 3)
         return f"{time}   {stream.channels[column]}: {'no signal' if np.isnan(low) else values}"
@@ -97,27 +97,27 @@ def scale_text(scale: float, spelling: str) -> str:
     return f"±{size_uv / MICROVOLTS[unit]:.3g} {unit}"
 
 
-def make_frame(wanted: Wanted, inks: Sequence[int], earlier: Frame | None = None) -> Frame:
+def make_frame(request: FrameRequest, inks: Sequence[int], earlier: Frame | None = None) -> Frame:
     """A scale that was fitted for ``earlier`` is kept for as long as it serves."""
-    stream, (width, height) = wanted.signal.stream, wanted.size
-    shape = envelope(wanted.signal, wanted.columns, wanted.stop, wanted.span_s * stream.rate_hz, width)
-    is_logic = np.array([column in wanted.logic for column in wanted.columns])
+    stream, (width, height) = request.signal.stream, request.size
+    shape = envelope(request.signal, request.columns, request.stop, request.span_s * stream.rate_hz, width)
+    is_logic = np.array([column in request.logic for column in request.columns])
     shape.railed[:, is_logic] = False
-    centres, reaches = _levels(shape, wanted.spans)
-    alike = earlier and (earlier.wanted.columns, earlier.wanted.scale_uv) == (wanted.columns, wanted.scale_uv)
+    centres, reaches = _levels(shape, request.spans)
+    alike = earlier and (earlier.request.columns, earlier.request.scale_uv) == (request.columns, request.scale_uv)
     scales = np.ones(len(centres), np.float32)
-    units = np.array([stream.units[column] for column in wanted.columns])
+    units = np.array([stream.units[column] for column in request.columns])
     for spelling in set(units[~is_logic]):
         lanes, unit = (units == spelling) & ~is_logic, voltage_unit(spelling)
         kept = float(earlier.scales[lanes][0]) if earlier and alike else None
-        fixed = wanted.scale_uv and unit and wanted.scale_uv / MICROVOLTS[unit]
+        fixed = request.scale_uv and unit and request.scale_uv / MICROVOLTS[unit]
         scales[lanes] = fixed or _fitted(float(np.median(reaches[lanes])), kept)
     centres = np.round(centres / scales * 8) * scales / 8  # in steps, or the trace would bob
     for lane in np.flatnonzero(is_logic):
         low, high = np.nan_to_num([np.fmin.reduce(shape.low[:, lane]), np.fmax.reduce(shape.high[:, lane])])
         reach = (high - low) / 2 or 1.0
         centres[lane], scales[lane] = low + reach, _HEADROOM * reach
-    return Frame(wanted, shape, scales, paint(shape, centres, scales, height * wanted.borders(), inks, wanted.pen))
+    return Frame(request, shape, scales, paint(shape, centres, scales, height * request.borders(), inks, request.pen))
 
 
 def _levels(shape: Envelope, spans: Sequence[Span]) -> tuple[Singles, Singles]:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from acquisition.config.experiment import Experiment
 from acquisition.live.session import check
-from acquisition.report.text.dose import dose_text
-from acquisition.support.words import duration
+from acquisition.report.text.survey import survey_lines
 from drivers.errors import StimloopError
 from drivers.stimuli import PulseTrain
 from protocols.dose import Ledger
@@ -19,7 +18,7 @@ from protocols.survey import Survey
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ProtocolCheck:
     """There is no ``survey`` if the protocol does not suit the rig at all."""
 
     survey: Survey | None
@@ -30,20 +29,17 @@ class Forecast:
     def text(self) -> str:
         if self.refusal or self.survey is None:
             return self.refusal or ""
-        binds = f"\nThe limit that binds: {self.survey.binding}" if self.survey.binding else ""
-        dose = dose_text(vars(self.survey.dose))
-        length = duration(self.survey.duration_s)
-        return "\n".join([f"Length, at worst: {length}", f"Dose, at worst: {dose}{binds}", *self.cautions])
+        return "\n".join([*survey_lines(self.survey), *self.cautions])
 
 
-def forecast(experiment: Experiment, before: Ledger) -> Forecast:
+def check_protocol(experiment: Experiment, before: Ledger) -> ProtocolCheck:
     survey = None
     try:
         survey = check(experiment, before)
         survey.require_deliverable()
     except StimloopError as error:
-        return Forecast(survey, str(error))
-    return Forecast(survey, None, experiment.cautions())
+        return ProtocolCheck(survey, str(error))
+    return ProtocolCheck(survey, None, experiment.cautions())
 
 
 def watches_discharges(protocol: Protocol) -> bool:

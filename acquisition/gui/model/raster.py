@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from acquisition.gui.model.display_buffer import Signal
+from acquisition.gui.model.display_buffer import Samples
 
 Singles = NDArray[np.float32]
 Pixels = NDArray[np.uint32]
@@ -40,7 +40,7 @@ def _extremes(rows: Singles, edges: NDArray[np.int64], low: Singles, high: Singl
                 highs[channel] = value if value > highs[channel] else highs[channel]
 
 
-def envelope(signal: Signal, columns: Sequence[int], stop: float, length: float, width: int) -> Envelope:
+def envelope(signal: Samples, columns: Sequence[int], stop: float, length: float, width: int) -> Envelope:
     """Columns keep their borders as the trace scrolls, so that it does not shimmer."""
     step = length / width
     edges: NDArray[np.float64] = (math.floor(stop / step) + np.arange(-width, 1, dtype=np.float64)) * step
@@ -61,7 +61,7 @@ def envelope(signal: Signal, columns: Sequence[int], stop: float, length: float,
     return Envelope(edges, low, high, _railed(low, high, run))
 
 
-def _stretched(signal: Signal, columns: Sequence[int], at: NDArray[np.float64]) -> Singles:
+def _stretched(signal: Samples, columns: Sequence[int], at: NDArray[np.float64]) -> Singles:
     """With fewer samples than pixels, straight lines between them."""
     start = math.floor(at[0])
     rows = signal.rows(columns, start, math.floor(at[-1]) + 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.gui.model.frames import unit_text
-from acquisition.gui.model.signal_source import Footage
+from acquisition.gui.model.signal_source import SignalSource
 from acquisition.report.text.trains import size_lines
 from acquisition.storage.damage import LostTrain
 from analysis.arrays import Floats, centred, cut
@@ -32,15 +32,15 @@ class Responses:
     sizes: str
 
 
-def responses(footage: Footage | None, number: int | None) -> Responses | str:
+def responses(source: SignalSource | None, number: int | None) -> Responses | str:
     """Those to the train ``number``, or the reason why there are none to show."""
-    story = footage.story if footage else None
-    if not (footage and footage.trace and story and number and (train := story.history.stimuli[number].measured)):
+    session = source.session if source else None
+    if not (source and source.trace and session and number and (train := session.history.stimuli[number].measured)):
         return NONE_YET
-    result, intended = train.result, story.history.stimuli[number].intended
+    result, intended = train.result, session.history.stimuli[number].intended
     if not (result.judged and result.frequency_hz):
         return f"Train {number}: {' '.join(result.warnings)}"
-    trace, gone = footage.trace(story.sites[intended.site].record), f"The samples of train {number} are not to hand."
+    trace, gone = source.trace(session.sites[intended.site].record), f"The samples of train {number} are not to hand."
     if isinstance(train, LostTrain) or train.span[1] > trace.count:
         return gone
     length = int(trace.rate_hz * (train.window_ms / 1000 if train.window_ms else 1 / result.frequency_hz))

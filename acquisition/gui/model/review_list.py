@@ -5,9 +5,9 @@ from pathlib import Path
 
 from acquisition.gui.model.display_buffer import timing
 from acquisition.gui.model.frames import clock_text
-from acquisition.gui.model.session_state import gap_line
-from acquisition.gui.model.signal_source import Footage
+from acquisition.gui.model.signal_source import SignalSource
 from acquisition.report import write_outputs
+from acquisition.report.text.events import gap_text
 from acquisition.report.text.trains import verdict
 from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
@@ -24,7 +24,7 @@ KINDS = {
 
 
 @dataclass(frozen=True)
-class Landmark:
+class JumpTarget:
     """``train`` is the number of a train that was measured."""
 
     sample: int
@@ -32,19 +32,19 @@ class Landmark:
     train: int | None = None
 
 
-def landmarks(footage: Footage, kind: str | None) -> list[Landmark]:
-    story = footage.story
-    rows = {row["number"]: row for row in story.rows} if story else {}
-    gaps = [(gap.sample, gap_line(gap), None) for gap in footage.gaps if kind in (None, "gap")]
+def jump_targets(source: SignalSource, kind: str | None) -> list[JumpTarget]:
+    session = source.session
+    rows = {row["number"]: row for row in session.rows} if session else {}
+    gaps = [(gap.sample, gap_text(gap.missing_s), None) for gap in source.gaps if kind in (None, "gap")]
     marked: list[tuple[int, str, int | None]] = []
-    for span in story.spans.all if story else ():
+    for span in session.spans.all if session else ():
         if kind in (None, span.kind):
             row = rows.get(span.number)
             text = f"Train {span.number}, {span.text}: {verdict(row)}" if row else span.text
             marked.append((span.first, text, span.number if row else None))
-    timed = timing(footage.signal.stream.rate_hz, footage.gaps)
+    timed = timing(source.signal.stream.rate_hz, source.gaps)
     return [
-        Landmark(sample, f"{clock_text(timed.seconds_at(sample))}  {' '.join(text.split())}", train)
+        JumpTarget(sample, f"{clock_text(timed.seconds_at(sample))}  {' '.join(text.split())}", train)
         for sample, text, train in sorted([*gaps, *marked], key=lambda each: each[0])
     ]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from acquisition.gui.model.display_buffer import timing
-from acquisition.report.text.trains import verdict
+from acquisition.report.text.events import Activity, activity_of
 from drivers.gaps import Gap
 from drivers.stimuli import DirectCurrent
 from protocols import events
@@ -57,15 +57,8 @@ class Spans:
         return spans
 
 
-@dataclass(frozen=True)
-class Step:
-    text: str
-    start_s: float
-    duration_s: float = 0.0
-
-
-class Story:
-    """A subscriber. ``before`` is the dose that earlier sessions of the sitting gave, and is added to.
+class SessionState:
+    """A subscriber. ``before`` is the dose that earlier sessions of the window gave, and is added to.
 
     Without ``limits``, as for a stored session, there are no margins.
     """
@@ -80,8 +73,8 @@ class Story:
         self.notes: list[tuple[float, str]] = []
         self.ratios: list[tuple[float, float]] = []  # the middle of each window, and the share that discharges fill
         self.dc_epochs: list[tuple[float, float, str]] = []  # start and end in seconds, and stage
-        self.step = Step("Starting", 0.0)
-        self.planned_s = 0.0  # of the steps before this one
+        self.activity = Activity("Starting", 0.0)
+        self.planned_s = 0.0  # of the activities before this one
         self.stages_s: dict[str, float] = {}  # ``planned_s`` at the first stimulus of each stage
         self.prompt: str | None = None
         self.loaded: events.StimulusIntended | None = None  # from before it can flow until it is off
@@ -94,9 +87,10 @@ class Story:
 
     def __call__(self, entry: events.Entry) -> None:
         self.history(entry)
+        if activity := activity_of(entry, self.history):
+            self.planned_s += min(self.activity.duration_s, activity.start_s - self.activity.start_s)
+            self.activity, self.is_waiting = activity, isinstance(entry.event, events.Armed)
         match event := entry.event:
-            case events.WaitStarted():
-                self._begin(Step(event.label[:1].upper() + event.label[1:], entry.time_s, event.duration_s))
             case events.StimulusIntended():
                 self.loaded, self._span = event, None
             case events.StimulusStarted():
@@ -107,7 +101,6 @@ class Story:
                 self._measure(event)
             case events.Prompted():
                 self.prompt = event.text
-                self._begin(Step("Waiting for you", entry.time_s))
             case events.Answered() | events.Finished():
                 self.prompt = None
             case events.Marked():
@@ -120,11 +113,6 @@ class Story:
 
     def _follow_discharges(self, entry: events.Entry) -> None:
         match event := entry.event:
-            case events.Armed():
-                self._begin(Step("Waiting for a discharge", entry.time_s, event.within_s))
-                self.is_waiting = True
-            case events.TrainHeld():
-                self._begin(Step(f"Waiting until {event.site} stops discharging", entry.time_s))
             case events.AfterDischarge():
                 self.is_barred = True
                 self.spans.add(Span("note", entry.sample, entry.sample, f"After-discharge at {event.site}"))
@@ -148,14 +136,9 @@ class Story:
     def add_ratio(self, start_s: float, end_s: float, ratio: float | None) -> None:
         self.ratios.append(((start_s + end_s) / 2, math.nan if ratio is None else ratio))
 
-    def _begin(self, step: Step) -> None:
-        self.planned_s += min(self.step.duration_s, step.start_s - self.step.start_s)
-        self.step, self.is_waiting = step, False
-
     def _start(self, entry: events.Entry, event: events.StimulusStarted) -> None:
         intended = self.history.stimuli[event.number].intended
         stimulus, self.started = intended.stimulus, event
-        self._begin(Step(f"Stimulus {event.number} ({intended.stage})", entry.time_s, stimulus.duration_s))
         self.stages_s.setdefault(intended.stage, self.planned_s)
         last = entry.sample + round(stimulus.duration_s * self._rate_hz)
         if isinstance(stimulus, DirectCurrent):
@@ -189,12 +172,3 @@ class Story:
         if given is None or (limits := self._limits.get(given.intended.site)) is None:
             return self._worst
         return nearest([*self._worst, *self.ledger.margins(limits, given.intended.stimulus, given.start_s)])
-
-
-def train_line(row: Row) -> str:
-    figures = f", w {row['w']:.2f}, NNEI {row['nnei']:.2f}" if row["judged"] else ""
-    return f"{row['site']} {row['intensity_ua']:.4g} µA: {verdict(row)}{figures}"
-
-
-def gap_line(gap: Gap) -> str:
-    return f"{1000 * gap.missing_s:,.0f} ms of signal were lost" if gap.missing_s > 0 else "The source's clock jumped"

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.gui.model.controller import Desk
-from acquisition.gui.model.discharge_marking import Lookout
-from acquisition.gui.model.display_buffer import Signal, scaled
-from acquisition.gui.model.session_state import Story
+from acquisition.gui.model.controller import RigController
+from acquisition.gui.model.discharge_marking import DischargeMarker
+from acquisition.gui.model.display_buffer import Samples, scaled
+from acquisition.gui.model.session_state import SessionState
 from acquisition.report.text.headlines import headline
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
@@ -27,79 +27,80 @@ from protocols.plans.base import Protocol, Record
 
 
 @dataclass(frozen=True)
-class Footage:
+class SignalSource:
     """``recorded`` are the sites' channels, ``logic`` the sync and counter channels. ``trace`` is for analysis."""
 
-    signal: Signal
+    signal: Samples
     gaps: Sequence[Gap]
     recorded: tuple[int, ...]
     logic: frozenset[int]
-    story: Story | None = None
+    session: SessionState | None = None
     trace: Callable[[str], Trace] | None = None
 
 
-def live_footage(desk: Desk, *, frozen: bool = False) -> Footage | None:
+def live_source(controller: RigController, *, frozen: bool = False) -> SignalSource | None:
     """Time counts from the start of the last session, or else from the connection. It outlasts the connection."""
-    station, run = desk.station, desk.run
-    if station is None or desk.is_forgotten or (link := station.link) is None:
+    connected, run = controller.connected, controller.run
+    if connected is None:
         return None
-    wiring, origin = link.connection.wiring, run.origin if run else 0
-    gaps = list(run.story.gaps) if run else []
-    if preview := station.preview:
-        feed, first = preview
-        gaps += [Gap(gap.sample + first - origin, gap.missing_s) for gap in list(feed.gaps)]
+    wiring, origin = connected.connection.wiring, run.origin if run else 0
+    gaps = list(run.state.gaps) if run else []
+    if preview := controller.preview:
+        gaps += [Gap(gap.sample + preview.origin - origin, gap.missing_s) for gap in list(preview.feed.gaps)]
     logic = set(wiring.columns.values()) - set(wiring.signals)
     logic |= set() if wiring.counter is None else {wiring.counter}
-    recording = run.order.session.recording if run and run.order.session else None
-    return Footage(
-        link.scope.signal(origin, frozen=frozen),
+    return SignalSource(
+        connected.buffer.signal(origin, frozen=frozen),
         gaps,
         tuple(wiring.signals),
         frozenset(logic),
-        run.story if run else None,
-        recording[0].trace if recording else None,
+        run.state if run else None,
+        run.session.feed.trace if run and run.session.feed else None,
     )
 
 
 @dataclass(frozen=True)
-class Archive:
+class OpenedSession:
     folder: Path
-    footage: Footage
+    source: SignalSource
     protocol: Protocol
     headline: str
     damage: str
 
 
-def open_archive(folder: Path) -> Archive:
+def open_session(folder: Path) -> OpenedSession:
     """It writes nothing, so a session that was cut off, or is still running, can be looked at as it is."""
-    session = StoredSession(folder)
-    stored, stream = session.signal, session.signal.stream
-    if stream is None or not stored.count:
-        raise InputError(" ".join([f"{stored.path} holds no signal.", *session.damage_warnings]))
-    story = Story(list(session.sites.values()), {}, stream.rate_hz)
-    carried = len(session.history.entries) - len(session.own_entries)
-    story.gaps = list(session.gaps)
-    for entry in session.placed_entries:
+    stored = StoredSession(folder)
+    recording, stream = stored.signal, stored.signal.stream
+    if stream is None or not recording.count:
+        raise InputError(" ".join([f"{recording.path} holds no signal.", *stored.damage_warnings]))
+    session = SessionState(list(stored.sites.values()), {}, stream.rate_hz)
+    carried = len(stored.history.entries) - len(stored.own_entries)
+    session.gaps = list(stored.gaps)
+    for entry in stored.placed_entries:
         if not isinstance(entry.event, GapFound):
-            story(entry)
-    story.spans.growing_from = None
-    if isinstance(session.protocol, Record):
+            session(entry)
+    session.spans.growing_from = None
+    if isinstance(stored.protocol, Record):
         with contextlib.suppress(AnalysisError):  # a rate too low for the detector leaves the signal worth a look
-            trace = session.trace(next(iter(session.sites.values())).record)
-            Lookout(story).look(trace, final=True).tell()
-    amplifier = session.manifest.rig.get("amplifier", {})
-    recorded = _columns(stream, [site.record for site in session.sites.values()])
+            trace = stored.trace(next(iter(stored.sites.values())).record)
+            DischargeMarker(session).find(trace, final=True).add_to_session()
+    amplifier = stored.manifest.rig.get("amplifier", {})
+    recorded = _columns(stream, [site.record for site in stored.sites.values()])
     logic = _columns(stream, [amplifier.get(key) for key in ("sync_channel", "counter_channel")])
-    signal = Signal(
-        stream, 0, stored.count, lambda columns, *span: scaled(_stored_rows(stored, columns, *span), stream, columns)
+    signal = Samples(
+        stream,
+        0,
+        recording.count,
+        lambda columns, *span: scaled(_stored_rows(recording, columns, *span), stream, columns),
     )
-    footage = Footage(signal, story.gaps, recorded, frozenset(logic), story, session.trace)
+    source = SignalSource(signal, session.gaps, recorded, frozenset(logic), session, stored.trace)
 
-    manifest = session.manifest
-    parts = ["SIMULATED"] * manifest.simulated + [f"{manifest.started:%Y-%m-%d %H:%M}", session.protocol.kind]
+    manifest = stored.manifest
+    parts = ["SIMULATED"] * manifest.simulated + [f"{manifest.started:%Y-%m-%d %H:%M}", stored.protocol.kind]
     parts += [manifest.subject.id] * bool(manifest.subject.id) + ["continues an earlier session"] * bool(carried)
-    parts += [f"{name}: {text}" for name, text in headline(build_results(session))]
-    return Archive(folder, footage, session.protocol, "  ·  ".join(parts), " ".join(session.damage_warnings))
+    parts += [f"{name}: {text}" for name, text in headline(build_results(stored))]
+    return OpenedSession(folder, source, stored.protocol, "  ·  ".join(parts), " ".join(stored.damage_warnings))
 
 
 def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:

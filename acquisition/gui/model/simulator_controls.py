@@ -31,7 +31,7 @@ SWITCHES = (
 )
 
 
-class Practice:
+class SimulatorControls:
     """Each change replaces one value whole, so it is safe while another thread runs the bench."""
 
     def __init__(self, bench: Bench, clock: Clock) -> None:

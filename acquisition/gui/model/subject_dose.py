@@ -1,4 +1,4 @@
-"""The dose of a whole sitting. Each run is a session of its own, but the animal is the same."""
+"""The dose over all the sessions of one window. Each run is a session of its own, but the animal is the same."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,23 +18,16 @@ class _Had:
     end_s: float
 
 
-class Account:
-    """It keeps a time of its own, since a simulated rig's clock starts again with each connection."""
+class SubjectDose:
+    """Only the window's thread changes it, and never while a session runs. ``clock`` is that of the rig."""
 
     def __init__(self, clock: Clock | None = None) -> None:
-        self._time: tuple[Clock, float] = (clock or SystemClock(), 0.0)
+        self.now_s = (clock or SystemClock()).now
         self._had: tuple[_Had, ...] = ()
         self.subject_id: str | None = None  # who had the last stimulus
 
-    def now_s(self) -> float:
-        clock, offset_s = self._time
-        return clock.now() + offset_s
-
-    def follow(self, clock: Clock) -> None:
-        self._time = (clock, self.now_s() - clock.now())
-
     def add(self, experiment: Experiment, history: History, zero_s: float) -> None:
-        """The stimuli of a session that began at ``zero_s`` on this account's time."""
+        """The stimuli of a session that began at ``zero_s`` on its clock."""
         sites = {site.name: site for site in experiment.rig.sites}
         had = [
             _Had(sites[given.intended.site], given.counted, zero_s + given.end_s)

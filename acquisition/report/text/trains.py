@@ -14,6 +14,13 @@ def verdict(row: Row) -> str:
     return "weak" if row["p_value"] is not None and row["p_value"] < P_THRESHOLD else "no response"
 
 
+def train_line(row: Row) -> str:
+    """Where there is no room for a table."""
+    cells = train_cells(row)
+    figures = f", w {cells['w']}, NNEI {number(row['nnei'])}" if row["judged"] else ""
+    return f"{row['site']} {cells['µA']} µA: {cells['Verdict']}{figures}"
+
+
 def train_cells(row: Row) -> dict[str, str]:
     session = {"Site": row["site"], "Stage": row["stage"], "µA": f"{row['intensity_ua']:.4g}"} if "site" in row else {}
     return (

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from acquisition.live.session import Session
 from acquisition.storage.continuation import load_continuation
 from protocols import events
-from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.dry_runs import Prepared, conduct, prepare
 from tests.helpers.export_readers import FORMATS, exported, first_sample_s, only, read_back, table
 from tests.helpers.export_validators import nwb_violations
 
@@ -50,7 +49,7 @@ def test_each_part_of_a_continued_session_has_the_pulses_that_flowed_in_it(tmp_p
             session.control.abort()
 
     first = conduct(session, abort_after_the_second_train)
-    second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / "second/s"))
+    second = conduct(Prepared(load_continuation(session.folder, None, {}), tmp_path / "second/s"))
     assert (len(first.pulses()), len(second.pulses())) == (80, 40)
     for part in (first, second):
         done = exported(part.session.folder, "edf")

@@ -9,7 +9,7 @@ from PyQt5.QtTest import QTest
 
 from acquisition.gui import header
 from acquisition.gui.dialogs import Question
-from acquisition.gui.model.controller import State
+from acquisition.gui.model.states import State
 from acquisition.gui.single_train import SingleTrain
 from acquisition.storage.results import build_results
 from drivers.gaps import StampGaps
@@ -27,13 +27,13 @@ def pulses(phases):
 def switch(operator, key):
     operator.window.pages.setCurrentWidget(operator.live)
     operator.live.side.setCurrentIndex(1)
-    box = next(box for each, box in operator.live.practice.switches.items() if each.key == key)
+    box = next(box for each, box in operator.live.simulator.switches.items() if each.key == key)
     until(box.isEnabled)
     box.click()
 
 
-def test_a_calibration_with_nnei(sit, tmp_path):
-    operator = sit(report=True)
+def test_a_calibration_with_nnei(open_window, tmp_path):
+    operator = open_window(report=True)
     assert operator.window.rig_banner.title.text() == "SIMULATED"
     type_into(operator.setup.form, "trains", text="3")
     type_into(operator.setup.subject_form, "id", text="m-17")
@@ -62,8 +62,8 @@ def test_a_calibration_with_nnei(sit, tmp_path):
     assert used.value == pytest.approx(sum(abs(each.level) * (each.end_s - each.start_s) for each in flowed), rel=1e-3)
 
 
-def test_a_dc_run(sit):
-    operator = sit("dc-polarity", "sim-kainate")
+def test_a_dc_run(open_window):
+    operator = open_window("dc-polarity", "sim-kainate")
     for key, text in {"baseline_s": "80", "epoch_s": "5", "rest_s": "30", "washout_s": "0", "epochs": "1"}.items():
         type_into(operator.setup.form, key, text=text)
     operator.start()
@@ -73,19 +73,19 @@ def test_a_dc_run(sit):
     course = [each.window.duration_ratio for each in session.history.of(events.WindowMeasured) if not each.condition]
     until(lambda: ratio.has_data and len(ratio.line.yData) == len(course))
     assert list(ratio.line.yData) == course and ratio.isVisible() and not operator.live.plots.ramp.isVisible()
-    marked = [span.first / 2048 for span in operator.story.spans.all if span.kind == "discharge"]
+    marked = [span.first / 2048 for span in operator.session.spans.all if span.kind == "discharge"]
     assert marked and marked == pytest.approx([e.start_s for e in session.history.of(events.DischargeEnded)], abs=1e-3)
 
     pick(operator.live.traces.span, "60 s")
-    frame = until(lambda: (frame := operator.live.traces.canvas.frame) and frame.wanted.span_s == 60 and frame)
-    assert "dc" in {span.kind for span in frame.wanted.spans}
+    frame = until(lambda: (frame := operator.live.traces.canvas.frame) and frame.request.span_s == 60 and frame)
+    assert "dc" in {span.kind for span in frame.request.spans}
     assert frame.shape.railed[:, 0].any()
     flowed = [(phase.level, phase.end_s - phase.start_s) for phase in operator.phases()]
     assert np.array(flowed) == pytest.approx(np.array([(1, 5), (-1, 5)]), rel=1e-2)
 
 
-def test_a_responsive_run_says_that_current_may_start_and_can_be_stopped_there(sit):
-    operator = sit("dc-responsive", "sim-kainate", protocol__baseline_s=35.0, protocol__trigger_spikes=1000)
+def test_a_responsive_run_says_that_current_may_start_and_can_be_stopped_there(open_window):
+    operator = open_window("dc-responsive", "sim-kainate", protocol__baseline_s=35.0, protocol__trigger_spikes=1000)
     operator.start()
     operator.see("TRIGGER ARMED")
     assert operator.controls.step_text.text().startswith("Waiting for a discharge")
@@ -94,8 +94,8 @@ def test_a_responsive_run_says_that_current_may_start_and_can_be_stopped_there(s
     assert not operator.phases()
 
 
-def test_a_pause_cuts_the_train_and_holds_the_next(sit):
-    operator = sit(speed=10.0, protocol__pulses=400, protocol__trains=2, **BRIEF)
+def test_a_pause_cuts_the_train_and_holds_the_next(open_window):
+    operator = open_window(speed=10.0, protocol__pulses=400, protocol__trains=2, **BRIEF)
     operator.start()
     until(lambda: len(operator.bench.emulator.record.edges[1]) > 10)
     click(operator.controls.pause)
@@ -104,7 +104,7 @@ def test_a_pause_cuts_the_train_and_holds_the_next(sit):
     until(lambda: operator.now_s() > paused_s + 2)  # twice the rest
     resumed_s = operator.now_s()
     click(operator.controls.resume)
-    operator.desk.set_speed(1000)
+    operator.model.set_speed(1000)
 
     assert [given.outcome for given in operator.ended().history.stimuli.values()] == ["cut", "delivered"]
     starts_s = np.array([phase.start_s for phase in pulses(operator.phases())])
@@ -112,70 +112,70 @@ def test_a_pause_cuts_the_train_and_holds_the_next(sit):
     assert (starts_s >= resumed_s).sum() == 400
 
 
-def test_finish_lets_the_train_end(sit):
-    operator = sit(speed=10.0, protocol__pulses=400, **BRIEF)
+def test_finish_lets_the_train_end(open_window):
+    operator = open_window(speed=10.0, protocol__pulses=400, **BRIEF)
     operator.start()
     operator.see("OUTPUT LIVE")
-    until(lambda: operator.story.started)
+    until(lambda: operator.session.started)
     click(operator.controls.finish)
-    operator.desk.set_speed(1000)
+    operator.model.set_speed(1000)
     assert operator.ended().history.finished.status == "stopped"
     assert len(pulses(operator.phases())) == 400
 
 
-def test_a_dose_over_the_limit_is_refused(sit, tmp_path):
-    operator = sit()
+def test_a_dose_over_the_limit_is_refused(open_window, tmp_path):
+    operator = open_window()
     type_into(operator.setup.form, "ramp", "max_ua", text="30")  # 3 nC in a phase, where 2 are allowed
     until(lambda: "Refused" in operator.setup.verdict.text())
     assert "phase_charge_nc" in {margin.key for margin in operator.setup.gauges.margins if margin.is_exceeded}
     for button in (operator.controls.arm, operator.controls.start):
-        operator.desk.notice = None
+        operator.model.messages.notice = None
         click(button)
-        assert "charge per phase at CA1 is 3 nC" in until(lambda: operator.desk.notice).text
+        assert "charge per phase at CA1 is 3 nC" in until(lambda: operator.model.messages.notice).text
         operator.reach(State.PREVIEW)
     assert not operator.phases() and not (tmp_path / "session").exists()
 
 
-def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(sit, monkeypatch):
+def test_a_stalled_amplifier_ends_the_train_and_the_alarm_stays(open_window, monkeypatch):
     monkeypatch.setattr("acquisition.live.acquirer.LONGEST_STALL_S", 6.0)
-    operator = sit(speed=10.0, protocol__pulses=2000, **BRIEF)
+    operator = open_window(speed=10.0, protocol__pulses=2000, **BRIEF)
     operator.start()
     until(lambda: len(operator.bench.emulator.record.edges[1]) > 10)
     switch(operator, "stall_at_s")
     assert operator.ended().history.finished.status == "failed"
     operator.see("NOT CONNECTED")
-    alarm = operator.window.calls.alarm
+    alarm = operator.window.strips.alarm
     assert alarm.isVisible() and "The amplifier has sent nothing" in alarm.text.text()
     assert operator.phases()[-1].end_s < operator.bench.faults.stall_at_s + 1.3
 
     click(operator.controls.link)
     operator.see("OUTPUT OFF")
     assert alarm.isVisible()
-    assert any("The session failed" in text for text in operator.desk.alarms)
-    for _ in list(operator.desk.alarms):
-        click(operator.window.calls.acknowledge)
-        operator.window.calls.refresh()
+    assert any("The session failed" in text for text in operator.model.messages.alarms)
+    for _ in list(operator.model.messages.alarms):
+        click(operator.window.strips.acknowledge)
+        operator.window.strips.refresh()
     until(lambda: not alarm.isVisible())
 
 
-def test_after_a_seizure_the_ramp_climbs_only_once_the_operator_has_confirmed_it(sit):
+def test_after_a_seizure_the_ramp_climbs_only_once_the_operator_has_confirmed_it(open_window):
     seizes = {"rig__brain__after_discharge__threshold_ua": 0.9, "rig__brain__after_discharge__duration_s": 10}
-    operator = sit("calibrate", speed=30.0, protocol__baseline_s=5, protocol__ramp__max_ua=1.1, **seizes)
-    calls = operator.window.calls
+    operator = open_window("calibrate", speed=30.0, protocol__baseline_s=5, protocol__ramp__max_ua=1.1, **seizes)
+    strips = operator.window.strips
     operator.start()
-    until(lambda: operator.story.step.text == "Barred")
-    assert "After-discharge at CA1" in calls.alarm.text.text() and len(operator.story.history.stimuli) == 1
-    click(calls.lift)
-    click(calls.question.buttons["Allow stronger trains"])
+    until(lambda: operator.session.activity.text == "Barred")
+    assert "After-discharge at CA1" in strips.alarm.text.text() and len(operator.session.history.stimuli) == 1
+    click(strips.lift)
+    click(strips.question.buttons["Allow stronger trains"])
     assert operator.ended().history.of(events.BarLifted)
     assert max(phase.level for phase in operator.phases()) == pytest.approx(1.1, abs=0.01)
 
 
-def test_a_run_against_the_virtual_bench(sit, tmp_path):
+def test_a_run_against_the_virtual_bench(open_window, tmp_path):
     with virtual_bench(tmp_path) as rig:
-        operator = sit("nnei", rig, protocol__pulses=16, protocol__trains=1, **BRIEF)
+        operator = open_window("nnei", rig, protocol__pulses=16, protocol__trains=1, **BRIEF)
         assert operator.window.rig_banner.title.text() == "HARDWARE"
-        assert operator.desk.state is State.OFFLINE
+        assert operator.model.shown.state is State.OFFLINE
         click(operator.controls.link)
         operator.see("OUTPUT OFF")
         assert operator.window.rig_banner.title.text() == "SIMULATED SIGNAL"
@@ -183,7 +183,7 @@ def test_a_run_against_the_virtual_bench(sit, tmp_path):
         operator.start()
         session = operator.ended()
         until(lambda: "Safely on disk" in operator.window.health.lines[2].text())
-        operator.desk.disconnect()
+        operator.model.rig.disconnect()
         operator.reach(State.OFFLINE)
 
     results = build_results(session)
@@ -191,11 +191,11 @@ def test_a_run_against_the_virtual_bench(sit, tmp_path):
     assert [(row["pulses"], row["placed_by"]) for row in results["trains"]] == [(16, "sync")]
     assert np.sum(np.diff((session.trace("TTL1").read(0, session.signal.count) > 2.5).astype(int)) == 1) == 16
     assert not StampGaps(2048).feed(session.signal.field(0, session.signal.count, "stamp_s"))
-    assert not operator.desk.alarms
+    assert not operator.model.messages.alarms
 
 
-def test_a_test_train_meets_the_limits_and_counts_towards_them(sit, tmp_path):
-    operator = sit(**BRIEF)
+def test_a_test_train_meets_the_limits_and_counts_towards_them(open_window, tmp_path):
+    operator = open_window(**BRIEF)
     click(operator.controls.test)
     dialog = operator.window.findChild(SingleTrain)
     for text, reason in (("30", "charge per phase"), ("", "Correct the fields")):
@@ -203,7 +203,7 @@ def test_a_test_train_meets_the_limits_and_counts_towards_them(sit, tmp_path):
         assert reason in dialog.verdict.text() and not dialog.fire.isEnabled()
     type_into(dialog.form, "intensity_ua", text="2")
     QTest.keyClick(dialog.form.entry("intensity_ua").editor, Qt.Key_Return)
-    assert operator.desk.order is None
+    assert operator.model.rig.request is None
     click(dialog.fire)
     assert operator.ended().folder == tmp_path / "session_test-train"
 
@@ -214,46 +214,48 @@ def test_a_test_train_meets_the_limits_and_counts_towards_them(sit, tmp_path):
     until(lambda: total_uc() == pytest.approx(0.016 + 0.072, rel=1e-3))
     type_into(operator.setup.subject_form, "id", text="the next")
     click(operator.controls.arm)
-    assert operator.desk.order is None
+    assert operator.model.rig.request is None
     click(operator.window.findChild(Question).buttons["Another animal"])
     until(lambda: total_uc() == pytest.approx(0.072, rel=1e-3))
     assert [round(phase.level, 2) for phase in pulses(operator.phases())] == [2] * 40
 
 
-def test_the_manual_stimulator_waits_for_each_prompt(sit, monkeypatch):
-    operator = sit(rig__stimulator__driver="manual", protocol__trains=1, speed=20.0, **BRIEF)
+def test_the_manual_stimulator_waits_for_each_prompt(open_window, monkeypatch):
+    operator = open_window(rig__stimulator__driver="manual", protocol__trains=1, speed=20.0, **BRIEF)
     monkeypatch.setattr(header, "SETTLE_MS", 10**9)
     operator.start()
-    calls = operator.window.calls
-    until(lambda: "Set the stimulator to 40 pulses of 1.5 µA" in calls.prompt.text.text())
-    QTest.mouseClick(calls.confirm, Qt.LeftButton)  # the second half of a double click
+    strips = operator.window.strips
+    until(lambda: "Set the stimulator to 40 pulses of 1.5 µA" in strips.prompt.text.text())
+    QTest.mouseClick(strips.confirm, Qt.LeftButton)  # the second half of a double click
     asked_s = operator.now_s()
     until(lambda: operator.now_s() > asked_s + 0.3)
-    assert not operator.story.history.stimuli
+    assert not operator.session.history.stimuli
 
     monkeypatch.setattr(header, "SETTLE_MS", 0)
-    click(calls.confirm)
+    click(strips.confirm)
     assert operator.ended().history.stimuli[1].outcome == "declared"
     assert len(pulses(operator.phases())) == 40
 
 
-def test_leads_are_moved_on_a_prompt(sit):
-    operator = sit("nnei-map", "sim-seeg", protocol__trains=1, protocol__intensity_ua=500.0, protocol__baseline_s=1.0)
+def test_leads_are_moved_on_a_prompt(open_window):
+    operator = open_window(
+        "nnei-map", "sim-seeg", protocol__trains=1, protocol__intensity_ua=500.0, protocol__baseline_s=1.0
+    )
     sites = operator.setup.wiring.sites
     operator.setup.use_rig(
         operator.setup.wiring.model_copy(update={"sites": [site.model_copy(update={"output": 1}) for site in sites]})
     )
     operator.start()
     for site in sites:
-        until(lambda site=site: f"leads of output 1 on {site.name}." in operator.window.calls.prompt.text.text())
-        click(operator.window.calls.confirm)
+        until(lambda site=site: f"leads of output 1 on {site.name}." in operator.window.strips.prompt.text.text())
+        click(operator.window.strips.confirm)
     operator.ended()
     until(lambda: len(operator.live.plots.by_site.points.data) == len(sites))
 
 
-def test_notes_and_changes_to_the_simulator_reach_the_journal(sit):
-    operator = sit("record", speed=5.0, protocol__duration_s=3600.0)
-    window, practice = operator.window, operator.live.practice
+def test_notes_and_changes_to_the_simulator_reach_the_journal(open_window):
+    operator = open_window("record", speed=5.0, protocol__duration_s=3600.0)
+    window, simulator = operator.window, operator.live.simulator
 
     def note(text):
         window.activateWindow()
@@ -267,13 +269,13 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(sit):
     switch(operator, "mains_uv")
     operator.start()
     note("<b>grooming</b>")
-    practice.excitability.setValue(80)
-    click(practice.ptz)
-    until(lambda: "Written" in window.health.lines[2].text() and operator.desk.order.session.recording[1].synced)
-    click(practice.drop)
+    simulator.excitability.setValue(80)
+    click(simulator.ptz)
+    until(lambda: "Written" in window.health.lines[2].text() and operator.model.rig.run.session.recorder.synced)
+    click(simulator.drop)
     until(lambda: window.health.lines[1].text().split()[-1] in ("409", "410"))  # 0.2 s at 2048 Hz
-    assert "The stream broke" in until(lambda: operator.desk.alarms)[0]
-    until(lambda: "Note: <b>grooming</b>" in operator.live.log.toPlainText())
+    assert "The stream broke" in until(lambda: operator.model.messages.alarms)[0]
+    until(lambda: "Marked: <b>grooming</b>" in operator.live.log.toPlainText())
     click(operator.controls.finish)
 
     results, tissue = build_results(operator.ended()), operator.bench.tissues["CA1"]
@@ -287,10 +289,10 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(sit):
     assert tissue.excitability == 0.8 and tissue.ptz_at_s is not None and operator.bench.faults.mains_uv == 100
 
 
-def test_an_armed_window_names_the_subject_and_the_gain(sit):
-    operator = sit("nnei", "sim-mouse", rig__subject__id="<b>mouse 7")
+def test_an_armed_window_names_the_subject_and_the_gain(open_window):
+    operator = open_window("nnei", "sim-mouse", rig__subject__id="<b>mouse 7")
     click(operator.controls.arm)
-    stakes = operator.window.calls.stakes
+    stakes = operator.window.strips.stakes
     until(stakes.isVisible)
     assert "Subject: <b>mouse 7" in stakes.text.text() and "Isolator: 1 µA/V" in stakes.text.text()
     click(operator.controls.start)

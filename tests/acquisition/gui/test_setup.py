@@ -9,31 +9,31 @@ from acquisition.config.rig import load_rig
 from acquisition.config.settings_files import PRESETS, presets
 from acquisition.gui.dialogs import Question
 from acquisition.gui.model import settings_edits
-from acquisition.gui.model.controller import State
+from acquisition.gui.model.states import State
 from acquisition.gui.rig_builder import RigBuilder
 from tests.helpers.window_operator import click, pick, type_into, until
 
 
-def test_every_preset_comes_through_the_form_unchanged_and_fits_the_screen(sit):
-    operator = sit()
+def test_every_preset_comes_through_the_form_unchanged_and_fits_the_screen(open_window):
+    operator = open_window()
     for name in presets("protocol"):
         pick(operator.setup.protocols.choice, name)
         assert operator.setup.protocol == settings_edits.load_protocol(name)
-    operator.desk.alarm("Long words. " * 200)
-    until(operator.window.calls.alarm.isVisible)
+    operator.model.messages.alarm("Long words. " * 200)
+    until(operator.window.strips.alarm.isVisible)
     assert QSize(1340, 690).expandedTo(operator.window.minimumSizeHint()) == QSize(1340, 690) == operator.window.size()
 
 
-def test_the_window_shrinks_to_a_scaled_screen(sit, monkeypatch):
-    window = sit().window
+def test_the_window_shrinks_to_a_scaled_screen(open_window, monkeypatch):
+    window = open_window().window
     scaled = QSize(1366, 768) / 1.25
     monkeypatch.setattr(window, "screen", lambda: SimpleNamespace(availableSize=lambda: scaled))
     window.fit_the_screen()
     assert window.size().boundedTo(scaled) == window.size()
 
 
-def test_errors_show_at_their_fields_and_the_dose_follows_the_typing(sit):
-    operator = sit()
+def test_errors_show_at_their_fields_and_the_dose_follows_the_typing(open_window):
+    operator = open_window()
     setup, form = operator.setup, operator.setup.form
     cases = [
         (("intensity_ua",), "1,5", "decimal point", "2"),
@@ -45,7 +45,7 @@ def test_errors_show_at_their_fields_and_the_dose_follows_the_typing(sit):
     for path, wrong, words, right in cases:
         type_into(form, *path, text=wrong)
         assert words in form.note(*path).text() and form.note(*path).isVisibleTo(form)
-        operator.window.beat()
+        operator.window.refresh()
         assert not operator.controls.arm.isEnabled() and not operator.controls.start.isEnabled()
         type_into(form, *path, text=right)
         assert form.note(*path).isHidden()
@@ -57,8 +57,8 @@ def test_errors_show_at_their_fields_and_the_dose_follows_the_typing(sit):
     assert next(m.value for m in setup.gauges.margins if m.key == "phase_charge_nc") == pytest.approx(0.4, rel=1e-3)
 
 
-def test_both_files_are_saved_and_none_is_replaced_unasked(sit, tmp_path):
-    setup = sit("nnei-monitor").setup
+def test_both_files_are_saved_and_none_is_replaced_unasked(open_window, tmp_path):
+    setup = open_window("nnei-monitor").setup
     type_into(setup.form, "marks", 0, "text", text='say "hi"')
     type_into(setup.subject_form, "strain", text="FVB")
     (tmp_path / "rig.toml").write_text("# mine")
@@ -76,8 +76,8 @@ def test_both_files_are_saved_and_none_is_replaced_unasked(sit, tmp_path):
     assert load_rig(tmp_path / "rig.toml") == setup.rig and setup.rig.subject.strain == "FVB"
 
 
-def test_a_bad_file_changes_nothing(sit, tmp_path):
-    setup = sit().setup
+def test_a_bad_file_changes_nothing(open_window, tmp_path):
+    setup = open_window().setup
     (tmp_path / "bad.toml").write_text('kind = "nnei"\npulsse = 3')
     before = setup.protocol
     setup.protocols.choose(tmp_path / "bad.toml")
@@ -85,23 +85,23 @@ def test_a_bad_file_changes_nothing(sit, tmp_path):
     assert setup.protocol == before and setup.protocols.choice.currentText() == "nnei"
 
 
-def test_a_real_rig_is_rehearsed_without_its_devices(sit, tmp_path):
-    operator = sit("nnei", PRESETS / "pulsepal-lsl.toml", protocol__trains=1, protocol__intensity_ua=1.5)
+def test_a_real_rig_is_rehearsed_without_its_devices(open_window, tmp_path):
+    operator = open_window("nnei", PRESETS / "pulsepal-lsl.toml", protocol__trains=1, protocol__intensity_ua=1.5)
     click(operator.setup.rehearse)
     session = operator.ended()
     assert session.manifest.simulated and session.history.finished.status == "completed"
     operator.reach(State.OFFLINE)
     until(lambda: "SIMULATED" in operator.live.traces.canvas.stamp)
     assert not (tmp_path / "session").exists()
-    assert not operator.desk.account(operator.setup.wiring).ledger(operator.setup.wiring.sites).sites
+    assert not operator.model.dose(operator.setup.wiring).ledger(operator.setup.wiring.sites).sites
 
 
-def test_a_rig_is_built_from_what_is_found(sit, pylsl, tmp_path):
+def test_a_rig_is_built_from_what_is_found(open_window, pylsl, tmp_path):
     name = f"built-{tmp_path.parent.name}-{id(tmp_path)}"
     info = pylsl.StreamInfo(name, "EEG", 3, 1000, "float32", name)
     info.set_channel_labels(["A1", "A2", "TTL"])
     outlet = pylsl.StreamOutlet(info)
-    operator = sit()
+    operator = open_window()
     click(operator.setup.build)
     builder = operator.window.findChild(RigBuilder)
     builder.loopback.setChecked(True)
@@ -123,15 +123,15 @@ def test_a_rig_is_built_from_what_is_found(sit, pylsl, tmp_path):
     assert (rig.stimulator.port, rig.stimulator.isolator_ua_per_v) == ("COM1", 10)
     assert (rig.amplifier.stream, rig.amplifier.loopback, rig.sites[0].record) == (name, True, "A2")
     until(lambda: operator.window.rig_banner.title.text() == "HARDWARE")
-    assert operator.desk.state is State.OFFLINE and rig.may_be_human
+    assert operator.model.shown.state is State.OFFLINE and rig.may_be_human
 
 
-def test_the_layout_is_remembered(sit):
-    first = sit().window
+def test_the_layout_is_remembered(open_window):
+    first = open_window().window
     first.findChild(QSplitter, "setup").setSizes([500, 400, 400])
     sizes = first.findChild(QSplitter, "setup").sizes()
     first.close()
     until(lambda: not first.isVisible())
-    second = sit().window
+    second = open_window().window
     second.resize(first.size())  # the screen that the tests have is smaller than the window
     until(lambda: second.findChild(QSplitter, "setup").sizes() == pytest.approx(sizes, abs=3), 5)

@@ -10,7 +10,7 @@ from PyQt5.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from acquisition.gui import traces
 from acquisition.gui.dialogs import Question
-from acquisition.gui.model.controller import State
+from acquisition.gui.model.states import State
 from acquisition.gui.single_train import SingleTrain
 from acquisition.storage.folder import StoredSession
 from drivers.errors import DeviceError
@@ -24,8 +24,8 @@ LONG_TRAIN = {
 }
 
 
-def in_mid_train(sit):
-    operator = sit(speed=1.0, **LONG_TRAIN)
+def in_mid_train(open_window):
+    operator = open_window(speed=1.0, **LONG_TRAIN)
     operator.start()
     until(lambda: len(operator.bench.emulator.record.edges[1]) > 10)
     operator.see("OUTPUT LIVE")
@@ -67,18 +67,23 @@ def press_stop_behind_a_menu(operator):
         press_stop_behind_a_menu,
     ],
 )
-def test_an_abort_in_mid_train_waits_for_no_drawing(sit, monkeypatch, stop):
-    operator, drawing, may_finish = in_mid_train(sit), threading.Event(), threading.Event()
+def test_an_abort_in_mid_train_waits_for_no_drawing(open_window, monkeypatch, stop):
+    operator, drawing, may_finish = in_mid_train(open_window), threading.Event(), threading.Event()
     monkeypatch.setattr(traces, "make_frame", lambda *_: drawing.set() or (may_finish.wait(60) and None))
+    folder = operator.model.rig.run.session.folder
+
+    def is_over():
+        return b'"finished"' in (folder / "events.jsonl").read_bytes()
+
     try:
         until(drawing.is_set)
         stop(operator)
         pressed_s = operator.now_s()
         for _ in range(6000):  # the window's thread does nothing more until the session is over
-            if not operator.desk.order:
+            if is_over():
                 break
             time.sleep(0.005)
-        assert operator.desk.order is None
+        assert is_over()
     finally:
         may_finish.set()
 
@@ -88,13 +93,13 @@ def test_an_abort_in_mid_train_waits_for_no_drawing(sit, monkeypatch, stop):
     assert len(flowed) / 2 <= history.stimuli[1].counted.pulses < 5000
 
 
-def test_stop_and_any_edit_disarm(sit, tmp_path):
-    operator = sit()
+def test_stop_and_any_edit_disarm(open_window, tmp_path):
+    operator = open_window()
     for undo in (press_stop, lambda operator: type_into(operator.setup.form, "pulses", text="50")):
         click(operator.controls.arm)
         operator.see("ARMED")
         undo(operator)
-        operator.desk.start()
+        operator.model.rig.start()
         operator.see("OUTPUT OFF")
     click(operator.controls.test)
     escape_from_a_text_field(operator)
@@ -102,23 +107,23 @@ def test_stop_and_any_edit_disarm(sit, tmp_path):
     assert not operator.phases() and not (tmp_path / "session").exists()
 
 
-def test_stop_while_connecting_cancels_the_start(sit, tmp_path):
-    operator = sit()
-    operator.desk.disconnect()
+def test_stop_while_connecting_cancels_the_start(open_window, tmp_path):
+    operator = open_window()
+    operator.model.rig.disconnect()
     operator.window.start()
     press_stop(operator)
     operator.reach(State.PREVIEW)
-    until(lambda: operator.desk.order is None)
+    until(lambda: operator.model.rig.request is None)
     assert not operator.phases()
 
 
-def test_closing_asks_and_then_stops(sit, tmp_path):
-    operator = in_mid_train(sit)
+def test_closing_asks_and_then_stops(open_window, tmp_path):
+    operator = in_mid_train(open_window)
     window = operator.window
     window.close()
     click(window.findChild(Question).buttons["Keep running"])
     until(lambda: not window.findChild(Question))
-    assert window.isVisible() and operator.desk.state is State.RUNNING
+    assert window.isVisible() and operator.model.shown.state is State.RUNNING
 
     window.close()
     click(window.findChild(Question).buttons["Stop and close"])
@@ -129,16 +134,16 @@ def test_closing_asks_and_then_stops(sit, tmp_path):
     assert operator.phases()[-1].end_s < closed_s + 0.03
 
 
-def test_a_stop_that_is_not_confirmed_keeps_the_window_open(sit, monkeypatch):
-    operator = in_mid_train(sit)
+def test_a_stop_that_is_not_confirmed_keeps_the_window_open(open_window, monkeypatch):
+    operator = in_mid_train(open_window)
 
     def fail():
         raise DeviceError("The cable is out.")
 
-    monkeypatch.setattr(operator.desk.station.link.devices.stimulator, "stop", fail)
+    monkeypatch.setattr(operator.model.rig.connected.connection.devices.stimulator, "stop", fail)
     operator.window.leave()
-    until(lambda: operator.desk.is_at_rest)
-    operator.window.beat()
+    until(lambda: operator.model.is_at_rest)
+    operator.window.refresh()
     assert operator.window.isVisible()
     assert operator.window.output_banner.title.text() == "OUTPUT MAY BE ON"
-    assert "by hand" in operator.window.calls.alarm.text.text()
+    assert "by hand" in operator.window.strips.alarm.text.text()

@@ -16,11 +16,11 @@ def drawn(traces, condition=lambda frame: True):
     return until(lambda: traces.canvas.frame and condition(traces.canvas.frame) and traces.canvas.frame)
 
 
-def reviewing(sit, folder):
-    review = (operator := sit()).review
+def reviewing(open_window, folder):
+    review = (operator := open_window()).review
     operator.window.pages.setCurrentWidget(review)
     review.open_folder(folder)
-    until(lambda: review.archive)
+    until(lambda: review.opened)
     return review
 
 
@@ -32,34 +32,34 @@ def stored(tmp_path_factory):
     return folder
 
 
-def test_channels_scale_freeze_and_cursor(sit):
-    operator = sit(rig__faults__channel="flat")
+def test_channels_scale_freeze_and_cursor(open_window):
+    operator = open_window(rig__faults__channel="flat")
     live, traces = operator.live, operator.live.traces
     operator.window.pages.setCurrentWidget(live)
     pick(traces.span, "0.2 s")
     pick(traces.scale, "±1 mV")
-    assert drawn(traces, lambda frame: frame.wanted.scale_uv and frame.wanted.stop > 500).scales[0] == 1000
+    assert drawn(traces, lambda frame: frame.request.scale_uv and frame.request.stop > 500).scales[0] == 1000
     traces.channels.list.item(0).setSelected(False)
-    drawn(traces, lambda frame: frame.wanted.columns == (1,))
+    drawn(traces, lambda frame: frame.request.columns == (1,))
 
     click(live.freeze)
-    scope = operator.desk.station.link.scope
-    frozen_at = scope.count
-    until(lambda: scope.count > frozen_at + 600)
-    assert traces.canvas.frame.wanted.stop <= frozen_at and "FROZEN" in traces.canvas.stamp
+    buffer = until(lambda: operator.model.rig.connected).buffer
+    frozen_at = buffer.count
+    until(lambda: buffer.count > frozen_at + 600)
+    assert traces.canvas.frame.request.stop <= frozen_at and "FROZEN" in traces.canvas.stamp
     move = QMouseEvent(
         QEvent.MouseMove, QPointF(traces.canvas.area().center()), Qt.NoButton, Qt.NoButton, Qt.NoModifier
     )
     QApplication.sendEvent(traces.canvas, move)
     time_text, reading = traces.canvas.reading().split("   ")
     assert reading == "TTL1: 0 V"
-    assert float(time_text[2:]) == pytest.approx(traces.canvas.frame.wanted.stop / 2048 - 0.1, abs=0.003)
+    assert float(time_text[2:]) == pytest.approx(traces.canvas.frame.request.stop / 2048 - 0.1, abs=0.003)
     click(live.freeze)
-    drawn(traces, lambda frame: frame.wanted.stop > frozen_at)
+    drawn(traces, lambda frame: frame.request.stop > frozen_at)
 
 
-def test_a_jump_to_a_train_shows_its_samples(sit, stored):
-    review, session = reviewing(sit, stored), StoredSession(stored)
+def test_a_jump_to_a_train_shows_its_samples(open_window, stored):
+    review, session = reviewing(open_window, stored), StoredSession(stored)
     assert "500 ms of signal were lost" in review.places.item(0).text()
     pick(review.kind, "trains")
     review.places.setCurrentRow(1)
@@ -74,16 +74,16 @@ def test_a_jump_to_a_train_shows_its_samples(sit, stored):
     assert np.corrcoef(drawn_mean, train.result.waveform)[0, 1] > 0.99
 
 
-def test_an_interrupted_session_opens_and_gets_a_report(sit, stored, tmp_path, monkeypatch):
+def test_an_interrupted_session_opens_and_gets_a_report(open_window, stored, tmp_path, monkeypatch):
     folder = shutil.copytree(stored, tmp_path / "cut")
     for name in ("recording.xdf", "events.jsonl"):
         content = (folder / name).read_bytes()
         (folder / name).write_bytes(content[: len(content) * 2 // 3])
-    review, opened = reviewing(sit, folder), []
+    review, opened = reviewing(open_window, folder), []
     assert "ended without warning" in review.headline.text()
     review.position.setValue(review.position.maximum())
-    end = review.archive.footage.signal.count
-    assert np.isfinite(drawn(review.traces, lambda frame: frame.wanted.stop > end - 30).shape.low[:-3]).all()
+    end = review.opened.source.signal.count
+    assert np.isfinite(drawn(review.traces, lambda frame: frame.request.stop > end - 30).shape.low[:-3]).all()
 
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()) or True)
     click(review.report)
@@ -94,22 +94,22 @@ def test_an_interrupted_session_opens_and_gets_a_report(sit, stored, tmp_path, m
     until(lambda: "no session folder" in review.headline.text())
 
 
-def test_the_discharges_of_a_plain_recording_live_and_in_review(sit):
-    operator = sit("record", "sim-kainate", protocol__duration_s=120.0)
+def test_the_discharges_of_a_plain_recording_live_and_in_review(open_window):
+    operator = open_window("record", "sim-kainate", protocol__duration_s=120.0)
     operator.start()
     trace = operator.ended().trace("CH1")
     found = streamed(trace.read(0, trace.count), trace.rate_hz)
-    until(lambda: len(operator.story.ratios) == 2)
-    marked = [(span.first, span.last) for span in operator.story.spans.all]
+    until(lambda: len(operator.session.ratios) == 2)
+    marked = [(span.first, span.last) for span in operator.session.spans.all]
     assert np.array(marked) / 2048 == pytest.approx(found.events_s, abs=1e-3)
-    assert operator.story.ratios[0] == (30, found.window(0, 60).duration_ratio)
+    assert operator.session.ratios[0] == (30, found.window(0, 60).duration_ratio)
 
     click(operator.window.review_last)
     review = operator.review
-    until(lambda: review.archive)
+    until(lambda: review.opened)
     pick(review.kind, "discharges")
     review.places.setCurrentRow(1)
-    first = [span for span in review.archive.footage.story.spans.all if span.kind == "discharge"][1].first
+    first = [span for span in review.opened.source.session.spans.all if span.kind == "discharge"][1].first
     shape = drawn(review.traces, lambda frame: frame.share(first) == pytest.approx(0.15, abs=0.01)).shape
     before, within = np.split((shape.high - shape.low)[:, 0], [int(0.14 * len(shape.low))])
     assert within[: len(before)].max() > 2 * before[-len(before) // 3 :].max()

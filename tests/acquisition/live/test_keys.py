@@ -14,9 +14,8 @@ import psutil
 import pytest
 
 from acquisition.config.experiment import load_experiment
-from acquisition.live.session import Session
 from tests.helpers.command import COMMAND, sets
-from tests.helpers.dry_runs import conduct
+from tests.helpers.dry_runs import Prepared, conduct
 from tests.helpers.shell import PROMPT, Shell, command, until, watched_bench
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32" or not shutil.which("bash"), reason="needs bash and a pty")
@@ -28,7 +27,7 @@ TRAINS = {"intensity_ua": 0.2, "baseline_s": 0, "frequency_hz": FREQUENCY_HZ, "p
 # The operator's window, with Connect, Arm and Start pressed for it, and a library that keeps printing.
 WINDOW = """
 import sys, stimloop
-from acquisition.gui.window import Window
+from acquisition.gui.window import MainWindow
 from PyQt5.QtCore import QTimer, qWarning
 
 def press(window):
@@ -36,13 +35,13 @@ def press(window):
     print("chatter", file=sys.stderr)
     with open("beats", "a") as beats:
         beats.write(".")
-    if window.desk.run is None:
-        (window.controls.link if window.desk.station is None else window.controls.start).click()
-        if window.desk.state.name == "PREVIEW":
+    if window.model.rig.run is None:
+        (window.controls.link if window.model.rig.devices is None else window.controls.start).click()
+        if window.model.rig.state.name == "PREVIEW":
             window.controls.arm.click()
     QTimer.singleShot(50, lambda: press(window))
 
-Window.fit_the_screen = press
+MainWindow.fit_the_screen = press
 stimloop.main()
 """
 
@@ -188,6 +187,6 @@ def test_ctrl_c_or_a_closed_terminal_also_ends_a_loop_in_python(hangs_up, shell,
 
 def test_a_session_on_another_thread_says_that_keys_are_not_guarded(bench, tmp_path):
     with ThreadPoolExecutor() as pool:
-        session = Session(load_experiment("record", bench.rig, {"protocol.duration_s": 0.3}), tmp_path / "m1")
+        session = Prepared(load_experiment("record", bench.rig, {"protocol.duration_s": 0.3}), tmp_path / "m1")
         warnings = pool.submit(conduct, session).result().results["warnings"]
     assert any("outside the main thread" in text for text in warnings)

@@ -9,7 +9,6 @@ import pytest
 from acquisition.config.experiment import load_experiment
 from acquisition.config.settings_files import PRESETS
 from acquisition.gui.model.settings_edits import simulated_twin
-from acquisition.live.session import Session
 from acquisition.offline import pulse_sources
 from acquisition.offline.pulse_sources import Source
 from acquisition.readers import open_recording
@@ -20,7 +19,7 @@ from drivers.gaps import Gap
 from protocols import events
 from protocols.feed import Trace
 from simulator_backend.senders.table import SENDERS
-from tests.helpers.dry_runs import conduct
+from tests.helpers.dry_runs import Prepared, conduct
 from tests.helpers.senders import try_sender
 from tests.helpers.signals import add_at, array_trace
 
@@ -197,6 +196,6 @@ def test_a_rehearsal_of_a_real_rig_leaves_out_what_describes_its_sender(keys, tm
     brief = {key.replace("__", "."): value for key, value in BRIEF.items()}
     real = load_experiment("nnei", PRESETS / "pulsepal-lsl.toml", brief, 0)
     rig = real.rig.model_copy(update={"amplifier": real.rig.amplifier.model_copy(update=keys)})
-    results = conduct(Session(replace(real, rig=simulated_twin(replace(real, rig=rig))), tmp_path)).results
+    results = conduct(Prepared(replace(real, rig=simulated_twin(replace(real, rig=rig))), tmp_path)).results
     assert results["status"] == "completed" and not results["warnings"]
     assert not any("Check its lead" in text for row in results["trains"] for text in row["warnings"])

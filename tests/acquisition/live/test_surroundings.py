@@ -15,7 +15,6 @@ from acquisition import run
 from acquisition.config.experiment import load_experiment
 from acquisition.live.devices import make_devices
 from acquisition.live.interrupts import guarded, guarding, outliving_the_console
-from acquisition.live.session import Session
 from acquisition.live.sleep import SleepWatch, staying_awake
 from acquisition.storage.file_names import JOURNAL
 from acquisition.storage.journal import Journal, read_journal
@@ -25,7 +24,7 @@ from drivers import PulseTrain
 from drivers.clock import SystemClock, VirtualClock
 from protocols import Control, Deliver, events
 from tests.helpers.command import PATIENCE_S, sets, started
-from tests.helpers.dry_runs import conduct, rehearse
+from tests.helpers.dry_runs import Prepared, conduct, rehearse
 from tests.helpers.shell import until, watched_bench
 
 TRAIN = PulseTrain(0.2, 20, 1000)
@@ -50,7 +49,7 @@ def bench(tmp_path):
 
 def real_time(bench, folder, plan=one_train, clock=None):
     experiment = load_experiment(plan, bench.rig, {}, 0)
-    return Session(experiment, folder / "session", make_devices(experiment.rig, 0, clock))
+    return Prepared(experiment, folder / "session", make_devices(experiment.rig, 0, clock))
 
 
 def spoil_the_journal(monkeypatch, mishap):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from acquisition.live.session import Session, check
+from acquisition.live.session import check
 from acquisition.storage.continuation import load_continuation, why_not_continue
 from acquisition.storage.file_names import LOCK
 from acquisition.storage.folder import StoredSession
@@ -16,7 +16,7 @@ from drivers import InputError
 from drivers.errors import StimulusRefused
 from protocols import events
 from tests.helpers import FORMAT_1
-from tests.helpers.dry_runs import conduct, prepare
+from tests.helpers.dry_runs import Prepared, conduct, prepare
 from tests.helpers.fault_injection import PRESETS, Trial, step_count
 from tests.helpers.histories import FILES, KINDS, live_through
 
@@ -56,7 +56,7 @@ def starting(event):
 
 
 def continuation(folder, out, is_moved=False, **overrides):
-    return Session(load_continuation(folder, None, overrides, is_moved=is_moved), out)
+    return Prepared(load_continuation(folder, None, overrides, is_moved=is_moved), out)
 
 
 def carry_on(folder, out, **overrides):

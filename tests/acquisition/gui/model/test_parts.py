@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from acquisition.config.experiment import load_experiment
 from acquisition.config.rig import load_rig
 from acquisition.gui.model import settings_edits
-from acquisition.gui.model.display_buffer import Scope
-from acquisition.gui.model.fields import Field, text_of, value_of
-from acquisition.gui.model.frames import Wanted, clock_text, make_frame
+from acquisition.gui.model.display_buffer import DisplayBuffer
+from acquisition.gui.model.fields import FormField, text_of, value_of
+from acquisition.gui.model.frames import FrameRequest, clock_text, make_frame
 from acquisition.gui.model.pacing import PacedClock
-from acquisition.gui.model.protocol_check import forecast
+from acquisition.gui.model.protocol_check import check_protocol
 from acquisition.gui.model.raster import envelope
-from acquisition.gui.model.subject_dose import Account
+from acquisition.gui.model.subject_dose import SubjectDose
 from drivers.amplifier import Block, StreamDescription
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
@@ -23,11 +23,13 @@ from protocols.history import History
 
 def filled(samples, rate_hz=1000.0, true_hz=1000.0, unit="uV"):
     names = tuple(f"C{column}" for column in range(samples.shape[1]))
-    scope = Scope(StreamDescription("s", rate_hz, names, (unit,) * len(names), (1.0,) * len(names), samples.dtype, ""))
+    buffer = DisplayBuffer(
+        StreamDescription("s", rate_hz, names, (unit,) * len(names), (1.0,) * len(names), samples.dtype, "")
+    )
     for first in range(0, len(samples), 250):
         part = samples[first : first + 250]
-        scope(Block(first, part, (first + np.arange(len(part))) / true_hz))
-    return scope
+        buffer(Block(first, part, (first + np.arange(len(part))) / true_hz))
+    return buffer
 
 
 @given(st.integers(0, 2**31), st.integers(1, 300), st.floats(1, 40), st.sampled_from(["float32", "int16"]))
@@ -45,8 +47,10 @@ def test_each_column_holds_the_extremes_of_its_samples(seed, width, step, dtype)
 def test_one_sample_is_drawn_at_its_place_and_height(unit, per_uv):
     samples = np.random.default_rng(0).normal(0, 0.01 * per_uv, (10_000, 1)).astype("float32")
     samples[2505], samples[7000:8000] = 50 * per_uv, np.nan
-    wanted = Wanted(filled(samples, unit=unit).signal(0), (0,), frozenset(), 10_000, 10, 100, [], [], (1000, 200), 1)
-    pixels = make_frame(wanted, [1, 2]).pixels
+    request = FrameRequest(
+        filled(samples, unit=unit).signal(0), (0,), frozenset(), 10_000, 10, 100, [], [], (1000, 200), 1
+    )
+    pixels = make_frame(request, [1, 2]).pixels
     assert np.argwhere(pixels)[0] == pytest.approx([50, 250], abs=1)  # half of the way up, a quarter of the way along
     assert not pixels[:, 701:800].any() and pixels[:, :700].any(axis=0).all()
 
@@ -64,14 +68,14 @@ def test_the_true_rate_comes_from_the_stamps():
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_a_number_survives_its_field(value):
-    field = Field("intensity_ua", "number")
+    field = FormField("intensity_ua", "number")
     assert value_of(field, text_of(field, value)) == value
 
 
 @pytest.mark.parametrize("text", ["", "1,5", "1 000", "1_000", "nan", "inf", "1e999", "1.5 mA", "0x10", "true"])
 def test_a_dose_is_never_guessed(text):
     with pytest.raises(InputError):
-        value_of(Field("intensity_ua", "number", default=1.0), text)
+        value_of(FormField("intensity_ua", "number", default=1.0), text)
 
 
 def test_clock_text():
@@ -88,13 +92,13 @@ def test_a_paced_clock_keeps_its_speed_unless_held():
 
 def test_an_earlier_sessions_dc_sets_the_rest_before_the_next():
     experiment = load_experiment("dc-cathodal", "sim-kainate", {"protocol.baseline_s": 10.0, "protocol.epochs": 1})
-    epoch, account = DirectCurrent(1.0, 50.0), Account(clock := VirtualClock())
+    epoch, dose = DirectCurrent(1.0, 50.0), SubjectDose(clock := VirtualClock())
     intended = events.Entry(0.0, 0, events.StimulusIntended(1, "DG", "cathodal", epoch, epoch))
-    account.add(experiment, History([intended]), 0.0)
+    dose.add(experiment, History([intended]), 0.0)
     clock.sleep(50 + 189)  # four times the epoch, less the baseline, less a second
-    assert "rest between DC epochs" in forecast(experiment, account.ledger(experiment.rig.sites)).refusal
+    assert "rest between DC epochs" in check_protocol(experiment, dose.ledger(experiment.rig.sites)).refusal
     clock.sleep(2)
-    assert forecast(experiment, account.ledger(experiment.rig.sites)).refusal is None
+    assert check_protocol(experiment, dose.ledger(experiment.rig.sites)).refusal is None
 
 
 def test_the_subject_cannot_be_changed_under_a_permit_for_dc():

@@ -1,0 +1,134 @@
+"""All that the window shows and does: the rig, a rehearsal beside it, the dose so far, and the reports."""
+
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from acquisition.config.experiment import Experiment, choose_seed
+from acquisition.config.rig import Rig
+from acquisition.gui.model.controller import RigController
+from acquisition.gui.model.device_thread import Ended
+from acquisition.gui.model.messages import Messages, Notice
+from acquisition.gui.model.pacing import FASTEST, PacedClock
+from acquisition.gui.model.settings_edits import next_folder, simulated_twin
+from acquisition.gui.model.states import State
+from acquisition.gui.model.subject_dose import SubjectDose
+from acquisition.report import write_outputs
+from acquisition.report.text.headlines import headline
+from acquisition.storage.folder import StoredSession
+from acquisition.support.errors import error_text
+from protocols.history import Row
+from protocols.plans.base import Protocol
+
+# Runs a job on another thread, and then hands its outcome to the callback on the window's.
+StartJob = Callable[[Callable[[], Any], Callable[[Future[Any]], None]], None]
+
+
+class WindowModel:
+    """Used from the window's thread alone. ``shown`` is the rehearsal from its start until the rig is next used."""
+
+    def __init__(self, start_job: StartJob, out: Path | None, speed: float, seed: int | None) -> None:
+        self.out, self.speed, self._seed, self._start_job = out, speed, seed, start_job
+        self.messages = Messages()
+        self.rig = self.shown = RigController(self.messages, self._write_report, attended=True)
+        self.rehearsal = RigController(self.messages, self._write_report, attended=False)
+        self._real_dose, self._simulated_dose = SubjectDose(), SubjectDose()
+        self._reports_due = 0
+        self._rehearsals: tempfile.TemporaryDirectory[str] | None = None
+
+    @property
+    def is_started(self) -> bool:
+        return self.shown.is_started
+
+    @property
+    def is_rehearsing(self) -> bool:
+        return self.shown is self.rehearsal and self.rehearsal.state is not State.OFFLINE
+
+    @property
+    def is_reporting(self) -> bool:
+        return self._reports_due > 0
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the devices are let go, and every session is on disk with its report."""
+        return self.rig.state is self.rehearsal.state is State.OFFLINE and not self.is_reporting
+
+    def dose(self, rig: Rig) -> SubjectDose:
+        """A simulated animal lasts only as long as its connection."""
+        if not rig.is_dry_run:
+            return self._real_dose
+        return self._simulated_dose if self.rig.is_connected else SubjectDose()
+
+    def _show(self, controller: RigController) -> bool:
+        """Let go of what was on show, unless it runs a session."""
+        if self.shown.forget():
+            self.shown = controller
+        return not self.is_started
+
+    def connect(self, rig: Rig) -> None:
+        if self._show(self.rig):
+            clock = PacedClock(self.speed) if rig.is_dry_run else None
+            self._simulated_dose = SubjectDose(clock)
+            self.rig.connect(rig, choose_seed(self._seed), clock)
+
+    def forget(self) -> None:
+        """Another rig has been chosen, so the last one's signal must leave the screen."""
+        self._show(self.rig)
+
+    def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, start: bool = False) -> None:
+        self.rig.arm(protocol, rig, partial(next_folder, self.out, name or protocol.kind), self.dose(rig), start=start)
+
+    def rehearse(self, protocol: Protocol, rig: Rig) -> None:
+        """At full speed, into a folder that goes when the window does. Its dose is nobody's."""
+        twin, clock = simulated_twin(Experiment(protocol, rig, 0)), PacedClock(FASTEST)
+        if self._show(self.rehearsal):
+            self._rehearsals = self._rehearsals or tempfile.TemporaryDirectory(prefix="stimloop-rehearsal-")
+            folder = partial(next_folder, Path(self._rehearsals.name, "rehearsal"), protocol.kind)
+            self.rehearsal.connect(twin, choose_seed(self._seed), clock)
+            self.rehearsal.arm(protocol, twin, folder, SubjectDose(clock), start=True)
+
+    def note_simulator_change(self, text: str) -> None:
+        """It goes into the journal, or the session could not be understood."""
+        if not self.rig.mark(f"Simulator: {text}"):
+            self.messages.log(f"Simulator: {text}")
+
+    def set_speed(self, speed: float) -> None:
+        self.speed = speed
+        if self.rig.devices and self.rig.devices.clock:
+            self.rig.devices.clock.speed = speed
+
+    def poll(self) -> None:
+        self.rig.poll()
+        self.rehearsal.poll()
+        if self.rehearsal.state is State.PREVIEW:
+            self.rehearsal.disconnect()
+
+    def _write_report(self, ended: Ended) -> None:
+        self._reports_due += 1
+        self._start_job(partial(_outputs_of, ended.folder), partial(self._conclude, ended))
+
+    def _conclude(self, ended: Ended, report: Future[Row]) -> None:
+        self._reports_due -= 1
+        if (error := report.exception()) is not None:
+            self.messages.alarm(f"The report of {ended.folder} was not written. {error_text(error)}")
+            return
+        lines = headline(report.result() | vars(ended.finished))
+        text = "  ·  ".join(["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in lines])
+        self.messages.log(text)
+        if not self.is_started and not (self.messages.notice and self.messages.notice.is_problem):
+            self.messages.notice = Notice(text, ended.finished.status == "no_response", ended.folder)
+
+    def close(self, finish_jobs: Callable[[], None]) -> None:
+        """Waits until the output is off and everything is on disk."""
+        self.rig.close()
+        self.rehearsal.close()
+        finish_jobs()
+        if self._rehearsals:
+            self._rehearsals.cleanup()
+
+
+def _outputs_of(folder: Path) -> Row:
+    return write_outputs(StoredSession(folder))
