@@ -24,8 +24,8 @@ class Prepared:
     def __enter__(self):
         with contextlib.ExitStack() as stack:
             self.connection = connect(self.devices, self.experiment.rig, stack)
-            self._session = Session(self.experiment, self.folder, self.connection, self.control)
-            self.survey, self.run, self._stack = self._session.survey, self._session.run, stack.pop_all()
+            self.checked = Session(self.experiment, self.folder, self.connection, self.control)
+            self.survey, self.run, self._stack = self.checked.survey, self.checked.run, stack.pop_all()
         return self
 
     def __exit__(self, *exception):
@@ -33,7 +33,7 @@ class Prepared:
 
     @property
     def error(self):
-        return self._session.error
+        return self.checked.error
 
 
 @dataclass

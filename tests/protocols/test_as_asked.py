@@ -32,7 +32,7 @@ def times_of(run, kind):
 def test_a_second_stroke_confirms_no_second_prompt(tmp_path):
     run = Trial("nnei-map", tmp_path, **MANUAL | SHARED)
     control, prompts = run.session.control, []
-    run.session._simulated_operator = list
+    control.is_attended = True  # so the simulated operator answers nothing
 
     def operator(entry):
         run.heard.append((run.clock.now(), entry.event))

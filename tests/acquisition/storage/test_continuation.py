@@ -343,7 +343,7 @@ def test_the_gate_counts_the_earlier_parts(tmp_path):
     with continuation(tmp_path / "a", tmp_path / "b") as session:
         rig = session.experiment.rig
         limits = rig.limits.model_copy(update={"total_charge_uc": 2.5 * 16 * 2 * 1.5 * 100e-6})
-        session.experiment = replace(session.experiment, rig=rig.model_copy(update={"limits": limits}))
+        session.checked.experiment = replace(session.experiment, rig=rig.model_copy(update={"limits": limits}))
         assert "total charge of pulses" in session.run().reason
 
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from acquisition import read_arrays
 from acquisition.gui.model.responses import Responses, responses
-from acquisition.gui.model.review_list import landmarks
-from acquisition.gui.model.signal_source import open_archive
+from acquisition.gui.model.review_list import jump_targets
+from acquisition.gui.model.signal_source import open_session
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.recorder import Recorder
 from acquisition.storage.recovery import recover
@@ -133,12 +133,12 @@ def test_the_results_keep_what_was_measured_live(whole, damaged):
 
 
 def test_the_review_shows_the_gap_and_the_trains_after_it(whole, damaged):
-    before, after = open_archive(whole), open_archive(damaged)
+    before, after = open_session(whole), open_session(damaged)
     assert NAMED in after.damage and not before.damage
-    assert len(landmarks(after.footage, "gap")) == 2
-    assert landmarks(after.footage, "train")[2].text == landmarks(before.footage, "train")[2].text
-    assert not isinstance(responses(after.footage, 2), Responses)
-    assert np.array_equal(responses(after.footage, 3).mean, responses(before.footage, 3).mean)
+    assert len(jump_targets(after.source, "gap")) == 2
+    assert jump_targets(after.source, "train")[2].text == jump_targets(before.source, "train")[2].text
+    assert not isinstance(responses(after.source, 2), Responses)
+    assert np.array_equal(responses(after.source, 3).mean, responses(before.source, 3).mean)
 
 
 def test_recovery_after_a_crash_keeps_what_follows_the_damage(damaged, tmp_path):
