@@ -9,8 +9,12 @@ from drivers.stimuli import Stimulus
 
 
 class ManualSettings(StimulatorSettings):
-    name: str = "stimulator"
-    fire_within_s: float = Field(default=5.0, ge=1, le=40)
+    name: str = Field(
+        default="stimulator", description='What to call the stimulator in the session\'s records, such as "Grass S88X".'
+    )
+    fire_within_s: float = Field(
+        default=5.0, ge=1, le=40, description="How long the operator has to fire the stimulator after the cue FIRE NOW."
+    )
 
 
 class Manual(Stimulator):

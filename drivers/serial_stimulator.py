@@ -20,7 +20,11 @@ _MAX_REPLY_BYTES = 65536
 
 
 class SerialSettings(StimulatorSettings):
-    port: str = Field(min_length=1)
+    port: str = Field(
+        min_length=1,
+        description='The serial port, such as "COM4" or "/dev/ttyACM0", or an address of the form '
+        '"socket://HOST:PORT". \'stimloop devices\' lists the ports. In a simulated rig it is "simulated".',
+    )
 
 
 class SerialStimulator(Stimulator):

@@ -6,7 +6,10 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Settings(BaseModel):
-    """Unknown keys are errors, and nothing is coerced: ``true`` is not 1 µA."""
+    """Unknown keys are errors, and nothing is coerced: ``true`` is not 1 µA.
+
+    A field's ``description`` is its entry in the manual, and its tool tip in the window.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 

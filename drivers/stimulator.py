@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from pydantic import Field
+
 from drivers.clock import Clock
 from drivers.links import LinkOpener
 from drivers.settings import Settings
@@ -12,7 +14,10 @@ from drivers.stimuli import Stimulus
 class StimulatorSettings(Settings):
     """The rig's ``[stimulator]`` table. Each driver adds its own keys."""
 
-    driver: str
+    driver: str = Field(
+        description='Which stimulator this is: "pulsepal", "stimjim", "am4100", "manual", or a driver that another '
+        "package adds."
+    )
 
 
 class Stimulator(ABC):

@@ -19,12 +19,43 @@ _AFTER_STIMULUS_S = 0.1
 
 
 class DetectorSettings(Settings):
-    bias: float = Field(default=BIAS, gt=0)
-    threshold_s: float = Field(default=THRESHOLD_S, gt=0)
-    learn_s: float = Field(default=LEARN_S, ge=1, le=86_400)
-    min_duration_s: float = Field(default=0.0, ge=0, le=3600)
-    sharp_bias: float = Field(default=SHARP_BIAS, ge=0)
-    chewing_ratio: float = Field(default=CHEWING_RATIO, ge=0)
+    bias: float = Field(
+        default=BIAS,
+        gt=0,
+        description="How many times the background's energy, from 20 to 80 Hz, the signal must exceed to count "
+        "towards a spike. Lower it to find smaller spikes.",
+    )
+    threshold_s: float = Field(
+        default=THRESHOLD_S,
+        gt=0,
+        description="How much of that excess energy makes a spike, in multiples of the background times seconds. "
+        "Lower it to find smaller or briefer spikes.",
+    )
+    learn_s: float = Field(
+        default=LEARN_S,
+        ge=1,
+        le=86_400,
+        description="How long the detector goes on learning the background. It stops sooner if a stimulus comes.",
+    )
+    min_duration_s: float = Field(
+        default=0.0,
+        ge=0,
+        le=3600,
+        description="Discharges shorter than this do not count. A lone spike lasts 0.5 s, and the paper counts it as "
+        "a discharge.",
+    )
+    sharp_bias: float = Field(
+        default=SHARP_BIAS,
+        ge=0,
+        description="Like bias, but for slow sharp waves, from 5 to 25 Hz, and in multiples of the whole signal's "
+        "background power. With 0 they are not sought, as in the paper.",
+    )
+    chewing_ratio: float = Field(
+        default=CHEWING_RATIO,
+        ge=0,
+        description="A spike is flagged as chewing if its energy from 80 to 300 Hz is more than this many times its "
+        "energy from 20 to 80 Hz. It still counts, but triggers no stimulus. With 0 nothing is flagged.",
+    )
 
 
 class Follower:

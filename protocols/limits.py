@@ -41,22 +41,74 @@ _FLOORS = {"rest_s", "dc_rest_ratio"}
 class LimitSettings(Settings):
     """The rig's ``[limits]`` table. The bounds here are the ceilings that no reason can lift."""
 
-    reason: str = ""
-    allow_dc: bool = False
-    other_animal: Annotated[str, AfterValidator(require_declarable)] | None = None
-    current_ua: float | None = Field(default=None, gt=0, le=20_000)
-    phase_charge_nc: float | None = Field(default=None, gt=0, le=20_000)
-    charge_density_uc_per_cm2: float | None = Field(default=None, gt=0, le=5000)
-    shannon_k: float | None = Field(default=None, le=2.5)
-    imbalance_percent: float | None = Field(default=None, gt=0, le=50)
-    duty_percent: float | None = Field(default=None, gt=0, le=50)
-    rest_s: float | None = Field(default=None, ge=0.1)
-    total_charge_uc: float | None = Field(default=None, gt=0)
-    net_charge_uc: float | None = Field(default=None, gt=0)
-    dc_current_ua: float | None = Field(default=None, gt=0, le=1000)
-    dc_duration_s: float | None = Field(default=None, gt=0, le=3600)
-    dc_rest_ratio: float | None = Field(default=None, ge=0)
-    dc_total_charge_uc: float | None = Field(default=None, gt=0)
+    reason: str = Field(
+        default="",
+        description="Why a limit is looser than its default. It is required then, and goes into the manifest and the "
+        "report.",
+    )
+    allow_dc: bool = Field(
+        default=False,
+        description="Whether direct current may be given. It damages tissue and electrodes, so it is refused unless "
+        "this is true and subject.species names a laboratory animal.",
+    )
+    other_animal: Annotated[str, AfterValidator(require_declarable)] | None = Field(
+        default=None,
+        description="Allows direct current for an animal that stimloop's list of species lacks. Give its Latin name "
+        "both here and as subject.species.",
+    )
+    current_ua: float | None = Field(default=None, gt=0, le=20_000, description="The largest current of any stimulus.")
+    phase_charge_nc: float | None = Field(
+        default=None,
+        gt=0,
+        le=20_000,
+        description="The largest charge in one phase of a pulse: the current times the length of the phase.",
+    )
+    charge_density_uc_per_cm2: float | None = Field(
+        default=None, gt=0, le=5000, description="The largest charge in one phase, divided by the area of the contact."
+    )
+    shannon_k: float | None = Field(
+        default=None,
+        le=2.5,
+        description="The largest value of Shannon's k, a measure of the risk of tissue damage. It is log10 of the "
+        "charge per phase in µC, plus log10 of the charge density in µC/cm².",
+    )
+    imbalance_percent: float | None = Field(
+        default=None, gt=0, le=50, description="The largest trim, as a percentage of the pulse's intensity."
+    )
+    duty_percent: float | None = Field(
+        default=None, gt=0, le=50, description="The largest percentage of a train's time during which current flows."
+    )
+    rest_s: float | None = Field(
+        default=None,
+        ge=0.1,
+        description="The shortest rest between any two stimuli, at the same site or at different ones.",
+    )
+    total_charge_uc: float | None = Field(
+        default=None,
+        gt=0,
+        description="The most charge that pulses may deliver to one site, in a session and its continuations.",
+    )
+    net_charge_uc: float | None = Field(
+        default=None,
+        gt=0,
+        description="The most unbalanced charge that trimmed pulses may leave at one site. Each pulse leaves its trim "
+        "times the length of a phase, and trims of opposite sign do not cancel.",
+    )
+    dc_current_ua: float | None = Field(default=None, gt=0, le=1000, description="The largest direct current.")
+    dc_duration_s: float | None = Field(
+        default=None, gt=0, le=3600, description="The longest single epoch of direct current."
+    )
+    dc_rest_ratio: float | None = Field(
+        default=None,
+        ge=0,
+        description="The shortest rest after an epoch of direct current at a site, as a multiple of that epoch's "
+        "length.",
+    )
+    dc_total_charge_uc: float | None = Field(
+        default=None,
+        gt=0,
+        description="The most charge that direct current may deliver to one site, in a session and its continuations.",
+    )
 
 
 def default_limits(electrode: Electrode) -> dict[str, float]:

@@ -13,9 +13,19 @@ from drivers.settings import Settings
 class Electrode(Settings):
     """One contact of the pair."""
 
-    area_mm2: float = Field(gt=0, le=1000)
-    material: Literal["steel", "platinum", "platinum-iridium"]
-    spacing_um: float | None = Field(default=None, gt=0)
+    area_mm2: float = Field(
+        gt=0,
+        le=1000,
+        description="The exposed area of one contact of the pair. The default limits on the dose follow from it.",
+    )
+    material: Literal["steel", "platinum", "platinum-iridium"] = Field(
+        description="What the contact is made of. It sets the default limit on charge density."
+    )
+    spacing_um: float | None = Field(
+        default=None,
+        gt=0,
+        description="The distance between the two contacts. With it, the report draws a map of the electric field.",
+    )
 
     def current_density_a_per_m2(self, current_ua: float) -> float:
         return current_ua / self.area_mm2
@@ -44,12 +54,33 @@ def _preset_or_table(value: object) -> object:
 
 
 class Site(Settings):
-    name: str = Field(min_length=1, max_length=100)
-    output: int = Field(default=1, ge=1)
-    record: ChannelName = Field(min_length=1)
-    electrode: Annotated[Electrode, BeforeValidator(_preset_or_table)]
-    # Of the stimulator: where the contact is wired that cathodal current makes the cathode.
-    cathode_terminal: Literal["negative", "positive"] | None = None
+    name: str = Field(
+        min_length=1,
+        max_length=100,
+        description='Your name for the site, such as "CA1". Protocols and results refer to the site by it.',
+    )
+    output: int = Field(
+        default=1,
+        ge=1,
+        description="The stimulator's output that is wired to this site, counted from 1. If several sites share one, "
+        "the operator is asked to move the leads between them.",
+    )
+    record: ChannelName = Field(
+        min_length=1,
+        description="The amplifier's channel that records this site: its label, or its position counted from 1, as in "
+        '"#3". Use the position if two channels have the same label.',
+    )
+    electrode: Annotated[Electrode, BeforeValidator(_preset_or_table)] = Field(
+        description='The stimulating electrode: a table such as { area_mm2 = 0.015, material = "steel" }, or the name '
+        'of a preset. Three presets are from Wendling et al. 2016: "mouse-twisted-wire" (discs 139 µm across), '
+        '"slice-bipolar" (discs 125 µm across) and "seeg-contact" (cylinders 0.8 mm across and 2 mm long). '
+        '"kainate-twisted-wire" (discs 125 µm across) is from Mina et al. 2017.'
+    )
+    cathode_terminal: Literal["negative", "positive"] | None = Field(
+        default=None,
+        description="Needed for direct current. Choose the contact that cathodal current shall make the cathode, and "
+        "give the stimulator's terminal that this contact is wired to.",
+    )
 
     def cathodal_sign(self) -> int:
         """Positive current leaves the positive terminal, so the contact on the negative one is then the cathode."""

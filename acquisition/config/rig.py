@@ -24,20 +24,76 @@ SIMULATOR_TABLES = ("brain", "simulation", "faults")
 
 
 class AmplifierSettings(Settings):
-    driver: Literal["lsl", "simulated"]
-    stream: str = Field(min_length=1)
-    source_id: str | None = None
-    host: str | None = None
-    sync_channel: ChannelName | None = None
-    sync_bit: int | None = Field(default=None, ge=0, le=63)
-    sync_stream: str | None = Field(default=None, min_length=1)
-    counter_channel: ChannelName | None = None
-    latency_s: float | None = Field(default=None, ge=0, le=10)
-    uv_per_unit: float | None = Field(default=None, gt=0)
-    mains_hz: float | None = Field(default=None, ge=16, le=400)
-    loopback: bool = False
-    reference: str = ""  # what the channels are recorded against, for exports
-    publish_markers: bool = True
+    driver: Literal["lsl", "simulated"] = Field(
+        description='Where the signal comes from: "lsl" for a real amplifier or the virtual bench, or "simulated" for '
+        "a dry run."
+    )
+    stream: str = Field(
+        min_length=1, description="The name of the amplifier's LSL stream. 'stimloop devices' lists the streams."
+    )
+    source_id: str | None = Field(
+        default=None,
+        description="The stream's source ID. Give this or host if several streams have the same name, since an "
+        "ambiguous name is refused.",
+    )
+    host: str | None = Field(
+        default=None,
+        description="The name of the computer that sends the stream. It chooses between streams of the same name.",
+    )
+    sync_channel: ChannelName | None = Field(
+        default=None,
+        description="The channel that receives the stimulator's sync pulse: its label, or its position counted from "
+        '1, as in "#3". With neither this nor sync_stream, the pulses are found from their artefacts.',
+    )
+    sync_bit: int | None = Field(
+        default=None,
+        ge=0,
+        le=63,
+        description="Which bit of the sync channel or sync stream carries the sync, counted from 0. It is needed only "
+        "if other trigger inputs change too, as when a camera is wired to one.",
+    )
+    sync_stream: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The name of a separate LSL stream that carries the sync, usually as markers. Give this or "
+        "sync_channel, not both.",
+    )
+    counter_channel: ChannelName | None = Field(
+        default=None,
+        description="A channel in which the amplifier counts its samples, by label or position. With it, every lost "
+        "sample is found exactly.",
+    )
+    latency_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=10,
+        description="How long a sample takes to get from the amplifier to stimloop. If left out, it is measured in "
+        "each session. Give it if it is over 1 s; the self-test prints it.",
+    )
+    uv_per_unit: float | None = Field(
+        default=None,
+        gt=0,
+        description="How many µV a value of 1 in the stream stands for, such as 1e6 for volts. It replaces the unit "
+        "and the scale that the stream states, so give it where those are wrong or missing.",
+    )
+    mains_hz: float | None = Field(
+        default=None,
+        ge=16,
+        le=400,
+        description="The frequency of the mains, usually 50 or 60. If left out, it is found in the signal.",
+    )
+    loopback: bool = Field(
+        default=False,
+        description="With true, LSL stays on this computer and does not use the network. The virtual bench needs that.",
+    )
+    reference: str = Field(
+        default="", description='What the channels are recorded against, such as "skull screw". Only exports use it.'
+    )
+    publish_markers: bool = Field(
+        default=True,
+        description="Whether to publish the session's events, with the operator's notes, on the LSL stream "
+        "stimloop-events, for other programs to record. A dry run publishes nothing.",
+    )
 
     @model_validator(mode="after")
     def _one_sync(self) -> Self:
@@ -53,25 +109,61 @@ class AmplifierSettings(Settings):
 
 
 class Subject(Settings):
-    id: str = ""
-    species: str = Field(
-        default="", description="Best in Latin, as Mus musculus. Direct current needs a laboratory animal here."
+    id: str = Field(
+        default="",
+        description="The name or number of the animal or slice. Sessions with the same id count as one subject when "
+        "they are pooled.",
     )
-    strain: str = ""
-    sex: Literal["", "M", "F", "O", "U"] = ""
-    age: str = ""
-    notes: str = ""
+    species: str = Field(
+        default="",
+        description='The species, best in Latin, as in "Mus musculus". Direct current is refused unless this names a '
+        "laboratory animal.",
+    )
+    strain: str = Field(default="", description='The strain, such as "C57BL/6J".')
+    sex: Literal["", "M", "F", "O", "U"] = Field(
+        default="", description="M for male, F for female, O for other, or U for unknown."
+    )
+    age: str = Field(
+        default="", description='The age as an ISO 8601 duration, such as "P80D" for 80 days or "P12W" for 12 weeks.'
+    )
+    notes: str = Field(
+        default="", description="Any other remarks on the subject. They appear in the report and in exports."
+    )
 
 
 class Rig(Settings):
-    stimulator: StimulatorSettings
-    amplifier: AmplifierSettings
-    sites: list[Site] = Field(min_length=1, max_length=256)
-    subject: Subject = Subject()
-    limits: LimitSettings = LimitSettings()
-    brain: BrainSettings | None = None
-    simulation: SimulationSettings | None = None
-    faults: Faults | None = None
+    stimulator: StimulatorSettings = Field(
+        description="The device that delivers the current. Its keys depend on the driver."
+    )
+    amplifier: AmplifierSettings = Field(description="Where the recorded signal comes from.")
+    sites: list[Site] = Field(
+        min_length=1,
+        max_length=256,
+        description="The places that can be stimulated and recorded. Write one such table for each, with a name of "
+        "its own.",
+    )
+    subject: Subject = Field(
+        default=Subject(), description="The animal or slice. An export asks for whatever it needs that is missing here."
+    )
+    limits: LimitSettings = Field(
+        default=LimitSettings(),
+        description="Limits on the dose. One that is left out has its default, which may depend on the site's "
+        "electrode. A dose beyond a limit is refused, never reduced. Limits can be changed only in the rig file, not "
+        "with --set. The ranges of these keys are ceilings that no reason can lift.",
+    )
+    brain: BrainSettings | None = Field(
+        default=None, description="The simulated tissue. Only a simulated rig may have this table."
+    )
+    simulation: SimulationSettings | None = Field(
+        default=None,
+        description="The simulated amplifier and stimulator, as they are when nothing is broken. The amplifier always "
+        "has a high-pass filter at 0.16 Hz. Only a simulated rig may have this table.",
+    )
+    faults: Faults | None = Field(
+        default=None,
+        description="Things that go wrong in the simulation, to practise on. Times count from the first sample. Only "
+        "a simulated rig may have this table.",
+    )
 
     @property
     def is_dry_run(self) -> bool:

@@ -30,15 +30,39 @@ def _count_or_list(seeds: object) -> object:
 
 
 class SweepFile(Settings):
-    protocol: str = Field(min_length=1)
-    rig: str = Field(min_length=1)
-    seeds: Annotated[list[Annotated[int, Field(ge=0)]], BeforeValidator(_count_or_list), Field(min_length=1)]
-    results: Annotated[list[str], BeforeValidator(lambda keys: [keys] if isinstance(keys, str) else keys)] = Field(
-        default_factory=list
+    protocol: str = Field(
+        min_length=1,
+        description="The protocol to run: a preset's name, or a file. A path counts from the sweep file's folder.",
     )
-    compare: str | None = None
-    set: Table = Field(default_factory=dict)
-    grid: Table = Field(default_factory=dict)
+    rig: str = Field(
+        min_length=1,
+        description="The simulated rig to run it on: a preset's name, or a file. A path counts from the sweep file's "
+        "folder.",
+    )
+    seeds: Annotated[list[Annotated[int, Field(ge=0)]], BeforeValidator(_count_or_list), Field(min_length=1)] = Field(
+        description="The seeds with which every point of the grid is run. A single number is a count: 3 means the "
+        "seeds 0, 1 and 2."
+    )
+    results: Annotated[list[str], BeforeValidator(lambda keys: [keys] if isinstance(keys, str) else keys)] = Field(
+        default_factory=list,
+        description='The columns of sessions.csv to summarise and plot, such as ["nnei.mean", '
+        '"conditions.*.p_value"]. If left out, it is the protocol\'s main result.',
+    )
+    compare: str | None = Field(
+        default=None,
+        description="A key of the grid. Each of its other values is tested against its first, to find how often the "
+        "difference would be detected. It needs a protocol of the kind nnei, and two seeds or more.",
+    )
+    set: Table = Field(
+        default_factory=dict,
+        description="Settings that are the same at every point. Its keys are those of --set, as in "
+        "protocol.baseline_s = 5.",
+    )
+    grid: Table = Field(
+        default_factory=dict,
+        description="A list of values for each key to vary, as in protocol.trains = [4, 6, 8]. Every combination is a "
+        "point, and the first key runs along the plot. A sweep may have 10,000 points, and 100,000 sessions in all.",
+    )
 
 
 @dataclass(frozen=True)

@@ -32,8 +32,19 @@ def _is_off(condition: Condition) -> bool:
 class Am4100Settings(SerialSettings):
     model_config = ConfigDict(hide_input_in_errors=True)
 
-    parity: Literal["odd", "none"] = "odd"
-    pin: int = Field(default=1001, ge=0, le=99_999, repr=False)
+    parity: Literal["odd", "none"] = Field(
+        default="odd",
+        description='The parity of the serial link. A real unit needs "odd". The value "none" is for a '
+        "pseudo-terminal, such as the virtual bench's, which rejects parity.",
+    )
+    pin: int = Field(
+        default=1001,
+        ge=0,
+        le=99_999,
+        repr=False,
+        description="The PIN that is set on the unit's front panel. It is never written into an error message or a "
+        "session folder.",
+    )
 
 
 class Am4100(SerialStimulator):

@@ -21,10 +21,30 @@ _START_CHECKS = 3
 
 
 class PulsePalSettings(SerialSettings):
-    isolator_ua_per_v: float = Field(gt=0)
-    sync_output: int | None = Field(default=None, ge=1, le=4)
-    sync_width_us: float = Field(default=2000.0, ge=100, le=100_000)
-    hardware: Literal[2, 3] | None = None
+    isolator_ua_per_v: float = Field(
+        gt=0,
+        description="The isolator's gain: the µA that it delivers for each volt from the Pulse Pal. It must match the "
+        "range that is switched in on the isolator, or every dose is wrong.",
+    )
+    sync_output: int | None = Field(
+        default=None,
+        ge=1,
+        le=4,
+        description="The output that is wired to the amplifier's trigger input. It gives 5 V at the start of each "
+        "pulse, and throughout direct current. No site can use it. If left out, no sync is sent.",
+    )
+    sync_width_us: float = Field(
+        default=2000.0,
+        ge=100,
+        le=100_000,
+        description="The length of each sync pulse. It is lengthened to two samples of the amplifier if it is "
+        "shorter, and cut to half the time between pulses.",
+    )
+    hardware: Literal[2, 3] | None = Field(
+        default=None,
+        description="Whether this is a Pulse Pal 2 or 3, which differ in their smallest step of voltage. If left out, "
+        "a 3 is assumed until the device is connected, so give it for 'stimloop check' to be exact.",
+    )
 
 
 class PulsePal(SerialStimulator):

@@ -23,8 +23,20 @@ _REFUSED = {
 
 
 class StimJimSettings(SerialSettings):
-    sync_output: int | None = Field(default=None, ge=1, le=2)
-    sync_width_us: float = Field(default=2000.0, ge=100, le=MAX_SYNC_US)
+    sync_output: int | None = Field(
+        default=None,
+        ge=1,
+        le=2,
+        description="The output that is wired to the amplifier's trigger input. It gives 3.3 V at the start of each "
+        "pulse. No site can use it. If left out, no sync is sent.",
+    )
+    sync_width_us: float = Field(
+        default=2000.0,
+        ge=100,
+        le=MAX_SYNC_US,
+        description="The length of each sync pulse. It is lengthened to two samples of the amplifier if it is "
+        "shorter, and cut to half the time between pulses. It never ends before the stimulating pulse does.",
+    )
 
 
 class StimJim(SerialStimulator):

@@ -21,7 +21,7 @@ class Protocol(Settings):
     can_continue: ClassVar[bool] = True
     seeks_sync: ClassVar[bool] = False  # so every channel and marker stream must be at hand
 
-    kind: str
+    kind: str = Field(description="Which protocol this is. It decides which other keys the file may have.")
 
     @abstractmethod
     def plan(self, context: Context) -> Plan:
@@ -53,7 +53,9 @@ class Protocol(Settings):
 
 
 class Record(Protocol):
-    duration_s: float = Field(default=60.0, gt=0, le=LONGEST_S)
+    """Records the signal, and delivers nothing."""
+
+    duration_s: float = Field(default=60.0, gt=0, le=LONGEST_S, description="How long to record.")
 
     def plan(self, context: Context) -> Plan:
         yield from self.worst_case(context)

@@ -18,11 +18,27 @@ _Values = Annotated[list[Annotated[float, Field(gt=0)]], Field(min_length=1, max
 
 
 class Curve(AtOneSite):
-    """The intensities are ``factors`` times the held one. Each round takes the grid in a new random order."""
+    """Measures w and NNEI at every combination of several intensities and frequencies.
 
-    factors: _Values = Field(default_factory=lambda: [1.0])
-    frequencies_hz: _Values | None = None
-    trains: int = Field(default=3, ge=1, le=100)
+    Each round goes through all the combinations in a new random order.
+    """
+
+    factors: _Values = Field(
+        default_factory=lambda: [1.0],
+        description="The intensities to measure at, as multiples of the calibrated intensity, or of intensity_ua if "
+        "that is given.",
+    )
+    frequencies_hz: _Values | None = Field(
+        default=None,
+        description="The frequencies to measure at. If left out, there is only frequency_hz, which is also the "
+        "frequency of the ramp.",
+    )
+    trains: int = Field(
+        default=3,
+        ge=1,
+        le=100,
+        description="The number of measuring trains for each combination of intensity and frequency.",
+    )
 
     @model_validator(mode="after")
     def _window_fits_all(self) -> Self:

@@ -29,11 +29,22 @@ class DcProtocol(Protocol):
 
     pairs: ClassVar[tuple[tuple[str, str], ...]]
 
-    site: str | None = None
-    current_ua: float = Field(default=1.0, gt=0)
-    epoch_s: float = Field(default=50.0, ge=0.1, le=3600)
-    baseline_s: float = Field(default=3600.0, ge=2, le=LONGEST_S)
-    detector: DetectorSettings = DetectorSettings()
+    site: str | None = Field(
+        default=None, description="The name of the site to stimulate. If left out, it is the rig's first site."
+    )
+    current_ua: float = Field(
+        default=1.0,
+        gt=0,
+        description="The size of the direct current. Its direction follows from the protocol and from the site's "
+        "cathode_terminal.",
+    )
+    epoch_s: float = Field(default=50.0, ge=0.1, le=3600, description="How long the current flows in each epoch.")
+    baseline_s: float = Field(
+        default=3600.0, ge=2, le=LONGEST_S, description="How long discharges are measured before the first epoch."
+    )
+    detector: DetectorSettings = Field(
+        default=DetectorSettings(), description="How discharges are found in the signal."
+    )
 
     def current(self, site: Site, polarity: str) -> DirectCurrent:
         sign = site.cathodal_sign() * (1 if polarity == "cathodal" else -1)
@@ -105,7 +116,13 @@ def as_wait(step: Wait | Watch) -> Wait:
 
 class _Timed(DcProtocol):
     epochs: int = Field(ge=0, le=MOST_EPOCHS)
-    sham_epochs: int = Field(default=0, ge=0, le=MOST_EPOCHS)
+    sham_epochs: int = Field(
+        default=0,
+        ge=0,
+        le=MOST_EPOCHS,
+        description="The number of sham epochs, which have no current, to shuffle among the real ones of each "
+        "polarity. Each polarity is then tested against its shams. With epochs = 0 they make a control session.",
+    )
 
     @model_validator(mode="after")
     def _has_epochs(self) -> Self:
@@ -160,16 +177,34 @@ class _Timed(DcProtocol):
 
 
 class Polarity(_Timed):
+    """Compares the effects of cathodal and anodal direct current on discharges: protocol 1 of Mina et al. 2017.
+
+    After a baseline it gives the epochs of one polarity, waits, and gives those of the other.
+    """
+
     pairs = (
         *((name, "baseline") for name in ("cathodal", "anodal", "sham")),
         *(("cathodal", "anodal"), ("cathodal", "sham"), ("anodal", "sham")),
     )
 
-    epochs: int = Field(default=4, ge=0, le=MOST_EPOCHS)
-    rest_s: float = Field(default=300.0, ge=1, le=LONGEST_S)
-    washout_s: float = Field(default=3600.0, ge=0, le=LONGEST_S)
-    window_s: float = Field(default=60.0, ge=1, le=LONGEST_S)
-    order: Literal["cathodal-first", "anodal-first", "random"] = "cathodal-first"
+    epochs: int = Field(default=4, ge=0, le=MOST_EPOCHS, description="The number of epochs of each polarity.")
+    rest_s: float = Field(default=300.0, ge=1, le=LONGEST_S, description="How long to wait after each epoch.")
+    washout_s: float = Field(
+        default=3600.0,
+        ge=0,
+        le=LONGEST_S,
+        description="How long to wait between the two polarities, for the effect of the first to wear off.",
+    )
+    window_s: float = Field(
+        default=60.0,
+        ge=1,
+        le=LONGEST_S,
+        description="How long discharges are measured after each epoch, once the amplifier has recovered. It is cut "
+        "to rest_s.",
+    )
+    order: Literal["cathodal-first", "anodal-first", "random"] = Field(
+        default="cathodal-first", description='Which polarity comes first. With "random" it is drawn from the seed.'
+    )
 
     @property
     def pause_s(self) -> float:
@@ -198,14 +233,30 @@ class Polarity(_Timed):
 
 
 class Cathodal(_Timed):
+    """Gives cathodal direct current at regular times, to suppress discharges: protocol 2 of Mina et al. 2017.
+
+    The discharges between the epochs are compared with those before the first epoch and after the last.
+    """
+
     pairs = (
         *((name, "baseline") for name in ("cathodal", "post", "sham")),
         *(("cathodal", "post"), ("cathodal", "sham")),
     )
 
-    epochs: int = Field(default=11, ge=0, le=MOST_EPOCHS)
-    interval_s: float = Field(default=300.0, gt=0, le=LONGEST_S)
-    post_s: float = Field(default=3600.0, ge=0, le=LONGEST_S)
+    epochs: int = Field(default=11, ge=0, le=MOST_EPOCHS, description="The number of epochs of cathodal current.")
+    interval_s: float = Field(
+        default=300.0,
+        gt=0,
+        le=LONGEST_S,
+        description="The time from the start of one epoch to the start of the next, at least 1 s more than epoch_s. "
+        "Discharges are measured in the time between epochs.",
+    )
+    post_s: float = Field(
+        default=3600.0,
+        ge=0,
+        le=LONGEST_S,
+        description="How long discharges are measured at the end, when no more current is given.",
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -22,19 +22,59 @@ _ENDS_ARMING = (events.ShamStarted, events.StimulusStarted, events.StimulusEnded
 
 
 class Responsive(DcProtocol):
+    """Waits for a discharge, and then gives a short epoch of cathodal direct current, or a sham with no current.
+
+    The discharges after real epochs are compared with those after shams. This is not a published protocol.
+    """
+
     # A window that follows a discharge is not like one of the baseline, so only shams are a fair control.
     pairs = (("cathodal", "sham"), ("post", "baseline"))
 
-    epoch_s: float = Field(default=20.0, ge=0.1, le=3600)
-    baseline_s: float = Field(default=600.0, ge=2, le=LONGEST_S)
-    duration_s: float = Field(default=7200.0, ge=1, le=LONGEST_S)
-    post_s: float = Field(default=600.0, ge=0, le=LONGEST_S)
-    trigger_spikes: int = Field(default=3, ge=1, le=1000)
-    refractory_s: float = Field(default=120.0, ge=1, le=LONGEST_S)
-    window_s: float = Field(default=30.0, ge=1, le=LONGEST_S)
-    budget_uc: float = Field(default=500.0, gt=0)
-    block_epochs: int = Field(default=2, ge=1, le=100)
-    block_shams: int = Field(default=2, ge=0, le=100)
+    epoch_s: float = Field(default=20.0, ge=0.1, le=3600, description="How long the current flows in each epoch.")
+    baseline_s: float = Field(
+        default=600.0, ge=2, le=LONGEST_S, description="How long discharges are measured before the first epoch."
+    )
+    duration_s: float = Field(
+        default=7200.0,
+        ge=1,
+        le=LONGEST_S,
+        description="How long to go on responding to discharges, unless budget_uc is used up first.",
+    )
+    post_s: float = Field(
+        default=600.0,
+        ge=0,
+        le=LONGEST_S,
+        description="How long discharges are measured at the end, when no more current is given.",
+    )
+    trigger_spikes: int = Field(
+        default=3,
+        ge=1,
+        le=1000,
+        description="How many spikes, each less than 1 s after the last, trigger an epoch or a sham.",
+    )
+    refractory_s: float = Field(
+        default=120.0, ge=1, le=LONGEST_S, description="How long after each epoch or sham nothing can trigger another."
+    )
+    window_s: float = Field(
+        default=30.0,
+        ge=1,
+        le=LONGEST_S,
+        description="How long discharges are measured after each epoch or sham, once the amplifier has recovered. It "
+        "is cut to refractory_s.",
+    )
+    budget_uc: float = Field(
+        default=500.0,
+        gt=0,
+        description="The most charge to deliver in all. Responding ends when one more epoch would exceed it.",
+    )
+    block_epochs: int = Field(
+        default=2,
+        ge=1,
+        le=100,
+        description="Real epochs and shams are shuffled in blocks, so that both are spread evenly over the session. "
+        "This is the number of real epochs in a block.",
+    )
+    block_shams: int = Field(default=2, ge=0, le=100, description="The number of shams in each such block.")
 
     @model_validator(mode="after")
     def _budget_fits(self) -> Self:

@@ -25,23 +25,71 @@ _NOW = "Now: "
 
 
 class PlannedMark(Settings):
-    at_s: float = Field(ge=0)
-    text: str = Field(min_length=1)
+    at_s: float = Field(
+        ge=0,
+        description="When to prompt the operator, counted from the first measuring train. A mark at or after "
+        "duration_s is never asked for, and 'stimloop check' warns of that.",
+    )
+    text: str = Field(
+        min_length=1,
+        description='What the operator is asked to do, such as "injection". It becomes the text of the mark.',
+    )
 
 
 class Alert(Settings):
-    reference_trains: int = Field(default=6, ge=3)
-    rise: float = Field(default=0.15, gt=0, lt=1)
-    trains: int = Field(default=3, ge=1)
+    reference_trains: int = Field(
+        default=6, ge=3, description="The number of trains, at the start, whose mean NNEI is taken as the usual level."
+    )
+    rise: float = Field(
+        default=0.15,
+        gt=0,
+        lt=1,
+        description="How far above the usual level NNEI must be. If three standard deviations of the reference trains "
+        "are more than this, they are used instead.",
+    )
+    trains: int = Field(
+        default=3, ge=1, description="How many trains in a row must be that high for the alarm to sound."
+    )
 
 
 class Monitor(AtOneSite):
-    duration_s: float = Field(default=3600.0, gt=0, le=LONGEST_S)
-    interval_s: float = Field(default=30.0, gt=0)
-    marks: list[PlannedMark] = Field(default_factory=list)
-    compare_mark: str | None = None
-    during_s: float = Field(default=900.0, gt=0)
-    alert: Alert = Alert()
+    """Calibrates once, and then follows NNEI at that intensity, for hours if need be.
+
+    It compares the times before, during and after a mark, such as an injection.
+    """
+
+    duration_s: float = Field(
+        default=3600.0,
+        gt=0,
+        le=LONGEST_S,
+        description="How long to follow NNEI, after the ramp. A session may have 100,000 trains at most.",
+    )
+    interval_s: float = Field(
+        default=30.0,
+        gt=0,
+        description="The time from the start of one measuring train to the start of the next. It must be longer than "
+        "a train.",
+    )
+    marks: list[PlannedMark] = Field(
+        default_factory=list,
+        description="Things that the operator is prompted to do at set times. Write one such table for each. Marks "
+        "can also be typed while the session runs.",
+    )
+    compare_mark: str | None = Field(
+        default=None,
+        description="The text of the mark around which trains are compared, in any letter case. If left out, it is "
+        "the first planned mark, or else the first typed one.",
+    )
+    during_s: float = Field(
+        default=900.0,
+        gt=0,
+        description='How long after that mark the trains count as "during". Earlier trains are "before", and later '
+        'ones "after".',
+    )
+    alert: Alert = Field(
+        default=Alert(),
+        description="An alarm sounds when NNEI rises and stays high. This table says how high, and for how long.",
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -16,8 +16,15 @@ from protocols.steps import Context, Deliver, Plan, PlanFailed, Steps, Wait
 
 
 class Calibrate(TrimmedProbing):
-    site: str | None = None
-    ramp: Ramp = Ramp()
+    """Raises the intensity step by step, and stops at the lowest one that draws a response."""
+
+    site: str | None = Field(
+        default=None, description="The name of the site to stimulate. If left out, it is the rig's first site."
+    )
+    ramp: Ramp = Field(
+        default=Ramp(),
+        description="The rising series of intensities in which the lowest that draws a response is sought.",
+    )
 
     def plan(self, context: Context) -> Plan:
         yield self.opening(context.done)
@@ -34,8 +41,16 @@ class Calibrate(TrimmedProbing):
 class HeldIntensity(TrimmedProbing):
     """Calibrates once, or is told the intensity, and never changes it: calibrating again erases the finding."""
 
-    intensity_ua: float | None = Field(default=None, gt=0)
-    ramp: Ramp = Ramp()
+    intensity_ua: float | None = Field(
+        default=None,
+        gt=0,
+        description="The intensity to measure at. If left out, the ramp finds it. To compare with an earlier session "
+        "of the same animal, give the intensity that was found then; the ramp is then skipped.",
+    )
+    ramp: Ramp = Field(
+        default=Ramp(),
+        description="The rising series of intensities in which the lowest that draws a response is sought.",
+    )
 
     @abstractmethod
     def site_names(self, sites: Sequence[Site]) -> list[str]: ...
@@ -90,14 +105,20 @@ class HeldIntensity(TrimmedProbing):
 
 
 class AtOneSite(HeldIntensity):
-    site: str | None = None
+    site: str | None = Field(
+        default=None, description="The name of the site to stimulate. If left out, it is the rig's first site."
+    )
 
     def site_names(self, sites: Sequence[Site]) -> list[str]:
         return [site_named(self.site, sites).name]
 
 
 class Nnei(AtOneSite):
-    trains: int = Field(default=6, ge=1, le=MOST_TRAINS)
+    """Calibrates, unless it is given an intensity, and then measures the excitability index NNEI at that intensity."""
+
+    trains: int = Field(
+        default=6, ge=1, le=MOST_TRAINS, description="The number of measuring trains. The result is their mean NNEI."
+    )
 
     def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
         return [Deliver(self.train(intensity_ua), *self.site_names(context.sites))] * self.trains

@@ -28,12 +28,33 @@ class Probe:
 
 
 class Probing(Protocol):
-    frequency_hz: float = Field(default=8.0, ge=0.02, le=200)
-    pulses: int = Field(default=40, ge=MIN_PULSES, le=5000)
-    phase_us: float = Field(default=100.0, gt=0)
-    baseline_s: float = Field(default=30.0, ge=0, le=LONGEST_S)
-    rest_s: float = Field(default=5.0, ge=0, le=LONGEST_S)
-    window_ms: float | None = Field(default=None, ge=10)
+    frequency_hz: float = Field(
+        default=8.0,
+        ge=0.02,
+        le=200,
+        description="The number of pulses per second in a train. NNEI is valid from 1 to 10 Hz, and there is a "
+        "warning above that.",
+    )
+    pulses: int = Field(
+        default=40,
+        ge=MIN_PULSES,
+        le=5000,
+        description="The number of pulses in each train. NNEI depends on it, so compare only trains of equal length. "
+        "A train may last 10 minutes at most.",
+    )
+    phase_us: float = Field(
+        default=100.0, gt=0, description="The length of each of a pulse's two phases. The positive phase comes first."
+    )
+    baseline_s: float = Field(
+        default=30.0, ge=0, le=LONGEST_S, description="How long to record before the first train."
+    )
+    rest_s: float = Field(default=5.0, ge=0, le=LONGEST_S, description="How long to wait after each train.")
+    window_ms: float | None = Field(
+        default=None,
+        ge=10,
+        description="How much of the signal after each pulse is analysed. If left out, it is all the time to the next "
+        "pulse, which it may not exceed. Give it for trains slower than 1 Hz.",
+    )
 
     @model_validator(mode="after")
     def _window_fits(self) -> Self:
@@ -72,7 +93,11 @@ class Probing(Protocol):
 
 
 class TrimmedProbing(Probing):
-    trim_ua: float = 0.0
+    trim_ua: float = Field(
+        default=0.0,
+        description="A small current that is added to the size of the second phase, so that the two phases carry "
+        "equal charge. The trim protocol finds it.",
+    )
 
     def train(self, intensity_ua: float) -> PulseTrain:
         return replace(super().train(intensity_ua), trim_ua=self.trim_ua)

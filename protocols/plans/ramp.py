@@ -25,11 +25,29 @@ _STEEPEST = 4.0
 
 
 class Ramp(Settings):
-    start_ua: float = Field(default=1.0, gt=0)
-    step_ua: float = Field(default=0.1, gt=0)
-    max_ua: float = Field(default=3.0, gt=0)
-    search: Literal["ramp", "adaptive"] = "ramp"
-    max_factor: float = Field(default=2.0, gt=1, le=2)
+    start_ua: float = Field(default=1.0, gt=0, description="The intensity of the first train.")
+    step_ua: float = Field(
+        default=0.1,
+        gt=0,
+        description="How much the intensity rises from one step to the next. A ramp may have 1000 steps at most.",
+    )
+    max_ua: float = Field(
+        default=3.0,
+        gt=0,
+        description="The highest intensity to try. If nothing has responded by then, the session ends with the status "
+        "no_response, and gives no intensity.",
+    )
+    search: Literal["ramp", "adaptive"] = Field(
+        default="ramp",
+        description='With "ramp", every step is tried. With "adaptive", steps are skipped while the response is far '
+        "too small to count, which takes fewer trains.",
+    )
+    max_factor: float = Field(
+        default=2.0,
+        gt=1,
+        le=2,
+        description="The most by which the adaptive search may multiply the intensity in one jump.",
+    )
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:

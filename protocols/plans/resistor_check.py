@@ -44,21 +44,54 @@ def microvolts_in(unit: str, scale: float, stated: float | None) -> float | None
 
 
 class SelfTest(Protocol):
-    """The long phases are for the amplifier to see. The site's limits hold all the same.
+    """Checks the stimulator, the wiring and the amplifier across a resistor, before an animal is connected.
 
-    Unless ``phase_us`` is set, a slow amplifier gets a train that is stretched in time, with the same charge.
+    It gives ten pulses, with phases long enough for the amplifier to see, and checks their size, polarity and timing.
+    The site's limits hold for these pulses too.
     """
 
     can_continue: ClassVar[bool] = False
     seeks_sync: ClassVar[bool] = True
 
-    site: str | None = None
-    load_kohm: float = Field(default=4.7, gt=0)
-    intensity_ua: float = Field(default=0.35, gt=0)
-    phase_us: float | None = Field(default=None, ge=1000, le=50_000)
-    uv_per_unit: float | None = Field(default=None, gt=0)
-    gain_tolerance_percent: float = Field(default=10.0, gt=0, le=50)
-    max_offset_ua: float = Field(default=0.01, gt=0)
+    site: str | None = Field(
+        default=None, description="The name of the site to stimulate. If left out, it is the rig's first site."
+    )
+    load_kohm: float = Field(
+        default=4.7,
+        gt=0,
+        description="The resistor across the output. Times intensity_ua, it gives the pulses' size in mV, which must "
+        "be within the amplifier's range.",
+    )
+    intensity_ua: float = Field(
+        default=0.35,
+        gt=0,
+        description="The current of the test pulses. The default suits a Pulse Pal and a twisted wire.",
+    )
+    phase_us: float | None = Field(
+        default=None,
+        ge=1000,
+        le=50_000,
+        description="The length of each phase. If left out, it is 5 ms; below a sampling rate of 1000 Hz, the train "
+        "is then stretched until a phase lasts five samples, and its current is lowered to keep the charge.",
+    )
+    uv_per_unit: float | None = Field(
+        default=None,
+        gt=0,
+        description="How many µV a value of 1 in the stream stands for, in this test alone. To set it for every "
+        "session, use amplifier.uv_per_unit in the rig.",
+    )
+    gain_tolerance_percent: float = Field(
+        default=10.0,
+        gt=0,
+        le=50,
+        description="How far the measured current may be from intensity_ua, and the second phase from the first, for "
+        "the test to pass.",
+    )
+    max_offset_ua: float = Field(
+        default=0.01,
+        gt=0,
+        description="The largest steady current that may flow once the isolator is switched on, for the test to pass.",
+    )
 
     def _step(self, sites: Sequence[Site], rate_hz: float) -> Deliver:
         phase_us = self.phase_us or max(_PHASE_US, 1000.0 * math.ceil(_PHASE_SAMPLES * 1000 / rate_hz))

@@ -17,8 +17,16 @@ from protocols.steps import Context, Deliver
 
 
 class SiteMap(HeldIntensity):
-    sites: list[str] | None = None
-    trains: int = Field(default=6, ge=1, le=1000)
+    """Ranks several sites by their NNEI.
+
+    All are measured in turn at one intensity: the lowest at which any of them responds.
+    """
+
+    sites: list[str] | None = Field(
+        default=None,
+        description="The names of the sites to compare, two or more. If left out, all the rig's sites are compared.",
+    )
+    trains: int = Field(default=6, ge=1, le=1000, description="The number of measuring trains at each site.")
 
     def site_names(self, sites: Sequence[Site]) -> list[str]:
         names = [site_named(name, sites).name for name in self.sites] if self.sites else [site.name for site in sites]

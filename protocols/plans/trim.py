@@ -21,13 +21,38 @@ _SLOW_MS = 5.0  # an artefact lasts so long where samples are over a millisecond
 
 
 class Trim(Probing):
-    """The tail is a straight line in the trim. Each train adds a point, and the next is tried at its zero."""
+    """Finds the trim that makes the two phases of a pulse carry equal charge.
 
-    site: str | None = None
-    intensity_ua: float = Field(default=1.0, gt=0)
-    max_trim_percent: float = Field(default=8.0, gt=0, le=50)
-    tolerance_percent: float = Field(default=0.3, gt=0)
-    max_trains: int = Field(default=12, ge=4, le=100)
+    Unbalanced charge leaves a slow tail on the artefact, and the protocol seeks the trim at which that tail vanishes.
+    Copy the result into trim_ua of your other protocols.
+    """
+
+    site: str | None = Field(
+        default=None, description="The name of the site to stimulate. If left out, it is the rig's first site."
+    )
+    intensity_ua: float = Field(
+        default=1.0,
+        gt=0,
+        description="The intensity of the trains. Choose the one that you will measure at, or a little less.",
+    )
+    max_trim_percent: float = Field(
+        default=8.0,
+        gt=0,
+        le=50,
+        description="The largest trim that may be tried, as a percentage of intensity_ua. The search begins with no "
+        "trim, and then half of this in each direction.",
+    )
+    tolerance_percent: float = Field(
+        default=0.3,
+        gt=0,
+        description="How exactly the trim must be known for the search to end, as a percentage of intensity_ua.",
+    )
+    max_trains: int = Field(
+        default=12,
+        ge=4,
+        le=100,
+        description="The most trains to give. If the trim has not settled by then, the session fails.",
+    )
 
     @property
     def widest_ua(self) -> float:
@@ -80,7 +105,10 @@ class Trim(Probing):
 
 
 class _Search:
-    """``trim_ua`` is the next to try, until the trim is ``found``."""
+    """The tail is a straight line in the trim. Each train adds a point, and the next is tried at its zero.
+
+    ``trim_ua`` is the next to try, until the trim is ``found``.
+    """
 
     def __init__(self, trim: Trim) -> None:
         self._trim, self._opening = trim, [0.0, trim.widest_ua / 2, -trim.widest_ua / 2]
