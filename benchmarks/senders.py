@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.cli.simulating import open_bench
+from acquisition.cli.simulate import open_bench
 from acquisition.config.rig import load_rig
 from simulator_backend.senders.table import SENDERS
 from tests.helpers.command import PATIENCE_S, sets, started

@@ -1,35 +1,34 @@
-"""``init`` and ``devices``."""
+"""List the serial ports and LSL streams that can be found.
+
+A stimulator is connected to a serial port. An amplifier sends its signal as a Lab Streaming Layer (LSL) stream. The
+names in this list are the ones to write in a rig file. Nothing is sent to any port.
+"""
+
+from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from acquisition.cli.printing import console, print_table
-from acquisition.config.settings_files import PRESETS, presets
-from acquisition.support.files import writing
+import typer
+
+from acquisition.cli.common.printing import console, print_table
 from acquisition.support.words import TextTable
-from drivers.channels import numbered
-from drivers.errors import InputError, listing
-from drivers.links import serial_ports
-from drivers.lsl.discovery import FoundStream, channels_of, find_streams
+
+if TYPE_CHECKING:
+    from drivers.lsl.discovery import FoundStream
 
 _MOST_CHANNELS = 80
 
 
-def init(folder: Path) -> None:
-    sources = [*presets("protocol").values(), *presets("rig").values(), *PRESETS.glob("*.toml")]
-    if taken := [source.name for source in sources if (folder / source.name).exists()]:
-        raise InputError(f"{folder} already has {listing(taken)}. Nothing was written: choose another folder.")
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        for source in sources:
-            (folder / source.name).write_bytes(source.read_bytes())
-    print(f"Protocols: {listing(presets('protocol'))}")
-    print(f"Rigs: {listing(presets('rig'))}, and pulsepal-lsl for real hardware")
-    print(f"Edit them, then: stimloop run {folder / 'nnei.toml'} --rig {folder / 'sim-mouse.toml'}")
+def devices(
+    loopback: Annotated[
+        bool, typer.Option("--loopback", help="List the streams of 'simulate' on this computer, not those of the lab.")
+    ] = False,
+) -> None:
+    from drivers.links import serial_ports
+    from drivers.lsl.discovery import find_streams
 
-
-def devices(*, loopback: bool) -> None:
     out = console()
     ports = TextTable("Serial ports", ["Port", "Description"], [list(port) for port in serial_ports()])
     found = find_streams(loopback=loopback)
@@ -55,6 +54,10 @@ def devices(*, loopback: bool) -> None:
 
 
 def _channels(stream: FoundStream, *, loopback: bool) -> str:
+    from drivers.channels import numbered
+    from drivers.errors import InputError
+    from drivers.lsl.discovery import channels_of
+
     try:
         return numbered(channels_of(stream, loopback=loopback), _MOST_CHANNELS)
     except InputError as error:

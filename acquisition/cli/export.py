@@ -1,42 +1,72 @@
-"""``export``: questions and a progress bar where there is a terminal."""
+"""Write a session as NWB, BIDS iEEG, EDF+ or CSV tables.
+
+Other programs and data archives read these formats. If a format needs a fact that the session does not hold, such as
+the animal's age, the command asks for it. In a script, give it with --set.
+"""
 
 import sys
 from pathlib import Path
+from typing import Annotated
 
 import typer
-from rich.progress import Progress
 
-from acquisition.cli.printing import console
-from acquisition.export import export
-from drivers.errors import InputError
+from acquisition.cli.common.options import Folder
+from acquisition.cli.common.printing import console
+from acquisition.cli.common.progress_bar import progress_bar
 
 
-def export_session(folder: Path, to: str, out: Path, sets: list[str], *, signal: bool) -> None:
-    terminal = console(stderr=True)
-    bar = Progress(console=terminal, transient=True, disable=not terminal.is_terminal)
-    task = bar.add_task("Exporting", total=1 + signal)
+def export(
+    session: Folder,
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="The format to write: nwb, bids, edf or csv.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="PATH",
+            help="Where to write: a file for nwb and edf, a folder for csv, a new or existing dataset for bids. "
+            "Nothing is overwritten.",
+        ),
+    ],
+    sets: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Give a fact that the session does not hold, as in subject.age=P90D (90 days), reference=... or "
+            "location.CH2=CA3. Can be repeated.",
+        ),
+    ] = None,
+    no_signal: Annotated[
+        bool, typer.Option("--no-signal", help="With csv: write only the events and the results, not the signal.")
+    ] = False,
+) -> None:
+    from acquisition.export import export as write
+
+    aside, signal, passes_done = console(stderr=True), not no_signal, 0.0
+    ask = _ask if sys.stdin is not None and sys.stdin.isatty() and aside.is_terminal else None
 
     def advance(share: float) -> None:
-        bar.start()  # only now, since it would draw over the questions
-        bar.advance(task, share)
+        nonlocal passes_done
+        passes_done += share
+        show(passes_done, 1 + signal)
 
-    def ask(question: str) -> str:
-        return str(typer.prompt(question, err=True))
+    with progress_bar(aside, "Exporting", with_count=False) as show:
+        done = write(session, to, out, _pairs(sets or []), signal=signal, ask=ask, advance=advance)
+    for note in done.notes:
+        aside.print(f"Note: {note}")
+    print(f"Wrote {done.path}")
 
-    attended = sys.stdin is not None and sys.stdin.isatty() and terminal.is_terminal
+
+def _ask(question: str) -> str:
     try:
-        done = export(folder, to, out, _pairs(sets), signal=signal, ask=ask if attended else None, advance=advance)
+        return str(typer.prompt(question, err=True))
     except typer.Abort as error:
         raise KeyboardInterrupt from error
-    finally:
-        bar.stop()
-    for note in done.notes:
-        terminal.print(f"Note: {note}")
-    print(f"Wrote {done.path}")
 
 
 def _pairs(sets: list[str]) -> dict[str, str]:
     """Values stay text: the subject 007 is not the number 7. ``rig.subject.id``, as ``run`` spells it, works too."""
+    from drivers.errors import InputError
+
     pairs = {}
     for text in sets:
         key, equals, value = text.partition("=")

@@ -1,27 +1,25 @@
-"""The command that opens the operator's window."""
+"""Open the window, to set up, run and watch sessions.
+
+The rig and the protocol can also be chosen in the window.
+"""
 
 from typing import Annotated
 
 import typer
 
-from acquisition.cli.options import Out, Rig, Seed, plain_errors
-
-commands = typer.Typer()
+from acquisition.cli.common.options import PROTOCOL_HELP, Out, Rig, Seed
 
 
-@commands.command()
 def gui(
     rig: Rig = "sim-mouse",
-    protocol: Annotated[str, typer.Option(metavar="P", help="A preset's name, or a TOML file.")] = "nnei",
+    protocol: Annotated[str, typer.Option(metavar="P", help=PROTOCOL_HELP)] = "nnei",
     out: Out = None,
     seed: Seed = None,
-    start: Annotated[bool, typer.Option("--start", help="Start at once. Simulated rigs only.")] = False,
+    start: Annotated[bool, typer.Option("--start", help="Start the session at once. For simulated rigs only.")] = False,
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="Run X times as fast as life. Simulated rigs only.")
+        float | None, typer.Option(metavar="X", help="Run X times as fast as real time. For simulated rigs only.")
     ] = None,
 ) -> None:
-    """Open the operator's window."""
-    with plain_errors():
-        from acquisition.gui.launch import launch
+    from acquisition.gui.launch import launch
 
-        raise typer.Exit(launch(rig, protocol, out, seed, speed, start=start))
+    raise typer.Exit(launch(rig, protocol, out, seed, speed, start=start))

@@ -1,20 +1,44 @@
-"""``inspect``: what a recording holds."""
+"""Show the format, channels, duration and events of a recording.
+
+Use it before 'analyze', to learn the names of a file's channels and the labels of its markers.
+"""
+
+from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from acquisition.cli.printing import console, print_table, print_warnings
-from acquisition.readers import open_recording
-from acquisition.readers.recording import Recording, pieces, seconds_of
-from acquisition.support.files import strict_json
+import typer
+
+from acquisition.cli.common.options import Json, Rate
+from acquisition.cli.common.printing import console, print_json, print_table, print_warnings
 from acquisition.support.words import TextTable, duration
-from drivers.channels import is_trigger
-from protocols.history import Row
+
+if TYPE_CHECKING:
+    from acquisition.readers.recording import Recording
+    from protocols.history import Row
 
 _MOST_LABELS = 30
 
 
-def describe(recording: Recording) -> Row:
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a session folder.")],
+    rate: Rate = None,
+    json: Json = False,
+) -> None:
+    from acquisition.readers import open_recording
+
+    found = _describe(open_recording(file, rate))
+    if json:
+        print_json(found)
+    else:
+        _show(file, found)
+
+
+def _describe(recording: Recording) -> Row:
     """Times are on the file's own clock, as a table of pulses must give them."""
+    from acquisition.readers.recording import pieces, seconds_of
+
     trace, zero_s = recording.traces[0], recording.start_s
     spans = pieces(trace)
     starts_s = seconds_of(trace, [start for start, _ in spans]).tolist()
@@ -40,11 +64,9 @@ def describe(recording: Recording) -> Row:
     }
 
 
-def inspect(path: Path, rate_hz: float | None, *, as_json: bool) -> None:
-    found = describe(open_recording(path, rate_hz))
-    if as_json:
-        print(strict_json(found))
-        return
+def _show(path: Path, found: Row) -> None:
+    from drivers.channels import is_trigger
+
     out = console()
     out.print(f"{path}: {found['format']}, {_length_text(found)}")
     channels = [

@@ -1,35 +1,26 @@
-"""``report`` and ``recover``."""
+"""Repair a session after a crash or a power cut.
 
-from pathlib import Path
+It saves what can still be read, closes the session, and makes its report. The files as they were are kept too.
+"""
 
-from acquisition.cli.printing import console, print_results
+from acquisition.cli.common.options import Folder
+from acquisition.cli.report import report
 from acquisition.live.output_streams import forgiving_output
-from acquisition.report import write_outputs
-from acquisition.storage import recovery
-from acquisition.storage.file_names import REPORT
-from acquisition.storage.folder import StoredSession
 
 
 @forgiving_output()
-def report(folder: Path) -> None:
-    session, out = StoredSession(folder), console()
-    print_results(out, write_outputs(session))
-    out.print(f"Report: {folder / REPORT}")
-    if session.history.finished is None:
-        out.print(f"The session has no end. Close it with: stimloop recover {folder}")
+def recover(session: Folder) -> None:
+    from acquisition.storage import recovery
 
-
-@forgiving_output()
-def recover(folder: Path) -> None:
-    found = recovery.recover(folder)
+    found = recovery.recover(session)
     if found.was_whole and found.is_damaged:
-        print(f"{folder} was closed, and its recording was damaged later. What is left can be read as it is.")
+        print(f"{session} was closed, and its recording was damaged later. What is left can be read as it is.")
     elif found.was_whole:
-        print(f"{folder} is whole, and needs no repair.")
+        print(f"{session} is whole, and needs no repair.")
     else:
         stimuli = "1 stimulus" if found.stimuli == 1 else f"{found.stimuli} stimuli"
         print(
             f"Recovered {found.signal_s:.1f} s of signal and {stimuli}, {found.unknown} of them of "
-            f"unknown outcome. The files as they were are in {folder / recovery.ORIGINALS}."
+            f"unknown outcome. The files as they were are in {session / recovery.ORIGINALS}."
         )
-    report(folder)
+    report(session)

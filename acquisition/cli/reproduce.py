@@ -1,44 +1,62 @@
-"""``reproduce``."""
+"""Test the published papers' claims on the simulator.
+
+It repeats each experiment of the papers that stimloop's methods come from, and shows the published and the measured
+result side by side. It also writes a page with figures. A claim that does not hold is a finding: the exit code is 1
+only if a claim could not be measured.
+"""
 
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
+from typing import Annotated
 
-from acquisition.cli.counting import counting
-from acquisition.cli.printing import console, print_table
-from acquisition.in_silico import reproduce as papers
-from acquisition.storage.file_names import REPORT
-from acquisition.support.files import replace_text, strict_json, writing
+import typer
+
+from acquisition.cli.common.options import Json, WorkerCount
+from acquisition.cli.common.printing import console, print_json, print_simulated, print_table
+from acquisition.cli.common.progress_bar import logged_progress
 from acquisition.support.words import TextTable
-from acquisition.support.workers import Workers
-from drivers.errors import InputError
 
 
-def reproduce(out: Path | None, workers: Workers, *, quick: bool, as_json: bool) -> int:
-    """A claim that fails is a finding. Only one that could not be measured is an error."""
+def reproduce(
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Repeat each experiment fewer times, to finish in under a minute.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for the page. By default a new one in ./reproduced.")
+    ] = None,
+    workers: WorkerCount = None,
+    json: Json = False,
+) -> None:
+    from acquisition.cli.common.new_files import require_new
+    from acquisition.in_silico import reproduce as papers
+    from acquisition.storage.file_names import REPORT
+    from acquisition.support.files import replace_text, writing
+    from acquisition.support.workers import Workers
+
+    pool = Workers(workers)
     page = (out or Path("reproduced") / f"{datetime.now():%Y-%m-%d_%H%M%S}") / REPORT
     with writing(page):
-        if page.exists():
-            raise InputError(f"{page} already exists, and is never overwritten. Choose another --out.")
+        require_new("--out", page)
         page.parent.mkdir(parents=True, exist_ok=True)
     aside = console(stderr=True)
-    with counting(aside, "experiments") as progress:
-        found = papers.reproduce(quick, workers, progress)
+    with logged_progress(aside, "experiments") as progress:
+        found = papers.reproduce(quick, pool, progress)
     replace_text(page, found.page())
 
-    shown = aside if as_json else console()
+    shown = aside if json else console()
     rows = [
         [each.claim, each.published, each.measured, ("holds" if each.holds else "FAILS") + ", fitted" * each.fitted]
         for each in found.claims
     ]
     print_table(shown, TextTable("The papers' claims", ["Claim", "Published", "Measured", "Verdict"], rows))
     shown.print(f"\n{found.headline}", style="bold")
-    shown.print("SIMULATED: these results come from a model.", style="bold blue")
+    print_simulated(shown)
     shown.print(f"Bounds and figures: {page}")
     for error in found.errors:
         aside.print(f"Error: {error}", style="red")
-    if as_json:
+    if json:
         claims = [asdict(claim) for claim in found.claims]
         document = {"simulated": True, "quick": quick, "report": str(page), "claims": claims, "errors": found.errors}
-        print(strict_json(document))
-    return 1 if found.errors else 0
+        print_json(document)
+    raise typer.Exit(1 if found.errors else 0)

@@ -1,50 +1,81 @@
-"""``sweep``."""
+"""Run a protocol on the simulator with many settings.
+
+A sweep file lists the values to try. Every combination is run with several seeds, and the results go into tables and a
+plot. This answers questions such as how many trains an experiment needs. If a sweep is interrupted, repeat the command
+to carry on.
+"""
+
+from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
+import typer
 from rich.console import Console
 
-from acquisition.cli.counting import counting
-from acquisition.cli.printing import console, print_table, print_warnings
-from acquisition.in_silico.sweep import run_sweep
-from acquisition.in_silico.sweep_figure import sweep_figure
-from acquisition.in_silico.sweep_file import Sweep, describe, load_sweep, value_text
-from acquisition.in_silico.sweep_folder import SweepFolder
-from acquisition.in_silico.sweep_tables import LEVEL, WANTED_POWER, Findings, enough, findings, is_numeric, lines_of
-from acquisition.report.drawing import styled
-from acquisition.support.csv_table import write_csv
-from acquisition.support.files import strict_json, writing
+from acquisition.cli.common.options import Json, Scheduler, WorkerCount
+from acquisition.cli.common.printing import console, print_json, print_simulated, print_table, print_warnings
+from acquisition.cli.common.progress_bar import logged_progress
 from acquisition.support.words import TextTable, number, with_interval
-from acquisition.support.workers import Workers
-from protocols.history import Row
+
+if TYPE_CHECKING:
+    from acquisition.in_silico.sweep_file import Sweep
+    from acquisition.in_silico.sweep_tables import Findings
+    from protocols.history import Row
 
 _MOST_ROWS = 100
 
 
-def sweep(path: Path, out: Path | None, workers: Workers, *, as_json: bool) -> int:
-    aside = console(stderr=True)
+def sweep(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A sweep file, such as the sweep-trains.toml that 'init' writes.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the results. Sessions already finished there are not run again. "
+            "By default in ./sweeps, named after the file.",
+        ),
+    ] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    from acquisition.in_silico.sweep import run_sweep
+    from acquisition.in_silico.sweep_file import load_sweep
+    from acquisition.in_silico.sweep_folder import SweepFolder
+    from acquisition.in_silico.sweep_tables import findings
+    from acquisition.support.workers import Workers
+
+    pool, aside = Workers(workers, scheduler), console(stderr=True)
     with aside.status("Checking every point of the grid"):
-        study = load_sweep(path)
-    folder = SweepFolder(out or Path("sweeps") / path.stem, study)
+        study = load_sweep(file)
+    folder = SweepFolder(out or Path("sweeps") / file.stem, study)
     try:
-        with counting(aside, "sessions") as progress:
-            found = findings(study, run_sweep(study, folder, workers, progress))
+        with logged_progress(aside, "sessions") as progress:
+            found = findings(study, run_sweep(study, folder, pool, progress))
     except KeyboardInterrupt:
         aside.print(f"Interrupted. The finished sessions are in {folder.path}: repeat the command to carry on.")
         raise
     written = _write(folder.path, study, found)
-    shown = aside if as_json else console()
+    shown = aside if json else console()
     _show(shown, study, found)
     shown.print(f"In {folder.path}: {', '.join(written)}")
     if errors := sum(row["status"] == "error" for row in found.sessions):
         aside.print(f"Error: {errors} sessions could not be run. Repeat the command to try them again.", style="red")
-    if as_json:
-        print(strict_json({"simulated": True, "folder": str(folder.path)} | vars(found)))
-    return 1 if errors else 0
+    if json:
+        print_json({"simulated": True, "folder": str(folder.path)} | vars(found))
+    raise typer.Exit(1 if errors else 0)
 
 
 def _write(folder: Path, study: Sweep, found: Findings) -> list[str]:
     """All four follow from the finished sessions, so they are made anew each time."""
+    from acquisition.in_silico.sweep_figure import sweep_figure
+    from acquisition.report.drawing import styled
+    from acquisition.support.csv_table import write_csv
+    from acquisition.support.files import writing
+
     written = []
     for name, rows in {"sessions.csv": found.sessions, "summary.csv": found.summary, "power.csv": found.power}.items():
         if rows:
@@ -61,6 +92,8 @@ def _write(folder: Path, study: Sweep, found: Findings) -> list[str]:
 
 
 def _show(out: Console, study: Sweep, found: Findings) -> None:
+    from acquisition.in_silico.sweep_file import value_text
+
     def show(title: str, rows: list[Row], cells: list[dict[str, str]]) -> None:
         lines = [
             [*(value_text(row[key]) for key in study.grid), *own.values()] for row, own in zip(rows, cells, strict=True)
@@ -83,15 +116,20 @@ def _show(out: Console, study: Sweep, found: Findings) -> None:
     out.print()
     for line in _answers(study, found):
         out.print(line, style="bold")
-    out.print("SIMULATED: these results come from a model.", style="bold blue")
+    print_simulated(out)
     print_warnings(out, found.warnings)
 
 
 def _power_cell(row: Row) -> dict[str, str]:
+    from acquisition.in_silico.sweep_tables import LEVEL
+
     return {f"Share with p < {LEVEL:g} (95 %)": with_interval(row["power"], row["power_ci95"])}
 
 
 def _answers(study: Sweep, found: Findings) -> list[str]:
+    from acquisition.in_silico.sweep_file import describe, value_text
+    from acquisition.in_silico.sweep_tables import WANTED_POWER, enough, is_numeric, lines_of
+
     if not found.power or (axis := study.axes[0]) == study.compare or not is_numeric(study.grid[axis]):
         return []
     answers = []

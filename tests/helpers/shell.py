@@ -11,7 +11,7 @@ import time
 
 import psutil
 
-from acquisition.cli.simulating import open_bench
+from acquisition.cli.simulate import open_bench
 from acquisition.config.rig import load_rig
 from drivers.lsl.library import load_pylsl
 from tests.helpers.command import COMMAND, PATIENCE_S

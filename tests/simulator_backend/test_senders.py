@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from acquisition.cli.simulating import open_bench
+from acquisition.cli.simulate import open_bench
 from acquisition.config.rig import load_rig
 from acquisition.live.simulation import build_bench, rig_for_sender
 from drivers.clock import VirtualClock

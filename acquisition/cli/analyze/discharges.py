@@ -1,70 +1,151 @@
-"""``analyze discharges`` and ``analyze group`` on the terminal."""
+"""Find epileptic spikes and discharges, and count them.
+
+A discharge is a run of spikes. The main result is the duration ratio: the share of the time that discharges fill.
+Spikes are judged against the background, which is the signal's energy when it is quiet. A setting of the detector that
+you leave out is the session's own, or else the default.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
+import typer
 from rich.console import Console
 
-from acquisition.cli.analyzing import Outputs, analyze_files
-from acquisition.cli.printing import console, print_table, print_warnings
-from acquisition.offline.batch import Analysis, Selection, expand
-from acquisition.offline.discharges import DischargeOptions, analyze_discharges, table_rows, write_fitted_rig
-from acquisition.offline.group import analyze_group
-from acquisition.readers.recording import Recording
-from acquisition.report.text.dc import law_text
-from acquisition.support.csv_table import write_csv
-from acquisition.support.files import strict_json, writing
-from acquisition.support.words import TextTable, duration, number, p_text, percent, with_interval
-from acquisition.support.workers import Workers
-from drivers.errors import InputError
-from protocols.feed import Trace
-from protocols.history import Row
+from acquisition.cli.common.options import (
+    AllChannels,
+    Bipolar,
+    Channels,
+    FigureFile,
+    Files,
+    Json,
+    Rate,
+    Scheduler,
+    TableFile,
+    WorkerCount,
+)
+from acquisition.cli.common.printing import console, print_table
+from acquisition.support.words import TextTable, duration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from acquisition.offline.discharges import DischargeOptions
+    from acquisition.readers.recording import Recording
+    from protocols.feed import Trace
+    from protocols.history import Row
 
-def analyze(
-    files: Sequence[Path],
-    selection: Selection,
-    options: DischargeOptions,
-    outputs: Outputs,
-    workers: Workers,
-    *,
-    rows: str,
-    rig_out: Path | None,
+
+class Rows(StrEnum):
+    windows = "windows"
+    events = "events"
+    channels = "channels"
+
+
+def discharges(
+    files: Files,
+    channel: Channels = None,
+    all_channels: AllChannels = False,
+    bipolar: Bipolar = False,
+    rate: Rate = None,
+    window_s: Annotated[
+        float, typer.Option(metavar="S", help="Also give the results for each window of this many seconds.")
+    ] = 60.0,
+    min_duration_s: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", help="Leave out discharges shorter than this many seconds. A lone spike lasts 0.5 s."
+        ),
+    ] = None,
+    bias: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="Count only the energy above X times the background. A higher value finds fewer spikes."
+        ),
+    ] = None,
+    threshold_s: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="How much counted energy makes a spike, in backgrounds times seconds. "
+            "A higher value finds fewer spikes.",
+        ),
+    ] = None,
+    learn_s: Annotated[
+        float | None, typer.Option(metavar="S", help="Measure the background in only the first S seconds.")
+    ] = None,
+    sharp_bias: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="As --bias, for sharp waves, which are slower than spikes. With 0, none is looked for."
+        ),
+    ] = None,
+    chewing_ratio: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="Flag a spike as chewing if its energy at higher frequencies, where muscle shows, "
+            "is over X times that in the band of spikes. With 0, none is flagged.",
+        ),
+    ] = None,
+    rig_out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write a new simulated rig, whose discharges and gaps last about as long as those found here.",
+        ),
+    ] = None,
+    table: TableFile = None,
+    rows: Annotated[Rows, typer.Option(help="What each row of --table stands for.")] = Rows.windows,
+    figure: FigureFile = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
 ) -> None:
+    from acquisition.cli.common.batch import Outputs, analyze_files
+    from acquisition.cli.common.new_files import require_new
+    from acquisition.offline.batch import Analysis, Selection, expand
+    from acquisition.offline.discharges import DischargeOptions, table_rows
+    from acquisition.support.workers import Workers
+    from drivers.errors import InputError
+
+    given = {"min_duration_s": min_duration_s, "bias": bias, "threshold_s": threshold_s, "learn_s": learn_s}
+    given |= {"sharp_bias": sharp_bias, "chewing_ratio": chewing_ratio}
+    selection = Selection([[name] for name in channel or []], all_channels, bipolar, rate)
+    options = DischargeOptions({key: value for key, value in given.items() if value is not None}, window_s)
+    pool = Workers(workers, scheduler)
     if rig_out:
-        _require_new("--rig-out", rig_out)
-        if selection.is_many or len(expand(files)) > 1 or workers.scheduler:
+        require_new("--rig-out", rig_out)
+        if selection.is_many or len(expand(files)) > 1 or scheduler:
             raise InputError("--rig-out fits one channel of one file, on this machine. Name just that.")
-    analysis = Analysis(partial(_analyse, options, rig_out), partial(table_rows, rows), _draw)
-    analyze_files(analysis, _show, files, selection, outputs, workers, show_many=_show_many)
+    analysis = Analysis(partial(_analyse, options, rig_out), partial(table_rows, rows.value), _draw)
+    analyze_files(analysis, _show, files, selection, Outputs(table, figure, json), pool, show_many=_show_many)
     if rig_out:
         console(stderr=True).print(f"Rig: {rig_out}")
 
 
-def _require_new(option: str, path: Path) -> None:
-    if path.exists():
-        raise InputError(f"{path} already exists, and is never overwritten. Choose another {option}.")
-
-
 def _analyse(options: DischargeOptions, rig_out: Path | None, recording: Recording, traces: Sequence[Trace]) -> Row:
+    from acquisition.offline.discharges import analyze_discharges, write_fitted_rig
+
     result = analyze_discharges(options, recording, traces)
     if rig_out:
         write_fitted_rig(rig_out, result | {"file": recording.path})
     return result
 
 
-def _draw(recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":
+def _draw(recording: Recording, traces: Sequence[Trace], result: Row) -> Figure:
     from acquisition.report.discharge_figures import discharge_figure
 
     return discharge_figure(recording, traces[0], result)
 
 
 def _show(out: Console, result: Row) -> None:
+    from acquisition.report.text.dc import law_text
+
     out.print(f"{result['file']}: channel {result['channel']} at {result['rate_hz']:g} Hz", style="bold")
     chewed = sum(row["is_chewing"] for row in result["events"])
     lines = {
@@ -91,43 +172,3 @@ def _show_many(out: Console, results: list[Row]) -> None:
     ]
     heads = ["File", "Channel", "Usable", "Spikes", "Discharges", "Duration ratio", "Energy ratio", "RMS"]
     print_table(out, TextTable("Discharges", heads, rows))
-
-
-def compare_group(folders: Sequence[Path], table: Path | None, *, as_json: bool) -> None:
-    if table:
-        _require_new("--table", table)
-    result, out = analyze_group(expand(folders)), console(stderr=as_json)
-    if table:
-        with writing(table):
-            table.parent.mkdir(parents=True, exist_ok=True)
-        write_csv(table, result["animals"])
-    if as_json:
-        print(strict_json(result))
-        return
-    for text in _group_tables(result):
-        print_table(out, text)
-    out.print()
-    if result["simulated"]:
-        out.print("SIMULATED: these results come from a model.", style="bold blue")
-    print_warnings(out, result["warnings"])
-
-
-def _group_tables(result: Row) -> list[TextTable]:
-    ratios = {(row["animal"], row["condition"]): row["duration_ratio"] for row in result["animals"]}
-    animals, names = (list(dict.fromkeys(key[part] for key in ratios)) for part in (0, 1))
-    means = [[animal, *(number(ratios.get((animal, name)), ".3f") for name in names)] for animal in animals]
-    tests = [
-        [
-            *(test["first"], test["second"], str(test["animals"]), percent(test["change_percent"])),
-            with_interval(test["first_mean"] - test["second_mean"], test["difference_ci95"]),
-            with_interval(test["effect"], test["effect_ci95"]),
-            *(p_text(test[key]) for key in ("p_value", "p_holm", "p_paired")),
-        ]
-        for test in result["condition_tests"]
-        if test["measure"] == "duration_ratio"
-    ]
-    heads = ["First", "Second", "Animals", "Change", "Difference (95 %)", "Effect (95 %)", "p", "Holm's p", "Paired p"]
-    return [
-        TextTable(f"Duration ratio in {result['protocol']}", ["Animal", *names], means),
-        TextTable("Mann-Whitney tests of the animals' means", heads, tests),
-    ]

@@ -1,21 +1,134 @@
-"""What ``analyze evoked`` prints."""
+"""Measure the response to each train of pulses.
 
+A train is a run of evenly spaced pulses. For each, the command tests whether the brain responded, and gives two
+numbers: w, which shows how closely the signal is locked to the pulses, and the excitability index NNEI. A session knows
+when its pulses were given. In other files they are looked for, unless an option says where they are.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 from rich.console import Console
 
-from acquisition.cli.printing import print_table, print_warnings
-from acquisition.report.text.trains import sizes_table, train_cells, train_warnings
+from acquisition.cli.common.options import (
+    AllChannels,
+    Bipolar,
+    Channels,
+    FigureFile,
+    Files,
+    Json,
+    Rate,
+    Scheduler,
+    TableFile,
+    WorkerCount,
+)
+from acquisition.cli.common.printing import print_table, print_warnings
 from acquisition.support.words import TextTable
-from protocols.history import Row
+
+if TYPE_CHECKING:
+    from protocols.history import Row
 
 
-def show(out: Console, result: Row) -> None:
+def evoked(
+    files: Files,
+    pulses: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Take the times of the pulses from this table: one with an onset_s column, or a BIDS events.tsv.",
+        ),
+    ] = None,
+    event: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LABEL",
+            help="Take the markers, or rows of the table, with this label as the pulses. A * stands for any text. "
+            "Can be repeated.",
+        ),
+    ] = None,
+    sync_channel: Annotated[
+        str | None,
+        typer.Option(metavar="C", help="Take the pulses from this channel, on which the stimulator marked them."),
+    ] = None,
+    sync_bit: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=63,
+            help="If the trigger channel carries several lines, the one that marks the pulses, counted from 0.",
+        ),
+    ] = None,
+    artefact_channel: Annotated[
+        str | None,
+        typer.Option(
+            metavar="C", help="Find the pulses by their artefacts, the sharp jumps that they leave in this channel."
+        ),
+    ] = None,
+    channel: Channels = None,
+    all_channels: AllChannels = False,
+    bipolar: Bipolar = False,
+    rate: Rate = None,
+    window_ms: Annotated[
+        float | None,
+        typer.Option(
+            metavar="MS", help="How many milliseconds to analyse after each pulse. By default the time between pulses."
+        ),
+    ] = None,
+    mains_hz: Annotated[
+        float | None,
+        typer.Option(
+            metavar="HZ", help="The frequency of the mains hum, such as 50 or 60. By default it is found in the signal."
+        ),
+    ] = None,
+    raw: Annotated[
+        bool,
+        typer.Option(
+            "--raw", help="Compute exactly as published, with no cleaning of the signal and no test for a response."
+        ),
+    ] = False,
+    table: TableFile = None,
+    figure: FigureFile = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    json: Json = False,
+) -> None:
+    from acquisition.cli.common.batch import Outputs, analyze_files
+    from acquisition.offline.batch import Selection
+    from acquisition.offline.evoked import EvokedOptions, evoked_analysis
+    from acquisition.offline.pulse_sources import Source
+    from acquisition.support.workers import Workers
+
+    source = Source(
+        pulses.absolute() if pulses and scheduler else pulses, event or (), sync_channel, artefact_channel, sync_bit
+    )
+    options = EvokedOptions(source, window_ms, mains_hz, raw, own_sites=not (channel or all_channels or bipolar))
+    analyze_files(
+        evoked_analysis(options),
+        _show,
+        files,
+        Selection([[name] for name in channel or []], all_channels, bipolar, rate),
+        Outputs(table, figure, json),
+        Workers(workers, scheduler),
+        show_many=_show_many,
+    )
+
+
+def _show(out: Console, result: Row) -> None:
+    from acquisition.report.text.trains import train_warnings
+
     rate = f"{result['rate_hz']:g} Hz"
     out.print(f"{result['file']}: channel {result['channel']} at {rate}, pulses from {result['pulses_from']}")
     _print_trains(out, _cells(result, {}), result["trains"])
     print_warnings(out, train_warnings(result["trains"]))
 
 
-def show_many(out: Console, results: list[Row]) -> None:
+def _show_many(out: Console, results: list[Row]) -> None:
+    from acquisition.report.text.trains import train_warnings
+
     several_files = len({result["file"] for result in results}) > 1
     cells = [
         row
@@ -29,6 +142,8 @@ def show_many(out: Console, results: list[Row]) -> None:
 
 def _cells(result: Row, source: dict[str, str]) -> list[dict[str, str]]:
     """A train names its channel only where its site records another than the result's."""
+    from acquisition.report.text.trains import train_cells
+
     if any("channel" in train for train in result["trains"]):
         source = source | {"Channel": result["channel"]}
     rows = []
@@ -39,6 +154,8 @@ def _cells(result: Row, source: dict[str, str]) -> list[dict[str, str]]:
 
 
 def _print_trains(out: Console, cells: list[dict[str, str]], trains: list[Row]) -> None:
+    from acquisition.report.text.trains import sizes_table
+
     heads = list(dict.fromkeys(head for row in sorted(cells, key=len, reverse=True) for head in row))
     rows = [[str(place), *(row.get(head, "") for head in heads)] for place, row in enumerate(cells, 1)]
     print_table(out, TextTable("Trains", ["#", *heads], rows))

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import typer
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
-from acquisition.cli.printing import console, print_warnings
+from acquisition.cli.common.new_files import require_new
+from acquisition.cli.common.printing import console, print_json, print_warnings
+from acquisition.cli.common.progress_bar import progress_bar
 from acquisition.offline.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
 from acquisition.support.csv_table import write_csv
-from acquisition.support.files import strict_json, writing
+from acquisition.support.files import writing
 from acquisition.support.workers import Workers
 from drivers.errors import InputError
 from protocols.history import Row
@@ -53,9 +54,7 @@ def analyze_files(
 
     out, notes = console(), console(stderr=True)
     if outputs.as_json:
-        print(
-            strict_json({"results": results, "failures": [each.document for each in failures]} if many else results[0])
-        )
+        print_json({"results": results, "failures": [each.document for each in failures]} if many else results[0])
     elif many and show_many and results:
         show_many(out, results)
     else:
@@ -80,11 +79,11 @@ def _prepare(outputs: Outputs, many: bool) -> None:
             raise InputError(f"{option} takes a file name that ends in {' or '.join(endings)}, not {path}.")
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            taken = [path] if path.exists() else []
+            wanted = [path]
             if many and option == "--figure":
-                taken = [file for file in path.parent.glob(f"*{path.suffix}") if file.stem.startswith(f"{path.stem}_")]
-            if taken:
-                raise InputError(f"{taken[0]} already exists, and is never overwritten. Choose another {option}.")
+                wanted = [file for file in path.parent.glob(f"*{path.suffix}") if file.stem.startswith(f"{path.stem}_")]
+            for file in wanted:
+                require_new(option, file)
             path.with_name(path.name + ".partial").touch()
             path.with_name(path.name + ".partial").unlink()
 
@@ -92,28 +91,21 @@ def _prepare(outputs: Outputs, many: bool) -> None:
 def _collect(
     analysis: Analysis, files: list[Path], selection: Selection, figure: Path | None, workers: Workers, many: bool
 ) -> list[Item]:
-    jobs, items, terminal = plan_jobs(files, selection, workers), {}, console(stderr=True)
-    bar = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=terminal,
-        transient=True,
-        disable=not terminal.is_terminal,
-    )
+    jobs, items = plan_jobs(files, selection, workers), {}
     finished = run_batch(analysis, jobs, selection, workers, figure.suffix.lower()[1:] if figure else None)
-    with bar, contextlib.closing(finished), contextlib.ExitStack() as stack:
-        task = bar.add_task("Analysing", total=len(jobs) if len(jobs) > 1 else None)
+    bar = progress_bar(console(stderr=True), "Analysing")
+    with bar as show, contextlib.closing(finished), contextlib.ExitStack() as stack:
+        show(0, len(jobs) if len(jobs) > 1 else None)
         if len(jobs) == 1:
-            token = progress.set(lambda share: bar.update(task, total=100, completed=100 * share))
-            stack.callback(progress.reset, token)
-        for done in finished:
+            stack.callback(progress.reset, progress.set(lambda share: show(100 * share, 100)))
+        for count, done in enumerate(finished, 1):
             for item in done:
                 if figure and item.figure:
                     path = _figure_path(figure, item, files) if many else figure
                     with writing(path), path.open("xb") as file:
                         file.write(item.figure)
                 items[item.place] = replace(item, figure=None)
-            bar.advance(task)
+            show(count, len(jobs))
     return [items[place] for place in sorted(items)]
 
 

@@ -1,46 +1,97 @@
-"""What the commands share: options, and errors without a traceback."""
+"""The arguments and options that several commands take."""
 
-import contextlib
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-Protocol = Annotated[str, typer.Argument(metavar="PROTOCOL", help="A preset's name, such as nnei, or a TOML file.")]
-Rig = Annotated[str, typer.Option("--rig", metavar="RIG", help="A preset's name, such as sim-mouse, or a TOML file.")]
-Folder = Annotated[Path, typer.Argument(metavar="SESSION", help="A session folder.")]
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a session folder.")]
+# Sessions
+PROTOCOL_HELP = "What the session does: a preset's name, such as nnei, or a TOML file."
+Protocol = Annotated[str, typer.Argument(metavar="PROTOCOL", help=PROTOCOL_HELP)]
+Rig = Annotated[
+    str,
+    typer.Option(
+        "--rig",
+        metavar="RIG",
+        help="The stimulator, amplifier and electrodes: a preset's name, such as sim-mouse, or a TOML file.",
+    ),
+]
+Folder = Annotated[Path, typer.Argument(metavar="SESSION", help="The folder in which a session was stored.")]
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="The session folder; never overwritten. By default a new one in ./sessions."),
+    typer.Option(
+        metavar="DIR",
+        help="The folder to store the session in. It is never overwritten. By default a new one in ./sessions.",
+    ),
 ]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes all chance, the simulator's too.")]
+Seed = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="A whole number that fixes every random choice, so that a simulation can be repeated."
+    ),
+]
 Sets = Annotated[
     list[str] | None,
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change a setting, as in protocol.trains=10 or rig.brain.excitability=high.",
+        help="Change one setting without editing its file, as in protocol.trains=10 or rig.brain.excitability=high. "
+        "Can be repeated.",
     ),
 ]
-Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before stimulating with hardware.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; all else goes to standard error.")]
-Channel = Annotated[str | None, typer.Option(metavar="C", help="By default a session's site, else the first signal.")]
-Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sampling rate, for a file that states none.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before stimulating with real hardware.")]
 
+# Recordings
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="One or more recordings or session folders. A * stands for any text."),
+]
+Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The samples per second, for a file that does not state them.")
+]
+Channels = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--channel",
+        metavar="C",
+        help="The channel to analyse, or the difference of two, written A-B. Can be repeated. "
+        "By default the channel of a session's site, else the first signal.",
+    ),
+]
+AllChannels = Annotated[bool, typer.Option("--all-channels", help="Analyse every channel but triggers and counters.")]
+Bipolar = Annotated[
+    bool,
+    typer.Option("--bipolar", help="Analyse the difference of each pair of neighbouring contacts: A1-A2, A2-A3, ..."),
+]
 
-@contextlib.contextmanager
-def plain_errors() -> Iterator[None]:
-    """Whatever gets here happened before the first pulse, or has nothing to do with one."""
-    from analysis.arrays import AnalysisError
-    from drivers.errors import StimloopError
+# Output
+Json = Annotated[
+    bool,
+    typer.Option("--json", help="Print the result as one JSON document, for scripts. All else goes to standard error."),
+]
+TableFile = Annotated[
+    Path | None, typer.Option("--table", metavar="FILE.csv", help="Also write the results to this new CSV table.")
+]
+FigureFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--figure",
+        metavar="FILE.png",
+        help="Also draw the result, in this new PNG, SVG or PDF file. "
+        "If there are several results, each one's file and channel are added to the name.",
+    ),
+]
 
-    try:
-        yield
-    except (StimloopError, AnalysisError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(2) from error
-    except KeyboardInterrupt as error:
-        raise typer.Exit(130) from error
+# Many jobs
+WorkerCount = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", help="How many processes share the work. By default one for each core."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Do the work on a Dask cluster of computers. Give its address, as in tcp://HOST:8786.",
+    ),
+]

@@ -1,4 +1,4 @@
-"""The progress of a study: a bar on a terminal, and a line now and then in a log."""
+"""The progress of work that takes a while."""
 
 import contextlib
 import time
@@ -11,21 +11,42 @@ _LOG_EVERY_S = 10.0
 
 
 @contextlib.contextmanager
-def counting(aside: Console, things: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives a function to call with the number finished and the total, first before any work."""
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+def progress_bar(
+    aside: Console, label: str, *, with_count: bool = True
+) -> Iterator[Callable[[float, float | None], None]]:
+    """Gives a function to call with the amount done and the total, or None while that is unknown.
+
+    The bar appears only on a terminal, and only at the first call, so that it draws over no question before that.
+    """
+    columns = *Progress.get_default_columns(), *[MofNCompleteColumn()] * with_count
     bar = Progress(*columns, console=aside, transient=True, disable=not aside.is_terminal)
-    logged_s = time.monotonic()
+
+    def show(done: float, total: float | None) -> None:
+        if not bar.tasks:
+            bar.add_task(label, total=total, completed=int(done))  # a head start must not count as speed
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield show
+    finally:
+        bar.stop()
+
+
+@contextlib.contextmanager
+def logged_progress(aside: Console, things: str) -> Iterator[Callable[[int, int], None]]:
+    """The same bar for work of hours, which also leaves a line now and then in a log. Call first before any work."""
+    logged_s: float | None = None
 
     def progress(done: int, total: int) -> None:
         nonlocal logged_s
-        if not bar.tasks:
+        if logged_s is None:
+            logged_s = time.monotonic()
             aside.print(f"{total} {things}{f', of which {done} are already finished' if done else ''}.")
-            bar.add_task(things.capitalize(), total=total, completed=done)
-        bar.update(bar.task_ids[0], completed=done)
-        if bar.disable and time.monotonic() - logged_s > _LOG_EVERY_S:
+        elif not aside.is_terminal and time.monotonic() - logged_s > _LOG_EVERY_S:
             logged_s = time.monotonic()
             aside.print(f"{done} of {total} finished.")
+        show(done, total)
 
-    with bar:
+    with progress_bar(aside, things.capitalize()) as show:
         yield progress

@@ -1,17 +1,16 @@
-"""``run``, ``continue`` and ``check``."""
+"""A session on the terminal, from the question before it to its results and exit code."""
 
 import contextlib
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from rich.console import Console
 
-from acquisition.cli.printing import console, print_results, print_survey, print_warnings
-from acquisition.cli.progress import Progress
-from acquisition.config.experiment import Experiment, load_experiment
-from acquisition.config.settings_files import parse_assignment
-from acquisition.live import session as sessions
+from acquisition.cli.common.printing import console, print_json, print_warnings
+from acquisition.cli.common.session_printing import print_results, print_survey
+from acquisition.cli.common.session_progress import Progress
+from acquisition.config.experiment import Experiment
 from acquisition.live.event_queue import Relay
 from acquisition.live.interrupts import guarding
 from acquisition.live.output_streams import forgiving_output, spooled_errors
@@ -19,11 +18,10 @@ from acquisition.live.session import Session
 from acquisition.live.terminal import TerminalOperator, read_line
 from acquisition.report import write_outputs
 from acquisition.report.text.dose import dose_text
-from acquisition.storage.continuation import load_continuation, why_not_continue
+from acquisition.storage.continuation import why_not_continue
 from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
-from acquisition.support.files import strict_json
 from drivers.errors import InputError, StimloopError
 from protocols.events import Finished
 from protocols.history import Row
@@ -31,39 +29,8 @@ from protocols.history import Row
 _EXIT_CODES = {"completed": 0, "no_response": 1, "failed": 1, "stopped": 130, "aborted": 130}
 
 
-def run(
-    protocol: str, rig: str, out: Path | None, seed: int | None, sets: list[str], *, yes: bool, as_json: bool
-) -> int:
-    return _conduct(load_experiment(protocol, rig, dict(map(parse_assignment, sets)), seed), out, yes, as_json)
-
-
-def carry_on(
-    folder: Path, rig: str | None, out: Path | None, sets: list[str], *, yes: bool, as_json: bool, is_moved: bool
-) -> int:
-    overrides = dict(map(parse_assignment, sets))
-    return _conduct(load_continuation(folder, rig, overrides, is_moved=is_moved), out, yes, as_json)
-
-
-def check(protocol: str, rig: str, sets: list[str], *, as_json: bool) -> None:
-    experiment = load_experiment(protocol, rig, dict(map(parse_assignment, sets)))
-    survey = sessions.check(experiment)
-    if as_json:
-        margins = [asdict(margin) | {"share": margin.share} for margin in survey.margins]
-        document = {
-            "duration_s": survey.duration_s,
-            "timeline": list(map(asdict, survey.timeline)),
-            "dose": asdict(survey.dose),
-        }
-        print(strict_json(document | {"limits": margins, "binds": survey.binding and survey.binding.key}))
-    else:
-        print_survey(console(), survey, every_limit=True)
-        console().print("\n".join(experiment.rig.stakes()))
-    print_warnings(console(stderr=as_json), experiment.cautions())
-    survey.require_deliverable()
-
-
 @forgiving_output()
-def _conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
+def conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
     aside, on_hardware = console(stderr=True), not experiment.rig.is_dry_run
     aside.file = sys.stderr  # past the spooler: on an old Windows console, text and colour must stay in step
 
@@ -140,5 +107,5 @@ def _conclude(aside: Console, folder: Path, stored: _Stored, as_json: bool) -> i
     if results["status"] in ("failed", "stopped", "aborted") and stored.can_continue:
         aside.print(f"To carry on, with nothing delivered twice: stimloop continue {folder}")
     if as_json:
-        print(strict_json(results))
+        print_json(results)
     return _EXIT_CODES[results["status"]] or int(stored.failure is not None)

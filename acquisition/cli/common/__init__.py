@@ -1,0 +1,1 @@
+"""What several commands share. Only ``options``, ``printing`` and ``progress_bar`` are quick to import."""

@@ -1,0 +1,39 @@
+"""Carry on an interrupted session, delivering nothing twice.
+
+The rest of the protocol is run, and stored in a new folder.
+"""
+
+from typing import Annotated
+
+import typer
+
+from acquisition.cli.common.options import Folder, Json, Out, Sets, Yes
+
+
+def continue_(
+    session: Folder,
+    rig: Annotated[
+        str | None,
+        typer.Option(
+            "--rig",
+            metavar="RIG",
+            help="The rig to carry on with: a preset's name or a TOML file. By default the session's own.",
+        ),
+    ] = None,
+    out: Out = None,
+    sets: Sets = None,
+    yes: Yes = False,
+    json: Json = False,
+    moved: Annotated[
+        bool,
+        typer.Option(
+            "--moved", help="Confirm that the same electrodes have been connected anew, such as to another input."
+        ),
+    ] = False,
+) -> None:
+    from acquisition.cli.common.session import conduct
+    from acquisition.config.settings_files import parse_assignment
+    from acquisition.storage.continuation import load_continuation
+
+    experiment = load_continuation(session, rig, dict(map(parse_assignment, sets or [])), is_moved=moved)
+    raise typer.Exit(conduct(experiment, out, yes, json))

@@ -1,0 +1,22 @@
+"""Make a session's results and report again.
+
+It writes results.json and report.html anew, from what the session recorded, and prints the results.
+"""
+
+from acquisition.cli.common.options import Folder
+from acquisition.cli.common.printing import console
+from acquisition.live.output_streams import forgiving_output
+
+
+@forgiving_output()
+def report(session: Folder) -> None:
+    from acquisition.cli.common.session_printing import print_results
+    from acquisition.report import write_outputs
+    from acquisition.storage.file_names import REPORT
+    from acquisition.storage.folder import StoredSession
+
+    stored, out = StoredSession(session), console()
+    print_results(out, write_outputs(stored))
+    out.print(f"Report: {session / REPORT}")
+    if stored.history.finished is None:
+        out.print(f"The session has no end. Close it with: stimloop recover {session}")
