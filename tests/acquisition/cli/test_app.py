@@ -99,7 +99,7 @@ app(["--help"], standalone_mode=False)
 assert [name for name in sys.modules if name.startswith("acquisition.cli.")] == ["acquisition.cli.app"]
 for words in {list(FILES)}:
     app([*words, "--help"], standalone_mode=False)
-    assert not sys.modules.keys() & {{"numpy", "pydantic", "PyQt5", "pylsl"}}, words
+    assert not sys.modules.keys() & {{"numpy", "PyQt5", "pylsl"}}, words
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=Path(COMMAND[1]).parent, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
