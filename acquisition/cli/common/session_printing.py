@@ -1,9 +1,8 @@
-"""Tables and results on the terminal. Users' text is never read as markup."""
+"""What a session will do at worst, and what it found, on the terminal."""
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
+from acquisition.cli.common.printing import print_simulated, print_table, print_warnings
 from acquisition.report.text.dose import dose_text
 from acquisition.report.text.groups import summary_tables
 from acquisition.report.text.headlines import headline
@@ -13,40 +12,16 @@ from protocols.history import Row
 from protocols.limits import LIMITS
 from protocols.survey import Survey
 
-_WIDTH_IN_A_FILE = 160
-
-
-def console(*, stderr: bool = False) -> Console:
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    if not made.is_terminal:
-        made.width = _WIDTH_IN_A_FILE
-    return made
-
-
-def print_table(out: Console, text: TextTable) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for head in text.heads:
-        table.add_column(head, overflow="fold")
-    for row in text.rows:
-        table.add_row(*row)
-    out.print(f"\n{text.title}", style="bold")
-    out.print(table, soft_wrap=False)
-
 
 def print_results(out: Console, results: Row) -> None:
     for table in summary_tables(results):
         print_table(out, table)
     out.print()
     if results["simulated"]:
-        out.print("SIMULATED: these results come from a model.", style="bold blue")
+        print_simulated(out)
     for name, text in headline(results):
         out.print(f"{name:<10} " + text.replace("\n", "\n" + " " * 11), style="bold" if name != "Dose" else None)
     print_warnings(out, results["warnings"] + train_warnings(results["trains"]))
-
-
-def print_warnings(out: Console, warnings: list[str]) -> None:
-    for text in warnings:
-        out.print(f"Warning: {text}", style="yellow")
 
 
 def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:
