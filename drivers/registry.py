@@ -6,7 +6,7 @@ from drivers.errors import InputError, listing
 from drivers.stimulator import Stimulator
 
 _GROUP = "stimloop.stimulators"
-_BUILT_IN = {
+BUILT_IN = {
     "am4100": "drivers.am4100.driver:Am4100",
     "manual": "drivers.manual:Manual",
     "pulsepal": "drivers.pulsepal.driver:PulsePal",
@@ -16,8 +16,8 @@ _BUILT_IN = {
 
 def stimulator_class(name: str) -> type[Stimulator]:
     # A built-in name cannot be taken over by another package.
-    added = {} if name in _BUILT_IN else {entry.name: entry.value for entry in entry_points(group=_GROUP)}
-    known = added | _BUILT_IN
+    added = {} if name in BUILT_IN else {entry.name: entry.value for entry in entry_points(group=_GROUP)}
+    known = added | BUILT_IN
     if name not in known:
         raise InputError(f"There is no stimulator driver {name!r}. Drivers found: {listing(sorted(known))}.")
     try:

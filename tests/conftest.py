@@ -5,9 +5,11 @@ import pytest
 from hypothesis import settings
 
 from drivers.lsl.library import LOOPBACK_CONFIG, load_pylsl
-from tests.helpers.signals import RECORDINGS
+from tests.helpers.recordings import Recordings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Tests read the output of child processes as UTF-8, which is not the default for a pipe on Windows.
+os.environ.setdefault("PYTHONIOENCODING", "utf-8")
 # Two test workers already fill two cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -30,6 +32,4 @@ def pylsl(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def recordings():
-    if not RECORDINGS.is_dir():
-        pytest.skip("the public recordings are not in ../shared/recordings")
-    return RECORDINGS
+    return Recordings()

@@ -4,6 +4,7 @@ On each page, the ``sh`` and ``python`` blocks run from top to bottom in one emp
 with ``# NAME.toml`` is written to that file. ``text`` blocks need hardware or the reader's own files, and are not run.
 """
 
+import os
 import re
 import shlex
 import sys
@@ -15,19 +16,20 @@ import pytest
 from tests.helpers.command import invoke
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+FRONT_PAGES = ["README.md", "CONTRIBUTING.md", "docs/index.md"]  # readers come to these without a link
+PAGES = ["README.md", "CONTRIBUTING.md"]
+PAGES += sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def text_of(page):
-    return PAGES[page].read_text("utf-8")
+    return (ROOT / page).read_text("utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(sh|python)\n", text_of(page))])
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_examples(page, text):
+    """In the current folder."""
     names = {}
-    for language, block in BLOCK.findall(text_of(page)):
+    for language, block in BLOCK.findall(text):
         if language == "toml" and (named := re.match(r"# (\S+\.toml)\n", block)):
             Path(named[1]).write_text(block, "utf-8")
         elif language == "python":
@@ -39,29 +41,44 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 assert (program, result.exit_code) == ("stimloop", 0), (line, result.stderr)
 
 
+@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(sh|python)\n", text_of(page))])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(page, text_of(page))
+
+
 def anchors(path):
     headings = re.findall(r"^#+ (.*)", BLOCK.sub("", path.read_text("utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+def links(page):
+    """The file and the anchor of each."""
+    path, found = ROOT / page, re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", text_of(page)))
+    return [(Path(os.path.normpath(path.parent / (target or path.name))), anchor) for target, anchor in found]
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", text_of(page))):
-        path = PAGES[page].parent / (target or page)
-        assert path.exists(), target
-        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
-    assert page == "README.md" or any(f"{page})" in text_of(other) for other in PAGES if other != page)
+    for path, anchor in links(page):
+        assert path.exists(), path
+        assert not anchor or anchor in anchors(path), f"{path}#{anchor}"
+
+
+def test_another_page_links_to_each_page():
+    linked = {path for page in PAGES for path, _ in links(page) if path != ROOT / page}
+    assert [page for page in PAGES if page not in FRONT_PAGES and ROOT / page not in linked] == []
 
 
 @pytest.mark.parametrize("package", ["acquisition", "analysis", "drivers", "protocols", "simulator_backend"])
 def test_all_that_a_package_offers_is_there_and_is_documented(package):
     module = import_module(package)
     for name in module.__all__:
-        assert hasattr(module, name) and name in text_of("python.md")
+        assert hasattr(module, name) and name in text_of("docs/reference/python.md")
 
 
 def test_the_documented_driver_is_found_through_its_entry_point(tmp_path, monkeypatch):
-    blocks = dict(BLOCK.findall(text_of("drivers.md")))
+    blocks = dict(BLOCK.findall(text_of("docs/guides/drivers.md")))
     (tmp_path / "acme_driver.py").write_text(blocks["python"], "utf-8")
     installed = tmp_path / "acme-1.dist-info"
     installed.mkdir()

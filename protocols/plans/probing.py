@@ -48,7 +48,12 @@ class Probing(Protocol):
     baseline_s: float = Field(
         default=30.0, ge=0, le=LONGEST_S, description="How long to record before the first train."
     )
-    rest_s: float = Field(default=5.0, ge=0, le=LONGEST_S, description="How long to wait after each train.")
+    rest_s: float = Field(
+        default=5.0,
+        ge=0,
+        le=LONGEST_S,
+        description="How long to wait after each train. In nnei-monitor, interval_s spaces the measuring trains.",
+    )
     window_ms: float | None = Field(
         default=None,
         ge=10,

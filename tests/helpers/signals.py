@@ -1,13 +1,15 @@
 """Made-up signals with known content, and the public recordings, for tests and benchmarks."""
 
 import gzip
+import os
 from pathlib import Path
 
 import numpy as np
 
 from protocols.feed import Trace
 
-RECORDINGS = Path(__file__).parents[3] / "shared" / "recordings"
+# docs/reference/test-recordings.md says what belongs in this folder.
+RECORDINGS = Path(os.environ.get("STIMLOOP_RECORDINGS") or Path(__file__).parents[3] / "shared/recordings").absolute()
 
 
 def array_trace(name, rate_hz, unit, values, gaps=()):

@@ -51,9 +51,9 @@ def test_the_ceiling_gives_no_intensity_and_is_not_passed():
 
 
 @pytest.mark.parametrize("condition", CONDITIONS)
-def test_a_ramp_through_a_broken_lead_keeps_nothing(condition, request):
+def test_a_ramp_through_a_broken_lead_keeps_nothing(condition, recordings):
     if condition.startswith("real"):
-        request.getfixturevalue("recordings")
+        recordings.require(CONDITIONS[condition]["rig__brain__background"])
     status, fooled = null_ramp(condition, 0, protocol__ramp__step_ua=0.25)
     assert status == "no_response"
     assert fooled or condition.startswith("real")

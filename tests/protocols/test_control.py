@@ -20,7 +20,6 @@ from protocols.weakening import weaker_train
 from tests.helpers import FORMAT_1
 from tests.helpers.command import invoke
 from tests.helpers.dry_runs import conduct, prepare, rehearse
-from tests.helpers.seizures import RECORDINGS
 
 NEAR_HALF = {"rig__simulation__rate_hz": 600, "rig__simulation__low_pass_hz": 250}
 SHORT = {"protocol__ramp": {"start_ua": 1.0, "step_ua": 0.5, "max_ua": 2.0}}
@@ -61,10 +60,10 @@ def test_at_500_hz_ringing_that_bars_a_verdict_is_learnt(is_open, status):
     assert run.results["trains"][0]["judged"] != is_open and run.rows("confirm")[0]["judged"]
 
 
-@pytest.mark.skipif(not RECORDINGS.is_dir(), reason="needs the real recordings")
-def test_a_weak_response_in_real_lfp_is_kept_behind_filters_as_soon_as_without():
+def test_a_weak_response_in_real_lfp_is_kept_behind_filters_as_soon_as_without(recordings):
     """Unfiltered, this seed stops at 1.7 µA."""
     rig, settings = TISSUES["ca1"]
+    recordings.require(settings["rig__brain__background"])
     assert kept_ua(ramp(rig, 3, **settings | FILTERS["both"])) < 1.85
 
 

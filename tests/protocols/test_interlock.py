@@ -15,6 +15,7 @@ from tests.helpers.dry_runs import conduct, prepare, rehearse
 from tests.helpers.kainate import merged_by_hand
 from tests.helpers.seizures import (
     HEALTHY,
+    SEIZURE,
     background,
     hum_from,
     outcome_of,
@@ -79,12 +80,14 @@ def test_a_session_that_is_stopped_as_a_seizure_begins_leaves_its_bar(tmp_path):
 @pytest.mark.parametrize("channel", [0, 1])
 def test_a_real_seizure(channel, recordings, tmp_path):
     """The first channel's begins with 15 s of small, fast waves."""
+    recordings.require(SEIZURE)
     lfp = background(recordings / "bycycle_lfp/ca1.npy", 1250) if channel else own_background(tmp_path)
     require_barred(ramp(**lfp, **seizing(delay_s=4.1, **real_seizure(channel))))
 
 
 @pytest.mark.parametrize("is_spliced", [False, True])
 def test_a_real_fast_onset_is_seen_in_an_amplifiers_noise(is_spliced, recordings):
+    recordings.require(SEIZURE)
     lfp = background(recordings / "bycycle_lfp/ca1.npy", 1250)
     require_barred(ramp(is_spliced=is_spliced, **lfp, **seizing(delay_s=4.1, **real_seizure(0))))
 

@@ -1,0 +1,79 @@
+site_name: stimloop
+site_description: Closed-loop stimulation and excitability measurement for epilepsy research
+strict: true
+use_directory_urls: false # so the built pages also open from a folder
+
+theme:
+  name: material
+  font: false # the system's fonts: nothing is loaded from another host
+  icon:
+    logo: material/pulse
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.sections
+    - navigation.top
+    - search.highlight
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+      primary: teal
+      accent: teal
+      toggle: { icon: material/weather-night, name: Dark colours }
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+      primary: teal
+      accent: teal
+      toggle: { icon: material/weather-sunny, name: Light colours }
+
+plugins:
+  - search
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } } # GitHub's anchors
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Tutorials:
+      - tutorials/first-session.md
+  - Guides:
+      - guides/protocols.md
+      - guides/window.md
+      - guides/devices.md
+      - guides/stimjim.md
+      - guides/am4100.md
+      - guides/amplifiers.md
+      - guides/direct-current.md
+      - guides/continuing.md
+      - guides/recordings.md
+      - guides/synchrony.md
+      - guides/export.md
+      - guides/sweeps.md
+      - guides/drivers.md
+  - Explanations:
+      - explanations/safety.md
+      - explanations/methods.md
+      - explanations/filters.md
+      - explanations/comparisons.md
+      - explanations/simulator.md
+      - explanations/reproduce.md
+      - explanations/architecture.md
+  - Reference:
+      - reference/commands.md
+      - reference/protocol-keys.md
+      - reference/rig-keys.md
+      - reference/sweep-keys.md
+      - reference/python.md
+      - reference/session-format.md
+      - reference/benchmarks.md
+      - reference/test-recordings.md
