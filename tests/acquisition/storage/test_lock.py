@@ -21,7 +21,8 @@ RELEASE_1 = FORMAT_1 / "nnei"
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    """Of the lock only the size, since Windows lets nobody else read a locked file."""
+    return {path.name: path.stat().st_size if path.name == LOCK else path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture
