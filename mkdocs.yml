@@ -44,36 +44,52 @@ validation:
   anchors: warn
 
 nav:
+  - Start here: index.md
   - Tutorials:
+      - tutorials/first-experiment.md
       - tutorials/first-session.md
   - Guides:
-      - guides/protocols.md
+      - guides/rehearsing.md
+      - guides/bench.md
       - guides/window.md
+      - guides/protocols.md
+      - guides/direct-current.md
+      - guides/continuing.md
       - guides/devices.md
+      - guides/pulsepal.md
       - guides/stimjim.md
       - guides/am4100.md
       - guides/amplifiers.md
-      - guides/direct-current.md
-      - guides/continuing.md
+      - guides/export.md
       - guides/recordings.md
       - guides/synchrony.md
-      - guides/export.md
       - guides/sweeps.md
       - guides/drivers.md
   - Explanations:
-      - explanations/safety.md
       - explanations/methods.md
+      - explanations/ramp.md
+      - explanations/safety.md
+      - explanations/seizure-watch.md
       - explanations/filters.md
+      - explanations/verdict-accuracy.md
       - explanations/comparisons.md
+      - explanations/discharge-detector.md
+      - explanations/dc-statistics.md
+      - explanations/synchrony-method.md
+      - explanations/stream-timing.md
       - explanations/simulator.md
       - explanations/reproduce.md
       - explanations/architecture.md
   - Reference:
+      - reference/glossary.md
       - reference/commands.md
       - reference/protocol-keys.md
       - reference/rig-keys.md
       - reference/sweep-keys.md
       - reference/python.md
       - reference/session-format.md
+      - reference/recording-formats.md
+      - reference/export-formats.md
+      - reference/simulated-senders.md
       - reference/benchmarks.md
       - reference/test-recordings.md

@@ -21,9 +21,9 @@ class _OwnPackages:
 
 def main() -> None:
     sys.meta_path.insert(0, _OwnPackages())
-    from acquisition.live.keyboard import Witness
+    from acquisition.live.keyboard import SignalOrigin
 
-    atexit.register(Witness().end_as_interrupted)  # the first to register is the last to run
+    atexit.register(SignalOrigin().end_as_interrupted)  # the first to register is the last to run
     if sys.platform != "win32" and signal.getsignal(signal.SIGQUIT) == signal.SIG_DFL:
         signal.signal(signal.SIGQUIT, signal.default_int_handler)
     try:

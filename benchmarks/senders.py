@@ -16,7 +16,7 @@ from acquisition.cli.simulate import open_bench
 from acquisition.config.rig import load_rig
 from simulator_backend.senders.table import SENDERS
 from tests.helpers.command import PATIENCE_S, sets, started
-from tests.helpers.senders import Witness, judge, pulse_times_s
+from tests.helpers.senders import SignalOrigin, judge, pulse_times_s
 
 MOST_ERROR_MS, LONGEST_STOP_S = 4.0, 1.5
 STALL_S, STALL_AFTER_S, PERIOD_S = 3.0, 2.0, 0.125
@@ -42,7 +42,7 @@ def session(row, command, stall_after=None):
             open_bench(load_rig("sim-mouse", overrides), rig, seed=0) as virtual,
             started("run", *command, "--rig", rig, "--out", folder, "--yes", stdout=output, stderr=output) as process,
         ):
-            bench, witness = virtual.bench, Witness(virtual.transmitter)
+            bench, origin = virtual.bench, SignalOrigin(virtual.transmitter)
 
             def until(now_s):
                 if stall_after and bench.faults.stall_at_s is None and stall_after(folder, bench.emulator.record):
@@ -54,7 +54,7 @@ def session(row, command, stall_after=None):
         if not (folder / "results.json").exists():
             raise Refused(" ".join(log.read_text("utf-8").split())[-200:])
         bench.emulator.advance(2 * PATIENCE_S)  # a train that nobody stopped plays to its end
-        return judge(folder, witness, bench.emulator.record), bench
+        return judge(folder, origin, bench.emulator.record), bench
 
 
 def placing(row):

@@ -27,12 +27,11 @@ class _Command(TyperCommand):
 
         Typer itself turns Ctrl-C into exit code 130, also while a command is being loaded.
         """
-        from analysis.arrays import AnalysisError
-        from drivers.errors import StimloopError
+        from acquisition.support.errors import EXPECTED
 
         try:
             return super().invoke(ctx)
-        except (StimloopError, AnalysisError) as error:
+        except EXPECTED as error:
             print(f"Error: {error}", file=sys.stderr)
             raise typer.Exit(2) from error
 

@@ -28,6 +28,6 @@ def check(protocol: Protocol, rig: Rig, sets: Sets = None, json: Json = False) -
         print_json(document | {"limits": margins, "binds": survey.binding and survey.binding.key})
     else:
         print_survey(console(), survey, every_limit=True)
-        console().print("\n".join(experiment.rig.stakes()))
+        console().print("\n".join(experiment.rig.confirmation()))
     print_warnings(console(stderr=json), experiment.cautions())
     survey.require_deliverable()

@@ -210,7 +210,7 @@ class Rig(Settings):
         is_human, species = self.may_be_human, self.subject.species
         return {site.name: SiteLimits(site.name, site.electrode, self.limits, is_human, species) for site in self.sites}
 
-    def stakes(self) -> list[str]:
+    def confirmation(self) -> list[str]:
         """What software cannot check, and every confirmation must name."""
         species = f" ({self.subject.species})" if self.subject.species else ""
         lines = [f"Subject: {self.subject.id or 'not named'}{species}"]

@@ -73,8 +73,8 @@ class MessageStrips(QWidget):
         self.alarm, self.prompt = Strip(self.acknowledge), Strip(self.confirm)
         self.lift = Button("Lift the bar…", self._ask_to_lift)
         self.bar = Strip(self.lift, bold=False)
-        self.stakes = Strip()
-        self.setLayout(column(self.alarm, self.prompt, self.bar, self.stakes))
+        self.confirmation = Strip()
+        self.setLayout(column(self.alarm, self.prompt, self.bar, self.confirmation))
 
     def _ask_to_lift(self) -> None:
         if request := self._model.shown.request:
@@ -98,13 +98,13 @@ class MessageStrips(QWidget):
         )
         is_barred = bool(session and session.is_barred and not model.is_rehearsing)
         self.bar.show_text("Stronger trains are barred, after an after-discharge." * is_barred, (style.SKY, style.INK))
-        stakes = (
-            model.shown.request.experiment.rig.stakes()
+        confirmation = (
+            model.shown.request.experiment.rig.confirmation()
             if model.shown.request and model.shown.state is State.ARMED
             else []
         )
-        self.stakes.show_text("   ·   ".join(stakes), (style.SKY, style.INK))
-        self.setVisible(bool(first or prompt or is_barred or stakes))
+        self.confirmation.show_text("   ·   ".join(confirmation), (style.SKY, style.INK))
+        self.setVisible(bool(first or prompt or is_barred or confirmation))
         if is_new:
             QApplication.beep()
             QApplication.alert(self.window())

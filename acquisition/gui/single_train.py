@@ -41,7 +41,9 @@ class SingleTrain(Dialog):
         self.verdict.setMinimumHeight(90)
         self.fire = Button("Deliver one train", self._fire, large=True)
         buttons = row(None, Button("Cancel", self.close, large=True), self.fire)
-        self.setLayout(column(Text("\n".join(rig.stakes()), wrap=True), self.form, self.verdict, buttons, margin=12))
+        self.setLayout(
+            column(Text("\n".join(rig.confirmation()), wrap=True), self.form, self.verdict, buttons, margin=12)
+        )
         self.setMinimumWidth(480)
         self._timer = QTimer(self)  # a rest that is too short grows
         self._timer.timeout.connect(self._check)

@@ -9,13 +9,13 @@ from typing import Self
 from protocols.events import Entry, Subscriber
 
 
-class Relay:
+class EventQueue:
     """A subscriber. A failure of those behind it is raised at the next event, unless it is only the screen's."""
 
     def __init__(self, subscribers: Sequence[Subscriber]) -> None:
         self._subscribers = subscribers
         self._queue: queue.SimpleQueue[Entry | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._pass_on, name="relay", daemon=True)
+        self._thread = threading.Thread(target=self._pass_on, name="event_queue", daemon=True)
         self._failure: Exception | None = None
 
     def __enter__(self) -> Self:

@@ -37,7 +37,7 @@ def await_typing() -> None:
             time.sleep(_POLL_S)
 
 
-class Witness:
+class SignalOrigin:
     """An idle child. A key signals every process of the job, and another program signals only ours.
 
     Python cannot ask who sent a signal on macOS, and on Linux only if no thread of any library takes it first.
@@ -57,7 +57,7 @@ class Witness:
             self._child.communicate(b"\n")
 
     def heard_a_key(self) -> bool:
-        """Whether a key ended the work, before the witness was closed."""
+        """Whether a key ended the work, before this was closed."""
         code = self._child and self._child.returncode
         if code == _HEARD_CTRL_Z:
             return suspending_aborted.is_set()  # it may have put us behind a script that it suspended

@@ -9,9 +9,9 @@ from pathlib import Path
 from acquisition.config.experiment import Experiment, PlanFunction, load_experiment
 from acquisition.live.acquirer import Acquirer
 from acquisition.live.devices import Connection, Devices, connect, make_devices, make_stimulator
-from acquisition.live.event_queue import Relay
+from acquisition.live.event_queue import EventQueue
 from acquisition.live.interrupts import UNGUARDED, guarding, is_guarded
-from acquisition.live.keyboard import Witness
+from acquisition.live.keyboard import SignalOrigin
 from acquisition.live.sleep import staying_awake
 from acquisition.live.terminal import TerminalOperator
 from acquisition.report import write_outputs
@@ -225,13 +225,17 @@ def run(
     """
     experiment, control = load_experiment(protocol, rig, overrides or {}, seed), control or Control()
     operator = TerminalOperator(control, attended=not experiment.rig.is_dry_run)
-    with contextlib.closing(Witness()) as witness, Relay([operator]) as relay, contextlib.ExitStack() as guard:
+    with (
+        contextlib.closing(SignalOrigin()) as origin,
+        EventQueue([operator]) as event_queue,
+        contextlib.ExitStack() as guard,
+    ):
         with connected_session(experiment, Path(out), control) as session:
             guard.enter_context(guarding(session.control, real_time=session.devices.bench is None))
-            finished = session.run([relay])
+            finished = session.run([event_queue])
         # The disk may have failed, and then the journal does not know why the session ended.
         results = write_outputs(StoredSession(session.folder)) | asdict(finished)
-    if witness.heard_a_key() or witness.heard_a_hang_up():
+    if origin.heard_a_key() or origin.heard_a_hang_up():
         raise KeyboardInterrupt
     if session.error is not None:
         raise session.error

@@ -70,7 +70,7 @@ def test_the_driver_gives_the_golden_orders(bench, bytes_per_read):
     bench.cable.bytes_per_read = bytes_per_read
     stop, *middle, sync, output, close, run, trigger = (host for host, _ in golden.TRAIN)
     abort = [host for host, _ in golden.ABORT]
-    # Beyond the transcript: the relay is open until the unit is armed, and the level is written twice.
+    # Beyond the transcript: the event_queue is open until the unit is armed, and the level is written twice.
     expected = [stop, abort[1], *middle, b"1001 s m 7 6 0\r", sync, output, run, close, trigger]
     assert orders_of(lambda: bench.play(TRAIN)) == expected
     assert {host for host, _ in golden.DIRECT_CURRENT} <= set(orders_of(lambda: bench.play(DirectCurrent(-1.0, 50.0))))

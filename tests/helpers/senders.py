@@ -18,7 +18,7 @@ from tests.helpers.dry_runs import Prepared
 _TELLING_ROWS = 64  # so many rows of noise occur only once
 
 
-class Witness:
+class SignalOrigin:
     """Keeps every row that a transmitter sends, with the time at which it was really taken."""
 
     def __init__(self, transmitter):
@@ -65,12 +65,12 @@ def pulse_times_s(record):
     return np.sort([phase.start_s for phases in outputs for phase in phases if phase.level * phases[0].level > 0])
 
 
-def judge(folder, witness, record):
+def judge(folder, origin, record):
     """The recording is read with pyxdf, and found among the rows that were sent by its values alone."""
     stored = StoredSession(Path(folder))
     raw = {"synchronize_clocks": False, "dejitter_timestamps": False}
     (stream,), _ = pyxdf.load_xdf(stored.folder / "recording.xdf", [{"name": stored.signal.stream.name}], **raw)
-    rows, (sent, taken_s) = stream["time_series"], witness.sent()
+    rows, (sent, taken_s) = stream["time_series"], origin.sent()
     first = _position(rows[:_TELLING_ROWS], sent)
     trains = stored.own_trains()
     return Trial(
@@ -107,7 +107,7 @@ def try_sender(sender, protocol="nnei", rig="sim-mouse", seed=0, *, amplifier=No
     fitted = fitted.model_copy(update={"amplifier": fitted.amplifier.model_copy(update=amplifier)})
     with tempfile.TemporaryDirectory() as scratch:
         session = Prepared(replace(experiment, rig=fitted), Path(folder or scratch))
-        witness = Witness(session.devices.amplifier.transmitter)
+        origin = SignalOrigin(session.devices.amplifier.transmitter)
         with session:
             session.run()
-        return judge(session.folder, witness, session.devices.bench.emulator.record)
+        return judge(session.folder, origin, session.devices.bench.emulator.record)

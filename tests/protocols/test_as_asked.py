@@ -170,7 +170,7 @@ def test_slow_frequencies_are_points_of_their_own():
 def test_the_stakes_name_the_subject_the_gain_and_each_raised_limit():
     rig = load_rig("sim-seeg")
     rig = rig.model_copy(update={"limits": rig.limits.model_copy(update={"current_ua": 2000, "reason": "approved"})})
-    assert rig.stakes() == [
+    assert rig.confirmation() == [
         "Subject: simulated-patient (Homo sapiens)",
         "Isolator: 100 µA/V",
         "Raised limits: current_ua = 2000 (approved)",

@@ -63,7 +63,7 @@ def test_golden_train_and_direct_current(device):
         pytest.param("s m 7 2 100 | s a run | s t one", [0.5], id="a short train cuts the pulse"),
         pytest.param("s m 0 0 1 | s m 7 6 9 | s a run | s a stop", [9], id="a hold level"),
         pytest.param("s m 0 5 1 | s a run | s t one", [], id="output 1 is off"),
-        pytest.param("s r o | s a run | s t one", [], id="the relay is open"),
+        pytest.param("s r o | s a run | s t one", [], id="the event_queue is open"),
         pytest.param("s a run | s a stop | s t one", [], id="a stop disarms"),
     ],
 )

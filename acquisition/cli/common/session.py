@@ -11,7 +11,7 @@ from acquisition.cli.common.printing import console, print_json, print_warnings
 from acquisition.cli.common.session_printing import print_results, print_survey
 from acquisition.cli.common.session_progress import Progress
 from acquisition.config.experiment import Experiment
-from acquisition.live.event_queue import Relay
+from acquisition.live.event_queue import EventQueue
 from acquisition.live.interrupts import guarding
 from acquisition.live.output_streams import forgiving_output, spooled_errors
 from acquisition.live.session import Session, connected_session
@@ -50,10 +50,10 @@ def conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) 
             operator.listen()
             if aside.is_terminal:
                 stack.enter_context(progress.live())
-            relay = stack.enter_context(Relay([operator, progress]))
+            event_queue = stack.enter_context(EventQueue([operator, progress]))
             stack.enter_context(spooled_errors())
             stack.enter_context(guarding(session.control, real_time=on_hardware))
-            finished = session.run([relay])
+            finished = session.run([event_queue])
         stored = _store(session.folder, finished)
     code = _conclude(aside, session.folder, stored, as_json)
     return code or (130 if session.control.ending == "aborted" else 0)
@@ -68,7 +68,7 @@ def _confirm(aside: Console, session: Session, yes: bool) -> None:
         aside.print(f"That is what is left of {earlier.folder}. Given so far: {dose_text(vars(session.survey.before))}")
         print_warnings(aside, [f"The interruption cost {text}." for text in earlier.seam.lost])
     print_warnings(aside, session.experiment.cautions())
-    aside.print("\n".join(session.experiment.rig.stakes()), style="bold")
+    aside.print("\n".join(session.experiment.rig.confirmation()), style="bold")
     if yes or not session.survey.margins:
         return
     aside.print("Start stimulating? [y/N] ", end="", style="bold")

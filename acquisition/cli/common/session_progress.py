@@ -1,4 +1,4 @@
-"""A line for each train and epoch, and a bar for the step that is under way."""
+"""A line for each train, and a bar for the step that is under way."""
 
 from rich.console import Console
 from rich.live import Live
@@ -6,6 +6,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from acquisition.report.text.events import activity_of
 from acquisition.report.text.trains import train_cells
 from acquisition.support.words import duration
 from drivers.clock import Clock
@@ -22,7 +23,7 @@ class Progress:
         self._out, self._clock = out, clock
         self._widths = _WIDTHS | {"Site": max(4, *map(len, site_names))}
         self._history = History()
-        self._step = ("starting", clock.now(), 0.0, False)
+        self._step = ("Starting", clock.now(), 0.0, False)
         self._headed = False
         self._warned: set[str] = set()
 
@@ -31,20 +32,16 @@ class Progress:
 
     def __call__(self, entry: events.Entry) -> None:
         self._history(entry)
+        if activity := activity_of(entry, self._history):
+            self._step = (activity.text, self._clock.now(), activity.duration_s, False)
         match event := entry.event:
-            case events.WaitStarted():
-                self._step = (event.label, self._clock.now(), event.duration_s, False)
             case events.StimulusStarted():
                 stimulus = self._history.stimuli[event.number].intended.stimulus
                 self._step = (f"OUTPUT LIVE: {stimulus}", self._clock.now(), stimulus.duration_s, True)
-            case events.StimulusEnded() | events.Prompted():
-                self._step = ("output off", self._clock.now(), 0.0, False)
+            case events.StimulusEnded():
+                self._step = ("Output off", self._clock.now(), 0.0, False)
             case events.Finished():
-                self._step = ("storing the results", self._clock.now(), 0.0, False)
-            case events.Armed():
-                self._step = ("armed: waiting for a discharge", self._clock.now(), event.within_s, False)
-            case events.WindowMeasured() if event.after:
-                self._print_window(event)
+                self._step = ("Storing the results", self._clock.now(), 0.0, False)
             case events.TrainMeasured():
                 self._print_train(session_row(self._history.stimuli[event.number], event.result))
 
@@ -57,14 +54,6 @@ class Progress:
             if text not in self._warned or not row["judged"]:
                 self._warned.add(text)
                 self._out.print(f"  {text}", style="yellow")
-
-    def _print_window(self, measured: events.WindowMeasured) -> None:
-        window, late_s = measured.window, measured.recovery_s
-        text = "no usable signal"
-        if window.usable_s:
-            text = f"discharges fill {window.duration_ratio:.2f} of {window.usable_s:.0f} s, {window.spikes} spikes"
-        late = "" if late_s is None else f" (amplifier back after {late_s:.1f} s)"
-        self._out.print(f"{duration(measured.start_s)} epoch {measured.after}, {measured.condition}: {text}{late}")
 
     def _line(self, cells: dict[str, str]) -> str:
         return " ".join(cells[head].ljust(width) for head, width in self._widths.items())

@@ -292,8 +292,8 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(open_window):
 def test_an_armed_window_names_the_subject_and_the_gain(open_window):
     operator = open_window("nnei", "sim-mouse", rig__subject__id="<b>mouse 7")
     click(operator.controls.arm)
-    stakes = operator.window.strips.stakes
-    until(stakes.isVisible)
-    assert "Subject: <b>mouse 7" in stakes.text.text() and "Isolator: 1 µA/V" in stakes.text.text()
+    confirmation = operator.window.strips.confirmation
+    until(confirmation.isVisible)
+    assert "Subject: <b>mouse 7" in confirmation.text.text() and "Isolator: 1 µA/V" in confirmation.text.text()
     click(operator.controls.start)
-    until(lambda: not stakes.isVisible())
+    until(lambda: not confirmation.isVisible())

@@ -1,6 +1,6 @@
 """The controller against ``stimloop simulate``, in real time, over a serial endpoint and LSL.
 
-A second inlet on the bench's stream is the witness: of the samples, and through the sync channel of the pulses.
+A second inlet on the bench's stream is the origin: of the samples, and through the sync channel of the pulses.
 """
 
 import json
@@ -39,7 +39,7 @@ def stream_of(rig):
 
 
 @pytest.fixture
-def witness(pylsl, rig):
+def origin(pylsl, rig):
     """Gives the samples and stamps since the last call, up to a moment from now."""
     inlet = listen(pylsl, lambda stream: stream.name == stream_of(rig))
     yield lambda: inlet.pull_chunk(0.6, 300 * RATE_HZ, as_numpy=True)
@@ -62,7 +62,7 @@ def require_true_copy(folder, samples, stamps_s):
     return stream["time_stamps"][-1]
 
 
-def test_a_calibration_loses_no_sample_and_analyses_again_to_the_live_numbers(pylsl, rig, witness, tmp_path):
+def test_a_calibration_loses_no_sample_and_analyses_again_to_the_live_numbers(pylsl, rig, origin, tmp_path):
     short = sets(protocol__baseline_s=1, protocol__pulses=16, protocol__rest_s=1, protocol__trains=1)
     ramp = sets(protocol__ramp__start_ua=0.5, protocol__ramp__step_ua=1.5)
     with started("run", "nnei", "--rig", rig, "--out", tmp_path, "--json", *short, *ramp, stdin=-1) as process:
@@ -79,7 +79,7 @@ def test_a_calibration_loses_no_sample_and_analyses_again_to_the_live_numbers(py
     ]
     assert live["calibration"]["intensity_ua"] == pytest.approx(2, abs=0.001) and live["simulated"]
 
-    samples, stamps_s = witness()
+    samples, stamps_s = origin()
     assert require_true_copy(tmp_path, samples, stamps_s) > pulse_times_s(samples, stamps_s)[-1]
     assert len(pulse_times_s(samples, stamps_s)) == live["dose"]["pulses"] == 16 * len(live["trains"])
     again = json.loads(invoke("analyze", "evoked", tmp_path, "--json").stdout)["trains"]
@@ -88,7 +88,7 @@ def test_a_calibration_loses_no_sample_and_analyses_again_to_the_live_numbers(py
 
 
 @posix_only
-def test_a_second_controller_is_refused_and_ctrl_c_switches_off(pylsl, rig, witness, tmp_path):
+def test_a_second_controller_is_refused_and_ctrl_c_switches_off(pylsl, rig, origin, tmp_path):
     with started("run", "nnei", "--rig", rig, "--out", tmp_path / "one", "--yes", *ONE_LONG_TRAIN) as process:
         wait_for(process, tmp_path / "one/events.jsonl", "stimulus_started")
         second = invoke("run", "nnei", "--rig", rig, "--out", tmp_path / "two", "--yes")
@@ -96,26 +96,26 @@ def test_a_second_controller_is_refused_and_ctrl_c_switches_off(pylsl, rig, witn
         _, aside = process.communicate(timeout=PATIENCE_S)
     assert second.exit_code == 2 and "held by another program" in second.stderr
     assert process.returncode == 130 and "Traceback" not in aside
-    results, seen = json.loads((tmp_path / "one/results.json").read_text()), witness()
+    results, seen = json.loads((tmp_path / "one/results.json").read_text()), origin()
     assert (results["status"], results["stimuli"][0]["outcome"]) == ("aborted", "cut")
     assert 0 < len(pulse_times_s(*seen)) <= results["dose"]["pulses"] < 400
     assert pulse_times_s(*seen)[-1] < require_true_copy(tmp_path / "one", *seen) + 0.1
 
 
 @posix_only
-def test_after_kill_9_the_session_recovers_and_the_next_run_stops_the_device(pylsl, rig, witness, tmp_path):
+def test_after_kill_9_the_session_recovers_and_the_next_run_stops_the_device(pylsl, rig, origin, tmp_path):
     killed = tmp_path / "killed"
     with started("run", "nnei", "--rig", rig, "--out", killed, "--yes", *ONE_LONG_TRAIN) as process:
         wait_for(process, killed / "events.jsonl", "stimulus_started")
         killed_s = pylsl.local_clock()
-    seen = witness()
+    seen = origin()
     assert pulse_times_s(*seen)[-1] > killed_s, "the device plays on, as a real one would"
     assert (
         invoke("run", "record", "--rig", rig, "--out", tmp_path / "next", *sets(protocol__duration_s=0.2)).exit_code
         == 0
     )
-    witness()
-    assert not len(pulse_times_s(*witness()))
+    origin()
+    assert not len(pulse_times_s(*origin()))
 
     assert "1 of them of unknown outcome" in invoke("recover", killed).stdout
     assert killed_s - require_true_copy(killed, *seen) <= 1
@@ -131,13 +131,13 @@ def test_after_kill_9_the_session_recovers_and_the_next_run_stops_the_device(pyl
         ([], "Not confirmed"),
     ],
 )
-def test_a_run_that_cannot_start_delivers_nothing(rig, witness, tmp_path, options, message):
+def test_a_run_that_cannot_start_delivers_nothing(rig, origin, tmp_path, options, message):
     result = invoke(
         "run", "nnei", "--rig", rig, "--out", tmp_path, *sets(protocol__baseline_s=0), *options, input="n\n"
     )
     assert result.exit_code == 2 and message in result.stderr
     assert options or ("Subject: " in result.stderr and "Isolator: 1 µA/V" in result.stderr)
-    assert not len(pulse_times_s(*witness())) and not list(tmp_path.iterdir())
+    assert not len(pulse_times_s(*origin())) and not list(tmp_path.iterdir())
 
 
 def test_devices_lists_the_stream(rig):
