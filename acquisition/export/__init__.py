@@ -10,10 +10,9 @@ from acquisition.export.edf import write_edf
 from acquisition.export.metadata import Ask, gather
 from acquisition.export.samples import Advance, Samples
 from acquisition.export.source import Source
-from acquisition.export.staging import require_free
 from acquisition.readers.library_errors import INSTALL
 from acquisition.storage.folder import StoredSession
-from acquisition.support.files import writing
+from acquisition.support.files import require_free, writing
 from drivers.errors import InputError, listing
 from drivers.units import MICROVOLTS
 

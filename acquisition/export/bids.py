@@ -16,9 +16,9 @@ from acquisition.export.bids_tables import (
 from acquisition.export.brainvision import write_brainvision
 from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT
 from acquisition.export.source import Source
-from acquisition.export.staging import is_taken, staged
+from acquisition.export.staging import staged
 from acquisition.export.text import ascii_line, distinct
-from acquisition.support.files import replace_text, writing
+from acquisition.support.files import is_taken, replace_text, require_free, writing
 from drivers.errors import InputError
 from protocols.history import Row
 
@@ -62,11 +62,8 @@ def write_bids(source: Source, root: Path) -> Path:
                 _write_recording(source, made.joinpath(*entities), "_".join(entities))
                 _write_dataset(source, made, participants or "")
             return root
-        if is_taken(folder := root.joinpath(*entities)):
-            raise InputError(
-                f"{folder} already exists, and an export overwrites nothing. If this is another session, name it "
-                "with --set session=LABEL."
-            )
+        folder = root.joinpath(*entities)
+        require_free(folder, "If this is another session, name it with --set session=LABEL.")
         with staged(folder, most_bytes) as made:
             _write_recording(source, made, "_".join(entities))
         if participants:

@@ -6,17 +6,8 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from acquisition.support.files import RESERVE_BYTES, free_bytes, writing
+from acquisition.support.files import RESERVE_BYTES, free_bytes, require_free, writing
 from drivers.errors import InputError
-
-
-def is_taken(path: Path) -> bool:
-    return path.exists() and (not path.is_dir() or any(path.iterdir()))
-
-
-def require_free(path: Path) -> None:
-    if is_taken(path):
-        raise InputError(f"{path} already exists, and an export overwrites nothing. Choose another --out.")
 
 
 @contextlib.contextmanager

@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-
-import jinja2
+from pathlib import Path
 
 from acquisition.in_silico.papers import direct_current, discharges, probing, sessions, tuning
 from acquisition.in_silico.papers.claims import Chapter, Claim
 from acquisition.report.drawing import styled
 from acquisition.storage.folder import versions
+from acquisition.support.templates import html_template
 from acquisition.support.workers import Workers, run_jobs
 
 Measure = Callable[[bool], Chapter]
@@ -51,10 +51,8 @@ class Reproduction:
         )
 
     def page(self) -> str:
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader(__package__, "papers"), autoescape=True, undefined=jinja2.StrictUndefined
-        )
-        return environment.get_template("page.html").render(vars(self), headline=self.headline, versions=versions())
+        template = html_template(Path(__file__).with_name("papers") / "page.html")
+        return template.render(vars(self), headline=self.headline, versions=versions())
 
 
 def reproduce(quick: bool, workers: Workers, progress: Callable[[int, int], None]) -> Reproduction:

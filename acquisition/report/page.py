@@ -1,8 +1,7 @@
 """One HTML page that needs no other file."""
 
 import re
-
-import jinja2
+from pathlib import Path
 
 from acquisition.config.settings_files import Table
 from acquisition.report.discharge_figures import discharge_pictures
@@ -16,6 +15,7 @@ from acquisition.report.text.groups import summary_tables
 from acquisition.report.text.headlines import headline
 from acquisition.report.text.trains import sizes_table, train_warnings, trains_table
 from acquisition.storage.folder import StoredSession
+from acquisition.support.templates import html_template
 from acquisition.support.words import TextTable, duration
 from protocols.events import Warned
 from protocols.history import Row
@@ -36,16 +36,13 @@ def render(session: StoredSession, results: Row) -> str:
             *discharge_pictures(session, results),
             *session_pictures(session, results),
         ]
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
     details = [
         *dose_tables(session, results),
         trains_table(results["trains"]),
         sizes_table(results["trains"]),
         _marks(results),
     ]
-    return environment.get_template("report.html").render(
+    return html_template(Path(__file__).with_name("report.html")).render(
         manifest=manifest,
         kind=results["protocol"],
         status=results["status"],

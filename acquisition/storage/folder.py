@@ -16,7 +16,7 @@ from acquisition.storage.damage import Damage
 from acquisition.storage.file_names import JOURNAL, MANIFEST, RECORDING
 from acquisition.storage.journal import read_journal
 from acquisition.storage.stored_signal import StoredSignal
-from acquisition.support.files import replace_text, strict_json
+from acquisition.support.files import next_free, replace_text, require_free, strict_json
 from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
@@ -70,14 +70,11 @@ def versions() -> dict[str, str]:
 
 
 def require_unused(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists, and a session is never overwritten. Choose another --out.")
+    require_free(folder)
 
 
 def fresh_folder(kind: str) -> Path:
-    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{kind}"
-    candidates = (Path("sessions") / (stem + (f"_{count}" if count > 1 else "")) for count in range(1, 10_000))
-    return next(folder for folder in candidates if not folder.exists())
+    return next_free(Path("sessions") / f"{datetime.now():%Y-%m-%d_%H%M%S}_{kind}")
 
 
 class StoredSession:

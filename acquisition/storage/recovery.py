@@ -11,7 +11,7 @@ from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import encode
 from acquisition.storage.lock import changing
 from acquisition.storage.stored_signal import StoredSignal
-from acquisition.support.files import replace_text, writing
+from acquisition.support.files import replace_text, replacing, writing
 
 ORIGINALS = "original"
 
@@ -59,8 +59,8 @@ def _keep_originals(folder: Path) -> None:
         kept.mkdir(exist_ok=True)
         for name in (MANIFEST, JOURNAL, RECORDING):
             if not (kept / name).exists():  # if it does, an earlier recovery was itself cut short
-                shutil.copyfile(folder / name, kept / f"{name}.partial")
-                (kept / f"{name}.partial").replace(kept / name)
+                with replacing(kept / name) as partial:
+                    shutil.copyfile(folder / name, partial)
 
 
 def close_recording(signal: StoredSignal, *, is_cut_short: bool = False) -> None:

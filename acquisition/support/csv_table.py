@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 
-from acquisition.support.files import writing
+from acquisition.support.files import replacing
 
 # A spreadsheet that is set to semicolons or tabs starts a new cell after each of those, and after a line break.
 _FORMULA = re.compile(r"^(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])|(?<=[;\t\r\n])(?=\"*[-=+@])")
@@ -51,13 +51,7 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]], columns: Sequenc
     if columns is None:
         flat = list(flat)
         columns = list(dict.fromkeys(key for row in flat for key in row))
-    partial = path.with_name(path.name + ".partial")
-    with writing(path):
-        try:
-            with partial.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
-                writer = csv.writer(file)
-                writer.writerow(map(cell_text, columns))
-                writer.writerows([cell_text(row.get(key)) for key in columns] for row in flat)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+    with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(cell_text, columns))
+        writer.writerows([cell_text(row.get(key)) for key in columns] for row in flat)

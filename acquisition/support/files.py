@@ -1,13 +1,14 @@
-"""Writing that survives a crash, and says what to do when it fails."""
+"""Writing that overwrites nothing unasked, survives a crash, and says what to do when it fails."""
 
 import contextlib
+import itertools
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from drivers.errors import StimloopError
+from drivers.errors import InputError, StimloopError
 
 RESERVE_BYTES = 50_000_000
 LONGEST_SYNC_S = 30.0  # a busy disk can take seconds
@@ -35,15 +36,54 @@ def strict_json(value: object, indent: int | None = 2) -> str:
     return json.dumps(value, indent=indent, allow_nan=False)
 
 
-def replace_text(path: Path, text: str) -> None:
-    """The file is the old one or the new one, whenever the power fails."""
-    partial = path.with_name(path.name + ".partial")
+def is_taken(path: Path) -> bool:
+    """An empty folder is not: it can be filled."""
+    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
+def require_free(path: Path, remedy: str = "Choose another --out.", taken: Callable[[Path], bool] = is_taken) -> None:
+    """Where an empty folder would be in the way too, as of a file, ``taken`` is ``Path.exists``."""
+    if taken(path):
+        raise InputError(f"{path} already exists, and is never overwritten. {remedy}")
+
+
+def next_free(path: Path, ending: str = "", taken: Callable[[Path], bool] = Path.exists) -> Path:
+    """``path``, or else the first with _2, _3 and so on before its ``ending`` that is not taken."""
+    stem = path.name.removesuffix(ending)
+    numbered = (path.with_name(f"{stem}_{count}{ending}") for count in itertools.count(2))
+    return next(each for each in itertools.chain([path], numbered) if not taken(each))
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(path.name + ".partial")
+
+
+def require_writable(path: Path) -> None:
+    """Try the file's folder before a long piece of work, and make it if need be."""
     with writing(path):
-        with partial.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _partial(path).touch()
+        _partial(path).unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a path at which to write. The file is the old one or the new one, whenever the power fails."""
+    partial = _partial(path)
+    with writing(path):
+        try:
+            yield partial
+            with partial.open("r+b") as file:  # Windows syncs only what is open for writing
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            with contextlib.suppress(OSError):
+                partial.unlink(missing_ok=True)
+
+
+def replace_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
 def free_bytes(folder: Path) -> int:
