@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.arrays import AnalysisError, Floats, to_samples
+from analysis.arrays import AnalysisError, Floats, to_samples, true_runs
 
 REACH_MS = 25.0  # from the threshold crossing to the onset or the end, at most
 _ONSET_MV_PER_MS = 25.0
@@ -46,8 +46,7 @@ def is_membrane_potential(voltage_mv: Floats) -> bool:
 
 
 def spans_above(voltage_mv: Floats, level_mv: float) -> list[Span]:
-    edges = np.flatnonzero(np.diff(voltage_mv > level_mv, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(start, stop) for start, stop in true_runs(voltage_mv > level_mv).tolist()]
 
 
 def _joined(spans: Sequence[Span], rate_hz: float) -> list[Span]:

@@ -13,9 +13,25 @@ class AnalysisError(ValueError):
     """The arguments allow no analysis. The text names the cause and the remedy."""
 
 
+def median_sd(values: Floats) -> float:
+    """The SD of a normal sample with this median deviation. It is 0 if most values are equal."""
+    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+
+
 def robust_sd(values: Floats) -> float:
-    """The SD of a normal sample with this median deviation; the plain SD if most values are equal."""
-    return float(1.4826 * np.median(np.abs(values - np.median(values)))) or float(np.std(values))
+    """``median_sd``, or the plain SD where that is 0."""
+    return median_sd(values) or float(np.std(values))
+
+
+def true_runs(flags: NDArray[np.bool_]) -> Indices:
+    """A row for each run of True: its start and its stop."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def group_starts(samples: Indices, apart: float) -> Indices:
+    """Of rising samples, the first, and each that follows the one before by more than ``apart``."""
+    starts: Indices = samples[np.diff(samples, prepend=-np.inf) > apart]
+    return starts
 
 
 def to_samples(duration_ms: float, rate_hz: float) -> int:

@@ -7,7 +7,7 @@ from array import array
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.arrays import AnalysisError, Floats
+from analysis.arrays import AnalysisError, Floats, true_runs
 from analysis.background import FEWEST_BINS, FLAT, background_of, survey_background
 from analysis.background import Background as Background
 from analysis.discharges import BIN_S, SPIKE_GAP_S, Discharges, Power, merge_spikes, mostly_flagged
@@ -225,7 +225,7 @@ class DischargeDetector:
         if not bad.any() and not (self._missing and self._missing[-1][1] > first - _GUARD_BINS):
             return
         touched = max(0, len(self._missing) - 1)
-        for start, stop in (first + np.flatnonzero(np.diff(bad, prepend=False, append=False))).reshape(-1, 2).tolist():
+        for start, stop in (first + true_runs(bad)).tolist():
             if self._missing and start - _GUARD_BINS <= self._missing[-1][1]:
                 self._missing[-1][1] = stop + _SETTLE_BINS
             else:

@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 from scipy.special import fdtr
 
-from analysis.arrays import Floats, cut
+from analysis.arrays import Floats
 from analysis.lost_noise import lost_noise
 from analysis.mains import GRIDS_HZ
+from analysis.spectra import overlapping_pieces, periodograms
 
 ENOUGH_S = 60.0
 _PIECES_S = (4.0, 2.0, 1.0, 0.5, 0.25, 0.1)
@@ -66,7 +67,7 @@ def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, .
     """Each stretch is unbroken, and free of artefacts. Short ones can show a low-pass, but no narrow notch."""
     for piece_s in _PIECES_S:
         length = round(piece_s * rate_hz)
-        pieces = [cut(each, np.arange(0, len(each) - length + 1, length // 2), 0, length) for each in stretches]
+        pieces = [overlapping_pieces(each, length) for each in stretches]
         if sum(map(len, pieces)) >= _FEWEST_PIECES:
             break
     else:
@@ -74,7 +75,7 @@ def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, .
     # Slopes have a flat spectrum where LFP has a steep one, so less leaks into a filter's stop band.
     rows = np.diff(np.vstack(pieces))
     frequencies_hz = np.fft.rfftfreq(rows.shape[1], 1 / rate_hz)[1:].astype(float)
-    powers = np.abs(np.fft.rfft(rows * np.hanning(rows.shape[1]))[:, 1:]) ** 2
+    powers = periodograms(rows)[:, 1:]
     # One stray artefact would outweigh the rest. So would discharges, whose spectrum falls as steeply as a filter's.
     sizes, slow = powers.sum(axis=1), np.vstack(pieces).var(axis=1)
     is_plain = sizes <= 3 * np.median(sizes)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import digamma, gammainc, polygamma
 
 FEWEST_VALUES = 10
 
@@ -21,13 +20,12 @@ class GammaLaw:
 
 def fit_gamma(values_s: Sequence[float]) -> GammaLaw | None:
     """By maximum likelihood. None if the values are too few, or all alike. NaN is left out."""
+    from scipy import stats  # slow to load, and most commands fit nothing
+
     values = np.array(values_s, dtype=float)
-    values = np.sort(values[values > 0])
-    if len(values) < FEWEST_VALUES or (spread := np.log(values.mean()) - np.log(values).mean()) < 1e-6:
+    values = values[values > 0]
+    if len(values) < FEWEST_VALUES or np.log(values.mean()) - np.log(values).mean() < 1e-6:
         return None
-    shape = 0.5 / spread  # below the root, from where Newton's steps rise to it
-    for _ in range(20):
-        shape -= (np.log(shape) - digamma(shape) - spread) / (1 / shape - polygamma(1, shape))
-    scale_s, count = values.mean() / shape, len(values)
-    excess = gammainc(shape, values / scale_s) - np.arange(count) / count
-    return GammaLaw(float(shape), float(scale_s), count, float(max(excess.max(), 1 / count - excess.min())))
+    shape, _, scale_s = stats.gamma.fit(values, floc=0)
+    test = stats.ks_1samp(values, stats.gamma.cdf, args=(shape, 0, scale_s), method="asymp")
+    return GammaLaw(float(shape), float(scale_s), len(values), float(test.statistic))

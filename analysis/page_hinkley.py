@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from analysis.arrays import AnalysisError, Floats, Indices
+from analysis.spectra import periodograms
 
 BAND_HZ = (20.0, 80.0)
 SHARP_HZ = (5.0, 25.0)  # a sharp wave has next to nothing in the published band
@@ -15,7 +16,7 @@ SLOW_HZ = 2.0  # energy and RMS leave out what is slower, such as an amplifier's
 LOWEST_RATE_HZ = 200.0
 BAND, WIDE, PATH, MUSCLE = range(4)  # the columns of the sums
 _HIGHEST_RATE_HZ = 1e6
-_LARGEST = 1e15  # no unit makes a sample this large
+LARGEST = 1e15  # no unit makes a sample this large
 _DEAD_S, _LONGEST_SPIKE_S, _ENVELOPE_S, _WAKE_S = 0.05, 0.25, 0.008, 0.02
 _FALLEN = 0.25  # of its peak: the spike is over
 _SHARP_RATE_HZ = 200.0  # sharp waves are sought in means of samples, at this rate or up to twice it
@@ -56,8 +57,8 @@ def _clean(state: Floats, samples: Floats, first: int, count: int, filters: Floa
     for index in range(np.uint64(count)):
         sample = samples[np.uint64(first) + index]
         x = sample - origin
-        if not abs(x) < _LARGEST:
-            if abs(sample) < _LARGEST:
+        if not abs(x) < LARGEST:
+            if abs(sample) < LARGEST:
                 origin, x = sample, 0.0  # the first one, so that an offset does not ring through the filters
             else:
                 x, path = last, math.nan
@@ -122,7 +123,7 @@ def _scan(
     step_s, dead, longest = step / rate_hz, _DEAD_S * rate_hz, _LONGEST_SPIKE_S * rate_hz
     smoothing, fading = math.exp(-1 / (_ENVELOPE_S * rate_hz)), math.exp(-1 / (_WAKE_S * rate_hz))
     bias, threshold = limits[0] / band_gain, limits[1] * rate_hz / band_gain
-    sharp_bias, sharp_threshold, muscle_bias = limits[2], limits[3] / step_s, min(limits[4], _LARGEST**2)
+    sharp_bias, sharp_threshold, muscle_bias = limits[2], limits[3] / step_s, min(limits[4], LARGEST**2)
     fast_gain, slow_gain = muscle_gain / step, limits[5] * band_gain / step
     sharp_gain /= step**2
     following, forgetting = step_s / _RHYTHM_S, 1 - step_s / _MUSCLE_S
@@ -254,10 +255,10 @@ def mains_in_band(samples: Floats, rate_hz: float) -> float | None:
     """50 or 60, if that line holds a third of the band's power in a typical second, and would hide small spikes."""
     size = round(rate_hz)
     seconds = samples[: len(samples) // size * size].reshape(-1, size)
-    seconds = seconds[(np.abs(seconds) < _LARGEST).all(axis=1)]
+    seconds = seconds[(np.abs(seconds) < LARGEST).all(axis=1)]
     if not len(seconds):
         return None
-    power = np.median(np.abs(np.fft.rfft((seconds - seconds[:, :1]) * np.hanning(size))) ** 2, axis=0)
+    power = np.median(periodograms(seconds - seconds[:, :1]), axis=0)
     lines = {mains_hz: power[mains_hz - 1 : mains_hz + 2].sum() for mains_hz in (50, 60)}
     strongest = max(lines, key=lambda mains_hz: lines[mains_hz])
     return float(strongest) if lines[strongest] > power[int(BAND_HZ[0]) : int(BAND_HZ[1]) + 1].sum() / 3 else None

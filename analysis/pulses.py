@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
+from analysis.arrays import Floats, Indices, cut, group_starts, robust_sd, to_samples
 
 CLOCK_ERROR = 1.2e-3  # by how much the amplifier's clock and the stimulator's may differ
 _NONE: Indices = np.zeros(0, dtype=np.int64)
@@ -40,7 +40,7 @@ def sharp_events(signal: Floats, rate_hz: float) -> tuple[Indices, Floats]:
     sharpness = _sharpness(signal, rate_hz)
     dead = to_samples(_DEAD_TIME_MS, rate_hz)
     above = np.flatnonzero(sharpness > _ARTEFACT_SDS)
-    firsts = above[np.diff(above, prepend=-dead - 1) > dead]
+    firsts = group_starts(above, dead)
     # The artefact starts where it first reaches a good part of its size, not in the ringing before it.
     rows = cut(sharpness, firsts, 0, to_samples(5, rate_hz))
     return firsts + np.argmax(rows >= 0.3 * rows.max(axis=1, keepdims=True), axis=1), rows.max(axis=1)
@@ -90,13 +90,13 @@ def locked_onsets(sweeps: Floats, rate_hz: float) -> Indices:
     usual = np.median(ndimage.maximum_filter1d(steps, 3, axis=1), axis=0)
     above = np.flatnonzero(usual > max(_ARTEFACT_SDS * robust_sd(np.diff(np.nan_to_num(sweeps))), 0.3 * usual.max()))
     dead = to_samples(_DEAD_TIME_MS, rate_hz)  # a population spike can be as steep
-    return np.minimum(above[np.diff(above, prepend=-dead - 1) > dead] + 2, sweeps.shape[1] - 1)
+    return np.minimum(group_starts(above, dead) + 2, sweeps.shape[1] - 1)
 
 
 def one_per_pulse(edges: Indices, rate_hz: float) -> Indices:
     """A monitor of the current leaves its idle level once for each phase, and a contact may bounce."""
     dead = max(2, to_samples(_SAME_PULSE_MS, rate_hz))
-    return edges[np.diff(edges, prepend=-dead - 1) > dead]
+    return group_starts(edges, dead)
 
 
 def expected_onsets(first: int, pulses: int, period: float) -> Indices:

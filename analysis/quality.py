@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
+from analysis.arrays import Floats, Indices, centred, robust_sd, to_samples
+from analysis.spectra import overlapping_pieces, periodograms
 
 _SPIKE_SDS = 8.0
 _SPOILT_SHARE = 0.1
@@ -109,8 +110,7 @@ def check_rhythm(stretches: list[Floats], rate_hz: float, frequency_hz: float) -
     for stretch in stretches:
         if len(stretch) < 3 * length:
             continue
-        pieces = centred(cut(stretch, np.arange(0, len(stretch) - length + 1, length // 2), 0, length))
-        power = np.mean(np.abs(np.fft.rfft(pieces * np.hanning(length))[:, :15]) ** 2, axis=0)
+        power = periodograms(centred(overlapping_pieces(stretch, length)))[:, :15].mean(axis=0)
         peak = 5 + int(np.argmax(power[5:12]))
         flank = max(power[peak - 3 : peak - 1].min(), power[peak + 2 : peak + 4].min())
         if 6 < peak < 10 and power[peak] > _RHYTHM_PROMINENCE * flank:

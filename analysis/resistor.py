@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
+from analysis.arrays import Floats, Indices, cut, group_starts, robust_sd, to_samples
 
 _STEP_WINDOW_MS = 100.0  # whole cycles of both 50 and 60 Hz
 
@@ -27,7 +27,7 @@ def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
     if not peak > 8 * robust_sd(signal):
         return None
     high = np.flatnonzero(np.abs(signal) > peak / 2)
-    onsets = high[np.diff(high, prepend=-np.inf) > phase_samples]
+    onsets = group_starts(high, phase_samples)
     length = round(phase_samples)
     shape = np.median(cut(signal, onsets, 0, 5 * length), axis=0)
     shape -= np.median(cut(signal, onsets, -3 * length, -length))

@@ -13,7 +13,7 @@ from analysis.detector import BIAS, SHARP_BIAS, SHARP_S, THRESHOLD_S
 from analysis.discharges import BIN_S, QUIET_SHARE, SPIKE_GAP_S
 from analysis.fast_rhythm import PLAIN, STRONG, FastRhythm
 from analysis.live_mains import MainsRemover
-from analysis.page_hinkley import BAND, PATH, WIDE, Limits, Scanner, mains_in_band
+from analysis.page_hinkley import BAND, LARGEST, PATH, WIDE, Limits, Scanner, mains_in_band
 
 LEAST_BASELINE_S, _LEAST_LOOK_S = 0.9, 0.6
 _KEPT_BINS, _RECENT_BINS, _FEWEST_BINS = 1200, 100, 8
@@ -30,7 +30,6 @@ _LONGEST_OWN_S, _EXCUSED_S, _FEWEST_OWN, _KEPT_LOOKS = 30.0, 10.0, 2, 50
 _FREQUENT = 0.05  # of the time
 _ALIKE, _UNLIKE = 1.3, 2.0  # factors between two discharges, in size or in pace
 _RAISED_BINS, _RAISED_FROM_S, _RAISED_FOR_S = 30, 6.0, 30.0
-_LARGEST = 1e15  # no unit makes a sample this large
 
 
 @dataclass
@@ -169,7 +168,7 @@ class SeizureWatch:
             self._take(piece)
 
     def _cleaned(self, samples: Floats) -> Floats:
-        return self._mains.clean(np.where(np.abs(samples) < _LARGEST, samples, np.nan))
+        return self._mains.clean(np.where(np.abs(samples) < LARGEST, samples, np.nan))
 
     def _take(self, samples: Floats) -> None:
         if self._is_joining and math.isfinite(self._last - samples[0]):

@@ -50,12 +50,23 @@ def _score_bound(share: float, m: int, n: int, end: float) -> float:
 
     The variance is Hanley and McNeil's, with the mean of the two sizes as Newcombe has it.
     """
-    inside, extra = share, (m + n) / 2 - 1
-    for _ in range(40):
-        trial = (inside + end) / 2
+    from scipy.optimize import brentq
+
+    def excess(trial: float) -> float:
         variance = trial * (1 - trial) * (1 + extra * ((1 - trial) / (2 - trial) + trial / (1 + trial))) / (m * n)
-        inside, end = (trial, end) if (trial - share) ** 2 <= _Z**2 * variance else (inside, trial)
-    return inside
+        return (trial - share) ** 2 - _Z**2 * variance
+
+    extra = (m + n) / 2 - 1
+    # A share of 0 or 1 is a root itself, so the search starts just beside it.
+    return end if share == end else float(brentq(excess, share + 1e-12 * (end - share), end, xtol=1e-13))
+
+
+def wilson_interval(count: int, total: int) -> tuple[float, float]:
+    """The 95 % interval of a share."""
+    from scipy.stats import binomtest
+
+    low, high = binomtest(count, total).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
 def signed_rank_p(differences: Sequence[float]) -> float:

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.arrays import Floats, Indices
+from analysis.arrays import Floats, Indices, median_sd
 
 Kind = Literal["level", "word", "changes", "markers"]
 Blocks = Callable[[], Iterable[Floats]]
@@ -227,5 +227,4 @@ def _level_onsets(blocks: Blocks) -> Indices:
 
 def _levels(values: Floats) -> tuple[float, float, float, float]:
     """The idle level, the noise, the least and the most."""
-    idle = float(np.median(values))
-    return idle, 1.4826 * float(np.median(np.abs(values - idle))), values.min(), values.max()
+    return float(np.median(values)), median_sd(values), values.min(), values.max()

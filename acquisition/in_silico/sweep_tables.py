@@ -2,7 +2,6 @@
 
 import fnmatch
 import itertools
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import fmean, stdev
@@ -10,7 +9,7 @@ from statistics import fmean, stdev
 from acquisition.config.settings_files import nearest
 from acquisition.in_silico.sweep_file import Sweep
 from acquisition.in_silico.sweep_folder import Key
-from analysis.statistics import mann_whitney
+from analysis.statistics import mann_whitney, wilson_interval
 from protocols.history import Row
 
 LEVEL = 0.05
@@ -83,16 +82,9 @@ def _spread(key: str, rows: list[Row]) -> Row:
 
 
 def _share(count: int, total: int) -> Row:
-    """With Wilson's 95 % interval."""
     if not total:
         return {"power": None, "power_ci95": None}
-    share, slack = count / total, 1.96**2 / total
-    centre, half = share + slack / 2, math.sqrt(slack * share * (1 - share) + slack**2 / 4)
-    interval = [
-        min(share, max(0.0, (centre - half) / (1 + slack))),
-        max(share, min(1.0, (centre + half) / (1 + slack))),
-    ]
-    return {"power": share, "power_ci95": interval}
+    return {"power": count / total, "power_ci95": list(wilson_interval(count, total))}
 
 
 def _power(sweep: Sweep, by_point: list[list[Row]]) -> list[Row]:

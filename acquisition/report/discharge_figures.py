@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.special import gammaln
 
 from acquisition.readers.recording import Recording, seconds_of
 from acquisition.report.drawing import (
@@ -196,11 +195,18 @@ def _conditions_picture(results: Row) -> Picture | None:
 
 
 def _box(axes: Any, place: int, values: Any, colour: str) -> None:
-    least, low, middle, high, most = np.percentile(values, [0, 25, 50, 75, 100])
-    left, right, lift = place - 0.3, place + 0.3, np.nan
-    across = [left, right, right, left, left, lift, left, right, lift, place, place, lift, place, place]
-    up = [low, low, high, high, low, lift, middle, middle, lift, least, low, lift, high, most]
-    axes.plot(across, up, color="black", lw=0.9, zorder=3)
+    line = {"color": "black", "linewidth": 0.9, "zorder": 3}
+    styles = dict.fromkeys(("boxprops", "medianprops", "whiskerprops"), line)
+    axes.boxplot(
+        values,
+        positions=[place],
+        widths=0.6,
+        whis=(0, 100),
+        showcaps=False,
+        showfliers=False,
+        manage_ticks=False,
+        **styles,
+    )
     shown = values[:: math.ceil(len(values) / _MOST_DOTS)]
     spread = place + 0.4 * (np.arange(len(shown)) * 0.618 % 1 - 0.5)
     axes.plot(spread, shown, ".", color=colour, ms=4, alpha=0.7, clip_on=False)
@@ -215,9 +221,10 @@ def _law(axes: Any, label: str, values_s: Sequence[float], law: Row | None) -> N
     counts, edges_s = np.histogram(values_s, min(30, max(5, 2 * round(len(values_s) ** 0.5))), (0, max(values_s)))
     axes.stairs(counts, edges_s, fill=True, color=GREY, alpha=0.5)
     if law:
+        from scipy.stats import gamma  # slow to load, and most reports draw no law
+
         times_s = np.linspace(edges_s[1] / 10, edges_s[-1], 100)
-        scaled = times_s / law["scale_s"]
-        density = np.exp((law["shape"] - 1) * np.log(scaled) - scaled - gammaln(law["shape"])) / law["scale_s"]
+        density = gamma.pdf(times_s, law["shape"], scale=law["scale_s"])
         axes.plot(times_s, density * len(values_s) * edges_s[1], color=BLUE)
         axes.set_ylim(0, 1.3 * counts.max())
 

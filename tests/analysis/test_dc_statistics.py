@@ -3,10 +3,11 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import digamma
 
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from analysis.gamma import fit_gamma
-from analysis.statistics import mann_whitney, signed_rank_p
+from analysis.statistics import mann_whitney, signed_rank_p, wilson_interval
 from protocols.sites import ELECTRODES
 from simulator_backend.settings import KainateSettings
 
@@ -56,3 +57,18 @@ def test_the_interval_holds_the_true_effect(few, many, shift):
 def test_six_pairs_that_all_fall():
     assert signed_rank_p([-1, -2, -3, -4, -5, -6, 0]) == pytest.approx(2 / 2**6)
     assert signed_rank_p([0, 0]) == 1
+
+
+@pytest.mark.parametrize("shape", [0.3, 2.0, 40.0])
+def test_a_fitted_law_solves_the_likelihood_equations(shape):
+    values = np.random.default_rng(0).gamma(shape, 3.0, 200)
+    law = fit_gamma(values)
+    assert law.shape * law.scale_s == pytest.approx(values.mean())
+    assert digamma(law.shape) + math.log(law.scale_s) == pytest.approx(np.log(values).mean())
+
+
+@pytest.mark.parametrize(
+    ("count", "total", "interval"), [(81, 263, (0.2553, 0.3662)), (0, 20, (0, 0.1611)), (1, 29, (0.0061, 0.1718))]
+)
+def test_wilsons_interval_of_known_shares(count, total, interval):
+    assert wilson_interval(count, total) == pytest.approx(interval, abs=5e-5)
