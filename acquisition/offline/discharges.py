@@ -13,13 +13,11 @@ import numpy as np
 from acquisition.config.settings_files import locate, validate
 from acquisition.offline import batch
 from acquisition.readers.recording import Recording
-from acquisition.storage.folder import StoredSession
 from acquisition.support.files import writing
 from analysis.background import Background, change_text, lasting_change
 from analysis.discharges import Discharges, chewing_text
 from analysis.gamma import FEWEST_VALUES
 from drivers.errors import InputError
-from protocols import events
 from protocols.detection import DetectorSettings, detect
 from protocols.feed import Trace
 from protocols.history import Row
@@ -48,20 +46,18 @@ class DischargeOptions:
 
 
 def analyze_discharges(options: DischargeOptions, recording: Recording, traces: Sequence[Trace]) -> Row:
-    (trace,), settings, entries = traces, DetectorSettings(), list[events.Entry]()
-    if recording.format == "session":
-        session = StoredSession(recording.path)
-        entries = session.placed_entries
-        settings = session.protocol.detector if isinstance(session.protocol, DcProtocol) else settings
+    (trace,), stimulation = traces, recording.stimulation
+    protocol = recording.session.protocol if recording.session else None
+    settings = protocol.detector if isinstance(protocol, DcProtocol) else DetectorSettings()
     settings = settings.model_copy(update=options.detector)
-    found, background = detect(trace, settings, entries, batch.progress.get())
+    found, background = detect(trace, settings, stimulation.entries, batch.progress.get())
     whole, offset_s = found.window(), recording.start_s
     if background is None or not whole.usable_s:
         raise InputError(
             f"{trace.name} of {recording.path} has no unbroken second of usable signal: it is too short, flat, "
             "saturated or missing. Choose another --channel."
         )
-    first = next((entry.sample for entry in entries if isinstance(entry.event, events.StimulusStarted)), trace.count)
+    first = trace.count if stimulation.first_sample is None else stimulation.first_sample
     untreated = found.events_s[:, 1] <= trace.seconds_at(first)
     lengths_s, gaps_s = found.whole_lengths()
     return {
@@ -123,7 +119,7 @@ def _warnings(found: Discharges, background: Background, recording: Recording, s
         ),
         f"Mains at {background.mains_hz or 0:g} Hz was strong, and is notched out.": background.mains_hz,
         "The gamma laws are fitted to the time before the first stimulus.": stimulated,
-        "The artefacts of this file's pulses may count as spikes.": recording.pulses_s and not stimulated,
+        "The artefacts of this file's pulses may count as spikes.": recording.stimulation.pulses_s and not stimulated,
     }
     if whole.chewing_ratio and whole.duration_ratio:
         texts[chewing_text(whole.chewing_ratio, whole.duration_ratio)] = True

@@ -96,7 +96,7 @@ class _Evoked:
 
     def _find_shared(self, recording: Recording) -> None:
         source, self._recording = self._options.source, None
-        session = StoredSession(recording.path) if recording.format == "session" and not source.is_stated else None
+        session = None if source.is_stated else recording.session
         self._session = session if session and session.own_trains() else None
         self._shared = None if self._session else pulse_sources.shared_pulses(recording, source)
         self._recording = recording

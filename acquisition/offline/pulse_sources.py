@@ -81,7 +81,7 @@ def shared_pulses(recording: Recording, source: Source) -> Pulses:
         events = pulse_events(read_events(beside, 0.0), source.labels, beside)
         if events:
             return _from_events(events, "table", str(beside))
-    if source.labels or (recording.pulses_s and source.sync_bit is None):
+    if source.labels or (recording.stimulation.pulses_s and source.sync_bit is None):
         own = [event for event in recording.events if source.labels or not event.stream]
         return _from_markers(pulse_events(own, source.labels, recording.path))
     found = _best_offered(recording, _bit(recording, source))

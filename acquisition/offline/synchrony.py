@@ -10,15 +10,13 @@ from statistics import fmean
 import numpy as np
 
 from acquisition.offline.cells import Cell, find_cell
-from acquisition.readers.recording import Recording, pieces, seconds_of
-from acquisition.storage.folder import StoredSession
+from acquisition.readers.recording import Recording, are_sampled_together, pieces, seconds_of
 from analysis.arrays import Floats
 from analysis.correlation import Correlation
 from analysis.mains import GRIDS_HZ
 from analysis.statistics import mann_whitney
 from analysis.synchrony import BIN_S, WINDOW_S, Correlator, Mode, Synchrony, bin_counts, steps_in
 from drivers.errors import InputError
-from drivers.stimuli import PulseTrain
 from protocols.feed import Trace
 from protocols.history import Row
 
@@ -27,8 +25,6 @@ MOST_WINDOW_SAMPLES = 10_000_000
 _BEFORE_S, _AFTER_PULSE_S, _AFTER_DC_S = 0.1, 1.0, 10.0
 _MAINS_CORRELATION = 0.1
 _COUNTS = "spikes"  # the unit of a channel that was read from sorted spike times
-
-Times = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class Pair:
 
     def __init__(self, recording: Recording, traces: Sequence[Trace], options: SynchronyOptions) -> None:
         first, second = traces
-        if (first.rate_hz, first.count, list(first.gaps)) != (second.rate_hz, second.count, list(second.gaps)):
+        if not are_sampled_together(first, second):
             raise InputError(
                 f"{first.name} and {second.name} were not sampled together ({first.count} samples at "
                 f"{first.rate_hz:g} Hz, and {second.count} at {second.rate_hz:g} Hz). Choose two of one rate."
@@ -59,7 +55,8 @@ class Pair:
         self.steps = self._steps(options.window_s)
         self.window_s = self.steps / self.steps_per_s
         self.cells = [None if trace.unit == _COUNTS else find_cell(trace, options.threshold_mv) for trace in traces]
-        self.stimulated_s = _stimulated_s(recording)
+        spans_s = recording.stimulation.spans_s(_BEFORE_S, _AFTER_PULSE_S, _AFTER_DC_S)
+        self.stimulated_s = [(recording.start_s + start_s, recording.start_s + end_s) for start_s, end_s in spans_s]
         self._readers = [self._reader(trace, cell) for trace, cell in zip(traces, self.cells, strict=True)]
 
     def _steps(self, window_s: float | None) -> int:
@@ -121,24 +118,6 @@ class Pair:
             else:
                 first, second = (read(start, start + self._size) for read in self._readers)
             yield correlator.add(start_s, first, second)
-
-
-def _stimulated_s(recording: Recording) -> list[Times]:
-    """In order, and joined where they touch. A session's journal also knows the pulses that were never placed."""
-    spans = [(time_s, time_s + _AFTER_PULSE_S) for time_s in recording.pulses_s]
-    if recording.format == "session":
-        for given in StoredSession(recording.path).history.stimuli.values():
-            if given.counted is not None and given.end_s > 0:
-                after_s = _AFTER_PULSE_S if isinstance(given.counted, PulseTrain) else _AFTER_DC_S
-                spans.append((given.start_s, given.end_s + after_s))
-    joined: list[Times] = []
-    for start_s, end_s in sorted(spans):
-        start_s, end_s = recording.start_s + start_s - _BEFORE_S, recording.start_s + end_s
-        if joined and start_s <= joined[-1][1]:
-            joined[-1] = (joined[-1][0], max(end_s, joined[-1][1]))
-        else:
-            joined.append((start_s, end_s))
-    return joined
 
 
 def analyze_synchrony(options: SynchronyOptions, recording: Recording, traces: Sequence[Trace]) -> Row:

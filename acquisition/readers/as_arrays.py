@@ -10,7 +10,7 @@ import numpy as np
 
 from acquisition.readers import open_recording
 from acquisition.readers.library_errors import INSTALL
-from acquisition.readers.recording import Event, Recording, blocks, samples_of, seconds_of
+from acquisition.readers.recording import Event, Recording, are_sampled_together, blocks, samples_of, seconds_of
 from analysis.arrays import Floats, Indices
 from drivers.channels import is_trigger
 from drivers.errors import InputError, listing
@@ -62,7 +62,7 @@ def read_arrays(
     events = [event for event in recording.events if event.time_s < to_s and event.time_s + event.duration_s >= from_s]
     trains: dict[str, list[float]] = {}
     for event in events:
-        if recording.pulses_s and event.label == "pulse":
+        if recording.stimulation.pulses_s and event.label == "pulse":
             trains.setdefault(event.group, []).append(event.time_s)
     columns = [samples_of(trace, times_s) for times_s in trains.values()]  # -1 where damage took the sample
     return Arrays(
@@ -80,7 +80,7 @@ def read_arrays(
 
 def _chosen(recording: Recording, names: Sequence[str] | None) -> list[Trace]:
     traces = [recording.channel(name) for name in names] if names else list(recording.traces)
-    if len({(trace.rate_hz, trace.count, tuple(trace.gaps)) for trace in traces}) > 1:
+    if not are_sampled_together(*traces):
         found = listing(f"{trace.name} ({trace.rate_hz:g} Hz)" for trace in traces)
         raise InputError(f"These channels were not sampled together. Choose some that were: {found}.")
     return traces

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,12 +16,18 @@ from drivers.channels import by_position, is_counter, is_trigger
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from drivers.units import MICROVOLTS
+from protocols.events import Entry, StimulusStarted
 from protocols.feed import Trace
 from protocols.placing import SyncSource
+
+if TYPE_CHECKING:
+    from acquisition.storage.folder import StoredSession
 
 BLOCK_SAMPLES = 1 << 18
 SIMULATED = "These signals are simulated."
 _CONTACT = re.compile(r"(.*?)(\d+)(\D*)")
+
+Times = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -40,12 +46,45 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Stimulation:
+    """Where a recording was stimulated, as far as its reader knows for sure. Most formats tell nothing.
+
+    ``pulses_s`` are the events that are known to be pulses. ``trains_s`` and ``currents_s`` are the start and end of
+    each train, whether or not its pulses were placed, and of each direct current. ``entries`` are a journal's, with
+    their samples as they lie in the traces: the detector leaves out the stimuli among them.
+    """
+
+    pulses_s: Sequence[float] = ()
+    trains_s: Sequence[Times] = ()
+    currents_s: Sequence[Times] = ()
+    entries: Sequence[Entry] = ()
+
+    @property
+    def first_sample(self) -> int | None:
+        """At which the first stimulus among the ``entries`` started."""
+        return next((entry.sample for entry in self.entries if isinstance(entry.event, StimulusStarted)), None)
+
+    def spans_s(self, before_s: float, after_pulse_s: float, after_current_s: float) -> list[Times]:
+        """All of it with these margins: in order, and joined where they touch."""
+        pulsed = [*((time_s, time_s) for time_s in self.pulses_s), *self.trains_s]
+        spans = [(start_s - before_s, end_s + after_pulse_s) for start_s, end_s in pulsed]
+        spans += [(start_s - before_s, end_s + after_current_s) for start_s, end_s in self.currents_s]
+        joined: list[Times] = []
+        for start_s, end_s in sorted(spans):
+            if joined and start_s <= joined[-1][1]:
+                joined[-1] = (joined[-1][0], max(end_s, joined[-1][1]))
+            else:
+                joined.append((start_s, end_s))
+        return joined
+
+
+@dataclass(frozen=True)
 class Recording:
     """Samples stay in the file until a trace is read, where the format allows.
 
     Every join between sweeps is one of a trace's ``gaps``, so nothing may be computed across one.
-    ``start_s`` is the time that the file's own time column gives its first sample. ``pulses_s`` are the
-    events that are known to be pulses, as in a session. ``warnings`` say what the reader had to assume.
+    ``start_s`` is the time that the file's own time column gives its first sample. ``warnings`` say what the
+    reader had to assume.
     """
 
     path: Path
@@ -53,11 +92,12 @@ class Recording:
     traces: Sequence[Trace]
     start_s: float = 0.0
     default_channel: str | None = None
-    pulses_s: Sequence[float] = ()
+    stimulation: Stimulation = Stimulation()
     events: Sequence[Event] = ()
     in_sweeps: bool = False
     warnings: Sequence[str] = ()
     sync: SyncSource | None = None  # as a session's rig named it
+    session: "StoredSession | None" = None  # for an analysis that repeats the live one, with its settings
 
     @property
     def duration_s(self) -> float:
@@ -118,7 +158,7 @@ class Recording:
                 f"In {self.path}, {name!r} could be {listing(repr(trace.name) for trace in matches)}. "
                 f"Choose one by its position: {listing(f'#{place}' for place in places)}."
             )
-        if not matches and name.lstrip().startswith("#") | (self.format == "session"):
+        if not matches and name.lstrip().startswith("#") | (self.session is not None):
             place = by_position([trace.name for trace in self.traces], name)
             return None if place is None else self.traces[place]
         return matches[0] if matches else None
@@ -131,8 +171,12 @@ def _folded(name: str) -> str:
     return " ".join(name.casefold().split()).replace("μ", "u")
 
 
+def are_sampled_together(*traces: Trace) -> bool:
+    return len({(trace.rate_hz, trace.count, tuple(trace.gaps)) for trace in traces}) <= 1
+
+
 def _mismatch(first: Trace, second: Trace) -> str | None:
-    if (first.rate_hz, first.count, list(first.gaps)) != (second.rate_hz, second.count, list(second.gaps)):
+    if not are_sampled_together(first, second):
         return f"they were not sampled together ({first.rate_hz:g} and {second.rate_hz:g} Hz)"
     if first.unit != second.unit and not {first.unit, second.unit} <= MICROVOLTS.keys():
         return f"their units are {first.unit or 'unknown'} and {second.unit or 'unknown'}"

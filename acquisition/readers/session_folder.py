@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.readers.recording import SIMULATED, Event, Recording, seconds_of
+from acquisition.readers.recording import SIMULATED, Event, Recording, Stimulation, seconds_of
 from acquisition.storage.damage import live_gaps
 from acquisition.storage.folder import StoredSession
 from drivers.stimuli import PulseTrain
@@ -33,11 +33,27 @@ def read_session(folder: Path) -> Recording:
         "session",
         traces,
         default_channel=site.record,
-        pulses_s=[event.time_s for event in found if event.label == "pulse"],
+        stimulation=_stimulation(session, found),
         events=found,
         warnings=warnings,
         sync=sync,
+        session=session,
     )
+
+
+def _stimulation(session: StoredSession, found: Sequence[Event]) -> Stimulation:
+    flowed = [given for given in session.history.stimuli.values() if given.counted is not None and given.end_s > 0]
+    return Stimulation(
+        pulse_times(found),
+        [(given.start_s, given.end_s) for given in flowed if isinstance(given.counted, PulseTrain)],
+        [(given.start_s, given.end_s) for given in flowed if not isinstance(given.counted, PulseTrain)],
+        session.placed_entries,
+    )
+
+
+def pulse_times(found: Sequence[Event]) -> list[float]:
+    """Among the ``journal_events``."""
+    return [event.time_s for event in found if event.label == "pulse"]
 
 
 def _as_recorded(entries: Sequence[events.Entry], trace: Trace) -> Trace:

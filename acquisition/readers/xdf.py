@@ -13,8 +13,8 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from acquisition.readers.matrix import Spool, opened, unpacked
-from acquisition.readers.recording import SIMULATED, Event, Recording, pieces, seconds_of
-from acquisition.readers.session_folder import journal_events
+from acquisition.readers.recording import SIMULATED, Event, Recording, Stimulation, pieces, seconds_of
+from acquisition.readers.session_folder import journal_events, pulse_times
 from acquisition.readers.xdf_streams import Stream
 from acquisition.storage.damage import Damage, Hole, holes_text
 from acquisition.storage.journal import decode
@@ -79,8 +79,7 @@ def read_xdf(path: Path) -> Recording:
         traces += [_shifted(trace, rate_hz, gaps) for trace in more]
     own = journal_events(journal, traces[0]) if is_own else []
     events = own + [event for stream in others for event in _markers(stream, clock)]
-    pulses_s = [event.time_s for event in own if event.label == "pulse"]
-    return Recording(path, "xdf", traces, pulses_s=pulses_s, events=events, warnings=warnings)
+    return Recording(path, "xdf", traces, stimulation=Stimulation(pulse_times(own)), events=events, warnings=warnings)
 
 
 def _is_own_journal(stream: Any) -> bool:
