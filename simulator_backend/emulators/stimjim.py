@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from simulator_backend.emulators import stimjim_output as output
 from simulator_backend.emulators import stimjim_text as text
-from simulator_backend.emulators.base import Emulator
-from simulator_backend.emulators.stimjim_output import Channels, Slot
+from simulator_backend.emulators.stimjim_base import StimJimBase
+from simulator_backend.emulators.stimjim_output import Slot
 
 _LINE_BYTES = 1000
 _SLOTS = 100
@@ -23,22 +23,19 @@ class _Timer:
     due_us: int
 
 
-class StimJimEmulator(Emulator):
+class StimJimEmulator(StimJimBase):
     """``current_offset`` is the DAC code of zero current. Without ``has_stop``, a stop is an invalid slot.
 
     What follows a write past the end of a buffer is unknown. Here the device goes ``deaf``, and plays on.
     """
 
     def __init__(self, *, sync_output: int | None = None, current_offset: int = 0, has_stop: bool = True) -> None:
-        super().__init__()
+        super().__init__(sync_output, current_offset)
         self.deaf = False
         self._current_offset, self._has_stop = current_offset, has_stop
-        self._channels = Channels(self.record, sync_output, current_offset)
         self._slots = [Slot() for _ in range(_SLOTS)]
         self._timers: dict[str, _Timer] = {}
-        self._triggers: dict[int, int] = {}
         self._unread: deque[int] = deque()
-        self._line = bytearray()
         self._busy: Iterator[int] | None = None
         self._busy_until_us = self._printing_until_us = 0
         self._print(text.banner(current_offset))
@@ -47,14 +44,10 @@ class StimJimEmulator(Emulator):
         self._unread.extend(data)
         self._run(self._channels.now_us)
 
-    def advance(self, to_s: float) -> None:
-        self._run(max(self._channels.now_us, int(to_s * 1e6 + 1e-3)))
-
     def trigger_edge(self, connector: int = 0) -> None:
-        """A rising edge on IN0 or IN1. One that comes during a pulse is lost."""
-        if connector in self._triggers and self._busy is None:
-            self._start("TU"[connector], self._triggers[connector])
-            self._run(self._channels.now_us)
+        """One that comes during a pulse is lost."""
+        if self._busy is None:
+            super().trigger_edge(connector)
 
     def _run(self, to_us: int) -> None:
         """A pulse holds up the timers, and a timer that is due holds up the commands."""
@@ -191,10 +184,5 @@ class StimJimEmulator(Emulator):
             self._print(_INVALID)
         elif connector not in (0, 1):
             self.deaf = True
-        elif number >= 0 and not as_marker:
-            self._triggers[connector] = number
-            self._print(f"Attaching interrupt to IN{connector} to run PulseTrain[{number}]")
         else:
-            self._triggers.pop(connector, None)
-            self._print(f"Detaching interrupt to IN{connector}")
-            self._print(f"Programming IN{connector} as output that indicates activity on output {connector}")
+            self._set_trigger(connector, number, as_marker)

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from simulator_backend.emulators.base import Emulator
-from simulator_backend.emulators.stimjim_output import Channels, Slot
+from simulator_backend.emulators.stimjim_base import StimJimBase
+from simulator_backend.emulators.stimjim_output import Slot
 
 _LINE_BYTES = 1023
 MAX_UA = 3333
@@ -58,24 +58,18 @@ def overruns_period(slot: Slot) -> bool:
     return sum(length_us for _, _, length_us in slot.stages) > slot.period_us
 
 
-class Rp2354b(Emulator):
+class Rp2354b(StimJimBase):
     grounds_between_pulses: bool
 
     def __init__(self, sync_output: int | None, current_offset: int) -> None:
-        super().__init__()
-        self._channels = Channels(self.record, sync_output, current_offset)
+        super().__init__(sync_output, current_offset)
         self._slots = [Slot(period_us=0, duration_us=0) for _ in range(INDEX.most + 1)]
-        self._triggers: dict[int, int] = {}
-        self._line = bytearray()
         self._playing: tuple[Slot, Iterator[int]] | None = None
         self._wakes_us = 0
         self._after_train: list[Callable[[], None]] = []
 
     @abstractmethod
     def _execute(self, line: str) -> None: ...
-
-    @abstractmethod
-    def _start(self, name: str, number: int) -> None: ...
 
     @abstractmethod
     def _report(self, slot: Slot) -> None:
@@ -91,17 +85,8 @@ class Rp2354b(Emulator):
                 self._execute(line.decode("latin-1").rstrip("\r"))
                 self._run(self._channels.now_us)
 
-    def advance(self, to_s: float) -> None:
-        self._run(max(self._channels.now_us, int(to_s * 1e6 + 1e-3)))
-
-    def trigger_edge(self, connector: int = 0) -> None:
-        """A rising edge on IN0 or IN1."""
-        if connector in self._triggers:
-            self._start("TU"[connector], self._triggers[connector])
-            self._run(self._channels.now_us)
-
-    def _print(self, text: str) -> None:
-        self._outgoing += text.encode("latin-1") + b"\r\n"
+    def _print(self, line: str) -> None:
+        self._outgoing += line.encode("latin-1") + b"\r\n"
 
     def _play(self, number: int) -> None:
         """From a copy, so that writing the slot leaves the train alone. It replaces any that is playing."""

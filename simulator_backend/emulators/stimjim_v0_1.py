@@ -111,10 +111,4 @@ class StimJimV01Emulator(board.Rp2354b):
     def _route(self, rest: str) -> None:
         whole = rest if rest.count(",") > 1 else f"{rest},0"
         connector, number, as_marker = numbers(whole, board.CHANNEL, _TRAIN, Field("trigger/sync", 0, 1))
-        if number >= 0 and not as_marker:
-            self._triggers[connector] = number
-            self._print(f"Attaching interrupt to IN{connector} to run PulseTrain[{number}]")
-        else:
-            self._triggers.pop(connector, None)
-            self._print(f"Detaching interrupt to IN{connector}")
-            self._print(f"Programming IN{connector} as output that indicates activity on output {connector}")
+        self._set_trigger(connector, number, bool(as_marker))
