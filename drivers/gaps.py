@@ -8,7 +8,7 @@ from itertools import pairwise, takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-CLOCK_ERROR = 1.2e-3  # by how much a sample clock may be off
+SAMPLE_CLOCK_ERROR = 1.2e-3  # by how much a sample clock may be off
 CLOCK_JUMP_S = 0.25
 _MOST_JITTER_S = 0.15  # a chunk that is later than this was held up
 _USUAL_JITTER_S, _LEAST_JITTER_S = 0.045, 0.025  # allowed for unseen, after few chunks and after many
@@ -101,7 +101,7 @@ class StampGaps:
         return min(run.first_s, run.last_s + self._drift_s(run.stop - run.start))
 
     def _drift_s(self, samples: int) -> float:
-        return CLOCK_ERROR * samples * self._period_s
+        return SAMPLE_CLOCK_ERROR * samples * self._period_s
 
     def _shift_s(self, run: _Run, final: bool) -> float | None:
         """By how much the lag moves for good at this run. None if it is too soon to tell."""
@@ -192,7 +192,7 @@ class StampGaps:
     def _is_exact(self, runs: list[_Run]) -> bool:
         """Stamps from the sample clock itself only ever skip whole samples."""
         steps = ((self._lag_s(run) - before.last_s) / self._period_s for before, run in pairwise(runs))
-        return all(step > -0.1 and abs(step - round(step)) < 0.05 + CLOCK_ERROR * step for step in steps)
+        return all(step > -0.1 and abs(step - round(step)) < 0.05 + SAMPLE_CLOCK_ERROR * step for step in steps)
 
     def _jitter_s(self, runs: list[_Run]) -> float:
         """How late a chunk can be by chance."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from drivers.amplifier import Block
 from drivers.arrivals import Arrivals
 from drivers.counter import CounterGaps
-from drivers.gaps import CLOCK_ERROR, Gap, StampGaps
+from drivers.gaps import SAMPLE_CLOCK_ERROR, Gap, StampGaps
 
 _DOUBT_S = 60.0  # after a jump, for how long the times of arrival stand in for the stamps
 _CLEAR_S = 0.02
@@ -79,7 +79,7 @@ class Losses:
         size_s, is_trusted = step.missing_s, step.sample > self._doubt_until
         if is_trusted and size_s > 0:
             lost = size_s * self._rate_hz
-            is_whole = abs(lost - round(lost)) < 0.05 + CLOCK_ERROR * lost
+            is_whole = abs(lost - round(lost)) < 0.05 + SAMPLE_CLOCK_ERROR * lost
             # Arrivals cannot show the loss of a sample or two. But only whole samples can be lost.
             if later_s >= size_s - error_s if is_whole or size_s > _CLEAR_S else later_s > size_s / 2:
                 return size_s

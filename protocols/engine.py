@@ -164,6 +164,8 @@ class Engine:
                 return self._feed.now_s() - asked_s
             case steps.Report():
                 self._timeline.emit(events.Reported(step.name, dict(step.values)))
+            case steps.WarnOnce():
+                self._warn_once(step.text, step.alarm)
             case steps.Warn():
                 self._timeline.emit(events.Warned(step.text, step.alarm))
             case _:
@@ -252,10 +254,10 @@ class Engine:
         duration_s = self._feed.now_s() - played.began_s
         return steps.Delivery(played.number, played.stimulus, played.outcome in COMPLETE, duration_s, played.began_s)
 
-    def _warn_once(self, text: str) -> None:
+    def _warn_once(self, text: str, alarm: bool = False) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            self._timeline.emit(events.Warned(text))
+            self._timeline.emit(events.Warned(text, alarm))
 
     def _watching(self) -> Watcher:
         if self._watcher is None:

@@ -27,6 +27,9 @@ _IN_A_ROW = 3
 _MENDED = 50.0
 _SEIZURE_S = 120.0  # how long an after-discharge may outlast its train
 
+_Span = tuple[int, int]
+_Stimulated = tuple[int, float, int | None]  # first and stop sample, and a train's number
+
 
 @dataclass(frozen=True)
 class Bar:
@@ -64,17 +67,32 @@ def bars_after(happened: Iterable[events.Event]) -> list[Bar]:
     return bars
 
 
+def _unstimulated(
+    stimuli: Sequence[_Stimulated], start: int, count: int, passed: int = 0
+) -> Iterator[tuple[_Span, int]]:
+    """The spans from ``start`` on that can be read, each with the number of stimuli before it."""
+    for place, (first, stop, _) in enumerate(stimuli[passed:], passed):
+        yield (start, max(start, min(first, count))), place
+        if stop > count:
+            return
+        start = max(start, int(stop))
+    yield (start, max(start, count)), len(stimuli)
+
+
 def quiet_signal(trace: Trace, entries: Sequence[events.Entry]) -> Floats:
     """Of a stored part: what lay between the stimuli, in the minutes before the last of them."""
-    starts = [entry for entry in entries if isinstance(entry.event, events.StimulusStarted)]
-    start, pieces = max(0, starts[-1].sample - round(_BASELINE_S * trace.rate_hz)), [np.zeros(0)]
+    stimuli: list[_Stimulated] = [(0, 0, None)]  # for the end of a stimulus that never started
+    before = round(_BEFORE_STIMULUS_S * trace.rate_hz)
     for entry in entries:
-        if isinstance(entry.event, events.StimulusEnded):
-            start = max(start, entry.sample + round((_AFTER_STIMULUS_S + entry.event.late_s) * trace.rate_hz))
-        elif isinstance(entry.event, events.StimulusStarted):
-            stop = min(entry.sample - round(_BEFORE_STIMULUS_S * trace.rate_hz), trace.count)
-            pieces += [trace.read(start, stop)] if start < stop else []
-    return np.concatenate(pieces)
+        if isinstance(entry.event, events.StimulusStarted):
+            stimuli.append((entry.sample - before, entry.sample, None))
+        elif isinstance(entry.event, events.StimulusEnded):
+            stop = entry.sample + round((_AFTER_STIMULUS_S + entry.event.late_s) * trace.rate_hz)
+            stimuli[-1] = (stimuli[-1][0], max(stimuli[-1][1], stop), None)
+    last = stimuli[-1][0]
+    start = max(0, last + before - round(_BASELINE_S * trace.rate_hz))
+    spans = [span for span, _ in _unstimulated(stimuli, start, min(last, trace.count)) if span[0] < span[1]]
+    return np.concatenate([np.zeros(0), *(trace.read(*span) for span in spans)])
 
 
 def _could_be_one_channel(earlier: Floats, now: Floats) -> bool:
@@ -104,7 +122,7 @@ class Interlock:
         self._happened = [entry.event for entry in carried.done.entries]
         self._bars = bars_after(self._happened)
         self._channels: dict[str, _Channel] = {}
-        self._stimuli: list[tuple[int, float, int | None]] = []  # first and stop sample, and a train's number
+        self._stimuli: list[_Stimulated] = []
         self._last: PulseTrain | None = None
         self._ending: tuple[int, int | None] | None = None  # at the latest, of a stimulus that is not yet passed
         self._looked = 0
@@ -221,7 +239,7 @@ class Interlock:
         feed = self._feed
         start, trace = max(0, feed.count - round(_BASELINE_S * feed.rate_hz)), feed.trace(site.record)
         passed = sum(stop <= start for _, stop, _ in self._stimuli)
-        pieces = [trace.read(*span) for span, _ in self._unstimulated(start, passed)]
+        pieces = [trace.read(*span) for span, _ in _unstimulated(self._stimuli, start, feed.count, passed)]
         own, quiet = np.concatenate(pieces), self._quiet.get(site.record)
         if start or quiet is None or not _could_be_one_channel(quiet, own):
             return _Channel(site, SeizureWatch(feed.rate_hz, own, self._mains_hz), start, passed)
@@ -230,16 +248,6 @@ class Interlock:
         watch.feed(quiet)
         watch.join(after_train=False)
         return _Channel(site, watch, start, passed)
-
-    def _unstimulated(self, start: int, passed: int) -> Iterator[tuple[tuple[int, int], int]]:
-        """The spans from ``start`` on that can be read, each with the number of stimuli before it."""
-        count = self._feed.count
-        for place, (first, stop, _) in enumerate(self._stimuli[passed:], passed):
-            yield (start, max(start, min(first, count))), place
-            if stop > count:
-                return
-            start = max(start, int(stop))
-        yield (start, max(start, count)), len(self._stimuli)
 
     def _look(self) -> None:
         if self._timeline.control.lifts:
@@ -257,7 +265,7 @@ class Interlock:
         self._looked = self._feed.count
         for record, channel in self._channels.items():
             trace = self._feed.trace(record)
-            for span, before in self._unstimulated(channel.cursor, channel.stimuli):
+            for span, before in _unstimulated(self._stimuli, channel.cursor, self._feed.count, channel.stimuli):
                 if before > channel.stimuli:
                     channel.watch.join(after_train=self._stimuli[before - 1][2] is not None)
                 channel.cursor, channel.stimuli, known = span[1], before, channel.watch.after_discharges

@@ -183,6 +183,11 @@ class Warn:
     alarm: bool = False
 
 
+@dataclass(frozen=True)
+class WarnOnce(Warn):
+    """Passed over if the session has had this text."""
+
+
 class NoResponse(StimloopError):
     """Raised by a plan: ends the session as ``no_response``."""
 

@@ -18,7 +18,7 @@ from analysis.ringing import Ringing
 from protocols.events import TrainMeasured
 from protocols.plans.probing import Probing, Tally
 from protocols.plans.ramp_trains import RampTrains
-from protocols.steps import Deliver, NoResponse, Steps, Wait, Warn
+from protocols.steps import Deliver, NoResponse, Steps, Wait, WarnOnce
 from protocols.weakening import STRONGEST, WEAKEST
 
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
@@ -116,7 +116,6 @@ class Trial:
     def __init__(self, protocol: Probing, rng: np.random.Generator, trains: RampTrains) -> None:
         self._protocol, self._rng, self._trains = protocol, rng, trains
         self._tally, self._spare = Tally(_UNJUDGED_TRAINS), _MORE_TRAINS
-        self._told: set[str] = set()
         self.doubts: dict[str, list[float]] = defaultdict(list)  # the currents that a control did not bear out
         self._plain_doubts: Counter[str] = Counter()
         self._seen: dict[str, list[_Seen]] = defaultdict(list)
@@ -136,7 +135,7 @@ class Trial:
                 return first.outcome(is_response=_agree(earlier, first))
             self._spare = max(0, self._spare - 1)
         if first.measured.weaker is None:
-            yield from self._tell(
+            yield WarnOnce(
                 f"{intensity_ua:g} µA seems to respond, but is not kept: the stimulator makes no train that is weak "
                 "enough to be its control. Use a finer range of current."
             )
@@ -146,7 +145,7 @@ class Trial:
         filters = control.measured.filters or ()
         ringing = learn_ringing(first.profile, control.profile, first.bridged_s, filters, _ringing_of(first))
         if ringing.modes:
-            yield from self._tell(_RINGS)
+            yield WarnOnce(_RINGS)
         yield shift
         second = yield from self._judged(confirm, ringing if ringing.modes else None)
         if (ringing.modes or not first.result.judged) and second.result.responds and self._spare:
@@ -166,11 +165,11 @@ class Trial:
             share, control = yield from self._share(first, ordinary, control, with_slope=True)
             is_response = share.is_sure
         if not is_response and (proportional := self._proportional(first, second)):
-            yield from self._tell(_PROPORTIONAL)
+            yield WarnOnce(_PROPORTIONAL)
             is_response, (share, control) = True, proportional
         if not is_response:
             self._count_doubt(site, second)
-            yield from self._tell(
+            yield WarnOnce(
                 "A step seemed to respond, but its control did not show that this is more than an artefact, which "
                 "is in proportion to the current. The step was not kept. Check the sender's filters, and the trim."
             )
@@ -261,10 +260,5 @@ class Trial:
                 seen = _Seen(step, given.train.intensity_ua, measured)
                 self._seen[step.site] += [seen] * (measured.profile is not None)
                 if measured.result.responds and not seen.result.responds:
-                    yield from self._tell(_QUIETER)
+                    yield WarnOnce(_QUIETER)
                 return seen
-
-    def _tell(self, text: str) -> Steps[None]:
-        if text not in self._told:
-            self._told.add(text)
-            yield Warn(text)

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from analysis.pulses import CLOCK_ERROR
 from drivers.counter import CounterGaps
-from drivers.gaps import Gap, StampGaps
+from drivers.gaps import SAMPLE_CLOCK_ERROR, Gap, StampGaps
 from drivers.units import voltage_unit
 
 RATE_HZ = 1000.0
@@ -83,3 +84,8 @@ def test_a_float32_counter_that_has_run_out_of_digits_is_no_loss():
 )
 def test_units_as_amplifiers_spell_them(unit, spellings):
     assert {voltage_unit(spelling) for spelling in spellings} == {unit}
+
+
+def test_pulses_are_found_on_every_sample_clock_that_is_accepted():
+    """The two packages may not import each other, so each has its own figure."""
+    assert CLOCK_ERROR >= SAMPLE_CLOCK_ERROR
