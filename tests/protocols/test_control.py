@@ -1,7 +1,6 @@
 """The ramp's control, and filters in which an artefact rings. benchmarks/filtered_ramps.py has many seeds."""
 
 import json
-import os
 import shutil
 from dataclasses import replace
 
@@ -79,7 +78,6 @@ def test_behind_a_notch_the_session_is_as_without_and_can_be_continued_and_analy
 
     first = conduct(session, stop_once_kept)
     assert first.results["trains"][0]["responds"] and kept_ua(first) == kept_ua(plain)
-    os.utime(session.folder / "recording.xdf", (0, 0))
     second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / "second"))
     for row, unfiltered in zip(second.rows("measure"), plain.rows("measure"), strict=True):
         assert row["w"] == pytest.approx(unfiltered["w"], rel=0.35) and not row["warnings"]

@@ -1,7 +1,6 @@
 """The protocols of direct current, judged from the emulator's record of current where that can be."""
 
 import itertools
-import os
 import re
 
 import numpy as np
@@ -16,20 +15,11 @@ from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import Deliver, Measure, Wait, events
 from tests.helpers import kainate
 from tests.helpers.dry_runs import conduct, prepare, rehearse
+from tests.helpers.small_settings import SHORT
 
-# A discharge nearly always, so that short windows tell.
-BUSY = {"rig.brain.kainate.gap_scale_s": 0.5, "rig.brain.kainate.event_scale_s": 1.5, "rig.simulation.recovery_s": 0.5}
-BRIEF = BUSY | {"protocol.baseline_s": 12, "protocol.epoch_s": 1}
 # Long enough between discharges to measure the background.
 QUIET = {"rig.simulation.recovery_s": 0.5, "rig.simulation.rate_hz": 500, "protocol.epoch_s": 1}
 QUIET |= {"protocol.baseline_s": 80, "protocol.epochs": 2, "protocol.interval_s": 25, "protocol.post_s": 48}
-SHORT = {
-    "dc-polarity": BRIEF
-    | {"protocol.epochs": 2, "protocol.rest_s": 6, "protocol.window_s": 3, "protocol.washout_s": 6},
-    "dc-cathodal": BRIEF | {"protocol.epochs": 3, "protocol.interval_s": 7, "protocol.post_s": 12},
-    "dc-responsive": BRIEF
-    | {"protocol.duration_s": 50, "protocol.refractory_s": 5, "protocol.window_s": 3, "protocol.post_s": 6},
-}
 
 
 def short(kind, seed=0, **settings):
@@ -189,7 +179,6 @@ def test_a_session_continues_from_any_step_with_nothing_given_or_measured_twice(
     for step in marks[2:-8:6]:
         session, count = prepare(kind, "sim-kainate", tmp_path / f"{step}", **settings), iter(range(10_000))
         first = conduct(session, lambda _, s=session, n=count, at=step: next(n) == at and s.control.abort())
-        os.utime(session.folder / "recording.xdf", (0, 0))  # or it would be watched, in case it is still running
         second = conduct(Session(load_continuation(session.folder, None, {}), tmp_path / f"{step}-on"))
         results, given = second.results, signs(first) + signs(second)
         assert results["status"] == "completed" and not any("flat" in text for text in results["warnings"])

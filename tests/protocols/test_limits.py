@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acquisition.config.experiment import load_experiment
-from acquisition.config.settings_files import PRESETS
 from acquisition.live.session import check
 from drivers import DirectCurrent, InputError, PulseTrain, StimulusRefused
 from protocols import Deliver, Wait
@@ -13,6 +12,7 @@ from protocols.dose import Ledger, at_most
 from protocols.limits import LimitSettings, Past, SiteLimits, require_within
 from protocols.sites import ELECTRODES, Electrode
 from tests.helpers.dry_runs import rehearse
+from tests.helpers.small_settings import rig_with
 
 WIRE = ELECTRODES["kainate-twisted-wire"]  # a disc of 125 µm: 1.227e-4 cm²
 LARGE = Electrode(area_mm2=500, material="platinum")
@@ -23,12 +23,6 @@ def margins(stimulus, past=None, electrode=WIRE, is_human=False, **settings):
     return SiteLimits("CA1", electrode, LimitSettings(allow_dc=True, **settings), is_human).margins(
         stimulus, past or Past()
     )
-
-
-def rig_with(tmp_path, text, preset="sim-mouse"):
-    path = tmp_path / "rig.toml"
-    path.write_text((PRESETS / "rigs" / f"{preset}.toml").read_text("utf-8") + text, "utf-8")
-    return path
 
 
 def test_the_measures_of_a_train():

@@ -11,7 +11,7 @@ from protocols import Deliver, Wait
 from protocols.dose import Ledger
 from tests.helpers.command import invoke, sets
 from tests.helpers.dry_runs import conduct, prepare, rehearse
-from tests.protocols.test_limits import rig_with
+from tests.helpers.small_settings import rig_with
 
 LONG = {"intensity_ua": 900, "phase_us": 800, "frequency_hz": 10, "trains": 10, "pulses": 5000}
 

@@ -11,7 +11,7 @@ from acquisition.storage.folder import StoredSession
 from drivers import DirectCurrent, PulseTrain, StimulusRefused
 from protocols import Ask, Deliver, Measure, Observe, Report, Wait, Warn
 from tests.helpers.dry_runs import conduct, prepare
-from tests.protocols.test_limits import rig_with
+from tests.helpers.small_settings import rig_with
 
 LOOP = []
 LOOP.append(LOOP)

@@ -9,8 +9,7 @@ from protocols import events
 from tests.helpers.dry_runs import conduct, prepare
 from tests.helpers.export_readers import FORMATS, exported, first_sample_s, only, read_back, table
 from tests.helpers.export_validators import nwb_violations
-
-SHORT_DC = {"baseline_s": 40, "epoch_s": 2, "epochs": 1, "sham_epochs": 1, "rest_s": 12, "washout_s": 0}
+from tests.helpers.small_settings import SHORT_DC
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from acquisition.in_silico.sweep import run_sweep
 from acquisition.in_silico.sweep_file import load_sweep
 from acquisition.in_silico.sweep_folder import SweepFolder
 from acquisition.support.workers import Workers
-from tests.acquisition.in_silico.test_sweep import SWEEP
+from tests.helpers.small_settings import SWEEP
 
 distributed = pytest.importorskip("distributed")
 

@@ -12,20 +12,7 @@ from acquisition.in_silico import sweep as running
 from acquisition.in_silico.sweep_file import load_sweep
 from acquisition.in_silico.sweep_tables import findings
 from tests.helpers.dry_runs import rehearse
-
-SWEEP = """\
-protocol = "nnei"
-rig = "sim-mouse"
-seeds = 2
-compare = "rig.brain.excitability"
-[set]
-protocol.intensity_ua = 1.4
-protocol.baseline_s = 2
-protocol.rest_s = 1
-[grid]
-protocol.trains = [1, 4]
-rig.brain.excitability = ["low", "high"]
-"""
+from tests.helpers.small_settings import SWEEP
 
 
 def sweep(folder, text=SWEEP, *more):

@@ -19,7 +19,7 @@ from protocols.plans.dc_summary import MEASURES
 from tests.helpers.dry_runs import conduct, prepare
 from tests.helpers.kainate import chewing, simulated
 from tests.helpers.signals import rodent_lfp
-from tests.protocols.test_dc import SHORT
+from tests.helpers.small_settings import SHORT
 
 
 def analyze(*arguments):

@@ -11,9 +11,9 @@ from acquisition.report.methods import methods
 from acquisition.storage.folder import StoredSession
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import events
-from tests.acquisition.export.test_protocols import SHORT_DC
 from tests.helpers.dry_runs import conduct, prepare
 from tests.helpers.made_up_sessions import MOUSE, delivery, made_up, noise
+from tests.helpers.small_settings import SHORT_DC
 
 QUICK = {"protocol__baseline_s": 1, "protocol__rest_s": 1}
 MARKUP = '<script>alert("x")</script><!-- $\\frac{ & {{ 7*7 }}\x01'
