@@ -33,7 +33,7 @@ _STEADY_PER_S = 1.5  # a slower decay is mains
 
 
 @dataclass(frozen=True)
-class Mode:
+class Resonance:
     frequency_hz: float
     decay_per_s: float
 
@@ -54,23 +54,23 @@ class Ringing:
     It ``is_guessed`` if it was learnt from the judged train itself, for want of a control.
     """
 
-    modes: tuple[Mode, ...] = ()
+    modes: tuple[Resonance, ...] = ()
     start_s: float = 0.0
     is_guessed: bool = False
 
 
-def waves(modes: Sequence[Mode], times_s: Floats) -> Floats:
+def waves(modes: Sequence[Resonance], times_s: Floats) -> Floats:
     """Two columns for each mode."""
     poles = np.array([complex(-mode.decay_per_s, 2 * math.pi * mode.frequency_hz) for mode in modes])
     courses = np.exp(np.outer(times_s, poles))
     return np.hstack([courses.real, courses.imag])
 
 
-def hum(modes: Sequence[Mode], times_s: Floats, harmonics: int = 1) -> Floats:
+def hum(modes: Sequence[Resonance], times_s: Floats, harmonics: int = 1) -> Floats:
     """Columns for mains at both grids, unless a notch has taken it out."""
     notches_hz = [mode.frequency_hz for mode in modes if mode.damping < _SWINGING]
     lines_hz = [hz * order for hz in GRIDS_HZ for order in range(1, harmonics + 1) if np.ptp(times_s) > 3 / hz]
-    return waves([Mode(hz, 0.0) for hz in lines_hz if all(abs(hz - each) > 4 for each in notches_hz)], times_s)
+    return waves([Resonance(hz, 0.0) for hz in lines_hz if all(abs(hz - each) > 4 for each in notches_hz)], times_s)
 
 
 def _slow(times_s: Floats) -> Floats:
@@ -118,7 +118,7 @@ class _Fit:
     def left(self, logs: Floats) -> Floats:
         return left_by(self._without_slow(waves(_modes_of(logs), self._since_s)), self.fast)
 
-    def fitted(self, modes: Sequence[Mode]) -> Floats:
+    def fitted(self, modes: Sequence[Resonance]) -> Floats:
         columns = waves(modes, self._since_s)
         result: Floats = columns @ np.linalg.lstsq(self._without_slow(columns), self.fast, rcond=1e-9)[0]
         return result
@@ -158,18 +158,18 @@ def _blanked(rate_hz: float) -> int:
     return max(1, round(_BLANKED_S * rate_hz))
 
 
-def _logs_of(modes: Sequence[Mode]) -> Floats:
+def _logs_of(modes: Sequence[Resonance]) -> Floats:
     return np.log([(mode.natural_hz, mode.damping) for mode in modes]).reshape(-1, 2)
 
 
-def _modes_of(logs: Floats) -> tuple[Mode, ...]:
+def _modes_of(logs: Floats) -> tuple[Resonance, ...]:
     return tuple(
-        Mode(float(hz * math.sqrt(1 - damping**2)), float(2 * math.pi * hz * damping))
+        Resonance(float(hz * math.sqrt(1 - damping**2)), float(2 * math.pi * hz * damping))
         for hz, damping in np.exp(logs).reshape(-1, 2)
     )
 
 
-def find_modes(profile: Profile) -> tuple[Mode, ...]:
+def find_modes(profile: Profile) -> tuple[Resonance, ...]:
     """Add the mode that explains most, for as long as it stands clear of the noise."""
     fit, rate_hz = _Fit(profile, profile.start), profile.rate_hz
     fastest_hz = 0.48 * rate_hz if _ALIASING * rate_hz < _FASTEST_HZ else _FASTEST_HZ
@@ -216,11 +216,11 @@ def polished(profile: Profile, ringing: Ringing) -> Ringing:
 
 
 def filter_modes(
-    modes: Sequence[Mode], notches_hz: Sequence[float], *, is_smeared: bool, rate_hz: float = math.inf
-) -> tuple[Mode, ...]:
+    modes: Sequence[Resonance], notches_hz: Sequence[float], *, is_smeared: bool, rate_hz: float = math.inf
+) -> tuple[Resonance, ...]:
     """Tissue that is driven hard gives damped waves too. Only a low-pass, which smears, makes them of an artefact."""
 
-    def is_notch(mode: Mode) -> bool:
+    def is_notch(mode: Resonance) -> bool:
         """One that the spectrum has not shown must be narrow, and on a line of the mains."""
         is_on_a_line = any(abs(mode.natural_hz - order * hz) < 0.04 * hz for hz in GRIDS_HZ for order in (1, 2, 3))
         is_found = any(abs(mode.natural_hz / hz - 1) < 0.15 for hz in notches_hz)

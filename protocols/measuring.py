@@ -20,8 +20,8 @@ from protocols.events import COMPLETE, TrainMeasured
 from protocols.feed import MEMORY_S, Feed, Trace
 from protocols.gate import Played
 from protocols.history import History
+from protocols.microvolts import in_microvolts
 from protocols.placing import Placed, SyncSource, place
-from protocols.sizes import in_microvolts
 from protocols.steps import Measure
 from protocols.timeline import Timeline
 
@@ -83,7 +83,7 @@ def judge_behind(
     )
 
 
-class Ringings:
+class RingingBySite:
     """What controls have found. Sites share an amplifier, so one with none of its own takes the latest."""
 
     def __init__(self) -> None:
@@ -107,7 +107,7 @@ class Measurer:
         earlier: History,
     ) -> None:
         self._timeline, self._listening, self._weaker = timeline, listening, weaker
-        self._ringings = Ringings()
+        self._ringings = RingingBySite()
         for given in earlier.flowed():
             if given.measured and given.measured.profile:  # a ramp's train, whose ringing came from a control
                 self._ringings.at(given.intended.site, given.measured.ringing)

@@ -9,7 +9,7 @@ from acquisition.export.csv_files import write_tables
 from acquisition.export.edf import write_edf
 from acquisition.export.metadata import Ask, gather
 from acquisition.export.samples import Advance, Samples
-from acquisition.export.source import Source
+from acquisition.export.source import ExportSource
 from acquisition.readers.library_errors import INSTALL
 from acquisition.storage.folder import StoredSession
 from acquisition.support.files import require_free, writing
@@ -55,7 +55,7 @@ def export(
     if to == "nwb":
         _require_pynwb()
     metadata = gather(session, to, given or {}, ask)
-    source = Source(session, metadata, Samples(session, metadata, advance))
+    source = ExportSource(session, metadata, Samples(session, metadata, advance))
     if to == "nwb":
         from acquisition.export.nwb import write_nwb
 
@@ -74,7 +74,7 @@ def _require_pynwb() -> None:
         raise InputError(f"Writing NWB needs the package pynwb. Install it with: {INSTALL}") from error
 
 
-def _shortcomings(source: Source) -> list[str]:
+def _shortcomings(source: ExportSource) -> list[str]:
     session, notes = source.session, list(source.session.damage_warnings)
     if session.history.finished is None:
         notes.append(f"The session has no end. Unless it is still running, use: stimloop recover {session.folder}")

@@ -14,9 +14,9 @@ from acquisition.export.bids_tables import (
     write_tsv,
 )
 from acquisition.export.brainvision import write_brainvision
+from acquisition.export.destination import creating
 from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT
-from acquisition.export.source import Source
-from acquisition.export.staging import staged
+from acquisition.export.source import ExportSource
 from acquisition.export.text import ascii_line, distinct
 from acquisition.support.files import is_taken, replace_text, require_free, writing
 from drivers.errors import InputError
@@ -47,7 +47,7 @@ it is simulated. BIDS has no channel type for local field potentials, so channel
 """
 
 
-def write_bids(source: Source, root: Path) -> Path:
+def write_bids(source: ExportSource, root: Path) -> Path:
     source.samples.require_fillable("BIDS")
     label = source.metadata.session_label
     label = f"{source.manifest.started:%Y%m%dT%H%M%S}" if label is None else label
@@ -58,13 +58,13 @@ def write_bids(source: Source, root: Path) -> Path:
             raise InputError(f"{root} is neither empty nor a BIDS dataset. Choose another --out.")
         participants = participants_with(root, entities[0], source.metadata.subject)
         if not is_taken(root):
-            with staged(root, most_bytes) as made:
+            with creating(root, most_bytes) as made:
                 _write_recording(source, made.joinpath(*entities), "_".join(entities))
                 _write_dataset(source, made, participants or "")
             return root
         folder = root.joinpath(*entities)
         require_free(folder, "If this is another session, name it with --set session=LABEL.")
-        with staged(folder, most_bytes) as made:
+        with creating(folder, most_bytes) as made:
             _write_recording(source, made, "_".join(entities))
         if participants:
             replace_text(root / "participants.tsv", participants)
@@ -75,14 +75,14 @@ def _label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", ascii_line(text))[:40]
 
 
-def _subject_label(source: Source) -> str:
+def _subject_label(source: ExportSource) -> str:
     name = source.metadata.subject.id
     if label := _label(name.removeprefix("sub-")):
         return label
     raise InputError(f"A BIDS label needs Latin letters or digits, and {name!r} has none. Add --set subject.id=NAME.")
 
 
-def _write_dataset(source: Source, root: Path, participants: str) -> None:
+def _write_dataset(source: ExportSource, root: Path, participants: str) -> None:
     description = {
         "Name": root.name,
         "BIDSVersion": BIDS_VERSION,
@@ -95,7 +95,7 @@ def _write_dataset(source: Source, root: Path, participants: str) -> None:
     (root / "README").write_text(_README, encoding="utf-8", newline="\n")
 
 
-def _write_recording(source: Source, session_folder: Path, prefix: str) -> None:
+def _write_recording(source: ExportSource, session_folder: Path, prefix: str) -> None:
     folder, stem = session_folder / "ieeg", f"{prefix}_task-{_label(source.results['protocol'])}"
     folder.mkdir(parents=True)
     # The names in the signal's file must be those of the table, where they are guarded against spreadsheets.
@@ -121,7 +121,7 @@ def _write_recording(source: Source, session_folder: Path, prefix: str) -> None:
     write_tsv(session_folder / f"{prefix}_scans.tsv", list(scan), [scan])
 
 
-def _sidecar(source: Source) -> Row:
+def _sidecar(source: ExportSource) -> Row:
     samples, subject, amplifier = source.samples, source.metadata.subject, source.manifest.rig["amplifier"]
     found_hz = {row["mains_hz"] for row in source.results["trains"] if row["mains_hz"]}
     nominal_hz = {round(each) for each in found_hz}
@@ -147,7 +147,7 @@ def _sidecar(source: Source) -> Row:
     return sidecar | {key: value for key, value in extra.items() if value != ""}
 
 
-def _channels(source: Source, names: list[str]) -> Iterator[Row]:
+def _channels(source: ExportSource, names: list[str]) -> Iterator[Row]:
     for name, channel in zip(names, source.samples.channels, strict=True):
         yield {
             "name": name,
@@ -159,7 +159,7 @@ def _channels(source: Source, names: list[str]) -> Iterator[Row]:
         }
 
 
-def _electrodes(source: Source, names: list[str]) -> list[Row]:
+def _electrodes(source: ExportSource, names: list[str]) -> list[Row]:
     """A rig describes the contacts that stimulate. It does not say that they are the ones that record."""
     channels = zip(names, source.samples.channels, strict=True)
     rows: dict[str, Row] = {name: {"name": name} for name, channel in channels if channel.location}
@@ -169,7 +169,7 @@ def _electrodes(source: Source, names: list[str]) -> list[Row]:
     return list(rows.values())
 
 
-def _events(source: Source) -> Iterator[Row]:
+def _events(source: ExportSource) -> Iterator[Row]:
     for event in source.events:
         row: Row = {"onset": source.seconds(event), "duration": event.duration_s, "sample": event.slot}
         is_timed = event.kind in ("pulse", "direct_current")

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.export.source import Source
+from acquisition.export.source import ExportSource
 from acquisition.export.text import one_line
 
 _EXACT_INTEGERS = 2**24
 
 
-def write_brainvision(source: Source, folder: Path, stem: str, names: list[str]) -> None:
+def write_brainvision(source: ExportSource, folder: Path, stem: str, names: list[str]) -> None:
     samples = source.samples
     with (folder / f"{stem}.eeg").open("wb") as file, np.errstate(over="ignore"):
         for block in samples.filled_blocks():

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.export.events import COLUMNS, Event
+from acquisition.export.destination import creating
+from acquisition.export.events import COLUMNS, ExportedEvent
 from acquisition.export.result_tables import result_tables
 from acquisition.export.samples import Samples
-from acquisition.export.source import Source
-from acquisition.export.staging import staged
+from acquisition.export.source import ExportSource
 from acquisition.export.text import ascii_line, distinct
 from acquisition.support.csv_table import cell_text, write_csv
 from protocols.history import Row
@@ -22,7 +22,7 @@ _SPREADSHEET_ROWS = 1_048_576
 _TIME_LETTERS = 16
 
 
-def write_tables(source: Source, folder: Path, *, signal: bool) -> Path:
+def write_tables(source: ExportSource, folder: Path, *, signal: bool) -> Path:
     samples, manifest, tables = source.samples, source.manifest, result_tables(source.results)
     about = {"started": manifest.started.isoformat(), "subject": source.metadata.subject.model_dump()}
     tables["summary"] = [about | tables["summary"][0] | {"methods": source.methods}]
@@ -30,7 +30,7 @@ def write_tables(source: Source, folder: Path, *, signal: bool) -> Path:
     file_names = distinct([*_OWN_TABLES, *names], 60, str.casefold)[len(_OWN_TABLES) :]
     value_letters = 3 * samples.stream.dtype.itemsize + 2 if (samples.scales == 1).all() else 26
     most_bytes = signal * samples.count * (_TIME_LETTERS + value_letters * len(samples.channels))
-    with staged(folder, most_bytes) as made:
+    with creating(folder, most_bytes) as made:
         made.mkdir()
         for name, rows in zip(file_names, tables.values(), strict=True):
             write_csv(made / f"{name}.csv", rows)
@@ -48,7 +48,7 @@ def write_tables(source: Source, folder: Path, *, signal: bool) -> Path:
     return folder
 
 
-def _rows(source: Source, events: Iterable[Event]) -> Iterator[Row]:
+def _rows(source: ExportSource, events: Iterable[ExportedEvent]) -> Iterator[Row]:
     for event in events:
         times = {"onset_s": source.seconds(event), "duration_s": event.duration_s}
         row = times | {"kind": event.kind, "text": event.text} | event.stimulation()

@@ -11,7 +11,7 @@ from drivers.errors import InputError
 
 
 @contextlib.contextmanager
-def staged(path: Path, most_bytes: float) -> Iterator[Path]:
+def creating(path: Path, most_bytes: float) -> Iterator[Path]:
     """Gives a hidden path at which to make the file or the folder. It becomes ``path`` if all goes well."""
     with writing(path):
         require_free(path)
@@ -24,14 +24,14 @@ def staged(path: Path, most_bytes: float) -> Iterator[Path]:
         path = path.resolve()
         # An empty folder that exists is filled, not replaced: a shell may be standing in it.
         home = next(folder for folder in (path, *path.parents) if folder.exists())
-        stage = home / f".stimloop-{uuid.uuid4().hex[:8]}.partial"
-        stage.mkdir()
+        hidden = home / f".stimloop-{uuid.uuid4().hex[:8]}.partial"
+        hidden.mkdir()
         try:
-            yield (made := stage / path.name)
+            yield (made := hidden / path.name)
             moves = [(each, path / each.name) for each in made.iterdir()] if home == path else [(made, path)]
             path.parent.mkdir(parents=True, exist_ok=True)
             for old, new in moves:
                 require_free(new)
                 old.rename(new)
         finally:
-            shutil.rmtree(stage, ignore_errors=True)
+            shutil.rmtree(hidden, ignore_errors=True)

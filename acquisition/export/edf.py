@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.export.events import Event
+from acquisition.export.destination import creating
+from acquisition.export.events import ExportedEvent
 from acquisition.export.samples import Samples
-from acquisition.export.source import Source
-from acquisition.export.staging import staged
+from acquisition.export.source import ExportSource
 from acquisition.export.text import ascii_line, distinct, one_line
 from drivers.channels import is_trigger
 from drivers.errors import InputError, listing
@@ -26,7 +26,7 @@ _MOST_CHANNELS = 9998
 _MOST_LETTERS = 200  # every record is as wide as the fullest, so one long note would swell the whole file
 
 
-def write_edf(source: Source, path: Path) -> Path:
+def write_edf(source: ExportSource, path: Path) -> Path:
     samples = source.samples
     samples.require_fillable("EDF")
     if len(samples.channels) > _MOST_CHANNELS:
@@ -37,7 +37,7 @@ def write_edf(source: Source, path: Path) -> Path:
     width = len(_stamp(records, record_s)) + max(map(len, notes.values()), default=0)
     width += width % 2
     ranges = _ranges(samples)
-    with staged(path, records * (2 * rows * len(ranges) + width)) as made, made.open("wb") as file:
+    with creating(path, records * (2 * rows * len(ranges) + width)) as made, made.open("wb") as file:
         file.write(_header(source, ranges, records, record_s, [rows] * len(ranges) + [width // 2]))
         for number, record in enumerate(_records(samples, ranges, rows)):
             file.write(record.tobytes())
@@ -119,10 +119,10 @@ def _stamp(record: int, record_s: Decimal) -> bytes:
     return f"+{record * record_s:f}\x14\x14\0".encode()
 
 
-def _annotations(source: Source, rows: int, record_s: Decimal, records: int) -> dict[int, bytearray]:
+def _annotations(source: ExportSource, rows: int, record_s: Decimal, records: int) -> dict[int, bytearray]:
     """Of each record that has any."""
     slot_s, slots = float(record_s) / rows, source.samples.slots
-    padding = [Event(slots, (records * rows - slots) * slot_s, "gap")] if slots % rows else []
+    padding = [ExportedEvent(slots, (records * rows - slots) * slot_s, "gap")] if slots % rows else []
     notes: dict[int, bytearray] = defaultdict(bytearray)
     for event in [*source.events, *padding]:
         if event.kind == "mark":  # a reader drops one that was typed after the last sample arrived
@@ -136,11 +136,13 @@ def _annotations(source: Source, rows: int, record_s: Decimal, records: int) -> 
     return notes
 
 
-def _labels(source: Source) -> list[str]:
+def _labels(source: ExportSource) -> list[str]:
     return distinct([_ANNOTATIONS, *(ascii_line(channel.name) for channel in source.samples.channels)], 16)[1:]
 
 
-def _header(source: Source, ranges: list[tuple[str, str]], records: int, record_s: Decimal, counts: list[int]) -> bytes:
+def _header(
+    source: ExportSource, ranges: list[tuple[str, str]], records: int, record_s: Decimal, counts: list[int]
+) -> bytes:
     def word(text: str) -> str:
         return ascii_line(text).replace(" ", "_")[:40] or "X"  # X is EDF's "unknown"
 
@@ -168,7 +170,7 @@ def _header(source: Source, ranges: list[tuple[str, str]], records: int, record_
     return "".join(text[:size].ljust(size) for size, texts in fields for text in texts).encode("ascii")
 
 
-def _tell_losses(source: Source, ranges: list[tuple[str, str]]) -> None:
+def _tell_losses(source: ExportSource, ranges: list[tuple[str, str]]) -> None:
     channels = source.samples.channels
     steps = [
         f"{channel.name} {(float(high) - float(low)) / (_MOST - _LEAST):.2g} {channel.unit}".strip()

@@ -41,7 +41,7 @@ _SLACK_S = 0.4  # between the sample that the journal reckoned and the true one
 
 
 @dataclass(frozen=True, slots=True)
-class Event:
+class ExportedEvent:
     """``kind`` is one of ``KINDS``. ``given`` is the train or the epoch that it belongs to."""
 
     slot: int
@@ -78,23 +78,23 @@ class Event:
         return f"{self.kind}/{self.text}" if self.kind in ("sham", "discharge") else f"{self.kind}: {self.text}"
 
 
-def session_events(session: StoredSession, samples: Samples) -> list[Event]:
+def session_events(session: StoredSession, samples: Samples) -> list[ExportedEvent]:
     """In order of time. Those of a session that this one continues belong to that one's recording."""
     found = [*_stimuli(session, samples), *_breaks(samples)]
     for entry, time_s in timed(session.own_entries, session.traces()[0]):
         slot = round(time_s * samples.rate_hz)
         match event := entry.event:
             case events.Marked():
-                found.append(Event(slot, 0.0, "mark", event.text))
+                found.append(ExportedEvent(slot, 0.0, "mark", event.text))
             case events.ShamStarted():
                 left_s = max(0, samples.slots - slot) / samples.rate_hz
-                found.append(Event(slot, min(event.duration_s, left_s), "sham", event.site))
+                found.append(ExportedEvent(slot, min(event.duration_s, left_s), "sham", event.site))
             case events.DischargeEnded(start_s=start_s, end_s=end_s):
-                found.append(Event(round(start_s * samples.rate_hz), end_s - start_s, "discharge", event.site))
+                found.append(ExportedEvent(round(start_s * samples.rate_hz), end_s - start_s, "discharge", event.site))
     return sorted(found, key=lambda event: event.slot)
 
 
-def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
+def _stimuli(session: StoredSession, samples: Samples) -> Iterator[ExportedEvent]:
     commanded: dict[int, int] = {}
     ended: dict[int, int] = {}
     late: dict[int, int] = {}
@@ -119,7 +119,9 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
             edges = _sync_edges(session, first - 3 * latency, first + latency)
             near = [edge for edge in edges if edge >= max(quiet_from, first - slack)]
             onset, source = (near[0], "sync") if len(near) == 1 else (first, source)
-            yield Event(int(samples.slot_of_recorded(onset)), counted.duration_s, "direct_current", "", given, source)
+            yield ExportedEvent(
+                int(samples.slot_of_recorded(onset)), counted.duration_s, "direct_current", "", given, source
+            )
             quiet_from = ended.get(number, first)
             continue
         if given.measured and given.measured.onsets:
@@ -131,7 +133,9 @@ def _stimuli(session: StoredSession, samples: Samples) -> Iterator[Event]:
         yield from _pulses(samples, given, counted, onsets, placed_by)
         # In a gap, and after the end of the recording, pulses flowed all the same.
         if not (onsets and is_whole and onsets[-1] < samples.recorded):
-            yield Event(int(samples.slot_of_recorded(first)), counted.duration_s, "unplaced_train", "", given, source)
+            yield ExportedEvent(
+                int(samples.slot_of_recorded(first)), counted.duration_s, "unplaced_train", "", given, source
+            )
         quiet_from = onsets[-1] + 1 if onsets else quiet_from
 
 
@@ -147,19 +151,23 @@ def _sync_edges(session: StoredSession, start: int, stop: int) -> list[int]:
     return [damage.recorded(edge) for edge in edges if all(edge != loss.sample for loss in damage.losses)]
 
 
-def _pulses(samples: Samples, given: Given, train: PulseTrain, onsets: list[int], placed_by: str) -> Iterator[Event]:
+def _pulses(
+    samples: Samples, given: Given, train: PulseTrain, onsets: list[int], placed_by: str
+) -> Iterator[ExportedEvent]:
     duration_s = 2 * train.phase_us * _MICRO
     for slot in samples.slot_of_recorded([onset for onset in onsets if onset < samples.recorded]).tolist():
-        yield Event(slot, duration_s, "pulse", "", given, placed_by)
+        yield ExportedEvent(slot, duration_s, "pulse", "", given, placed_by)
 
 
-def _breaks(samples: Samples) -> Iterator[Event]:
+def _breaks(samples: Samples) -> Iterator[ExportedEvent]:
     for index in dict.fromkeys(gap.sample for gap in samples.gaps):
         before, after = samples.slot_of([index - 1, index]).tolist()
         lost = after - before - 1
-        yield Event(before + 1, lost / samples.rate_hz, "gap" if lost else "clock_jump")
+        yield ExportedEvent(before + 1, lost / samples.rate_hz, "gap" if lost else "clock_jump")
     for (start, stop), columns in samples.scan.holes.items():
         channels = [samples.channels[column] for column in columns]
         first, last = samples.slot_of([start, stop - 1]).tolist()
         kind = "no_data" if any(channel.location for channel in channels) else "channel_no_data"
-        yield Event(first, (last + 1 - first) / samples.rate_hz, kind, ", ".join(each.name for each in channels))
+        yield ExportedEvent(
+            first, (last + 1 - first) / samples.rate_hz, kind, ", ".join(each.name for each in channels)
+        )

@@ -11,10 +11,10 @@ from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
 from pynwb.ecephys import ElectricalSeries
 from pynwb.file import Subject
 
+from acquisition.export.destination import creating
 from acquisition.export.nwb_tables import event_tables, object_name, results_tables, storable
 from acquisition.export.samples import Samples
-from acquisition.export.source import Source
-from acquisition.export.staging import staged
+from acquisition.export.source import ExportSource
 from acquisition.export.text import distinct
 from acquisition.support.files import strict_json
 from drivers.units import MICROVOLTS
@@ -23,11 +23,11 @@ _SIGNAL = "ElectricalSeries"
 _ROLES = {"sync": "High during each pulse.", "counter": "Counts the samples.", "signal": "It is in no known voltage."}
 
 
-def write_nwb(source: Source, path: Path) -> Path:
+def write_nwb(source: ExportSource, path: Path) -> Path:
     samples = source.samples
     has_stamps = samples.slots > samples.count
     most_bytes = samples.count * (samples.stream.dtype.itemsize * len(samples.channels) + 8 * has_stamps)
-    with staged(path, most_bytes) as made:
+    with creating(path, most_bytes) as made:
         file = _file(source)
         stamps = _empty(samples, (), np.dtype("<f8")) if has_stamps else None
         arrays = _add_series(source, file, stamps)
@@ -55,7 +55,7 @@ def write_nwb(source: Source, path: Path) -> Path:
     return path
 
 
-def _file(source: Source) -> Any:
+def _file(source: ExportSource) -> Any:
     manifest, subject = source.manifest, source.metadata.subject
     traits = {"subject_id": subject.id, "description": subject.notes} | subject.model_dump(exclude={"id", "notes"})
     return NWBFile(
@@ -79,7 +79,7 @@ def _empty(samples: Samples, width: tuple[int, ...], dtype: np.dtype[Any]) -> An
     return H5DataIO(shape=(samples.count, *width), dtype=dtype, chunks=chunks, **packing)
 
 
-def _add_series(source: Source, file: Any, stamps: Any) -> list[tuple[Any, int | list[int]]]:
+def _add_series(source: ExportSource, file: Any, stamps: Any) -> list[tuple[Any, int | list[int]]]:
     """Gives each empty array with its columns of the recording. Values stay as they are stored."""
     samples, channels = source.samples, source.samples.channels
     wired = [column for column, each in enumerate(channels) if each.role == "signal" and each.unit in MICROVOLTS]
@@ -113,7 +113,7 @@ def _add_series(source: Source, file: Any, stamps: Any) -> list[tuple[Any, int |
     return arrays
 
 
-def _add_electrodes(source: Source, file: Any, columns: list[int]) -> Any:
+def _add_electrodes(source: ExportSource, file: Any, columns: list[int]) -> Any:
     channels = [source.samples.channels[column] for column in columns]
     stream = storable(source.samples.stream.name)
     amplifier = file.create_device(name="amplifier", description=f"The source of the stream {stream}.")

@@ -9,9 +9,9 @@ import numpy as np
 from hdmf.common import DynamicTable, VectorData
 from pynwb.epoch import TimeIntervals
 
-from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT, Event
+from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT, ExportedEvent
 from acquisition.export.result_tables import result_tables
-from acquisition.export.source import Source
+from acquisition.export.source import ExportSource
 from acquisition.export.text import distinct
 from protocols.history import Row
 
@@ -53,7 +53,7 @@ def object_name(text: str) -> str:
     return re.sub(r"[/:\\]|^\.", "_", storable(text))
 
 
-def event_tables(source: Source) -> Iterator[Any]:
+def event_tables(source: ExportSource) -> Iterator[Any]:
     """NWB has no empty tables, and no intervals without length: an instant lasts for one sample."""
     for name, (description, kinds) in _INTERVALS.items():
         if events := [event for event in source.events if event.kind in kinds]:
@@ -63,13 +63,13 @@ def event_tables(source: Source) -> Iterator[Any]:
             yield TimeIntervals(name=name, description=description, columns=_columns(rows, columns))
 
 
-def _interval(source: Source, event: Event) -> Row:
+def _interval(source: ExportSource, event: ExportedEvent) -> Row:
     start_s = source.seconds(event)
     times = {"start_time": start_s, "stop_time": start_s + (event.duration_s or 1 / source.samples.rate_hz)}
     return times | {"kind": event.kind, "text": event.text} | event.stimulation()
 
 
-def results_tables(source: Source) -> Iterator[Any]:
+def results_tables(source: ExportSource) -> Iterator[Any]:
     tables = result_tables(source.results)
     for name, rows in zip(distinct(map(object_name, tables)), tables.values(), strict=True):
         keys = dict.fromkeys(key for row in rows for key, value in row.items() if value not in (None, []))

@@ -27,7 +27,7 @@ _MOST_FILLED_S = 3600.0
 
 
 @dataclass(frozen=True)
-class Channel:
+class ExportedChannel:
     """A stored value times ``scale`` is in ``unit``. ``location`` is empty where nobody has stated it."""
 
     name: str
@@ -135,7 +135,7 @@ class Samples:
             runs[-1][1] = int(run[-1]) + 1
 
 
-def _channels(session: StoredSession, stream: StreamDescription, metadata: Metadata) -> list[Channel]:
+def _channels(session: StoredSession, stream: StreamDescription, metadata: Metadata) -> list[ExportedChannel]:
     traces, amplifier = session.traces(), session.manifest.rig["amplifier"]
 
     def column_of(name: str) -> int:
@@ -154,12 +154,12 @@ def _channels(session: StoredSession, stream: StreamDescription, metadata: Metad
     for column, trace in enumerate(traces):
         unit, scale = voltage_unit(trace.unit) or trace.unit, stream.scales[column]
         if column in roles:
-            channels.append(Channel(trace.name, unit, scale, roles[column], ""))
+            channels.append(ExportedChannel(trace.name, unit, scale, roles[column], ""))
             continue
         if metadata.uv_per_unit and trace.unit in unnamed_units:
             unit, scale = "µV", scale * metadata.uv_per_unit
         if unit == "nV":  # which few readers know
             unit, scale = "µV", scale * 1e-3
         elsewhere = metadata.locations.get("", "") if voltage_unit(unit) else ""
-        channels.append(Channel(trace.name, unit, scale, "signal", locations.get(column, elsewhere)))
+        channels.append(ExportedChannel(trace.name, unit, scale, "signal", locations.get(column, elsewhere)))
     return channels

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from acquisition.export.events import Event, session_events
+from acquisition.export.events import ExportedEvent, session_events
 from acquisition.export.metadata import Metadata
 from acquisition.export.samples import Samples
 from acquisition.report.methods import methods
@@ -13,7 +13,7 @@ from protocols.history import Row
 
 
 @dataclass
-class Source:
+class ExportSource:
     """A writer adds to ``notes`` whatever the user should know of what its format could not keep."""
 
     session: StoredSession
@@ -30,7 +30,7 @@ class Source:
         return self.manifest.versions.get("stimloop", "unknown")
 
     @cached_property
-    def events(self) -> list[Event]:
+    def events(self) -> list[ExportedEvent]:
         return session_events(self.session, self.samples)
 
     @cached_property
@@ -47,5 +47,5 @@ class Source:
     def methods(self) -> str:
         return methods(self.session, self.results, self.metadata.subject)
 
-    def seconds(self, event: Event) -> float:
+    def seconds(self, event: ExportedEvent) -> float:
         return event.slot / self.samples.rate_hz

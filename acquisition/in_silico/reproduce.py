@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from acquisition.in_silico.papers import direct_current, discharges, probing, sessions, tuning
+from acquisition.in_silico.papers import direct_current, discharges, intensity_and_frequency, probing, whole_sessions
 from acquisition.in_silico.papers.claims import Chapter, Claim
 from acquisition.report.drawing import styled
 from acquisition.storage.folder import versions
@@ -18,10 +18,10 @@ Measure = Callable[[bool], Chapter]
 CHAPTERS: tuple[Measure, ...] = (
     probing.background,
     probing.cell_types,
-    tuning.intensity,
-    tuning.frequency,
-    sessions.ptz,
-    sessions.patient,
+    intensity_and_frequency.intensity,
+    intensity_and_frequency.frequency,
+    whole_sessions.ptz,
+    whole_sessions.patient,
     discharges.laws,
     discharges.coupling_map,
     direct_current.polarity,

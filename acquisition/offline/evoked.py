@@ -10,8 +10,8 @@ import numpy as np
 from acquisition.offline import pulse_sources
 from acquisition.offline.batch import Analysis, progress
 from acquisition.offline.filtered import filters_of, judge_filtered
-from acquisition.offline.pulse_sources import Pulses, Source
-from acquisition.offline.trains import Train, sort_into_trains
+from acquisition.offline.pulse_sources import PulseTimes, Source
+from acquisition.offline.trains import StoredTrain, sort_into_trains
 from acquisition.readers.recording import Recording
 from acquisition.storage.damage import LostTrain
 from acquisition.storage.folder import StoredSession
@@ -66,9 +66,9 @@ class _Evoked:
         self._options = options
         self._recording: Recording | None = None
         self._session: StoredSession | None = None
-        self._shared: Pulses | None = None
+        self._shared: PulseTimes | None = None
         self._filters: dict[str, tuple[Filter, ...]] = {}
-        self._trains: list[tuple[Train, float | None]] = []
+        self._trains: list[tuple[StoredTrain, float | None]] = []
 
     def analyse(self, recording: Recording, traces: Sequence[Trace]) -> Row:
         trace = traces[0]
@@ -124,7 +124,7 @@ class _Evoked:
                 expected_pulses=given.intended.stimulus.pulses,
                 raw=options.raw,
             )
-        self._trains.append((Train(own, onsets, train.span), window_ms))
+        self._trains.append((StoredTrain(own, onsets, train.span), window_ms))
         return session_row(given, result) | ({"channel": own.name} if own.name != trace.name else {})
 
     def _behind(
@@ -141,7 +141,7 @@ class _Evoked:
             self._filters[trace.name] = filters_of(trace, onsets)
         return self._filters[trace.name], ringing
 
-    def _judged(self, recording: Recording, trains: list[Train], filters: Sequence[Filter]) -> list[Row]:
+    def _judged(self, recording: Recording, trains: list[StoredTrain], filters: Sequence[Filter]) -> list[Row]:
         """A window that fits no train is the user's slip. One that fails only some leaves those unjudged."""
         options, rows, errors = self._options, [], []
         grouped, tell = any(train.group for train in trains), progress.get()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from acquisition.offline.trains import Train
+from acquisition.offline.trains import StoredTrain
 from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_of, short
 from acquisition.report.text.trains import size_lines, verdict
 from acquisition.support.words import number
@@ -19,7 +19,7 @@ _MOST_POINTS = 2000
 _LEAD = 0.1  # of an epoch
 
 
-def draw_trains(title: str, trains: Sequence[tuple[Train, float | None]], rows: list[Row]) -> Figure:
+def draw_trains(title: str, trains: Sequence[tuple[StoredTrain, float | None]], rows: list[Row]) -> Figure:
     """``trains`` are pairs of a train and its window, one for each row."""
     drawable = [place for place, (train, _) in enumerate(trains) if len(train.onsets) > 1 and rows[place]["pulses"]]
     spread = np.linspace(0, len(drawable) - 1, min(_MOST_PANELS, len(drawable)))
@@ -52,7 +52,7 @@ def _share_scale(panels: Any) -> None:
         axes.tick_params(labelleft=axes is panels[0])
 
 
-def _overlay(axes: Any, train: Train, window_ms: float | None, row: Row) -> None:
+def _overlay(axes: Any, train: StoredTrain, window_ms: float | None, row: Row) -> None:
     trace, length = train.trace, max(2, train.epoch_samples(window_ms))
     lead = min(round(_LEAD * length), train.room[0] if train.room else int(train.onsets[0]) - train.span[0])
     length = min(length, train.room[1]) if train.room else length

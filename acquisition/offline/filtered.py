@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.offline.trains import Train, judge
+from acquisition.offline.trains import StoredTrain, judge
 from acquisition.readers.recording import pieces
 from analysis.arrays import Floats, Indices
 from analysis.evoked import TrainResult
@@ -57,7 +57,7 @@ def _unlocked(trace: Trace, onsets: Indices) -> Iterator[Floats]:
 
 
 def judge_filtered(
-    train: Train, filters: Sequence[Filter], window_ms: float | None, mains_hz: float | None, *, raw: bool
+    train: StoredTrain, filters: Sequence[Filter], window_ms: float | None, mains_hz: float | None, *, raw: bool
 ) -> TrainResult:
     def judged(ringing: Ringing | None) -> TrainResult:
         return judge(_cleared(train, ringing) if ringing else train, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
@@ -69,7 +69,7 @@ def judge_filtered(
     return verdict_behind(filters, None, judged, profile)[0]
 
 
-def _samples(train: Train) -> tuple[Floats, float, Indices]:
+def _samples(train: StoredTrain) -> tuple[Floats, float, Indices]:
     """Trials are put end to end, since they may lie hours apart."""
     trace = train.trace
     if train.room is None:
@@ -79,7 +79,7 @@ def _samples(train: Train) -> tuple[Floats, float, Indices]:
     return np.concatenate(trials), trace.rate_hz, before + (before + after) * np.arange(len(trials))
 
 
-def _cleared(train: Train, ringing: Ringing) -> Train:
+def _cleared(train: StoredTrain, ringing: Ringing) -> StoredTrain:
     """The same train, on a trace that reads with the ringing taken out."""
     samples, rate_hz, at = _samples(train)
     cleared = without_ringing(samples, rate_hz, at, ringing)

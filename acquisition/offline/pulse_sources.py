@@ -43,7 +43,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Pulses:
+class PulseTimes:
     """Rising times from the first sample. Pulses of different ``groups`` never share a train.
 
     Times that ``are_hints`` give way to a channel's artefacts. With no times, the artefacts alone have to serve.
@@ -57,11 +57,11 @@ class Pulses:
     are_hints: bool = False
 
 
-def _no_pulses(warnings: Sequence[str]) -> Pulses:
-    return Pulses(np.zeros(0), [], "artefacts", "", warnings)
+def _no_pulses(warnings: Sequence[str]) -> PulseTimes:
+    return PulseTimes(np.zeros(0), [], "artefacts", "", warnings)
 
 
-def shared_pulses(recording: Recording, source: Source) -> Pulses:
+def shared_pulses(recording: Recording, source: Source) -> PulseTimes:
     """Those that hold for every channel."""
     if source.table:
         return _from_table(recording, source.table, source.labels)
@@ -96,7 +96,7 @@ def _bit(recording: Recording, source: Source) -> int | None:
     return recording.sync.bit if source.sync_bit is None and recording.sync else source.sync_bit
 
 
-def _best_offered(recording: Recording, bit: int | None) -> Pulses:
+def _best_offered(recording: Recording, bit: int | None) -> PulseTimes:
     syncs = [(trigger, _sync_of(trigger, bit)) for trigger in recording.triggers()]
     offered = [_from_trigger(*each) for each in syncs]
     triggered = max(offered, key=_count, default=_no_pulses([]))
@@ -141,24 +141,24 @@ def _several(name: str, found: sync.Sync) -> str:
     return f"Several lines of the {name} move: {found}. Name the stimulator's with --sync-bit."
 
 
-def _from_markers(events: list[Event]) -> Pulses:
+def _from_markers(events: list[Event]) -> PulseTimes:
     found = _from_events(events, "markers", f"the markers {labels_text(events)}")
     return replace(found, are_hints=any(event.stream for event in events))
 
 
-def _count(found: Pulses) -> int:
+def _count(found: PulseTimes) -> int:
     return len(found.times_s)
 
 
-def _from_events(events: list[Event], placed_by: str, origin: str) -> Pulses:
+def _from_events(events: list[Event], placed_by: str, origin: str) -> PulseTimes:
     """A label that recurs is a condition. Labels that only number the pulses are not."""
     events = sorted(events, key=lambda event: event.time_s)
     by_label = 1 < len({event.label for event in events}) <= len(events) / 2
     groups = [", ".join(filter(None, [event.label * by_label, event.group])) for event in events]
-    return Pulses(np.array([event.time_s for event in events]), groups, placed_by, origin)
+    return PulseTimes(np.array([event.time_s for event in events]), groups, placed_by, origin)
 
 
-def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pulses:
+def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> PulseTimes:
     rows = read_events(table, recording.start_s)
     events = pulse_events(rows, labels, table)
     if not events:
@@ -175,7 +175,7 @@ def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pul
     if recording.in_sweeps and found.times_s[0] >= 0 and found.times_s[-1] <= (ends_s - starts_s).min():
         note = f"The times of {table} all lie within one sweep, and were applied to each sweep."
         times_s = (starts_s[:, None] + found.times_s).ravel()
-        return Pulses(times_s, found.groups * len(starts_s), "table", str(table), [*found.warnings, note])
+        return PulseTimes(times_s, found.groups * len(starts_s), "table", str(table), [*found.warnings, note])
     return found
 
 
@@ -183,7 +183,7 @@ def _sync_of(trigger: Trace, bit: int | None) -> sync.Sync:
     return sync.of_blocks(lambda: (trigger.unscaled(*span) for span in blocks(0, trigger.count)), bit)
 
 
-def _from_trigger(trigger: Trace, found: sync.Sync) -> Pulses:
+def _from_trigger(trigger: Trace, found: sync.Sync) -> PulseTimes:
     name = f"trigger channel {trigger.name}"
     warnings = [_several(name, found)] * found.is_ambiguous
     if found.is_ambiguous and not found.overlap:
@@ -194,10 +194,10 @@ def _from_trigger(trigger: Trace, found: sync.Sync) -> Pulses:
             found, warnings = replace(found, lines=[main]), [f"{warnings[0]} Bit {main.bit} was taken."]
     # A channel that is high where a sweep begins did not rise there.
     edges = pulses.one_per_pulse(np.setdiff1d(found.onsets, [gap.sample for gap in trigger.gaps]), trigger.rate_hz)
-    return Pulses(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the {name}", warnings)
+    return PulseTimes(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the {name}", warnings)
 
 
-def on_channel(shared: Pulses, recording: Recording, trace: Trace) -> Pulses:
+def on_channel(shared: PulseTimes, recording: Recording, trace: Trace) -> PulseTimes:
     """The shared pulses, or those that this channel's artefacts show."""
     if shared.are_hints:
         hints, groups, warnings = place(shared, recording, trace)
@@ -205,7 +205,7 @@ def on_channel(shared: Pulses, recording: Recording, trace: Trace) -> Pulses:
         if onsets is hints:
             return shared
         origin, groups = f"the artefacts in {trace.name} near {shared.origin}", [groups[each] for each in markers]
-        return Pulses(seconds_of(trace, onsets), groups, "artefacts", origin, warnings)
+        return PulseTimes(seconds_of(trace, onsets), groups, "artefacts", origin, warnings)
     if _count(shared):
         return shared
     if not len(onsets := unguided_artefacts(trace, in_sweeps=recording.in_sweeps)):
@@ -219,10 +219,10 @@ def on_channel(shared: Pulses, recording: Recording, trace: Trace) -> Pulses:
         )
     note = "Pulses were placed from artefacts alone. Regular spikes would pass for them, so look at the --figure."
     origin = f"the artefacts in {trace.name}"
-    return Pulses(seconds_of(trace, onsets), [""] * len(onsets), "artefacts", origin, [*shared.warnings, note])
+    return PulseTimes(seconds_of(trace, onsets), [""] * len(onsets), "artefacts", origin, [*shared.warnings, note])
 
 
-def place(found: Pulses, recording: Recording, trace: Trace) -> tuple[Indices, list[str], list[str]]:
+def place(found: PulseTimes, recording: Recording, trace: Trace) -> tuple[Indices, list[str], list[str]]:
     """The samples of the pulses that were recorded, their groups, and warnings."""
     onsets, end_s = samples_of(trace, found.times_s), trace.seconds_at(trace.count)
     beyond = (found.times_s < -0.5 / trace.rate_hz) | (found.times_s > end_s)

@@ -14,7 +14,7 @@ from analysis.evoked import BASELINE_S, TrainResult
 from analysis.trials import analyze_trials
 from protocols.feed import LONGEST_TRAIN_S, Trace
 from protocols.measuring import SETTLING_S, judge_span
-from protocols.sizes import in_microvolts
+from protocols.microvolts import in_microvolts
 
 _LEAD_S = 0.01
 _LEAST_LEAD_S = 0.06  # of a trial, so that mains shows beside a short window too
@@ -24,7 +24,7 @@ _LONGEST_TRIAL_S = 1.0
 
 
 @dataclass(frozen=True)
-class Train:
+class StoredTrain:
     """``span`` bounds the samples that may be read. With ``room``, each pulse is a trial by itself.
 
     ``room`` is then the samples that every trial has to itself, before and after its pulse.
@@ -45,7 +45,7 @@ class Train:
         return int(np.diff(self.onsets).min()) if len(self.onsets) > 1 else 0
 
 
-def sort_into_trains(trace: Trace, onsets: Indices, groups: list[str], *, in_sweeps: bool) -> list[Train]:
+def sort_into_trains(trace: Trace, onsets: Indices, groups: list[str], *, in_sweeps: bool) -> list[StoredTrain]:
     spans = np.array(pieces(trace))
     piece = np.searchsorted(spans[:, 0], onsets, "right") - 1
     # What each pulse has to itself: up to the pulses on either side, or the ends of its sweep.
@@ -61,7 +61,7 @@ def sort_into_trains(trace: Trace, onsets: Indices, groups: list[str], *, in_swe
                 np.any(np.diff(own) > 1) or ((broken or long) and (in_sweeps or np.median(steps_s) > _SLOW_S))
             ):
                 room = int(before[own].min()), int(after[own].min())
-                trains.append(Train(trace, at, (0, trace.count), group, room, notes))
+                trains.append(StoredTrain(trace, at, (0, trace.count), group, room, notes))
                 period = room[1]
             else:
                 first = int(at[0])
@@ -69,7 +69,7 @@ def sort_into_trains(trace: Trace, onsets: Indices, groups: list[str], *, in_swe
                 start = max(start, first - round(BASELINE_S * trace.rate_hz))
                 following = onsets[own[-1] + 1] if own[-1] + 1 < len(onsets) else trace.count
                 stop = min(spans[piece[own[-1]], 1], at[-1] + period + 1, following + 1)
-                trains.append(Train(trace, at, (int(start), int(stop)), group, None, notes))
+                trains.append(StoredTrain(trace, at, (int(start), int(stop)), group, None, notes))
             quiet_from = max(quiet_from, int(at[-1]) + period + round(SETTLING_S * trace.rate_hz))
     return sorted(trains, key=lambda train: int(train.onsets[0]))
 
@@ -96,7 +96,7 @@ def _parts(run: Indices, groups: list[str], times_s: Floats) -> Iterator[tuple[s
         yield from ((group, part, notes) for part in np.array_split(own, count))
 
 
-def judge(train: Train, *, window_ms: float | None, mains_hz: float | None, raw: bool) -> TrainResult:
+def judge(train: StoredTrain, *, window_ms: float | None, mains_hz: float | None, raw: bool) -> TrainResult:
     if train.room is None:
         result = judge_span(train.trace, train.span, train.onsets, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
     else:
@@ -105,7 +105,7 @@ def judge(train: Train, *, window_ms: float | None, mains_hz: float | None, raw:
 
 
 def _judge_trials(
-    train: Train, room: tuple[int, int], window_ms: float | None, mains_hz: float | None, raw: bool
+    train: StoredTrain, room: tuple[int, int], window_ms: float | None, mains_hz: float | None, raw: bool
 ) -> TrainResult:
     rate_hz, length = train.trace.rate_hz, train.epoch_samples(window_ms)
     if length > room[1]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.readers.hdf5 import lazy_array
 from acquisition.readers.recording import Recording
-from acquisition.readers.variables import Array, Cells, Value, in_memory, read_variables
+from acquisition.readers.variables import Array, CellArray, Value, in_memory, read_variables
 
 _NUMBERS = ("double", "single", "logical", "int", "uint")
 _DEEPEST = 6
@@ -75,4 +75,4 @@ def _cells(rows: list[list[Value | None]]) -> Value | None:
     if not any(isinstance(cell, Array) and cell.count > 1 for cell in flat):
         return None
     empty = Array(0, 1, lambda column, start, stop: np.zeros(0))
-    return Cells([[cell if isinstance(cell, Array) else empty for cell in row] for row in rows])
+    return CellArray([[cell if isinstance(cell, Array) else empty for cell in row] for row in rows])

@@ -9,7 +9,7 @@ from acquisition.readers.library_errors import reading
 from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, groups_of
 from acquisition.readers.names import TIME, is_named, seconds_per_unit
 from acquisition.readers.recording import Event
-from acquisition.readers.table import Cells, read_cells
+from acquisition.readers.table import TextCells, read_cells
 from analysis.sync import denies_pulse
 from drivers.errors import InputError, listing
 
@@ -58,13 +58,13 @@ def _labels(columns: Mapping[str, Sequence[str]], count: int) -> list[str]:
     return [f"{label}/{kind}" if denies_pulse(kind) else label for label, kind in zip(labels, kinds, strict=True)]
 
 
-def _canonical(table: Cells, cell: str) -> str:
+def _canonical(table: TextCells, cell: str) -> str:
     """So that 2 and 2.0 are one current."""
     number = table.layout.number(cell)
     return cell if number is None else f"{number:g}"
 
 
-def _onset_column(path: Path, table: Cells) -> tuple[int, float]:
+def _onset_column(path: Path, table: TextCells) -> tuple[int, float]:
     names = table.layout.names
     if not table.layout.has_header and len(names) == 1:
         return 0, 1.0

@@ -64,7 +64,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TextCells:
     """A whole table as text."""
 
     layout: Layout
@@ -88,9 +88,9 @@ def open_table(path: Path) -> Iterator[tuple[Layout, Iterator[str]]]:
             raise InputError(f"{path} is no text table ({error}). Save it as CSV in UTF-8.") from error
 
 
-def read_cells(path: Path) -> Cells:
+def read_cells(path: Path) -> TextCells:
     with open_table(path) as (layout, lines):
-        return Cells(layout, list(layout.rows(lines, layout.skipped + 1)))
+        return TextCells(layout, list(layout.rows(lines, layout.skipped + 1)))
 
 
 def _rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Line]:

@@ -36,13 +36,13 @@ class Array:
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellArray:
     """A cell array, row by row."""
 
     rows: list[list[Array]]
 
 
-Value = Array | Cells | list[str]
+Value = Array | CellArray | list[str]
 Variables = Mapping[str, Value]
 _Column = tuple[Array, int]
 
@@ -58,7 +58,7 @@ def in_memory(values: NDArray[Any]) -> Value | None:
         return _array(np.atleast_2d(values) if values.ndim < 2 or len(values) < len(values.T) else values.T)
     # Epochs: channel, time and sweep as EEGLAB has them, or sweep, channel and time as MNE has.
     axes = {1: (2, 0, 1), 2: (0, 1, 2)}.get(int(np.argmax(values.shape)))
-    return Cells([[_array(sweep) for sweep in values.transpose(axes)]]) if axes else None
+    return CellArray([[_array(sweep) for sweep in values.transpose(axes)]]) if axes else None
 
 
 def _array(rows: NDArray[Any]) -> Array:
@@ -86,14 +86,14 @@ def read_variables(path: Path, format: str, variables: Variables, rate_hz: float
             elif len(kept) > 1:
                 own = f"{name}/{own}"
             traces.append(_trace(own, units[place] if units else unit_in_name(name), sweeps, timings[-1]))
-        if isinstance(value, Cells):
+        if isinstance(value, CellArray):
             warnings.append(
                 f"{name or 'The array'} was taken as {len(channels[0])} sweeps of {len(channels)} "
                 f"channel{'s' * (len(channels) > 1)}, with no time between sweeps."
             )
         warnings += timings[-1].warnings
     pulses = list(_pulses(variables, timings[0].start_s))
-    in_sweeps = timings[0].in_sweeps or any(isinstance(value, Cells) for value in kept.values())
+    in_sweeps = timings[0].in_sweeps or any(isinstance(value, CellArray) for value in kept.values())
     return Recording(path, format, traces, timings[0].start_s, events=pulses, in_sweeps=in_sweeps, warnings=warnings)
 
 
@@ -102,7 +102,7 @@ def _own_name(name: str) -> str:
 
 
 def _length(value: Value) -> int:
-    if isinstance(value, Cells):
+    if isinstance(value, CellArray):
         return sum(array.count for array in value.rows[0])
     return value.count if isinstance(value, Array) else 0
 
@@ -158,7 +158,7 @@ def _timing(path: Path, name: str, value: Value, variables: Variables, rate_hz: 
 
 def _channels(value: Value) -> list[list[_Column]]:
     """The sweeps of each channel. In one row of like cells, each cell is a sweep. Else each row is a channel."""
-    rows = value.rows if isinstance(value, Cells) else [[value]] if isinstance(value, Array) else []
+    rows = value.rows if isinstance(value, CellArray) else [[value]] if isinstance(value, Array) else []
     flat = [array for row in rows for array in row]
     if 1 in (len(rows), len(rows[0])) and len({array.width for array in flat}) == 1:
         return [[(array, column) for array in flat] for column in range(flat[0].width)]
@@ -182,7 +182,7 @@ def _pulses(variables: Variables, start_s: float) -> Iterator[Event]:
 
 
 def _are_spike_times(value: Value) -> bool:
-    arrays = [array for row in value.rows for array in row] if isinstance(value, Cells) else []
+    arrays = [array for row in value.rows for array in row] if isinstance(value, CellArray) else []
     return bool(arrays) and all(
         array.width == 1 and bool(np.all(np.diff(array.column(), prepend=0) >= 0)) for array in arrays
     )
@@ -195,7 +195,7 @@ def _spike_trains(path: Path, format: str, found: dict[str, Value], rate_hz: flo
         first, end = np.searchsorted(bins, [start, stop])
         return np.bincount(bins[first:end] - start, minlength=stop - start).astype(float)
 
-    cells = [array for value in found.values() if isinstance(value, Cells) for row in value.rows for array in row]
+    cells = [array for value in found.values() if isinstance(value, CellArray) for row in value.rows for array in row]
     times_s = {str(number): array.column() for number, array in enumerate(cells, 1)}
     bins = {name: np.rint(each * rate_hz).astype(np.int64) for name, each in times_s.items()}
     count = 1 + max(int(each.max(initial=0)) for each in bins.values())

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.storage.damage import Hole, Remains
+from acquisition.storage.damage import Hole, SurvivingSignal
 from acquisition.storage.xdf_chunks import sample_layout
 from analysis.arrays import Floats
 from drivers.amplifier import StreamDescription
@@ -86,10 +86,10 @@ class Stream:
             joins = {hole.sample for hole in self.holes} - {0, self.count, *(gap.sample for gap in self.gaps)}
             self.gaps = sorted([*self.gaps, *(Gap(at, 0.0) for at in joins)], key=lambda gap: gap.sample)
 
-    def remains(self) -> Remains:
+    def remains(self) -> SurvivingSignal:
         size = sample_layout(self.header.dtype, len(self.header.channels)).itemsize
         anchors, stamps_s = np.array(self.anchors), np.array(self.anchor_stamps_s)
-        return Remains(self.header.rate_hz, size, self.count, anchors, stamps_s, self.holes, self.stated)
+        return SurvivingSignal(self.header.rate_hz, size, self.count, anchors, stamps_s, self.holes, self.stated)
 
     def _filled(self, stamps_s: Floats) -> Floats:
         """A sample with no stamp, or with one that no clock could give, comes one period after the last."""

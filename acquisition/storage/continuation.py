@@ -10,9 +10,9 @@ from acquisition.config.earlier_part import IF_MOVED, Earlier, Signal
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig, load_rig, rig_from_table
 from acquisition.config.settings_files import overrides_for
-from acquisition.storage.closing import closing_entries, dc_part, recorded_s
 from acquisition.storage.file_names import MANIFEST
 from acquisition.storage.folder import StoredSession
+from acquisition.storage.journal_ending import closing_entries, dc_part, recorded_s
 from acquisition.storage.lock import require_not_running
 from acquisition.support.files import strict_json, writing
 from analysis.arrays import Floats
@@ -22,11 +22,11 @@ from protocols import events
 from protocols.done import Done
 from protocols.history import History
 from protocols.interlock import quiet_signal
-from protocols.losses import lost_in
-from protocols.overdue import opened_early
+from protocols.interruption_losses import lost_in
 from protocols.plans.dc import DcProtocol
 from protocols.species import is_animal
 from protocols.steps import Context
+from protocols.stored_dc_part import opened_early
 
 CONTINUED = "continued.json"
 

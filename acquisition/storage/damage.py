@@ -30,7 +30,7 @@ class Hole:
 
 
 @dataclass(frozen=True)
-class Remains:
+class SurvivingSignal:
     """What a walk through the file found of its signal. ``anchors`` are the first and last sample of each chunk.
 
     ``stated`` is the footer's count of the samples that were recorded.
@@ -62,7 +62,7 @@ class LostTrain(events.TrainMeasured):
 class Damage:
     """``gaps`` are the journal's and the damage's together, in stored samples. With no holes, nothing moves."""
 
-    def __init__(self, remains: Remains, entries: Iterable[Entry]) -> None:
+    def __init__(self, remains: SurvivingSignal, entries: Iterable[Entry]) -> None:
         self._remains, self._live = remains, live_gaps(entries)
         self.losses = _losses(remains, self._live)
         self._firsts = [loss.first for loss in self.losses]
@@ -148,7 +148,7 @@ def holes_text(name: str, holes: Sequence[Hole]) -> str:
     return f"{name} is damaged: {size} bytes {where} byte {holes[0].start} cannot be read."
 
 
-def _losses(remains: Remains, live: Sequence[Gap]) -> list[Loss]:
+def _losses(remains: SurvivingSignal, live: Sequence[Gap]) -> list[Loss]:
     """Each is measured by the stamps on its two sides. The footer's count then settles the last that is in doubt."""
     sizes: dict[int, int] = {}
     for hole in remains.holes if remains.count else ():
@@ -178,7 +178,7 @@ def _losses(remains: Remains, live: Sequence[Gap]) -> list[Loss]:
 
 
 def _by_stamps(
-    remains: Remains, edges: tuple[int, int, int], lost_before: int, live: Sequence[Gap]
+    remains: SurvivingSignal, edges: tuple[int, int, int], lost_before: int, live: Sequence[Gap]
 ) -> tuple[int | None, bool]:
     """The samples lost at the middle edge, and whether the stamps are regular enough to tell that exactly."""
     low, middle, high = np.searchsorted(remains.anchors, edges).tolist()

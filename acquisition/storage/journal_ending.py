@@ -4,9 +4,9 @@ from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import INTERRUPTED
 from protocols import events
 from protocols.events import Entry
-from protocols.overdue import StoredPart
 from protocols.plans.base import site_named
 from protocols.plans.dc import DcProtocol
+from protocols.stored_dc_part import StoredPart
 
 
 def recorded_s(session: StoredSession) -> float:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.storage import xdf_chunks as xdf
-from acquisition.storage.closing import closing_entries, dc_part
 from acquisition.storage.file_names import JOURNAL, MANIFEST, RECORDING
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.journal import encode
+from acquisition.storage.journal_ending import closing_entries, dc_part
 from acquisition.storage.lock import changing
 from acquisition.storage.stored_signal import StoredSignal
 from acquisition.support.files import replace_text, replacing, writing

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.storage import xdf_chunks as xdf
-from acquisition.storage.damage import Hole, Remains
+from acquisition.storage.damage import Hole, SurvivingSignal
 from acquisition.storage.xdf_chunks import COUNT_BYTES, MAGIC, MARKER_ID, SIGNAL_ID, Tag
 from acquisition.storage.xdf_walk import Chunk, has_magic, solid_bytes, stated_count, walk
 from analysis.arrays import Floats
@@ -45,12 +45,12 @@ class StoredSignal:
         return self._firsts[-1]
 
     @property
-    def remains(self) -> Remains:
+    def remains(self) -> SurvivingSignal:
         firsts = np.array(self._firsts)
         anchors = np.column_stack([firsts[:-1], firsts[1:] - 1]).ravel()
         rate_hz = self.stream.rate_hz if self.stream else 1.0
         stamps_s = np.array(self._stamps_s)
-        return Remains(rate_hz, self._layout.itemsize, self.count, anchors, stamps_s, self.holes, self._stated)
+        return SurvivingSignal(rate_hz, self._layout.itemsize, self.count, anchors, stamps_s, self.holes, self._stated)
 
     def _index(self, file: BinaryIO) -> None:
         solid, end = solid_bytes(file), len(MAGIC) if has_magic(file) else 0

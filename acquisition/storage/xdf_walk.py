@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from acquisition.storage.salvage import SPARE, sample_runs
+from acquisition.storage.damaged_chunks import SPARE, sample_runs
 from acquisition.storage.xdf_chunks import BOUNDARY, COUNT_BYTES, HAS_HOLES, MAGIC, SIGNAL_ID, Tag, boundary
 from drivers.lsl.header import FORMATS
 

@@ -46,7 +46,7 @@ class Workers:
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[Result]):
+class JobResult(Generic[Result]):
     """What became of ``jobs[index]``: its result, or else an error in words."""
 
     index: int
@@ -56,7 +56,7 @@ class Outcome(Generic[Result]):
 
 def run_jobs(
     function: Callable[[Job], Result], jobs: Sequence[Job], workers: Workers
-) -> Generator[Outcome[Result], None, None]:
+) -> Generator[JobResult[Result], None, None]:
     """Yield one outcome for each job, in the order in which they finish. Closing the generator ends the work.
 
     The function, jobs and results must be picklable. A job whose worker dies runs again: it must be safe to repeat.
@@ -74,18 +74,18 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _attempt(function: Callable[[Job], Result], index: int, job: Job) -> Outcome[Result]:
+def _attempt(function: Callable[[Job], Result], index: int, job: Job) -> JobResult[Result]:
     try:
-        return Outcome(index, function(job))
+        return JobResult(index, function(job))
     except Exception as error:
-        return Outcome(index, error=_in_words(error))
+        return JobResult(index, error=_in_words(error))
 
 
 def _in_words(error: BaseException | None) -> str:
     return str(error) if isinstance(error, StimloopError | AnalysisError) else f"{type(error).__name__}: {error}"
 
 
-def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count: int) -> Iterator[Outcome[Result]]:
+def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count: int) -> Iterator[JobResult[Result]]:
     """The standard pools hang or fail whole when one process is killed. Here each process has its own pipe."""
     waiting, tries = deque(range(len(jobs))), Counter[int]()
     idle: list[_Process] = []
@@ -109,7 +109,7 @@ def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count:
                     if tries[index] < _TRIES:
                         waiting.appendleft(index)
                         continue
-                    outcome = Outcome(index, error=_DIED)
+                    outcome = JobResult(index, error=_DIED)
                 yield outcome
 
 
@@ -163,7 +163,7 @@ def _end_with_parent(scratch: str) -> None:
         os._exit(1)
 
 
-def _on_cluster(function: Callable[[Job], Result], jobs: Sequence[Job], address: str) -> Iterator[Outcome[Result]]:
+def _on_cluster(function: Callable[[Job], Result], jobs: Sequence[Job], address: str) -> Iterator[JobResult[Result]]:
     """Dask itself gives the jobs of a lost worker to another."""
     try:
         import distributed
@@ -183,7 +183,7 @@ def _on_cluster(function: Callable[[Job], Result], jobs: Sequence[Job], address:
             if future.status == "error":
                 cause = future.exception()
                 died = isinstance(cause, distributed.KilledWorker)
-                outcome: Outcome[Result] = Outcome(indices[future.key], error=_DIED if died else _in_words(cause))
+                outcome: JobResult[Result] = JobResult(indices[future.key], error=_DIED if died else _in_words(cause))
             else:
                 try:
                     outcome = future.result()

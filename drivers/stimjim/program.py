@@ -29,7 +29,7 @@ _REMEDY = (
 
 
 @dataclass(frozen=True)
-class Train:
+class FirmwareTrain:
     """In the whole numbers that the firmware takes."""
 
     first_ua: int
@@ -48,7 +48,7 @@ class Sync:
     least_us: float
 
 
-def compile_stimulus(stimulus: Stimulus, firmware: Firmware = Firmware.TEENSY) -> tuple[Train, PulseTrain]:
+def compile_stimulus(stimulus: Stimulus, firmware: Firmware = Firmware.TEENSY) -> tuple[FirmwareTrain, PulseTrain]:
     if isinstance(stimulus, DirectCurrent):
         raise StimulusRefused(
             "The StimJim's driver gives no direct current: set by hand it never ends by itself, and as "
@@ -63,7 +63,7 @@ def compile_stimulus(stimulus: Stimulus, firmware: Firmware = Firmware.TEENSY) -
     # There is no pulse count. A Teensy watches a clock, so ending half a period after the last pulse is proof
     # against jitter. The RP2354B stores whole periods.
     duration_us = stimulus.pulses * period_us - (period_us // 2 if is_teensy else 0)
-    train = Train(first_ua, second_ua, round(stimulus.phase_us), period_us, stimulus.pulses, duration_us)
+    train = FirmwareTrain(first_ua, second_ua, round(stimulus.phase_us), period_us, stimulus.pulses, duration_us)
     first, second = (int(ua / UA_PER_CODE) if is_teensy else round(ua / UA_PER_CODE) for ua in (first_ua, second_ua))
     real = PulseTrain(
         first * UA_PER_CODE,
@@ -80,7 +80,7 @@ def compile_stimulus(stimulus: Stimulus, firmware: Firmware = Firmware.TEENSY) -
     return train, real
 
 
-def slot_for(train: Train, output: int, sync: Sync | None) -> Slot:
+def slot_for(train: FirmwareTrain, output: int, sync: Sync | None) -> Slot:
     """With a ``sync``, the other channel marks the start of each pulse."""
     parts = [(train.first_ua, train.phase_us), (-train.second_ua, train.phase_us)]
     other_mode, other_mv = Mode.GROUNDED, 0
@@ -97,7 +97,7 @@ def slot_for(train: Train, output: int, sync: Sync | None) -> Slot:
     )
 
 
-def _tail_us(train: Train, sync: Sync) -> int:
+def _tail_us(train: FirmwareTrain, sync: Sync) -> int:
     """How long the sync outlasts the pulse: one whole stage, or none. Half of each period stays low."""
     pulse_us = 2 * train.phase_us
     needed_us = max(math.ceil(sync.least_us), pulse_us + _MIN_STAGE_US) if sync.least_us > pulse_us else 0

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from simulator_backend.emulators import am4100_output as output
-from simulator_backend.emulators.am4100_output import RANGES, Step
+from simulator_backend.emulators.am4100_output import RANGES, Segment
 from simulator_backend.emulators.base import SYNC, Emulator
 
 _UA_PER_UNIT = {0: 1e-4, 1: 1.0}  # by mode: µV into 10 kΩ, or µA
@@ -60,8 +60,8 @@ class Am4100Emulator(Emulator):
         self._loaded = dict(self._menus)
         self._enabled = True
         self._armed = self._relay_open = self._free_run = self._panel_free_run = self._panel_changed = False
-        self._playing: Iterator[Step] | None = None
-        self._step = Step(0, 0, False)
+        self._playing: Iterator[Segment] | None = None
+        self._step = Segment(0, 0, False)
         self._now_us = self._step_ends_us = 0
 
     def receive(self, data: bytes) -> None:
@@ -169,7 +169,7 @@ class Am4100Emulator(Emulator):
         self._now_us = to_us
 
     def _show(self) -> None:
-        step = self._step if self._playing else Step(0, output.resting_amplitude(self._loaded), False)
+        step = self._step if self._playing else Segment(0, output.resting_amplitude(self._loaded), False)
         live = self._enabled and not self._relay_open and not self._loaded[output.OUTPUT_OFF]
         level_ua = step.amplitude * _UA_PER_UNIT.get(self._loaded[output.MODE], 0.0) if live else 0.0
         self.record.set(1, self._now_us / 1e6, level_ua)

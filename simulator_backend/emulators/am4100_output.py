@@ -55,7 +55,7 @@ RANGES = {
 }
 
 
-class Step(NamedTuple):
+class Segment(NamedTuple):
     length_us: int
     amplitude: int
     sync: bool
@@ -69,7 +69,7 @@ def peak_amplitude(menus: Menus) -> int:
     return max(abs(menus[7, 6]), *(abs(amplitude) for _, amplitude, _ in _event(menus)))
 
 
-def steps(menus: Menus) -> Iterator[Step]:
+def steps(menus: Menus) -> Iterator[Segment]:
     """Everything that one trigger plays. The end of a train cuts an event short."""
     source, level, rest = menus[SYNC_SOURCE], menus[7, 6], resting_amplitude(menus)
     delay_us, count, period_us = (menus[9 + menus[LIBRARY], item] for item in (3, 4, 5))
@@ -78,16 +78,16 @@ def steps(menus: Menus) -> Iterator[Step]:
         count = (duration_us - delay_us) // period_us
     event = _event(menus)
 
-    def train() -> Iterator[Step]:
-        yield Step(delay_us, level, source in (_TRAIN, _EVENT_DELAY))
+    def train() -> Iterator[Segment]:
+        yield Segment(delay_us, level, source in (_TRAIN, _EVENT_DELAY))
         for _ in range(count):
             for length_us, amplitude, part in event:
                 total = level if part == _GAP else amplitude + level - rest
-                yield Step(length_us, total, source in (_TRAIN, _EVENT, part))
-            yield Step(period_us - sum(length_us for length_us, _, _ in event), level, source == _TRAIN)
-        yield Step(duration_us, level, source == _TRAIN)
+                yield Segment(length_us, total, source in (_TRAIN, _EVENT, part))
+            yield Segment(period_us - sum(length_us for length_us, _, _ in event), level, source == _TRAIN)
+        yield Segment(duration_us, level, source == _TRAIN)
 
-    yield Step(menus[7, 1], rest, source == _TRAIN_DELAY)
+    yield Segment(menus[7, 1], rest, source == _TRAIN_DELAY)
     for _ in range(menus[7, 4]):
         left_us = duration_us
         for step in train():
@@ -96,7 +96,7 @@ def steps(menus: Menus) -> Iterator[Step]:
             if step.length_us > 0:
                 yield step._replace(length_us=min(step.length_us, left_us))
                 left_us -= min(step.length_us, left_us)
-        yield Step(max(0, menus[7, 3] - duration_us), rest, False)
+        yield Segment(max(0, menus[7, 3] - duration_us), rest, False)
 
 
 def _event(menus: Menus) -> list[tuple[int, int, int]]:

@@ -17,24 +17,24 @@ MAX_UA = 3333
 MAX_STAGES = 10
 
 
-class Field(NamedTuple):
+class NumberField(NamedTuple):
     name: str
     least: int
     most: int
 
 
-CHANNEL, MODE = Field("channel", 0, 1), Field("output mode", 0, 3)
-INDEX, DAC_CODE = Field("idx", 0, 99), Field("dac_code", -32768, 32767)
+CHANNEL, MODE = NumberField("channel", 0, 1), NumberField("output mode", 0, 3)
+INDEX, DAC_CODE = NumberField("idx", 0, 99), NumberField("dac_code", -32768, 32767)
 
 
 class BadNumber(Exception):
     """It refuses the whole command."""
 
-    def __init__(self, field: Field, text: str) -> None:
+    def __init__(self, field: NumberField, text: str) -> None:
         self.field, self.text = field, text
 
 
-def numbers(text: str, *fields: Field) -> list[int]:
+def numbers(text: str, *fields: NumberField) -> list[int]:
     """One for each field. Whatever follows the last spoils it."""
     words = [word.strip() for word in text.split(",", len(fields) - 1)] + [""] * len(fields)
     for field, word in zip(fields, words, strict=False):
@@ -43,13 +43,15 @@ def numbers(text: str, *fields: Field) -> list[int]:
     return [int(word) for word in words[: len(fields)]]
 
 
-def read_slot(text: str, max_time_us: int, max_levels: list[int], length: Field) -> tuple[int, Slot]:
+def read_slot(text: str, max_time_us: int, max_levels: list[int], length: NumberField) -> tuple[int, Slot]:
     """The arguments of a whole ``S``. ``max_levels`` goes by mode."""
     header, *parts = text.split(";")
     modes = [MODE._replace(name=name) for name in ("mode0", "mode1")]
-    times = [Field(name, 1, max_time_us) for name in ("period_us", "total_dur_us")]
+    times = [NumberField(name, 1, max_time_us) for name in ("period_us", "total_dur_us")]
     number, mode0, mode1, period_us, duration_us = numbers(header, INDEX, *modes, *times)
-    levels = [Field(f"amp{side}", -max_levels[mode], max_levels[mode]) for side, mode in enumerate((mode0, mode1))]
+    levels = [
+        NumberField(f"amp{side}", -max_levels[mode], max_levels[mode]) for side, mode in enumerate((mode0, mode1))
+    ]
     stages = [numbers(part, *levels, length) for part in parts if part.strip()]
     return number, Slot([mode0, mode1], period_us, duration_us, stages)
 

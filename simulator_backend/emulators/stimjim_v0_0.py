@@ -2,7 +2,7 @@
 
 from simulator_backend.emulators import stimjim_rp2354b as board
 from simulator_backend.emulators.stimjim_output import Slot
-from simulator_backend.emulators.stimjim_rp2354b import BadNumber, Field, numbers
+from simulator_backend.emulators.stimjim_rp2354b import BadNumber, NumberField, numbers
 
 _MAX_LEVELS = [10_000, board.MAX_UA, 0, 0]
 
@@ -47,7 +47,7 @@ class StimJimV00Emulator(board.Rp2354b):
             self._reply(f"Unknown command: '{letter}'")
 
     def _define(self, rest: str) -> None:
-        number, slot = board.read_slot(rest, 2**31 - 1, _MAX_LEVELS, Field("stage_dur_us", 1, 65535))
+        number, slot = board.read_slot(rest, 2**31 - 1, _MAX_LEVELS, NumberField("stage_dur_us", 1, 65535))
         del slot.stages[board.MAX_STAGES :]
         if board.overruns_period(slot):
             self._reply("Invalid pulse train: summed stage durations exceed period.")

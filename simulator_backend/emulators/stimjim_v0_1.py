@@ -6,11 +6,11 @@ from functools import partial
 from simulator_backend.emulators import stimjim_rp2354b as board
 from simulator_backend.emulators import stimjim_text as text
 from simulator_backend.emulators.stimjim_output import Slot
-from simulator_backend.emulators.stimjim_rp2354b import BadNumber, Field, numbers
+from simulator_backend.emulators.stimjim_rp2354b import BadNumber, NumberField, numbers
 
 _MAX_TIME_US = 2**32 - 1
 _MAX_LEVELS = [15_000, board.MAX_UA, 2**31 - 1, 2**31 - 1]
-_TRAIN = Field("pulse train index", -(2**31), board.INDEX.most)
+_TRAIN = NumberField("pulse train index", -(2**31), board.INDEX.most)
 
 
 class StimJimV01Emulator(board.Rp2354b):
@@ -76,7 +76,9 @@ class StimJimV01Emulator(board.Rp2354b):
         if "," not in rest:
             (number,) = numbers(rest, board.INDEX)
         else:
-            number, slot = board.read_slot(rest, _MAX_TIME_US, _MAX_LEVELS, Field("stage_dur_us", 0, _MAX_TIME_US))
+            number, slot = board.read_slot(
+                rest, _MAX_TIME_US, _MAX_LEVELS, NumberField("stage_dur_us", 0, _MAX_TIME_US)
+            )
             if len(slot.stages) > board.MAX_STAGES or board.overruns_period(slot):
                 self._remark("Error: Invalid pulse train.")
                 return
@@ -110,5 +112,5 @@ class StimJimV01Emulator(board.Rp2354b):
 
     def _route(self, rest: str) -> None:
         whole = rest if rest.count(",") > 1 else f"{rest},0"
-        connector, number, as_marker = numbers(whole, board.CHANNEL, _TRAIN, Field("trigger/sync", 0, 1))
+        connector, number, as_marker = numbers(whole, board.CHANNEL, _TRAIN, NumberField("trigger/sync", 0, 1))
         self._set_trigger(connector, number, bool(as_marker))

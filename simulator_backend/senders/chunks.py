@@ -10,7 +10,7 @@ from simulator_backend.senders.description import Sender
 
 
 @dataclass(frozen=True)
-class Chunk:
+class SentChunk:
     """``own_s`` is by the amplifier's clock, and ``ready_s`` by the PC's."""
 
     samples: NDArray[np.float32]
@@ -30,11 +30,11 @@ class Cutter:
         self._size = int(self._rng.integers(1, 2 * self._usual)) if self._sender.chunks_vary else self._usual
         self._late_s = self._delay_s + self._rng.uniform(0, self._sender.jitter_s)
 
-    def cut(self, samples: NDArray[np.float32], own_s: Floats) -> list[Chunk]:
+    def cut(self, samples: NDArray[np.float32], own_s: Floats) -> list[SentChunk]:
         samples, own_s = np.concatenate([*self._samples, samples]), np.concatenate([self._own_s, own_s])
         chunks = []
         while len(own_s) >= (size := self._size):
-            chunks.append(Chunk(samples[:size], own_s[:size], float(own_s[size - 1]) / self._pace + self._late_s))
+            chunks.append(SentChunk(samples[:size], own_s[:size], float(own_s[size - 1]) / self._pace + self._late_s))
             samples, own_s = samples[size:], own_s[size:]
             self._begin_chunk()
         self._samples, self._own_s = [samples], own_s

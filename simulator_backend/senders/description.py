@@ -52,7 +52,7 @@ class Port:
 
 
 @dataclass(frozen=True)
-class Channel:
+class SenderChannel:
     label: str
     content: Content
     unit: str = ""
@@ -84,8 +84,8 @@ class Sender:
     declared_scale: tuple[str, float] | None = None  # a tag of each site's channel, and its value
     hides_scale: bool = False  # the header does not lead to ``uv_per_unit``
     starts_with_zeros: bool = False
-    before: tuple[Channel, ...] = ()
-    after: tuple[Channel, ...] = ()
+    before: tuple[SenderChannel, ...] = ()
+    after: tuple[SenderChannel, ...] = ()
 
     chunk_samples: int | None = None
     chunk_s: float = 0.01  # unless it counts samples

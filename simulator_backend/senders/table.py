@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
-from simulator_backend.senders.description import Channel, Content, Markers, Marking, Port, Sender, Stamping
+from simulator_backend.senders.description import Content, Markers, Marking, Port, Sender, SenderChannel, Stamping
 
 # fmt: off
 _OPEN_EPHYS_A = Sender(
     "OpenEphys_acquisition_board", "OpenEphys_1718000000", 5000.0, label="CH{n}", unit="uV",
-    after=(Channel("ADC1", Content.NOISE, "uV"),), chunk_s=0.023, sent_every_s=0.05, port=Port(sync_bit=1),
+    after=(SenderChannel("ADC1", Content.NOISE, "uV"),), chunk_s=0.023, sent_every_s=0.05, port=Port(sync_bit=1),
     markers=(Markers("OpenEphys_Markers", Marking.LINE_STATES, "OpenEphys_Markers_1718000000"),),
 )
-_SAMPLE_COUNTER = Channel("SampleCounter", Content.COUNTER)
+_SAMPLE_COUNTER = SenderChannel("SampleCounter", Content.COUNTER)
 _LIVEAMP = Sender(
     "LiveAmpSN-054203-0077", "LiveAmpSN-054203-0077", 500.0, chunk_samples=10,
-    after=tuple(Channel(f"ACC_{axis}", Content.NOISE, "milliGs") for axis in "XYZ"),
+    after=tuple(SenderChannel(f"ACC_{axis}", Content.NOISE, "milliGs") for axis in "XYZ"),
     markers=(
         Markers("LiveAmpSN-054203-0077-DeviceTrigger", Marking.CODES, "054203-0077_DeviceTrigger"),
         Markers("LiveAmpSN-054203-0077-STETriggerIn", Marking.NOTHING, "054203-0077_STETriggerIn"),
@@ -26,12 +26,13 @@ _ACTICHAMP = Sender(
 )
 _BRAINAMP = Sender(
     "BrainAmpSeries", "BrainAmpSeries_SR-500.000000", 500.0, step_uv=0.1, declared_scale=("scalingfactor", 0.1),
-    after=(Channel("triggerStream", Content.LAST_READ_CHANGES, "code"),), chunk_samples=50,
+    after=(SenderChannel("triggerStream", Content.LAST_READ_CHANGES, "code"),), chunk_samples=50,
     markers=(Markers("BrainAmpSeries-Markers", Marking.CODES_READ_FAST, "BrainAmpSeries_markers"),),
 )
-_DIGITAL_IOS = Channel("Digital IOs", Content.WORD, "16-bit mask")
+_DIGITAL_IOS = SenderChannel("Digital IOs", Content.WORD, "16-bit mask")
 _GNEEDACCESS = Sender(
-    "UB-2016.03.07", "UB-2016.03.07", 1200.0, unit="uV", after=(Channel("Counter", Content.COUNTER), _DIGITAL_IOS),
+    "UB-2016.03.07", "UB-2016.03.07", 1200.0, unit="uV",
+    after=(SenderChannel("Counter", Content.COUNTER), _DIGITAL_IOS),
     chunk_s=0.032, port=Port(idle=0b1010, sync_bit=2), counter_turn=1_000_000, counter_wraps=True,
 )
 
@@ -39,7 +40,7 @@ SENDERS = {
     "open-ephys-lsl-a": _OPEN_EPHYS_A,
     # The plug-in may never be handed the TTL events. Then the sync has to go to an analog input.
     "open-ephys-lsl-a-adc": replace(
-        _OPEN_EPHYS_A, after=(Channel("ADC1", Content.ANALOG_SYNC, "uV"),),
+        _OPEN_EPHYS_A, after=(SenderChannel("ADC1", Content.ANALOG_SYNC, "uV"),),
         markers=(replace(_OPEN_EPHYS_A.markers[0], marking=Marking.NOTHING),),
     ),
     "open-ephys-lsl-b": Sender(
@@ -50,12 +51,12 @@ SENDERS = {
     "liveamp": replace(
         _LIVEAMP,
         after=(
-            *_LIVEAMP.after, Channel("DeviceTrigger", Content.CHANGES), Channel("STETriggerIn", Content.NO_CHANGES),
+            *_LIVEAMP.after, SenderChannel("DeviceTrigger", Content.CHANGES), SenderChannel("STETriggerIn", Content.NO_CHANGES),
             _SAMPLE_COUNTER,
         ),
     ),
     "liveamp-markers": _LIVEAMP,
-    "actichamp": replace(_ACTICHAMP, after=(Channel("Markers", Content.CHANGES), _SAMPLE_COUNTER), counter_turn=2**25),
+    "actichamp": replace(_ACTICHAMP, after=(SenderChannel("Markers", Content.CHANGES), _SAMPLE_COUNTER), counter_turn=2**25),
     "actichamp-markers": _ACTICHAMP,
     "brainamp": _BRAINAMP,
     "brainamp-int16": replace(
@@ -64,12 +65,12 @@ SENDERS = {
     ),
     "rda": Sender(
         "BrainVision RDA", "RDA 127.0.0.1:51244", 1000.0, chunk_s=0.02, jitter_s=0.008,
-        after=(Channel("MkIdx", Content.MARKER_NUMBER, "Counts (decimal)"),),
+        after=(SenderChannel("MkIdx", Content.MARKER_NUMBER, "Counts (decimal)"),),
         markers=(Markers("BrainVision RDA Markers", Marking.NUMBERED, "RDA 127.0.0.1:51244 Markers"),),
     ),
     "biosemi": Sender(
-        "BioSemi", "rig-pc", 2048.0, label="A{n}", before=(Channel("Trig1", Content.WORD, "microvolts"),),
-        after=(Channel("EX1", Content.NOISE, "microvolts"),), chunk_s=0.013, stamped_early_s=0.0065,
+        "BioSemi", "rig-pc", 2048.0, label="A{n}", before=(SenderChannel("Trig1", Content.WORD, "microvolts"),),
+        after=(SenderChannel("EX1", Content.NOISE, "microvolts"),), chunk_s=0.013, stamped_early_s=0.0065,
         # A Mk2 unit (bit 23, the sign) in speed mode 4 (bit 19), with its upper eight inputs high.
         port=Port(idle=-(1 << 23) | 1 << 19 | 0xFF00, sync_bit=2, camera_bit=0),
     ),
@@ -104,7 +105,7 @@ SENDERS = {
     # Its unit is a power of ten, of volts.
     "mne-player": Sender(
         "MNE-LSL-Player", "MNE-LSL", 1000.0, "", "double64", label="EEG {n:03}", unit="0", uv_per_unit=1e6,
-        after=(Channel("STI 014", Content.WORD, "0"),), chunk_samples=10, stamping=Stamping.COMPUTED,
+        after=(SenderChannel("STI 014", Content.WORD, "0"),), chunk_samples=10, stamping=Stamping.COMPUTED,
         markers=(
             Markers(
                 "MNE-LSL-Player-annotations", Marking.ANNOTATIONS, "MNE-LSL", "annotations", "double64",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simulator_backend.bench import Bench
 from simulator_backend.current import Floats
-from simulator_backend.senders.chunks import Chunk, Cutter
+from simulator_backend.senders.chunks import Cutter, SentChunk
 from simulator_backend.senders.description import Sender, Stamping
 from simulator_backend.senders.markers import markers_for
 from simulator_backend.senders.outlets import Outlet, outlets_of
@@ -68,7 +68,7 @@ class Transmitter:
         self._cutter = Cutter(self._sender, rate_hz, simulation.clock_pace, simulation.delay_s, timing_rng)
         self._stamper = Stamper(self._sender, rate_hz, simulation.delay_s)
         self._port, self._encoder = PortReader(self._sender.port, rate_hz), Encoder(self._sender, rate_hz, noise_rng)
-        self._chunks: deque[Chunk] = deque()
+        self._chunks: deque[SentChunk] = deque()
         self._unsent: list[Push] = []
         self._asked_s = self._pushed_s = 0.0
 
@@ -114,15 +114,15 @@ class Transmitter:
         stalled = len(own_s) if faults.stall_at_s is None else int(np.searchsorted(own_s, faults.stall_at_s))
         for part in (slice(stalled), slice(stalled, None)):
             if len(own_s[part]):
-                self._chunks.append(Chunk(samples[part], own_s[part], min(now_s, float(own_s[part][-1]))))
+                self._chunks.append(SentChunk(samples[part], own_s[part], min(now_s, float(own_s[part][-1]))))
 
-    def _push_time_s(self, chunk: Chunk, faults: Faults) -> float:
+    def _push_time_s(self, chunk: SentChunk, faults: Faults) -> float:
         push_s = max(chunk.ready_s, self._pushed_s + (0 if self.is_ideal else SAMPLE_COST_S * len(chunk.own_s)))
         if faults.stall_at_s is not None and faults.stall_s is not None and push_s >= faults.stall_at_s:
             return max(push_s, faults.stall_at_s + faults.stall_s)
         return push_s
 
-    def _pushes(self, chunk: Chunk, push_s: float, faults: Faults) -> list[Push]:
+    def _pushes(self, chunk: SentChunk, push_s: float, faults: Faults) -> list[Push]:
         sender, rate_hz = self._sender, self._bench.rate_hz
         stamps_s = self._stamper.stamps_s(chunk.own_s, push_s)
         if faults.clock_jump_at_s is not None:

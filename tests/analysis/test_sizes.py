@@ -5,7 +5,7 @@ import pytest
 
 from analysis import analyze_train
 from benchmarks.verdicts import size_ratios
-from protocols.sizes import in_microvolts
+from protocols.microvolts import in_microvolts
 from tests.helpers import evoked_cases as cases
 from tests.helpers.signals import add_at, alpha_wave, coloured_noise, onsets_of, rodent_lfp, tail
 

@@ -7,13 +7,13 @@ from scipy.signal import butter, iirnotch, lfilter, sosfilt
 from analysis.control import outweighs_artefact
 from analysis.filters import find_filters
 from analysis.profile import profile_of
-from analysis.ringing import Mode, Ringing, filter_modes, without_ringing
+from analysis.ringing import Resonance, Ringing, filter_modes, without_ringing
 from tests.helpers.dry_runs import rehearse
 from tests.helpers.senders import try_sender
 
 
 def test_with_no_filter_in_the_spectrum_only_a_narrow_wave_on_a_line_of_the_mains_is_ringing():
-    notch, tissue, damped = Mode(50, 39), Mode(72, 60), Mode(50, 90)
+    notch, tissue, damped = Resonance(50, 39), Resonance(72, 60), Resonance(50, 90)
     assert filter_modes([notch, tissue, damped], [], is_smeared=False) == (notch,)
     assert filter_modes([notch, tissue, damped], [50], is_smeared=False) == (notch, damped)
 
@@ -53,7 +53,7 @@ def test_a_wave_can_outweigh_its_artefact_but_the_swing_of_a_high_pass_cannot(hz
 def test_the_onset_of_a_response_does_not_go_with_a_notchs_ringing():
     notch = iirnotch(50, 4, fs=2048)
     (alone, onsets), (ringing, _) = _train(WAVE, 1), _train(WAVE + 10 * ARTEFACT, 1)
-    cleared = without_ringing(lfilter(*notch, ringing), 2048, onsets, Ringing((Mode(49.6, 39.3),), 0.0025))
+    cleared = without_ringing(lfilter(*notch, ringing), 2048, onsets, Ringing((Resonance(49.6, 39.3),), 0.0025))
     got, true = (abs(np.fft.rfft(each[onsets[1] : onsets[-1]]))[38 * 3] for each in (cleared, lfilter(*notch, alone)))
     assert got == pytest.approx(true, rel=0.08)  # the third harmonic
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.in_silico.papers.claims import LEVEL_2016, RANGE_SLACK, Chapter, Claim, listed, p_higher, p_is, within
 from acquisition.in_silico.papers.probing import COLOURS, mice_for
-from acquisition.in_silico.papers.trials import LEVELS, PUBLISHED_HZ, PUBLISHED_UA, probe
+from acquisition.in_silico.papers.simulated_mice import LEVELS, PUBLISHED_HZ, PUBLISHED_UA, probe
 from acquisition.report.drawing import GREY, legend_below, panels, picture
 from analysis.arrays import Floats
 from analysis.indices import W_THRESHOLD

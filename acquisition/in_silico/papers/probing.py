@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import welch
 
 from acquisition.in_silico.papers.claims import LEVEL_2016, VALUE_SLACK, Chapter, Claim, listed, near, p_higher, p_is
-from acquisition.in_silico.papers.trials import LEVELS, PUBLISHED_UA, RATE_HZ, mice, probe, recordings
+from acquisition.in_silico.papers.simulated_mice import LEVELS, PUBLISHED_UA, RATE_HZ, mice, probe, recordings
 from acquisition.report.drawing import BLUE, GREY, ORANGE, RED, legend_below, panels, picture
 from analysis.arrays import Floats
 from analysis.indices import W_THRESHOLD

@@ -9,7 +9,7 @@ from pynwb import NWBHDF5IO
 from typer.testing import CliRunner
 
 from acquisition.cli.app import app
-from acquisition.export import export, staging
+from acquisition.export import destination, export
 from acquisition.export.samples import Samples
 from drivers.errors import InputError, StimloopError
 from drivers.stimuli import DirectCurrent
@@ -96,7 +96,7 @@ def test_nothing_is_overwritten_and_a_failure_leaves_nothing(session, to, monkey
     out.unlink()
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="Free some space"):
-        patch.setattr(staging, "free_bytes", lambda path: 1000)
+        patch.setattr(destination, "free_bytes", lambda path: 1000)
         exported(session, to)
 
     def failing(*arguments):

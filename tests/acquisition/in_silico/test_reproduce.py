@@ -9,7 +9,14 @@ from typer.testing import CliRunner
 
 from acquisition.cli.app import app
 from acquisition.in_silico import dry_session, reproduce
-from acquisition.in_silico.papers import direct_current, discharges, probing, sessions, trials, tuning
+from acquisition.in_silico.papers import (
+    direct_current,
+    discharges,
+    intensity_and_frequency,
+    probing,
+    simulated_mice,
+    whole_sessions,
+)
 from acquisition.in_silico.papers.claims import p_higher
 from acquisition.report.drawing import styled
 from tests.helpers.dry_runs import rehearse
@@ -26,9 +33,9 @@ def test_every_chapter_runs_and_the_page_shows_each_claim_as_it_fell(tmp_path, m
         shorter = {"protocol.baseline_s": 300, "protocol.epochs": 1} if rig == "sim-kainate" else {}
         return dry_session.cohort(protocol, rig, overrides | shorter, 1)
 
-    for module in (sessions, direct_current):
+    for module in (whole_sessions, direct_current):
         monkeypatch.setattr(module, "cohort", one_short_session)
-    for module in (probing, tuning):
+    for module in (probing, intensity_and_frequency):
         monkeypatch.setattr(module, "mice_for", lambda quick: 2)
     for name, value in {"_SIMULATIONS": 1, "_LAWS_S": 900, "_RESAMPLES": 20}.items():
         monkeypatch.setattr(discharges, name, value)
@@ -60,13 +67,13 @@ def test_a_chapter_that_cannot_be_measured_is_an_error_and_spares_the_rest(tmp_p
 
 @pytest.mark.parametrize("scale", [1, 0])
 def test_the_claims_on_nnei_hold_only_while_the_current_reaches_the_cells(monkeypatch, scale):
-    monkeypatch.setattr(probing, "PUBLISHED_UA", scale * trials.PUBLISHED_UA)
+    monkeypatch.setattr(probing, "PUBLISHED_UA", scale * simulated_mice.PUBLISHED_UA)
     with styled():
         assert [claim.holds for claim in probing.cell_types(True).claims[:3]] == [bool(scale)] * 3
 
 
 def test_the_vectorised_trials_agree_with_a_whole_session():
-    probed = trials.probe([(1.4, "both")], 12)
+    probed = simulated_mice.probe([(1.4, "both")], 12)
     rows = rehearse("nnei", "sim-mouse", protocol__intensity_ua=1.4, protocol__trains=12).rows("measure")
     assert probed.nnei[0].mean() == pytest.approx(np.mean([row["nnei"] for row in rows]), abs=0.025)
     assert probed.w[0].mean() == pytest.approx(np.mean([row["w"] for row in rows]), rel=0.1)
