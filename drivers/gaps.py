@@ -24,6 +24,11 @@ class Gap:
     sample: int
     missing_s: float
 
+    @property
+    def lost_s(self) -> float:
+        """What it adds to the recording's time, which never runs back."""
+        return max(0.0, self.missing_s)
+
 
 @dataclass(slots=True)
 class _Run:

@@ -32,14 +32,14 @@ class Trace:
 
     def seconds_at(self, sample: int) -> float:
         """From the first sample, with lost time counted."""
-        return sample / self.rate_hz + sum(max(0.0, gap.missing_s) for gap in self.gaps if gap.sample <= sample)
+        return sample / self.rate_hz + sum(gap.lost_s for gap in self.gaps if gap.sample <= sample)
 
     def sample_at(self, time_s: float) -> int:
         """The nearest sample. A time within a gap gives the first sample after it."""
         for gap in self.gaps:
             if time_s * self.rate_hz < gap.sample - 0.5:
                 break
-            time_s = max(gap.sample / self.rate_hz, time_s - max(0.0, gap.missing_s))
+            time_s = max(gap.sample / self.rate_hz, time_s - gap.lost_s)
         return round(time_s * self.rate_hz)
 
 

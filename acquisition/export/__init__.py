@@ -75,9 +75,7 @@ def _require_pynwb() -> None:
 
 
 def _shortcomings(source: ExportSource) -> list[str]:
-    session, notes = source.session, list(source.session.damage_warnings)
-    if session.history.finished is None:
-        notes.append(f"The session has no end. Unless it is still running, use: stimloop recover {session.folder}")
+    notes = source.session.reader_warnings
     if continues := source.manifest.continues:
         notes.append(f"The signal and the pulses of the earlier part are in {continues.folder}. Export that too.")
     if unplaced := sum(event.kind == "unplaced_train" for event in source.events):

@@ -50,7 +50,7 @@ class _Slots:
     def __init__(self, gaps: list[Gap], rate_hz: float) -> None:
         self._firsts = np.array([gap.sample for gap in gaps], dtype=np.int64)
         # Rounding the running total keeps every sample within half a slot of its time in the results.
-        lost_s = np.cumsum([0.0, *(max(0.0, gap.missing_s) for gap in gaps)])
+        lost_s = np.cumsum([0.0, *(gap.lost_s for gap in gaps)])
         self._shifts = np.rint(lost_s * rate_hz).astype(np.int64)
 
     def __call__(self, indices: ArrayLike) -> Indices:

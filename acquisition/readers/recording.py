@@ -235,7 +235,7 @@ def blocks(start: int, stop: int, size: int = BLOCK_SAMPLES) -> Iterator[tuple[i
 
 def _piece_starts(trace: Trace) -> tuple[Indices, Floats]:
     firsts = np.array([0, *(gap.sample for gap in trace.gaps)], dtype=np.int64)
-    return firsts, firsts / trace.rate_hz + np.cumsum([0.0, *(max(0.0, gap.missing_s) for gap in trace.gaps)])
+    return firsts, firsts / trace.rate_hz + np.cumsum([0.0, *(gap.lost_s for gap in trace.gaps)])
 
 
 def seconds_of(trace: Trace, samples: ArrayLike) -> Floats:

@@ -20,9 +20,7 @@ def read_session(folder: Path) -> Recording:
     site = session.sites[next(iter([*stimulated, *session.sites]))]
     found = journal_events(session.own_entries, traces[0])
     warnings = [SIMULATED] if session.manifest.simulated else []
-    warnings += session.damage_warnings
-    if session.history.finished is None:
-        warnings.append(f"The session has no end. Unless it is still running, use: stimloop recover {folder}")
+    warnings += session.reader_warnings
     sync = SyncSource.named_in(session.manifest.rig.get("amplifier", {}))
     if sync and sync.is_stream and not session.own_trains():  # something else may have given pulses
         from acquisition.readers.xdf import read_xdf

@@ -60,7 +60,7 @@ def read_xdf(path: Path) -> Recording:
     # A session's own file, whose journal counts the same samples. Another recorder's names our stream's source.
     is_own = bool(journal) and (len(loaded) == 2 or _is_own_journal(loaded.get(MARKER_ID)))
     if is_own:
-        damage = Damage(streams[order[0]].remains(), journal)
+        damage = Damage(streams[order[0]].surviving(), journal)
         streams[order[0]].gaps = damage.gaps
         warnings += [
             f"{text} Events are lost too: the session's folder has them." for text in damage.warnings(path.name)

@@ -86,7 +86,7 @@ class Stream:
             joins = {hole.sample for hole in self.holes} - {0, self.count, *(gap.sample for gap in self.gaps)}
             self.gaps = sorted([*self.gaps, *(Gap(at, 0.0) for at in joins)], key=lambda gap: gap.sample)
 
-    def remains(self) -> SurvivingSignal:
+    def surviving(self) -> SurvivingSignal:
         size = sample_layout(self.header.dtype, len(self.header.channels)).itemsize
         anchors, stamps_s = np.array(self.anchors), np.array(self.anchor_stamps_s)
         return SurvivingSignal(self.header.rate_hz, size, self.count, anchors, stamps_s, self.holes, self.stated)

@@ -62,21 +62,21 @@ class LostTrain(events.TrainMeasured):
 class Damage:
     """``gaps`` are the journal's and the damage's together, in stored samples. With no holes, nothing moves."""
 
-    def __init__(self, remains: SurvivingSignal, entries: Iterable[Entry]) -> None:
-        self._remains, self._live = remains, live_gaps(entries)
-        self.losses = _losses(remains, self._live)
+    def __init__(self, surviving: SurvivingSignal, entries: Iterable[Entry]) -> None:
+        self._surviving, self._live = surviving, live_gaps(entries)
+        self.losses = _losses(surviving, self._live)
         self._firsts = [loss.first for loss in self.losses]
-        missing_s: dict[int, float] = {loss.sample: loss.count / remains.rate_hz for loss in self.losses}
+        missing_s: dict[int, float] = {loss.sample: loss.count / surviving.rate_hz for loss in self.losses}
         gaps = []
         for gap in self._live:
             if (sample := self.stored(gap.sample)) in missing_s:
-                missing_s[sample] += max(0.0, gap.missing_s)
+                missing_s[sample] += gap.lost_s
             else:
                 gaps.append(Gap(sample, gap.missing_s))
         self.gaps = sorted([*gaps, *(Gap(*each) for each in missing_s.items())], key=lambda gap: gap.sample)
         doubted = [loss for loss in self.losses if not loss.is_exact]
         # The footer's count ties down what follows the last estimate.
-        until = doubted[-1].first if doubted and remains.stated is not None else np.inf
+        until = doubted[-1].first if doubted and surviving.stated is not None else np.inf
         self._doubted = (doubted[0].first, until) if doubted else (np.inf, np.inf)
 
     def stored(self, recorded: int) -> int:
@@ -112,11 +112,11 @@ class Damage:
         return LostTrain(**vars(moved)) if is_cut or self._doubted[0] <= first < self._doubted[1] else moved
 
     def warnings(self, name: str) -> list[str]:
-        holes, rate_hz = self._remains.holes, self._remains.rate_hz
+        holes, rate_hz = self._surviving.holes, self._surviving.rate_hz
         if not holes:
             return []
         if not self.losses:
-            rest = "No sample is lost." if self._remains.count else "No sample can be read."
+            rest = "No sample is lost." if self._surviving.count else "No sample can be read."
             return [f"{holes_text(name, holes)} {rest}"]
         spans = [
             f"{loss.count / rate_hz:.3g} s from {self._seconds(loss.first):.2f} s" for loss in self.losses[:_MOST_NAMED]
@@ -132,8 +132,8 @@ class Damage:
         return [f"{text} Restore the file from a copy, if you have one."]
 
     def _seconds(self, recorded: int) -> float:
-        lost_s = sum(max(0.0, gap.missing_s) for gap in self._live if gap.sample <= recorded)
-        return recorded / self._remains.rate_hz + lost_s
+        lost_s = sum(gap.lost_s for gap in self._live if gap.sample <= recorded)
+        return recorded / self._surviving.rate_hz + lost_s
 
 
 def live_gaps(entries: Iterable[Entry]) -> list[Gap]:
@@ -148,29 +148,29 @@ def holes_text(name: str, holes: Sequence[Hole]) -> str:
     return f"{name} is damaged: {size} bytes {where} byte {holes[0].start} cannot be read."
 
 
-def _losses(remains: SurvivingSignal, live: Sequence[Gap]) -> list[Loss]:
+def _losses(surviving: SurvivingSignal, live: Sequence[Gap]) -> list[Loss]:
     """Each is measured by the stamps on its two sides. The footer's count then settles the last that is in doubt."""
     sizes: dict[int, int] = {}
-    for hole in remains.holes if remains.count else ():
+    for hole in surviving.holes if surviving.count else ():
         sizes[hole.sample] = sizes.get(hole.sample, 0) + hole.end - hole.start
-    edges, counts, exact = [0, *sizes, remains.count], list[int](), list[bool]()
+    edges, counts, exact = [0, *sizes, surviving.count], list[int](), list[bool]()
     for place, (sample, size) in enumerate(sizes.items()):
-        most = size // remains.sample_bytes if size > _HEAD_BYTES else 0
-        count, is_exact = _by_stamps(remains, (edges[place], sample, edges[place + 2]), sum(counts), live)
-        if count is None or not -remains.rate_hz < count <= 2 * most + remains.rate_hz:  # or the clock jumped
+        most = size // surviving.sample_bytes if size > _HEAD_BYTES else 0
+        count, is_exact = _by_stamps(surviving, (edges[place], sample, edges[place + 2]), sum(counts), live)
+        if count is None or not -surviving.rate_hz < count <= 2 * most + surviving.rate_hz:  # or the clock jumped
             count, is_exact = most, False
-        if not most and not is_exact and count < _JITTER_S * remains.rate_hz:
+        if not most and not is_exact and count < _JITTER_S * surviving.rate_hz:
             count, is_exact = 0, True
         # After an estimate, it is unsure on which side of this hole a gap of the stream lies.
-        is_near_gap = any(abs(gap.sample - sample - sum(counts)) < abs(count) + remains.rate_hz for gap in live)
+        is_near_gap = any(abs(gap.sample - sample - sum(counts)) < abs(count) + surviving.rate_hz for gap in live)
         exact.append(is_exact and count >= 0 and (all(exact) or not is_near_gap))
         counts.append(max(0, count))
-    if counts and remains.stated is not None and (rest := remains.stated - remains.count - sum(counts)):
+    if counts and surviving.stated is not None and (rest := surviving.stated - surviving.count - sum(counts)):
         exact = exact if not all(exact) else [False] * len(exact)
         for place in sorted(range(len(counts)), key=lambda place: (exact[place], -counts[place])):
             change = max(rest, -counts[place])
             counts[place], rest = counts[place] + change, rest - change
-    if remains.stated is not None and exact.count(False) == 1:
+    if surviving.stated is not None and exact.count(False) == 1:
         exact = [True] * len(exact)
     before = np.cumsum([0, *counts]).tolist()
     found = zip(sizes, before, counts, exact, strict=False)
@@ -178,29 +178,29 @@ def _losses(remains: SurvivingSignal, live: Sequence[Gap]) -> list[Loss]:
 
 
 def _by_stamps(
-    remains: SurvivingSignal, edges: tuple[int, int, int], lost_before: int, live: Sequence[Gap]
+    surviving: SurvivingSignal, edges: tuple[int, int, int], lost_before: int, live: Sequence[Gap]
 ) -> tuple[int | None, bool]:
     """The samples lost at the middle edge, and whether the stamps are regular enough to tell that exactly."""
-    low, middle, high = np.searchsorted(remains.anchors, edges).tolist()
+    low, middle, high = np.searchsorted(surviving.anchors, edges).tolist()
     near = slice(max(low, middle - _NEAR_ANCHORS), min(high, middle + _NEAR_ANCHORS))
-    samples, stamps_s, last = remains.anchors[near], remains.stamps_s[near], middle - near.start - 1
+    samples, stamps_s, last = surviving.anchors[near], surviving.stamps_s[near], middle - near.start - 1
     if not (low < middle < high and (np.abs(stamps_s) < 1e12).all()):
         return None, False
     is_after, first = samples >= edges[1], edges[1] + lost_before
-    lags = (stamps_s - stamps_s[last]) * remains.rate_hz - (samples - samples[last])
+    lags = (stamps_s - stamps_s[last]) * surviving.rate_hz - (samples - samples[last])
     # What the stream itself lost, in the hole or near it, is in the stamps too, but had no samples.
     rough = lags[last + 1]
     for gap in live:
-        if first <= gap.sample <= first + rough - gap.missing_s * remains.rate_hz + 0.5:
-            rough -= gap.missing_s * remains.rate_hz
+        if first <= gap.sample <= first + rough - gap.missing_s * surviving.rate_hz + 0.5:
+            rough -= gap.missing_s * surviving.rate_hz
     recorded = samples + lost_before + is_after * round(rough)
     for gap in live:
-        lags -= (recorded >= gap.sample) * gap.missing_s * remains.rate_hz
+        lags -= (recorded >= gap.sample) * gap.missing_s * surviving.rate_hz
     step = float(np.median(lags[is_after]) - np.median(lags[~is_after]))
     # A sample clock drifts against the stamps' clock, over the hole as well.
     terms = np.column_stack([np.ones(len(lags)), samples - samples[last], is_after])
     fit = np.linalg.lstsq(terms, lags, rcond=None)[0]
     fitted = fit[2] / (1 + fit[1]) if abs(fit[1]) < 0.01 else step
     misfit = max(np.abs(terms @ fit - lags).max(), abs(fitted - round(fitted)))
-    is_exact = bool(misfit < _EXACT_SAMPLES and len(lags) > 3 and np.ptp(samples) > remains.rate_hz)
+    is_exact = bool(misfit < _EXACT_SAMPLES and len(lags) > 3 and np.ptp(samples) > surviving.rate_hz)
     return round(fitted if is_exact else step), is_exact

@@ -104,7 +104,7 @@ class StoredSession:
 
     @cached_property
     def damage(self) -> Damage:
-        return Damage(self.signal.remains, self.own_entries)
+        return Damage(self.signal.surviving, self.own_entries)
 
     @property
     def is_cut_short(self) -> bool:
@@ -124,6 +124,12 @@ class StoredSession:
                 f"{whole_s:.0f} s."
             )
         return warnings
+
+    @property
+    def reader_warnings(self) -> list[str]:
+        """For whoever takes the recording as a whole: its damage, and that it has no end."""
+        no_end = f"The session has no end. Unless it is still running, use: stimloop recover {self.folder}"
+        return self.damage_warnings + [no_end] * (self.history.finished is None)
 
     @property
     def gaps(self) -> list[Gap]:

@@ -116,7 +116,7 @@ def _warnings(session: StoredSession, history: History, trains: list[Row]) -> li
     if left_out := sum(row["stage"] == "measure" for row in trains) - len(measured):
         warnings.append(f"The means leave out {counted(left_out, 'measuring train')} that could not be judged.")
     if session.gaps:
-        lost_s = sum(max(0.0, gap.missing_s) for gap in session.gaps)
+        lost_s = sum(gap.lost_s for gap in session.gaps)
         warnings.append(f"The recording has {counted(len(session.gaps), 'break')}, with {lost_s:.3g} s lost in all.")
     outcomes = [given.outcome for given in history.stimuli.values()]
     if unknown := outcomes.count("unknown"):

@@ -45,7 +45,7 @@ class StoredSignal:
         return self._firsts[-1]
 
     @property
-    def remains(self) -> SurvivingSignal:
+    def surviving(self) -> SurvivingSignal:
         firsts = np.array(self._firsts)
         anchors = np.column_stack([firsts[:-1], firsts[1:] - 1]).ravel()
         rate_hz = self.stream.rate_hz if self.stream else 1.0

@@ -51,12 +51,14 @@ SENDERS = {
     "liveamp": replace(
         _LIVEAMP,
         after=(
-            *_LIVEAMP.after, SenderChannel("DeviceTrigger", Content.CHANGES), SenderChannel("STETriggerIn", Content.NO_CHANGES),
-            _SAMPLE_COUNTER,
+            *_LIVEAMP.after, SenderChannel("DeviceTrigger", Content.CHANGES),
+            SenderChannel("STETriggerIn", Content.NO_CHANGES), _SAMPLE_COUNTER,
         ),
     ),
     "liveamp-markers": _LIVEAMP,
-    "actichamp": replace(_ACTICHAMP, after=(SenderChannel("Markers", Content.CHANGES), _SAMPLE_COUNTER), counter_turn=2**25),
+    "actichamp": replace(
+        _ACTICHAMP, after=(SenderChannel("Markers", Content.CHANGES), _SAMPLE_COUNTER), counter_turn=2**25,
+    ),
     "actichamp-markers": _ACTICHAMP,
     "brainamp": _BRAINAMP,
     "brainamp-int16": replace(
