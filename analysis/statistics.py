@@ -57,8 +57,10 @@ def _score_bound(share: float, m: int, n: int, end: float) -> float:
         return (trial - share) ** 2 - _Z**2 * variance
 
     extra = (m + n) / 2 - 1
+    if share == end or math.isnan(share):
+        return share
     # A share of 0 or 1 is a root itself, so the search starts just beside it.
-    return end if share == end else float(brentq(excess, share + 1e-12 * (end - share), end, xtol=1e-13))
+    return float(brentq(excess, share + 1e-12 * (end - share), end, xtol=1e-13))
 
 
 def wilson_interval(count: int, total: int) -> tuple[float, float]:
