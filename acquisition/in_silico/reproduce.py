@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
-import jinja2
-
-from acquisition.in_silico.papers import direct_current, discharges, probing, sessions, tuning
+from acquisition.in_silico.papers import direct_current, discharges, intensity_and_frequency, probing, whole_sessions
 from acquisition.in_silico.papers.claims import Chapter, Claim
 from acquisition.report.drawing import styled
 from acquisition.storage.folder import versions
+from acquisition.support.templates import html_template
 from acquisition.support.workers import Workers, run_jobs
 
 Measure = Callable[[bool], Chapter]
@@ -18,10 +18,10 @@ Measure = Callable[[bool], Chapter]
 CHAPTERS: tuple[Measure, ...] = (
     probing.background,
     probing.cell_types,
-    tuning.intensity,
-    tuning.frequency,
-    sessions.ptz,
-    sessions.patient,
+    intensity_and_frequency.intensity,
+    intensity_and_frequency.frequency,
+    whole_sessions.ptz,
+    whole_sessions.patient,
     discharges.laws,
     discharges.coupling_map,
     direct_current.polarity,
@@ -51,10 +51,8 @@ class Reproduction:
         )
 
     def page(self) -> str:
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader(__package__, "papers"), autoescape=True, undefined=jinja2.StrictUndefined
-        )
-        return environment.get_template("page.html").render(vars(self), headline=self.headline, versions=versions())
+        template = html_template(Path(__file__).with_name("papers") / "page.html")
+        return template.render(vars(self), headline=self.headline, versions=versions())
 
 
 def reproduce(quick: bool, workers: Workers, progress: Callable[[int, int], None]) -> Reproduction:

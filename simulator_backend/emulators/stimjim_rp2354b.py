@@ -9,32 +9,32 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from simulator_backend.emulators.base import Emulator
-from simulator_backend.emulators.stimjim_output import Channels, Slot
+from simulator_backend.emulators.stimjim_base import StimJimBase
+from simulator_backend.emulators.stimjim_output import Slot
 
 _LINE_BYTES = 1023
 MAX_UA = 3333
 MAX_STAGES = 10
 
 
-class Field(NamedTuple):
+class NumberField(NamedTuple):
     name: str
     least: int
     most: int
 
 
-CHANNEL, MODE = Field("channel", 0, 1), Field("output mode", 0, 3)
-INDEX, DAC_CODE = Field("idx", 0, 99), Field("dac_code", -32768, 32767)
+CHANNEL, MODE = NumberField("channel", 0, 1), NumberField("output mode", 0, 3)
+INDEX, DAC_CODE = NumberField("idx", 0, 99), NumberField("dac_code", -32768, 32767)
 
 
 class BadNumber(Exception):
     """It refuses the whole command."""
 
-    def __init__(self, field: Field, text: str) -> None:
+    def __init__(self, field: NumberField, text: str) -> None:
         self.field, self.text = field, text
 
 
-def numbers(text: str, *fields: Field) -> list[int]:
+def numbers(text: str, *fields: NumberField) -> list[int]:
     """One for each field. Whatever follows the last spoils it."""
     words = [word.strip() for word in text.split(",", len(fields) - 1)] + [""] * len(fields)
     for field, word in zip(fields, words, strict=False):
@@ -43,13 +43,15 @@ def numbers(text: str, *fields: Field) -> list[int]:
     return [int(word) for word in words[: len(fields)]]
 
 
-def read_slot(text: str, max_time_us: int, max_levels: list[int], length: Field) -> tuple[int, Slot]:
+def read_slot(text: str, max_time_us: int, max_levels: list[int], length: NumberField) -> tuple[int, Slot]:
     """The arguments of a whole ``S``. ``max_levels`` goes by mode."""
     header, *parts = text.split(";")
     modes = [MODE._replace(name=name) for name in ("mode0", "mode1")]
-    times = [Field(name, 1, max_time_us) for name in ("period_us", "total_dur_us")]
+    times = [NumberField(name, 1, max_time_us) for name in ("period_us", "total_dur_us")]
     number, mode0, mode1, period_us, duration_us = numbers(header, INDEX, *modes, *times)
-    levels = [Field(f"amp{side}", -max_levels[mode], max_levels[mode]) for side, mode in enumerate((mode0, mode1))]
+    levels = [
+        NumberField(f"amp{side}", -max_levels[mode], max_levels[mode]) for side, mode in enumerate((mode0, mode1))
+    ]
     stages = [numbers(part, *levels, length) for part in parts if part.strip()]
     return number, Slot([mode0, mode1], period_us, duration_us, stages)
 
@@ -58,24 +60,18 @@ def overruns_period(slot: Slot) -> bool:
     return sum(length_us for _, _, length_us in slot.stages) > slot.period_us
 
 
-class Rp2354b(Emulator):
+class Rp2354b(StimJimBase):
     grounds_between_pulses: bool
 
     def __init__(self, sync_output: int | None, current_offset: int) -> None:
-        super().__init__()
-        self._channels = Channels(self.record, sync_output, current_offset)
+        super().__init__(sync_output, current_offset)
         self._slots = [Slot(period_us=0, duration_us=0) for _ in range(INDEX.most + 1)]
-        self._triggers: dict[int, int] = {}
-        self._line = bytearray()
         self._playing: tuple[Slot, Iterator[int]] | None = None
         self._wakes_us = 0
         self._after_train: list[Callable[[], None]] = []
 
     @abstractmethod
     def _execute(self, line: str) -> None: ...
-
-    @abstractmethod
-    def _start(self, name: str, number: int) -> None: ...
 
     @abstractmethod
     def _report(self, slot: Slot) -> None:
@@ -91,17 +87,8 @@ class Rp2354b(Emulator):
                 self._execute(line.decode("latin-1").rstrip("\r"))
                 self._run(self._channels.now_us)
 
-    def advance(self, to_s: float) -> None:
-        self._run(max(self._channels.now_us, int(to_s * 1e6 + 1e-3)))
-
-    def trigger_edge(self, connector: int = 0) -> None:
-        """A rising edge on IN0 or IN1."""
-        if connector in self._triggers:
-            self._start("TU"[connector], self._triggers[connector])
-            self._run(self._channels.now_us)
-
-    def _print(self, text: str) -> None:
-        self._outgoing += text.encode("latin-1") + b"\r\n"
+    def _print(self, line: str) -> None:
+        self._outgoing += line.encode("latin-1") + b"\r\n"
 
     def _play(self, number: int) -> None:
         """From a copy, so that writing the slot leaves the train alone. It replaces any that is playing."""
