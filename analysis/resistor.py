@@ -10,7 +10,7 @@ _STEP_WINDOW_MS = 100.0  # whole cycles of both 50 and 60 Hz
 
 
 @dataclass(frozen=True)
-class Pulses:
+class ResistorPulses:
     """Heights are signed, and in the signal's unit. They are too small if the amplifier ``is_clipped``."""
 
     onsets: Indices
@@ -20,7 +20,7 @@ class Pulses:
     is_clipped: bool
 
 
-def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
+def read_pulses(signal: Floats, phase_samples: float) -> ResistorPulses | None:
     """Biphasic pulses with phases of several samples; None if none stands clear of the noise."""
     signal = signal - np.median(signal)
     peak = float(np.sort(np.abs(signal))[-round(phase_samples)])
@@ -36,7 +36,7 @@ def read_pulses(signal: Floats, phase_samples: float) -> Pulses | None:
     # At a rail the noise is gone, which elsewhere changes most samples.
     at_rail = max(np.sum(signal == signal.max()), np.sum(signal == signal.min()))
     is_clipped = at_rail > 0.6 * len(onsets) * length and np.mean(np.diff(signal) != 0) > 0.6
-    return Pulses(onsets, heights[0], heights[1], float(len(first)), bool(is_clipped))
+    return ResistorPulses(onsets, heights[0], heights[1], float(len(first)), bool(is_clipped))
 
 
 def largest_step(signal: Floats, rate_hz: float) -> tuple[float, float]:

@@ -58,7 +58,7 @@ class DetectorSettings(Settings):
     )
 
 
-class Follower:
+class ChannelDetector:
     """It must ``hear`` of a stimulus before it gets to that sample."""
 
     def __init__(self, rate_hz: float, settings: DetectorSettings) -> None:
@@ -110,7 +110,7 @@ def detect(
     was_live |= bool(held) or any(isinstance(entry.event, events.WindowMeasured) for entry in entries)
     if held and held[0].wide_power is None and "sharp_bias" not in settings.model_fields_set:
         settings = settings.model_copy(update={"sharp_bias": 0.0})  # it ran before sharp waves were sought
-    follower, holds = Follower(trace.rate_hz, settings), []
+    follower, holds = ChannelDetector(trace.rate_hz, settings), []
     for entry in entries:
         follower.hear(entry)
         if isinstance(entry.event, events.BackgroundHeld):

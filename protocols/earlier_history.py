@@ -12,7 +12,7 @@ from protocols.history import History
 Item = TypeVar("Item", bound=Hashable)
 
 
-class Done(History):
+class EarlierHistory(History):
     """The journal up to the seam, which is at time zero. It is empty for a new session, and never grows."""
 
     @property

@@ -12,22 +12,22 @@ from drivers.errors import StimloopError
 from drivers.stimulator import Stimulator
 from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events, steps
-from protocols.carried import Carried
+from protocols.carry_over import CarryOver
 from protocols.control import Control
+from protocols.control_train import weaker_train
 from protocols.dose import Ledger
 from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import Feed
 from protocols.gate import Cue, Gate, Played
 from protocols.interlock import LIFT_WITHIN_S, Interlock
 from protocols.limits import SiteLimits
-from protocols.measuring import Listening, Measurer, learn_delay_from_epoch
+from protocols.live_discharges import DischargeWatcher
+from protocols.measuring import Measurer, MeasureSettings, learn_delay_from_epoch
 from protocols.observing import find_sync, observe
 from protocols.plain_steps import plain_step
 from protocols.sites import Site
 from protocols.steps import NoResponse, Plan, PlanFailed
 from protocols.timeline import GLANCE_S, LONG_STRIDE_S, Interrupted, Timeline
-from protocols.watching import Watcher
-from protocols.weakening import weaker_train
 
 REARM_S = 5.0
 _ARMED_STRIDE_S = 0.05
@@ -42,9 +42,9 @@ class Setup:
 
     sites: Sequence[Site]
     limits: Mapping[str, SiteLimits]
-    listening: Listening
+    listening: MeasureSettings
     ledger: Ledger = field(default_factory=Ledger)
-    carried: Carried = field(default_factory=Carried)
+    carried: CarryOver = field(default_factory=CarryOver)
 
 
 class Engine:
@@ -70,7 +70,7 @@ class Engine:
         self._leads: dict[int, str] = {}
         self._last: Played | None = None
         self._unmeasured: Played | None = None
-        self._watcher: Watcher | None = None
+        self._watcher: DischargeWatcher | None = None
         self._warned: set[str] = set()
         self.error: BaseException | None = None
 
@@ -138,7 +138,9 @@ class Engine:
             case steps.Sham():
                 return self._sham(step)
             case steps.Detect():
-                self._watcher = Watcher(self._timeline, self._sites[step.site].record, step, self._setup.carried)
+                self._watcher = DischargeWatcher(
+                    self._timeline, self._sites[step.site].record, step, self._setup.carried
+                )
                 self._timeline.subscribers.append(self._watcher.hear)
                 self._timeline.chores.append(self._watcher.look)
             case steps.Watch():
@@ -259,7 +261,7 @@ class Engine:
             self._warned.add(text)
             self._timeline.emit(events.Warned(text, alarm))
 
-    def _watching(self) -> Watcher:
+    def _watching(self) -> DischargeWatcher:
         if self._watcher is None:
             raise PlanFailed("The plan asked about discharges before it began to detect them.")
         return self._watcher

@@ -10,7 +10,7 @@ from analysis.arrays import Floats
 from analysis.seizures import LEAST_BASELINE_S, SeizureWatch
 from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events
-from protocols.carried import Carried
+from protocols.carry_over import CarryOver
 from protocols.feed import Trace
 from protocols.gate import Played
 from protocols.sites import Site
@@ -116,7 +116,7 @@ class _Channel:
 class Interlock:
     """It watches a site's channel from the first train that is due there, and catches up on what came before."""
 
-    def __init__(self, timeline: Timeline, carried: Carried, mains_hz: float | None) -> None:
+    def __init__(self, timeline: Timeline, carried: CarryOver, mains_hz: float | None) -> None:
         self._mains_hz = mains_hz
         self._timeline, self._feed, self._quiet = timeline, timeline.feed, carried.quiet
         self._happened = [entry.event for entry in carried.done.entries]

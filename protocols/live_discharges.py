@@ -8,8 +8,8 @@ import numpy as np
 from analysis.background import change_text, lasting_change, survey_background
 from analysis.discharges import AFTER_S, BEFORE_S, SPIKE_GAP_S, Discharges, Window
 from protocols import events, steps
-from protocols.carried import Carried
-from protocols.detection import Follower
+from protocols.carry_over import CarryOver
+from protocols.detection import ChannelDetector
 from protocols.timeline import Timeline
 from protocols.windows import SHORT_S, Due, Windows, epochs_in, recoveries_s
 
@@ -21,10 +21,10 @@ _OTHER_SIGNAL = 10.0  # times the earlier size
 _TELLING_S = 120.0  # a baseline this long should hold a discharge
 
 
-class Watcher:
-    def __init__(self, timeline: Timeline, channel: str, step: steps.Detect, carried: Carried) -> None:
+class DischargeWatcher:
+    def __init__(self, timeline: Timeline, channel: str, step: steps.Detect, carried: CarryOver) -> None:
         self._timeline, self._feed, self._channel, self._step = timeline, timeline.feed, channel, step
-        self._follower = Follower(self._feed.rate_hz, step.settings)
+        self._follower = ChannelDetector(self._feed.rate_hz, step.settings)
         self._detector = self._follower.detector
         done = carried.done
         self._windows = Windows(step.site, epochs_in(done.entries), recoveries_s(done), carried.early_shams)

@@ -21,7 +21,7 @@ from protocols.feed import MEMORY_S, Feed, Trace
 from protocols.gate import Played
 from protocols.history import History
 from protocols.microvolts import in_microvolts
-from protocols.placing import Placed, SyncSource, place
+from protocols.pulse_placement import Placed, SyncSource, place
 from protocols.steps import Measure
 from protocols.timeline import Timeline
 
@@ -32,7 +32,7 @@ _DIAL_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
-class Listening:
+class MeasureSettings:
     sync: SyncSource | None
     mains_hz: float | None
 
@@ -102,7 +102,7 @@ class Measurer:
     def __init__(
         self,
         timeline: Timeline,
-        listening: Listening,
+        listening: MeasureSettings,
         weaker: Callable[[PulseTrain, str], PulseTrain | None],
         earlier: History,
     ) -> None:

@@ -11,7 +11,7 @@ from drivers.channels import is_counter, is_trigger
 from protocols import steps
 from protocols.feed import MEMORY_S, Feed
 from protocols.gate import Played
-from protocols.placing import SyncSource
+from protocols.pulse_placement import SyncSource
 from protocols.sites import Site
 from protocols.timeline import Timeline
 
@@ -19,7 +19,7 @@ _CHANNEL_LAG_MS, _MARKER_LAG_MS = 2.0, 1000.0
 
 
 @dataclass(frozen=True)
-class Follower:
+class SyncCandidate:
     """A line that moves once for each pulse, ``lag_ms`` after it. It ``is_alone`` if no other line moves there."""
 
     source: SyncSource
@@ -37,8 +37,8 @@ class SyncFound:
     """
 
     named: sync.Sync | None
-    follower: Follower | None
-    best: Follower | None
+    follower: SyncCandidate | None
+    best: SyncCandidate | None
     delay_s: float | None
     counter: str | None
 
@@ -94,7 +94,7 @@ def _may_be_sync(values: Floats) -> bool:
     return bool(is_digital or min(high - rest, rest - low) < 0.25 * max(high - rest, rest - low))
 
 
-def _followers(source: SyncSource, shown: sync.Sync, step: steps.FindSync) -> Iterator[Follower]:
+def _followers(source: SyncSource, shown: sync.Sync, step: steps.FindSync) -> Iterator[SyncCandidate]:
     pulses, ms = step.onsets, 1000 / step.seen.rate_hz
     period = float(np.diff(pulses).mean())
     most_ms = _MARKER_LAG_MS if source.is_stream else max(_CHANNEL_LAG_MS, ms)
@@ -104,5 +104,5 @@ def _followers(source: SyncSource, shown: sync.Sync, step: steps.FindSync) -> It
         if len(onsets) == len(pulses) and np.ptp(onsets - pulses) < period / 2:
             lag_ms, own = float(np.median(onsets - pulses)) * ms, replace(source, bit=line.bit)
             is_alone = not shown.is_ambiguous or line.bit is None
-            found.append(Follower(own, shown.kind, lag_ms, abs(lag_ms) <= most_ms, is_alone))
+            found.append(SyncCandidate(own, shown.kind, lag_ms, abs(lag_ms) <= most_ms, is_alone))
     yield from sorted(found, key=lambda follower: abs(follower.lag_ms))

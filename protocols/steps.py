@@ -12,7 +12,7 @@ from analysis.ringing import Ringing
 from drivers.errors import StimloopError
 from drivers.stimuli import Stimulus
 from protocols.detection import DetectorSettings
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.sites import Site
 
 
@@ -205,7 +205,7 @@ class Context:
 
     sites: tuple[Site, ...]
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
-    done: Done = field(default_factory=Done)
+    done: EarlierHistory = field(default_factory=EarlierHistory)
     rate_hz: float = math.inf
 
 

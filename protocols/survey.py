@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from drivers.manual import Manual
 from drivers.stimulator import Stimulator
 from drivers.stimuli import PulseTrain, Stimulus
+from protocols.control_train import ControlOf, weaker_train
 from protocols.dose import Dose, Ledger, nearest
 from protocols.gate import require_deliverable, vet
 from protocols.limits import Margin, SiteLimits
 from protocols.steps import Deliver, Wait
-from protocols.weakening import ControlOf, weaker_train
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from simulator_backend.front_end import FrontEnd
 from simulator_backend.input_noise import SharedInput
 from simulator_backend.leads import Leads
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
-from simulator_backend.tissue import Background, Tissue
+from simulator_backend.tissue import RecordedBackground, Tissue
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class BenchDesign:
     brain: BrainSettings
     simulation: SimulationSettings
     faults: Faults
-    background: Background | None = None
-    seizure: Background | None = None
+    background: RecordedBackground | None = None
+    seizure: RecordedBackground | None = None
 
 
 class Bench:

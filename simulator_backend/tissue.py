@@ -23,7 +23,7 @@ _PTZ_MINUTES, _PTZ_RISE = (0, 0.5, 2, 4, 7, 11, 16, 25), (0, 0.6, 1.2, 1.2, 0.85
 
 
 @dataclass(frozen=True)
-class Background:
+class RecordedBackground:
     samples: Floats
     rate_hz: float
 
@@ -34,11 +34,11 @@ class Tissue:
         brain: BrainSettings,
         site: str,
         rate_hz: float,
-        background: Background | None,
+        background: RecordedBackground | None,
         rng: np.random.Generator,
         shared: SharedInput,
         polarity: int = 1,
-        seizure: Background | None = None,
+        seizure: RecordedBackground | None = None,
     ) -> None:
         self.excitability = excitability_level(brain.site_excitability.get(site, brain.excitability))
         self.ptz_at_s = brain.ptz_at_s
@@ -99,13 +99,13 @@ class Tissue:
         return lfp_uv
 
 
-def _looped(background: Background, rate_hz: float) -> Floats:
+def _looped(background: RecordedBackground, rate_hz: float) -> Floats:
     """Forward and then backward, so that it repeats without a step."""
     samples = _resampled(background, rate_hz)
     return np.concatenate([samples, samples[::-1]])
 
 
-def _resampled(background: Background, rate_hz: float) -> Floats:
+def _resampled(background: RecordedBackground, rate_hz: float) -> Floats:
     """At our rate, with an SD of 1."""
     from scipy.signal import resample_poly
 

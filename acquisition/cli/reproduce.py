@@ -28,10 +28,9 @@ def reproduce(
     workers: WorkerCount = None,
     json: Json = False,
 ) -> None:
-    from acquisition.cli.common.new_files import require_new
     from acquisition.in_silico import reproduce as papers
     from acquisition.storage.file_names import REPORT
-    from acquisition.support.files import replace_text, writing
+    from acquisition.support.files import replace_text, require_new, writing
     from acquisition.support.workers import Workers
 
     pool = Workers(workers)

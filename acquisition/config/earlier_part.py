@@ -11,8 +11,8 @@ from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.units import voltage_unit
 from protocols import events
-from protocols.carried import Carried
-from protocols.done import Done
+from protocols.carry_over import CarryOver
+from protocols.earlier_history import EarlierHistory
 from protocols.events import Entry
 from protocols.sites import Site
 from protocols.windows import EarlySham
@@ -61,15 +61,15 @@ class EarlierPart:
     early_shams: Sequence[EarlySham]
     quiet: Mapping[str, Floats]
 
-    def carried(self, now: datetime) -> Carried:
+    def carried(self, now: datetime) -> CarryOver:
         # A dry run lasts longer on its own clock than on the wall's.
         shift_s = max(now.timestamp() - self.started_unix_s, self.end_s)
         seam = replace(self.seam, break_s=shift_s - self.end_s)
         entries = [
             Entry(entry.time_s - shift_s, entry.sample, _shifted(entry.event, shift_s)) for entry in self.entries
         ]
-        return Carried(
-            Done([*entries, Entry(0.0, 0, seam)]),
+        return CarryOver(
+            EarlierHistory([*entries, Entry(0.0, 0, seam)]),
             [replace(sham, ahead_s=sham.ahead_s + shift_s) for sham in self.early_shams],
             self.quiet if seam.break_s < _QUIET_HOLDS_S else {},
         )

@@ -16,9 +16,9 @@ from acquisition.config.rig import Rig, load_rig
 from acquisition.config.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
 from drivers.errors import InputError, listing
 from drivers.stimulator import Stimulator
-from protocols.carried import Carried
-from protocols.done import Done
+from protocols.carry_over import CarryOver
 from protocols.dose import Ledger
+from protocols.earlier_history import EarlierHistory
 from protocols.history import History, Row
 from protocols.plans import KINDS
 from protocols.plans.base import Protocol, WorstCase
@@ -62,10 +62,10 @@ class Experiment:
     seed: int
     earlier: EarlierPart | None = None
 
-    def carried(self, now: datetime) -> Carried:
-        return self.earlier.carried(now) if self.earlier else Carried()
+    def carried(self, now: datetime) -> CarryOver:
+        return self.earlier.carried(now) if self.earlier else CarryOver()
 
-    def context(self, done: Done, rate_hz: float) -> Context:
+    def context(self, done: EarlierHistory, rate_hz: float) -> Context:
         # The plan's chance and the simulator's must be independent, though they share a seed.
         return Context(tuple(self.rig.sites), np.random.default_rng([self.seed, 1]), done, rate_hz)
 

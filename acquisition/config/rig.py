@@ -14,7 +14,7 @@ from drivers.registry import stimulator_class
 from drivers.settings import Settings
 from drivers.stimulator import StimulatorSettings
 from protocols.limits import LimitSettings, SiteLimits, default_limits, loosened
-from protocols.placing import SyncSource
+from protocols.pulse_placement import SyncSource
 from protocols.sites import Site
 from protocols.species import is_animal
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings

@@ -7,7 +7,7 @@ from acquisition.config.experiment import load_experiment
 from acquisition.gui.model.pacing import SLOWEST
 from acquisition.gui.system_check import cannot_import, require_display
 from acquisition.live.session import check
-from acquisition.storage.folder import require_unused
+from acquisition.support.files import require_free
 from drivers.errors import InputError
 
 
@@ -21,7 +21,7 @@ def launch(rig: str, protocol: str, out: Path | None, seed: int | None, speed: f
     if speed is not None and not SLOWEST <= speed < math.inf:
         raise InputError(f"--speed must be a number from {SLOWEST:g} up, not {speed:g}.")
     if out is not None:
-        require_unused(out)
+        require_free(out)
     if start:
         check(first).require_deliverable()
     require_display()

@@ -17,28 +17,21 @@ from acquisition.live.terminal import TerminalOperator
 from acquisition.report import write_outputs
 from acquisition.storage.continuation import claiming
 from acquisition.storage.file_names import JOURNAL, RECORDING
-from acquisition.storage.folder import (
-    Continues,
-    Manifest,
-    StoredSession,
-    fresh_folder,
-    require_unused,
-    versions,
-)
+from acquisition.storage.folder import Continues, Manifest, StoredSession, fresh_folder, versions
 from acquisition.storage.journal import Journal, encode
 from acquisition.storage.lock import changing
 from acquisition.storage.recorder import Recorder, bytes_per_s
-from acquisition.support.files import RESERVE_BYTES, free_bytes, writing
+from acquisition.support.files import RESERVE_BYTES, free_bytes, require_free, writing
 from drivers.amplifier import Block
 from drivers.clock import VirtualClock
 from drivers.errors import InputError
-from protocols.carried import Carried
+from protocols.carry_over import CarryOver
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.engine import Engine, Setup
 from protocols.events import Entry, Finished, Subscriber, Warned
 from protocols.history import Row
-from protocols.measuring import Listening
+from protocols.measuring import MeasureSettings
 from protocols.steps import Plan, Warn
 from protocols.survey import Survey
 
@@ -52,7 +45,7 @@ def check(experiment: Experiment, before: Ledger | None = None) -> Survey:
 
 def devices_for(experiment: Experiment, folder: Path) -> Devices:
     """Not yet connected. Whatever can be refused without a device is refused first."""
-    require_unused(folder)
+    require_free(folder)
     check(experiment).require_deliverable()
     # A continued rehearsal must not play the same noise again.
     done = len(experiment.earlier.entries) if experiment.earlier else 0
@@ -86,7 +79,7 @@ class Session:
         self.feed: Acquirer | None = None  # these two exist once it runs
         self.recorder: Recorder | None = None
         self.error: BaseException | None = None
-        require_unused(folder)
+        require_free(folder)
         if experiment.earlier:
             experiment.earlier.require_alike(experiment.rig.sites, connection.stream)
         self.survey = experiment.survey(self.devices.stimulator, before, connection.stream.rate_hz)
@@ -126,7 +119,7 @@ class Session:
             contextlib.ExitStack() as held,
             contextlib.ExitStack() as stack,
         ):
-            require_unused(self.folder)
+            require_free(self.folder)
             with claiming(experiment.earlier, self.folder):
                 with writing(self.folder):
                     self.folder.mkdir(parents=True, exist_ok=True)
@@ -168,9 +161,9 @@ class Session:
         if self.devices.markers:
             self.devices.markers.push(encode(entry))
 
-    def _setup(self, carried: Carried) -> Setup:
+    def _setup(self, carried: CarryOver) -> Setup:
         rig = self.experiment.rig
-        listening = Listening(rig.amplifier.sync_source, rig.amplifier.mains_hz)
+        listening = MeasureSettings(rig.amplifier.sync_source, rig.amplifier.mains_hz)
         return Setup(rig.sites, rig.site_limits(), listening, carried.done.ledger(self._before), carried)
 
     def _simulated_operator(self) -> list[Subscriber]:

@@ -18,7 +18,7 @@ from simulator_backend.emulators.manual import ManualEmulator
 from simulator_backend.senders import outlets
 from simulator_backend.senders.table import SENDERS
 from simulator_backend.settings import AfterDischargeSettings, BrainSettings
-from simulator_backend.tissue import Background
+from simulator_backend.tissue import RecordedBackground
 
 _LONGEST_BACKGROUND_S = 1800.0
 
@@ -72,17 +72,17 @@ def _polarity(site: Site) -> int:
     return -1 if site.cathode_terminal == "negative" else 1
 
 
-def _background(brain: BrainSettings) -> Background | None:
+def _background(brain: BrainSettings) -> RecordedBackground | None:
     if brain.background is None:
         return None
     trace = open_recording(Path(brain.background), brain.background_rate_hz).signal(brain.background_channel)
     samples = trace.read(0, min(trace.count, round(_LONGEST_BACKGROUND_S * trace.rate_hz)))
     if len(samples) < 10 * trace.rate_hz or not np.isfinite(samples).all() or np.ptp(samples) == 0:
         raise InputError(f"The background {brain.background} must hold 10 s of signal or more, with no value missing.")
-    return Background(samples, trace.rate_hz)
+    return RecordedBackground(samples, trace.rate_hz)
 
 
-def _seizure(settings: AfterDischargeSettings | None) -> Background | None:
+def _seizure(settings: AfterDischargeSettings | None) -> RecordedBackground | None:
     if settings is None or settings.recording is None:
         return None
     trace = open_recording(Path(settings.recording), settings.rate_hz).signal(settings.channel)
@@ -93,7 +93,7 @@ def _seizure(settings: AfterDischargeSettings | None) -> Background | None:
             f"The seizure {settings.recording} must hold {settings.duration_s:g} s of signal from "
             f"{settings.from_s:g} s on, with no value missing. Change brain.after_discharge.from_s or duration_s."
         )
-    return Background(samples, trace.rate_hz)
+    return RecordedBackground(samples, trace.rate_hz)
 
 
 class SimulatedOperator:

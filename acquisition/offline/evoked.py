@@ -10,7 +10,7 @@ import numpy as np
 from acquisition.offline import pulse_sources
 from acquisition.offline.batch import Analysis, progress
 from acquisition.offline.filtered import filters_of, judge_filtered
-from acquisition.offline.pulse_sources import PulseTimes, Source
+from acquisition.offline.pulse_sources import PulseSource, PulseTimes
 from acquisition.offline.trains import StoredTrain, sort_into_trains
 from acquisition.readers.recording import Recording
 from acquisition.storage.damage import LostTrain
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 class EvokedOptions:
     """With ``own_sites``, each train of a session is read from the channel that its site records."""
 
-    source: Source = field(default_factory=Source)
+    source: PulseSource = field(default_factory=PulseSource)
     window_ms: float | None = None
     mains_hz: float | None = None
     raw: bool = False

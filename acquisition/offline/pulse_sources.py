@@ -20,7 +20,7 @@ _ABSURD_S, _RARE_S = 86_400.0, 2.0
 
 
 @dataclass(frozen=True)
-class Source:
+class PulseSource:
     """What the user said about the pulses. With nothing said, the best that the recording offers is taken."""
 
     table: Path | None = None
@@ -61,7 +61,7 @@ def _no_pulses(warnings: Sequence[str]) -> PulseTimes:
     return PulseTimes(np.zeros(0), [], "artefacts", "", warnings)
 
 
-def shared_pulses(recording: Recording, source: Source) -> PulseTimes:
+def shared_pulses(recording: Recording, source: PulseSource) -> PulseTimes:
     """Those that hold for every channel."""
     if source.table:
         return _from_table(recording, source.table, source.labels)
@@ -92,7 +92,7 @@ def shared_pulses(recording: Recording, source: Source) -> PulseTimes:
     return found
 
 
-def _bit(recording: Recording, source: Source) -> int | None:
+def _bit(recording: Recording, source: PulseSource) -> int | None:
     return recording.sync.bit if source.sync_bit is None and recording.sync else source.sync_bit
 
 

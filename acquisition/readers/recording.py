@@ -18,7 +18,7 @@ from drivers.gaps import Gap
 from drivers.units import MICROVOLTS
 from protocols.events import Entry, StimulusStarted
 from protocols.feed import Trace
-from protocols.placing import SyncSource
+from protocols.pulse_placement import SyncSource
 
 if TYPE_CHECKING:
     from acquisition.storage.folder import StoredSession

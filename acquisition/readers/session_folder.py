@@ -10,7 +10,7 @@ from acquisition.storage.folder import StoredSession
 from drivers.stimuli import PulseTrain
 from protocols import events
 from protocols.feed import Trace
-from protocols.placing import SyncSource
+from protocols.pulse_placement import SyncSource
 
 
 def read_session(folder: Path) -> Recording:

@@ -19,7 +19,7 @@ from analysis.arrays import Floats
 from analysis.seizures import LEAST_BASELINE_S
 from drivers.errors import InputError
 from protocols import events
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.history import History
 from protocols.interlock import quiet_signal
 from protocols.interruption_losses import lost_in
@@ -60,7 +60,7 @@ def why_not_continue(session: StoredSession) -> str | None:
             f"The journal of {session.folder} lacks lines of {continues.folder}, so the dose cannot be told. Restore "
             "it from a copy."
         )
-    dead_end = protocol.dead_end(Context(tuple(session.sites.values()), done=Done(session.history.entries)))
+    dead_end = protocol.dead_end(Context(tuple(session.sites.values()), done=EarlierHistory(session.history.entries)))
     return dead_end and f"{session.folder} cannot be continued. {dead_end}"
 
 
@@ -99,7 +99,7 @@ def _earlier(session: StoredSession, is_moved: bool) -> EarlierPart:
     assert closed.finished is not None
     own = closed.entries[len(session.history.entries) - len(session.own_entries) :]
     entries = [entry for entry in closed.entries if not isinstance(entry.event, events.Finished)]
-    done = Done(entries)
+    done = EarlierHistory(entries)
     lost = [*lost_in(closed, own), *session.protocol.lost(done)]
     # A baseline that was cut late has already shown the animal's level.
     if dc_parts[0] and not done.since_move.of(events.BackgroundHeld) and (held := dc_parts[0].learnt()):

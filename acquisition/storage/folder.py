@@ -16,7 +16,7 @@ from acquisition.storage.damage import Damage
 from acquisition.storage.file_names import JOURNAL, MANIFEST, RECORDING
 from acquisition.storage.journal import read_journal
 from acquisition.storage.stored_signal import StoredSignal
-from acquisition.support.files import next_free, replace_text, require_free, strict_json
+from acquisition.support.files import next_free, replace_text, strict_json
 from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
@@ -67,10 +67,6 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
     return found
-
-
-def require_unused(folder: Path) -> None:
-    require_free(folder)
 
 
 def fresh_folder(kind: str) -> Path:

@@ -6,7 +6,7 @@ from drivers.errors import StimloopError
 EXPECTED = (StimloopError, AnalysisError)
 
 
-def error_text(error: BaseException) -> str:
+def error_text(error: BaseException | None) -> str:
     """Our own errors are written for the user. Any other is at least named."""
     if isinstance(error, EXPECTED):
         return str(error)

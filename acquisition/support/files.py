@@ -47,6 +47,11 @@ def require_free(path: Path, remedy: str = "Choose another --out.", taken: Calla
         raise InputError(f"{path} already exists, and is never overwritten. {remedy}")
 
 
+def require_new(option: str, path: Path) -> None:
+    """For a file that a command's ``option`` names."""
+    require_free(path, f"Choose another {option}.", Path.exists)
+
+
 def next_free(path: Path, ending: str = "", taken: Callable[[Path], bool] = Path.exists) -> Path:
     """``path``, or else the first with _2, _3 and so on before its ``ending`` that is not taken."""
     stem = path.name.removesuffix(ending)

@@ -17,7 +17,7 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from analysis.arrays import AnalysisError
+from acquisition.support.errors import error_text
 from drivers.errors import InputError, StimloopError
 
 Job = TypeVar("Job")
@@ -78,11 +78,7 @@ def _attempt(function: Callable[[Job], Result], index: int, job: Job) -> JobResu
     try:
         return JobResult(index, function(job))
     except Exception as error:
-        return JobResult(index, error=_in_words(error))
-
-
-def _in_words(error: BaseException | None) -> str:
-    return str(error) if isinstance(error, StimloopError | AnalysisError) else f"{type(error).__name__}: {error}"
+        return JobResult(index, error=error_text(error))
 
 
 def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count: int) -> Iterator[JobResult[Result]]:
@@ -183,7 +179,7 @@ def _on_cluster(function: Callable[[Job], Result], jobs: Sequence[Job], address:
             if future.status == "error":
                 cause = future.exception()
                 died = isinstance(cause, distributed.KilledWorker)
-                outcome: JobResult[Result] = JobResult(indices[future.key], error=_DIED if died else _in_words(cause))
+                outcome: JobResult[Result] = JobResult(indices[future.key], error=_DIED if died else error_text(cause))
             else:
                 try:
                     outcome = future.result()

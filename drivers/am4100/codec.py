@@ -20,7 +20,7 @@ GET_REVISION = b"get rev\r"
 GET_CONDITION = b"g c\r"
 
 
-class Item(Enum):
+class MenuItem(Enum):
     """(menu, item). The vendor's names disagree with each other; its numbers do not."""
 
     MODE = (0, 0)

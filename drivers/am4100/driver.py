@@ -12,7 +12,7 @@ from typing import Literal
 from pydantic import ConfigDict, Field
 
 from drivers.am4100 import codec
-from drivers.am4100.codec import Condition, Item
+from drivers.am4100.codec import Condition, MenuItem
 from drivers.am4100.program import AMPLITUDES, compile_stimulus
 from drivers.clock import Clock
 from drivers.errors import DeviceError
@@ -55,7 +55,7 @@ class Am4100(SerialStimulator):
         super().__init__(settings, clock, open_link)
         self._settings = settings
         self._pin: int | None = settings.pin
-        self._menus: dict[Item, int] = {}
+        self._menus: dict[MenuItem, int] = {}
         self._panel_changed = False
 
     @property

@@ -1,6 +1,6 @@
 """Turn a stimulus into the 4100's menu values, and say what those really deliver."""
 
-from drivers.am4100.codec import Item
+from drivers.am4100.codec import MenuItem
 from drivers.errors import StimulusRefused
 from drivers.stimuli import DirectCurrent, PulseTrain, Stimulus
 from drivers.tolerance import require_close
@@ -15,10 +15,10 @@ _WHOLE_EVENT = 6
 _REMEDY = "A 4100 takes whole µA and µs. For finer currents use a Pulse Pal with an isolator."
 
 # Zeroed before the mode is set, because the same fields hold µV in voltage mode.
-AMPLITUDES = (Item.PHASE_1_UA, Item.PHASE_2_UA, Item.LEVEL_UA)
+AMPLITUDES = (MenuItem.PHASE_1_UA, MenuItem.PHASE_2_UA, MenuItem.LEVEL_UA)
 
 
-def compile_stimulus(stimulus: Stimulus) -> tuple[dict[Item, int], Stimulus]:
+def compile_stimulus(stimulus: Stimulus) -> tuple[dict[MenuItem, int], Stimulus]:
     """Every item that shapes the output, in the order to write them. An unused one keeps its old value."""
 
     def refusal(reason: str) -> StimulusRefused:
@@ -55,26 +55,26 @@ def compile_stimulus(stimulus: Stimulus) -> tuple[dict[Item, int], Stimulus]:
     train_us = microseconds(pulses * period_us)
     require_close(stimulus, real, _REMEDY)
     return {
-        Item.MODE: _CURRENT_MODE,
-        Item.AUTO: 0,
-        Item.RATES_AS_FREQUENCY: 0,
-        Item.TRAIN_TYPE: 0,
-        Item.LIBRARY: 1,
-        Item.TRAIN_DELAY_US: 0,
-        Item.TRAIN_PERIOD_US: train_us,
-        Item.TRAIN_DURATION_US: train_us,
-        Item.TRAINS: 1,
-        Item.LEVEL_IS_OFFSET: 0,
-        Item.EVENT_TYPE: kind,
-        Item.EVENT_DELAY_US: 0,
-        Item.PULSES: pulses,
-        Item.PULSE_PERIOD_US: period_us,
-        Item.PHASE_1_US: first_us,
-        Item.GAP_US: 0,
-        Item.PHASE_2_US: second_us,
-        Item.PHASE_1_UA: first_ua,
-        Item.PHASE_2_UA: second_ua,
-        Item.LEVEL_UA: 0,
-        Item.SYNC_1_SOURCE: _WHOLE_EVENT,
-        Item.OUTPUT_OFF: 0,
+        MenuItem.MODE: _CURRENT_MODE,
+        MenuItem.AUTO: 0,
+        MenuItem.RATES_AS_FREQUENCY: 0,
+        MenuItem.TRAIN_TYPE: 0,
+        MenuItem.LIBRARY: 1,
+        MenuItem.TRAIN_DELAY_US: 0,
+        MenuItem.TRAIN_PERIOD_US: train_us,
+        MenuItem.TRAIN_DURATION_US: train_us,
+        MenuItem.TRAINS: 1,
+        MenuItem.LEVEL_IS_OFFSET: 0,
+        MenuItem.EVENT_TYPE: kind,
+        MenuItem.EVENT_DELAY_US: 0,
+        MenuItem.PULSES: pulses,
+        MenuItem.PULSE_PERIOD_US: period_us,
+        MenuItem.PHASE_1_US: first_us,
+        MenuItem.GAP_US: 0,
+        MenuItem.PHASE_2_US: second_us,
+        MenuItem.PHASE_1_UA: first_ua,
+        MenuItem.PHASE_2_UA: second_ua,
+        MenuItem.LEVEL_UA: 0,
+        MenuItem.SYNC_1_SOURCE: _WHOLE_EVENT,
+        MenuItem.OUTPUT_OFF: 0,
     }, real

@@ -32,7 +32,7 @@ class Op(IntEnum):
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelProgram:
     """One output's program, in ticks and DAC codes. The defaults hold it at 0 V."""
 
     phase1_ticks: int = 2
@@ -75,7 +75,7 @@ def command(op: int, data: bytes = b"") -> bytes:
     return bytes([213, op]) + data
 
 
-def set_all(channels: Sequence[Channel], *, beta: bool = False) -> bytes:
+def set_all(channels: Sequence[ChannelProgram], *, beta: bool = False) -> bytes:
     """Program the four outputs, and unlink them from both trigger inputs."""
     rows = [astuple(channel) for channel in channels]
     if beta:
@@ -138,8 +138,8 @@ def decode_status(data: bytes) -> Status | None:
     return Status(playing, fields[3:7], fields[7])
 
 
-def decode_settings(data: bytes) -> tuple[tuple[Channel, ...], bool] | None:
+def decode_settings(data: bytes) -> tuple[tuple[ChannelProgram, ...], bool] | None:
     """The live programs, and whether any trigger link or mode is set."""
     if (fields := _unpack(_BY_PARAMETER, data)) is None:
         return None
-    return tuple(Channel(*fields[index:60:4]) for index in range(4)), any(fields[60:])
+    return tuple(ChannelProgram(*fields[index:60:4]) for index in range(4)), any(fields[60:])

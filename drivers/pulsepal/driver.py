@@ -8,7 +8,7 @@ from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
 from drivers.links import LinkOpener
 from drivers.pulsepal import codec
-from drivers.pulsepal.codec import Channel, Op
+from drivers.pulsepal.codec import ChannelProgram, Op
 from drivers.pulsepal.program import compile_stimulus, sync_for
 from drivers.serial_stimulator import QUIET_S, REPLY_TIMEOUT_S, SerialSettings, SerialStimulator
 from drivers.stimuli import Stimulus
@@ -71,7 +71,7 @@ class PulsePal(SerialStimulator):
         for channel in codec.CHANNELS:
             # Continuous mode survives both a stop and a new program.
             self._set(codec.continuous_off(channel, beta=self._is_beta))
-        self._write_channels([Channel()] * 4)
+        self._write_channels([ChannelProgram()] * 4)
         self._has_status = self._firmware >= 22 and self._probe_status()
         # On v21 a new resting voltage reaches the output only with a stop.
         self._halt()
@@ -131,7 +131,7 @@ class PulsePal(SerialStimulator):
 
     def _load(self, stimulus: Stimulus, output: int) -> None:
         channel, _ = compile_stimulus(stimulus, self._settings.isolator_ua_per_v, self._hardware)
-        channels = [Channel()] * 4
+        channels = [ChannelProgram()] * 4
         channels[output - 1] = channel
         if sync := self._settings.sync_output:
             channels[sync - 1] = sync_for(channel, self._settings.sync_width_us, self._least_sync_us)
@@ -139,7 +139,7 @@ class PulsePal(SerialStimulator):
         self._halt()
         self._write_channels(channels)
 
-    def _write_channels(self, channels: list[Channel]) -> None:
+    def _write_channels(self, channels: list[ChannelProgram]) -> None:
         self._set(codec.set_all(channels, beta=self._is_beta))
         if self._is_beta or self._firmware >= 22:
             read_all = codec.command(Op.BETA_READ_ALL if self._is_beta else Op.READ_ALL)

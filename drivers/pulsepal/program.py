@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from drivers.errors import StimulusRefused
-from drivers.pulsepal.codec import CODES_PER_VOLT, MAX_TICKS, TICK_US, ZERO_CODE, Channel, code_offset
+from drivers.pulsepal.codec import CODES_PER_VOLT, MAX_TICKS, TICK_US, ZERO_CODE, ChannelProgram, code_offset
 from drivers.stimuli import DirectCurrent, PulseTrain, Stimulus
 from drivers.tolerance import require_close
 
@@ -13,7 +13,7 @@ _MIN_PHASE_TICKS = 2
 _REMEDY = "Its times are multiples of 50 µs, and a more sensitive isolator range gives finer currents."
 
 
-def compile_stimulus(stimulus: Stimulus, ua_per_v: float, hardware: int) -> tuple[Channel, Stimulus]:
+def compile_stimulus(stimulus: Stimulus, ua_per_v: float, hardware: int) -> tuple[ChannelProgram, Stimulus]:
     ua_per_code = ua_per_v / CODES_PER_VOLT
 
     def codes(current_ua: float) -> int:
@@ -34,12 +34,12 @@ def compile_stimulus(stimulus: Stimulus, ua_per_v: float, hardware: int) -> tupl
     real: Stimulus
     if isinstance(stimulus, DirectCurrent):
         level, ticks = checked(codes(stimulus.current_ua)), _phase_ticks(stimulus.duration_s * 1e6)
-        channel = Channel(phase1_ticks=ticks, train_ticks=ticks, phase1_code=ZERO_CODE + level)
+        channel = ChannelProgram(phase1_ticks=ticks, train_ticks=ticks, phase1_code=ZERO_CODE + level)
         real = DirectCurrent(level * ua_per_code, ticks * TICK_US / 1e6)
     else:
         first, trim = checked(codes(stimulus.intensity_ua)), codes(stimulus.trim_ua)
         phase, period = _phase_ticks(stimulus.phase_us), round(1e6 / stimulus.frequency_hz / TICK_US)
-        channel = Channel(
+        channel = ChannelProgram(
             phase1_ticks=phase,
             phase2_ticks=phase,
             pause_ticks=period - 2 * phase,
@@ -60,7 +60,7 @@ def compile_stimulus(stimulus: Stimulus, ua_per_v: float, hardware: int) -> tupl
     return channel, real
 
 
-def sync_for(channel: Channel, width_us: float, least_us: float) -> Channel:
+def sync_for(channel: ChannelProgram, width_us: float, least_us: float) -> ChannelProgram:
     """5 V at the start of each pulse, or for the whole of a direct current. Half of each period stays low."""
     least = math.ceil(least_us / TICK_US)
     if not channel.biphasic:
@@ -68,7 +68,7 @@ def sync_for(channel: Channel, width_us: float, least_us: float) -> Channel:
         return replace(channel, phase1_ticks=width, train_ticks=width, phase1_code=_SYNC_CODE)
     period = channel.phase1_ticks + channel.phase2_ticks + channel.pause_ticks
     width = min(max(round(width_us / TICK_US), least), period // 2)
-    return Channel(
+    return ChannelProgram(
         phase1_ticks=width,
         pause_ticks=period - width,
         train_ticks=channel.train_ticks,

@@ -8,7 +8,7 @@ from drivers.links import LinkOpener
 from drivers.serial_stimulator import SerialSettings, SerialStimulator
 from drivers.stimjim import codec
 from drivers.stimjim.codec import Firmware, Slot
-from drivers.stimjim.program import MAX_SYNC_US, SLOT, Sync, compile_stimulus, slot_for
+from drivers.stimjim.program import MAX_SYNC_US, SLOT, SyncWidth, compile_stimulus, slot_for
 from drivers.stimuli import Stimulus
 
 _BOOT_S = 6.0  # it reads no command for a few seconds after power-up
@@ -72,7 +72,7 @@ class StimJim(SerialStimulator):
 
     def _load(self, stimulus: Stimulus, output: int) -> None:
         train, _ = compile_stimulus(stimulus, self._firmware)
-        sync = Sync(self._settings.sync_width_us, self._least_sync_us) if self._settings.sync_output else None
+        sync = SyncWidth(self._settings.sync_width_us, self._least_sync_us) if self._settings.sync_output else None
         self._halt()  # a new definition would change a running train
         self._define(slot_for(train, output, sync))
 

@@ -41,7 +41,7 @@ class FirmwareTrain:
 
 
 @dataclass(frozen=True)
-class Sync:
+class SyncWidth:
     """The width that the rig asks for, and the least that its amplifier sees."""
 
     width_us: float
@@ -80,7 +80,7 @@ def compile_stimulus(stimulus: Stimulus, firmware: Firmware = Firmware.TEENSY) -
     return train, real
 
 
-def slot_for(train: FirmwareTrain, output: int, sync: Sync | None) -> Slot:
+def slot_for(train: FirmwareTrain, output: int, sync: SyncWidth | None) -> Slot:
     """With a ``sync``, the other channel marks the start of each pulse."""
     parts = [(train.first_ua, train.phase_us), (-train.second_ua, train.phase_us)]
     other_mode, other_mv = Mode.GROUNDED, 0
@@ -97,7 +97,7 @@ def slot_for(train: FirmwareTrain, output: int, sync: Sync | None) -> Slot:
     )
 
 
-def _tail_us(train: FirmwareTrain, sync: Sync) -> int:
+def _tail_us(train: FirmwareTrain, sync: SyncWidth) -> int:
     """How long the sync outlasts the pulse: one whole stage, or none. Half of each period stays low."""
     pulse_us = 2 * train.phase_us
     needed_us = max(math.ceil(sync.least_us), pulse_us + _MIN_STAGE_US) if sync.least_us > pulse_us else 0

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.history import History, Row
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Plan, PlanFailed, Report, Wait, Warn
@@ -31,11 +31,11 @@ class Protocol(Settings):
     def worst_case(self, context: Context) -> WorstCase:
         """Steps that give every site at least the dose of what is left of any real run, with rests no longer."""
 
-    def cautions(self, done: Done) -> list[str]:
+    def cautions(self, done: EarlierHistory) -> list[str]:
         """What the operator must know before the start, such as a setting that the run will not follow."""
         return []
 
-    def lost(self, done: Done) -> list[str]:
+    def lost(self, done: EarlierHistory) -> list[str]:
         """What an interruption has cost, besides stimuli and their results."""
         return []
 

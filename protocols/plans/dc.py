@@ -9,13 +9,13 @@ from pydantic import Field, model_validator
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.detection import DetectorSettings
-from protocols.done import Done, left_of
+from protocols.earlier_history import EarlierHistory, left_of
 from protocols.history import History, Row
+from protocols.live_discharges import RECOGNISING_S
 from protocols.plans.base import LONGEST_S, Protocol, WorstCase, site_named
 from protocols.plans.dc_summary import dc_summary
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Detect, Plan, Sham, Wait, Watch
-from protocols.watching import RECOGNISING_S
 from protocols.windows import windows_in
 
 MOST_EPOCHS = 10_000
@@ -67,7 +67,7 @@ class DcProtocol(Protocol):
     def detecting(self, site: Site) -> Detect:
         return Detect(site.name, self.detector, min(_COURSE_S, max(1.0, self.baseline_s / 4)))
 
-    def opening(self, done: Done) -> Iterator[Wait | Watch]:
+    def opening(self, done: EarlierHistory) -> Iterator[Wait | Watch]:
         """What is left of the baseline. After a break, the last epoch's rest comes first."""
         epochs = [entry for entry in done.entries if isinstance(entry.event, events.ShamStarted)]
         rested_s = min([done.rested_s, *(max(0.0, -entry.time_s - self.epoch_s) for entry in epochs[-1:])])
@@ -80,23 +80,23 @@ class DcProtocol(Protocol):
             yield Wait(short_s, "learning the background")
         yield from baseline
 
-    def period(self, condition: str, duration_s: float, done: Done) -> Iterator[Watch]:
+    def period(self, condition: str, duration_s: float, done: EarlierHistory) -> Iterator[Watch]:
         """What is left of it, unless epochs have followed."""
         if (condition, duration_s) not in self.passed_over(done):
             yield from self._unmeasured(condition, duration_s, done)
 
-    def _unmeasured(self, condition: str, duration_s: float, done: Done) -> Iterator[Watch]:
+    def _unmeasured(self, condition: str, duration_s: float, done: EarlierHistory) -> Iterator[Watch]:
         """No window is measured twice, and one that was cut is begun again."""
         windows = (each for each in done.of(events.WindowMeasured) if each.condition == condition)
         left_s = duration_s - sum(each.end_s - each.start_s for each in windows)
         if left_s > min(self.window_length_s, duration_s) / 2:
             yield Watch(left_s, condition, self.window_length_s)
 
-    def passed_over(self, done: Done) -> list[tuple[str, float]]:
+    def passed_over(self, done: EarlierHistory) -> list[tuple[str, float]]:
         """The periods, with their lengths, that epochs have followed. They cannot be taken up again."""
         return [("baseline", self.baseline_s)] if len(done.flowed()) + len(done.of(events.ShamStarted)) else []
 
-    def lost(self, done: Done) -> list[str]:
+    def lost(self, done: EarlierHistory) -> list[str]:
         left = (step for period in self.passed_over(done) for step in self._unmeasured(*period, done))
         return [f"{windows_in(step)} of the {step.condition}'s windows" for step in left]
 
@@ -134,17 +134,19 @@ class _Timed(DcProtocol):
     def course(self, site: Site, context: Context, order: _Order) -> Iterator[Deliver | Sham | Wait | Watch]:
         """The epochs and periods that are left, without the rest that follows each epoch."""
 
-    def blocks_over(self, done: Done) -> int:
+    def blocks_over(self, done: EarlierHistory) -> int:
         """The first release could pass over an epoch that never started. It cannot be put in later."""
         has_moved_on = any(wait.label in ("washout", "post") for wait in done.of(events.WaitStarted))
         return int(has_moved_on or len(self.passed_over(done)) > 1)
 
-    def lost(self, done: Done) -> list[str]:
+    def lost(self, done: EarlierHistory) -> list[str]:
         first = next((given.intended.stage for given in done.stimuli.values()), "")
         skipped = (self.epochs - len(done.flowed(first))) * self.blocks_over(done)
         return super().lost(done) + [f"{skipped} of the {first} epochs, which never started"] * (skipped > 0)
 
-    def block(self, site: Site, polarity: str, place: int, done: Done, order: _Order) -> Iterator[Deliver | Sham]:
+    def block(
+        self, site: Site, polarity: str, place: int, done: EarlierHistory, order: _Order
+    ) -> Iterator[Deliver | Sham]:
         if place < self.blocks_over(done):
             return
         shams = min(self.sham_epochs, max(0, len(done.of(events.ShamStarted)) - place * self.sham_epochs))
@@ -217,7 +219,7 @@ class Polarity(_Timed):
     def summary(self, history: History) -> Row:
         return dc_summary(history, self.pairs, self.sham_epochs)
 
-    def passed_over(self, done: Done) -> list[tuple[str, float]]:
+    def passed_over(self, done: EarlierHistory) -> list[tuple[str, float]]:
         polarities = {given.intended.stage for given in done.flowed()}
         is_second = len(polarities) > 1 or len(done.of(events.ShamStarted)) > self.sham_epochs
         return super().passed_over(done) + [("washout", self.washout_s)] * is_second

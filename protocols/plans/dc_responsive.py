@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from drivers.stimuli import Stimulus
 from protocols import events
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.plans.base import LONGEST_S, WorstCase, site_named
 from protocols.plans.dc import MOST_EPOCHS, DcProtocol, as_wait
 from protocols.sites import Site
@@ -112,7 +112,7 @@ class Responsive(DcProtocol):
         while True:
             yield from rng.permutation([True] * self.block_epochs + [False] * self.block_shams).tolist()
 
-    def _left_s(self, done: Done) -> float:
+    def _left_s(self, done: EarlierHistory) -> float:
         """Of ``duration_s``. The time of a break does not count."""
         left_s, armed_s = self.duration_s, None
         for entry in done.entries:
@@ -130,7 +130,7 @@ class Responsive(DcProtocol):
         each_uc = max([self.current_ua * self.epoch_s, *(each.charge_uc for each in given[-1:])])
         return (len(given) + 1) * each_uc > self.budget_uc * _ROUNDING
 
-    def _answer(self, site: Site, done: Done, lots: Iterator[bool]) -> Steps[str]:
+    def _answer(self, site: Site, done: EarlierHistory, lots: Iterator[bool]) -> Steps[str]:
         current, left_s, is_real = self.current(site, "cathodal"), self._left_s(done), next(lots)
         given = [each.intended.stimulus for each in done.flowed()]
         while not self._is_spent(given):

@@ -14,13 +14,13 @@ from analysis.statistics import holm, mann_whitney
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.history import History, Row
+from protocols.plans.groups import LEVEL
 
 MEASURES = ("duration_ratio", "energy_ratio", "spikes_per_min", "rms")
 CONDITIONS = ("baseline", "cathodal", "anodal", "sham", "post")
 AVERAGE_S = 1800.0
 _FEW_WINDOWS = 8
 _TEST_KEYS = ("change_percent", "effect", "effect_ci95", "p_value")
-_LEVEL = 0.05
 
 
 def dc_summary(history: History, pairs: Sequence[tuple[str, str]], block_shams: int | None = None) -> Row:
@@ -191,10 +191,10 @@ def _warnings(conditions: dict[str, Row], windows: list[Row], groups: dict[str, 
         )
     for name, each in conditions.items():
         shams = len(groups[control_of(name, "sham", groups)]) if each["against"] == "sham" else 0
-        if shams and 2 / math.comb(shams + each["windows"], shams) >= _LEVEL:
+        if shams and 2 / math.comb(shams + each["windows"], shams) >= LEVEL:
             warnings.append(
                 f"The windows of {name} ({each['windows']}) and of its shams ({shams}) are too few for any effect to "
-                f"show: no ordering of them is rarer than {_LEVEL:g}. Give four of each, or more."
+                f"show: no ordering of them is rarer than {LEVEL:g}. Give four of each, or more."
             )
     return warnings
 

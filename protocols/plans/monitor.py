@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from analysis.evoked import TrainResult
 from drivers.errors import listing
 from drivers.settings import Settings
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.events import Marked, Prompted
 from protocols.history import History, Row
 from protocols.plans.base import LONGEST_S
@@ -107,11 +107,11 @@ class Monitor(AtOneSite):
     def _probes(self) -> int:
         return math.ceil(self.duration_s / self.interval_s)
 
-    def _marks_left(self, done: Done) -> list[PlannedMark]:
+    def _marks_left(self, done: EarlierHistory) -> list[PlannedMark]:
         marks = sorted((mark for mark in self.marks if mark.at_s < self.duration_s), key=lambda mark: mark.at_s)
         return marks[sum(mark["planned"] for mark in done.marks()) :]
 
-    def _open_mark(self, done: Done) -> PlannedMark | None:
+    def _open_mark(self, done: EarlierHistory) -> PlannedMark | None:
         """A prompt that an interruption left open may have been obeyed, and a drug must not be given twice."""
         is_open = False
         for event in (entry.event for entry in done.entries):
@@ -119,11 +119,11 @@ class Monitor(AtOneSite):
             is_open &= not (isinstance(event, Marked) and event.planned)
         return next(iter(self._marks_left(done)), None) if is_open else None
 
-    def lost(self, done: Done) -> list[str]:
+    def lost(self, done: EarlierHistory) -> list[str]:
         mark = self._open_mark(done)
         return [f"the true time of “{mark.text}”, if it was done before the break"] if mark else []
 
-    def cautions(self, done: Done) -> list[str]:
+    def cautions(self, done: EarlierHistory) -> list[str]:
         return super().cautions(done) + [
             f"The mark “{mark.text}” at {mark.at_s:g} s is never asked for, since the monitor ends at "
             f"{self.duration_s:g} s. Lower its at_s, or raise duration_s."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from protocols.done import Done, left_of
+from protocols.earlier_history import EarlierHistory, left_of
 from protocols.history import History, Row
 from protocols.plans.base import WorstCase, site_named
 from protocols.plans.probing import MOST_TRAINS, Tally, TrimmedProbing, measured_rows, nnei_of
@@ -34,7 +34,7 @@ class Calibrate(TrimmedProbing):
         yield self.opening(context.done)
         yield from worst_ramp(self, self.ramp, [site_named(self.site, context.sites).name], context.done)
 
-    def cautions(self, done: Done) -> list[str]:
+    def cautions(self, done: EarlierHistory) -> list[str]:
         return ramp_cautions(self.ramp, done)
 
 
@@ -73,7 +73,7 @@ class HeldIntensity(TrimmedProbing):
             raise PlanFailed("Every measuring train has been given, and none was judged. Run the protocol again.")
         return trains
 
-    def cautions(self, done: Done) -> list[str]:
+    def cautions(self, done: EarlierHistory) -> list[str]:
         return ramp_cautions(self.ramp, done)
 
     def plan(self, context: Context) -> Plan:
@@ -82,10 +82,10 @@ class HeldIntensity(TrimmedProbing):
             probe = yield from self.probe(step)
             tallies[step.site].count(probe.result.judged, probe.result)
 
-    def tally(self, done: Done) -> Tally:
+    def tally(self, done: EarlierHistory) -> Tally:
         return Tally()
 
-    def intensities_ua(self, done: Done) -> list[float]:
+    def intensities_ua(self, done: EarlierHistory) -> list[float]:
         """Those that may be held, the highest last."""
         known_ua = self.intensity_ua or kept_ua(done)
         return [known_ua] if known_ua else self.ramp.intensities_ua()
@@ -123,7 +123,7 @@ class Nnei(AtOneSite):
     def measuring(self, intensity_ua: float, context: Context) -> list[Deliver]:
         return [Deliver(self.train(intensity_ua), *self.site_names(context.sites))] * self.trains
 
-    def tally(self, done: Done) -> Tally:
+    def tally(self, done: EarlierHistory) -> Tally:
         """One train at least must be judged."""
         return Tally(self.trains - 1 - len(done.flowed("measure")) + len(measured_rows(done.trains())))
 

@@ -12,7 +12,7 @@ from analysis.ringing import Ringing
 from analysis.significance import MIN_PULSES
 from analysis.statistics import mean_interval
 from drivers.stimuli import PulseTrain
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.history import Row
 from protocols.plans.base import LONGEST_S, Protocol, WorstCase
 from protocols.steps import Deliver, Delivery, Measure, PlanFailed, Steps, Wait
@@ -75,7 +75,7 @@ class Probing(Protocol):
         """From the end of a measuring train to the start of the next."""
         return self.rest_s
 
-    def opening(self, done: Done) -> Wait:
+    def opening(self, done: EarlierHistory) -> Wait:
         """What is left of the baseline. After a break, it is enough to see the animal's state, and to rest."""
         left_s = (
             max(self.rest_s, self.pause_s) - done.rested_s

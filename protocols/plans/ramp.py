@@ -9,13 +9,13 @@ from pydantic import Field, model_validator
 from analysis.indices import W_THRESHOLD
 from drivers.settings import Settings
 from drivers.stimuli import PulseTrain
-from protocols.done import Done
+from protocols.control_train import ControlOf
+from protocols.earlier_history import EarlierHistory
 from protocols.plans.base import WorstCase
 from protocols.plans.probing import Probing
-from protocols.plans.ramp_step import SPARE_TRAINS, Outcome, Trial
+from protocols.plans.ramp_step import SPARE_TRAINS, RampSteps, StepResult
 from protocols.plans.ramp_trains import RampTrains
 from protocols.steps import Context, Deliver, NoResponse, Report, Steps, Warn
-from protocols.weakening import ControlOf
 
 _MOST_STEPS = 1000
 _FAR_BELOW = 0.6 * W_THRESHOLD
@@ -74,7 +74,7 @@ class Ramp(Settings):
         return next((each for each in allowed if each >= factor * intensity_ua), allowed[-1])
 
 
-def kept_ua(done: Done) -> float | None:
+def kept_ua(done: EarlierHistory) -> float | None:
     """The intensity that an earlier part's ramp kept, as it was asked for."""
     if "calibration" not in done.reports:
         return None
@@ -83,7 +83,7 @@ def kept_ua(done: Done) -> float | None:
     return train.intensity_ua
 
 
-def ramp_cautions(ramp: Ramp, done: Done) -> list[str]:
+def ramp_cautions(ramp: Ramp, done: EarlierHistory) -> list[str]:
     """No verdict tells tissue that is below its threshold from a lead that carries no current."""
     trains = [each.intended.requested for each in done.since_move.flowed("ramp")]
     reached_ua = max((train.intensity_ua for train in trains if isinstance(train, PulseTrain)), default=0.0)
@@ -99,7 +99,10 @@ def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], context:
     """The lowest intensity at which any of ``sites`` responds."""
     if (intensity_ua := kept_ua(context.done)) is not None:
         return intensity_ua
-    trial, intensity_ua = Trial(protocol, context.rng, RampTrains(protocol, context.done, SPARE_TRAINS)), ramp.start_ua
+    trial, intensity_ua = (
+        RampSteps(protocol, context.rng, RampTrains(protocol, context.done, SPARE_TRAINS)),
+        ramp.start_ua,
+    )
     while intensity_ua is not None:
         highest_w = -math.inf
         for site in sites:
@@ -116,7 +119,7 @@ def find_threshold(protocol: Probing, ramp: Ramp, sites: Sequence[str], context:
     )
 
 
-def _keep(ramp: Ramp, site: str, intensity_ua: float, outcome: Outcome) -> Steps[None]:
+def _keep(ramp: Ramp, site: str, intensity_ua: float, outcome: StepResult) -> Steps[None]:
     w = outcome.w
     kept = {"intensity_ua": outcome.intensity_ua, "method": ramp.search, "site": site, "w": w}
     yield Report("calibration", kept | {"control_ua": outcome.control_ua, "control_share": outcome.share})
@@ -127,7 +130,7 @@ def _keep(ramp: Ramp, site: str, intensity_ua: float, outcome: Outcome) -> Steps
         yield Warn(f"w is {w:.1f} at the kept intensity, far above {W_THRESHOLD}. {risk} Use a smaller ramp.step_ua.")
 
 
-def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str], done: Done) -> WorstCase:
+def worst_ramp(protocol: Probing, ramp: Ramp, sites: Sequence[str], done: EarlierHistory) -> WorstCase:
     """Every step seems to respond, gets its control and is not confirmed. Every spare train is used at the top."""
     if kept_ua(done) is not None:
         return

@@ -15,11 +15,11 @@ from analysis.filtered import as_unfiltered
 from analysis.indices import W_THRESHOLD
 from analysis.profile import Profile, pooled
 from analysis.ringing import Ringing
+from protocols.control_train import STRONGEST, WEAKEST
 from protocols.events import TrainMeasured
 from protocols.plans.probing import Probing, Tally
 from protocols.plans.ramp_trains import RampTrains
 from protocols.steps import Deliver, NoResponse, Steps, Wait, WarnOnce
-from protocols.weakening import STRONGEST, WEAKEST
 
 _UNJUDGED_TRAINS, _MORE_TRAINS, _MORE_IN_A_STEP, _REPEATS = 6, 12, 3, 3
 SPARE_TRAINS = _UNJUDGED_TRAINS + _MORE_TRAINS
@@ -44,7 +44,7 @@ _PROPORTIONAL = (
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepResult:
     """Currents are as really delivered. ``share`` is what the control drew, of what proportion would give."""
 
     is_response: bool
@@ -75,8 +75,8 @@ class _Seen:
     def bridged_s(self) -> float:
         return (self.result.artefact_ms or 0.0) / 1000
 
-    def outcome(self, *, is_response: bool = False) -> Outcome:
-        return Outcome(is_response, self.intensity_ua, self.result.w or 0.0)
+    def outcome(self, *, is_response: bool = False) -> StepResult:
+        return StepResult(is_response, self.intensity_ua, self.result.w or 0.0)
 
 
 def _agree(first: _Seen, second: _Seen) -> bool:
@@ -110,7 +110,7 @@ def _share_among(guide: _Seen, strong: list[_Seen], weak: list[_Seen], *, with_s
     return share_of(guide.profile, checked, control, ratio, bridged_s, ringing, with_slope=with_slope)
 
 
-class Trial:
+class RampSteps:
     """The steps of one ramp, which share their spare trains."""
 
     def __init__(self, protocol: Probing, rng: np.random.Generator, trains: RampTrains) -> None:
@@ -120,7 +120,7 @@ class Trial:
         self._plain_doubts: Counter[str] = Counter()
         self._seen: dict[str, list[_Seen]] = defaultdict(list)
 
-    def at(self, site: str, intensity_ua: float) -> Steps[Outcome]:
+    def at(self, site: str, intensity_ua: float) -> Steps[StepResult]:
         confirm = Deliver(self._protocol.train(intensity_ua), site, "confirm")
         first = yield from self._judged(replace(confirm, stage="ramp"), to_learn=True)
         if first.result.judged and not (first.result.responds or self._is_smeared(site, first)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from analysis.ringing import Ringing
 from drivers.stimuli import PulseTrain
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.events import TrainMeasured
 from protocols.plans.probing import Probing
 from protocols.steps import Deliver, Delivery, Measure, PlanFailed, Steps, Wait
@@ -24,7 +24,7 @@ class RampTrain:
 class RampTrains:
     """Each step may have two trains and a control at each site. Any other comes out of the ``spare`` ones."""
 
-    def __init__(self, protocol: Probing, done: Done, spare: int) -> None:
+    def __init__(self, protocol: Probing, done: EarlierHistory, spare: int) -> None:
         self._protocol, self.spare = protocol, spare
         self._rung: _Rung = ("", 0.0)
         self._used: Counter[tuple[_Rung, bool]] = Counter()

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from analysis.quality import check_size
-from analysis.resistor import Pulses, largest_step, read_pulses
+from analysis.resistor import ResistorPulses, largest_step, read_pulses
 from drivers.stimuli import PulseTrain
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.history import Row
@@ -164,7 +164,7 @@ class SelfTest(Protocol):
         found, about_sync = advice((yield FindSync(seen, pulses.onsets)), None if problems else self.uv_per_unit)
         return values | found, problems + about_sync
 
-    def _compare(self, train: PulseTrain, seen: Observation, pulses: Pulses) -> tuple[Row, list[str]]:
+    def _compare(self, train: PulseTrain, seen: Observation, pulses: ResistorPulses) -> tuple[Row, list[str]]:
         phase_samples = train.phase_us * 1e-6 * seen.rate_hz
         gain = abs(pulses.first_height) * self._ua_per_unit(seen) / train.intensity_ua
         balance = -pulses.second_height / (pulses.first_height or 1)

@@ -3,7 +3,7 @@
 import json
 
 from protocols.history import Row
-from protocols.observing import Follower, SyncFound
+from protocols.observing import SyncCandidate, SyncFound
 
 _KINDS = {"level": "a level", "word": "a word of bits", "changes": "a change channel", "markers": "a marker stream"}
 
@@ -27,7 +27,7 @@ def advice(found: SyncFound, uv_per_unit: float | None) -> tuple[Row, list[str]]
     return values | keys | {"rig_lines": "\n".join(lines)}, _problems(found)
 
 
-def _described(best: Follower | None) -> str:
+def _described(best: SyncCandidate | None) -> str:
     if best is None:
         return "none was found, so pulses must be placed from their artefacts"
     return f"{best.source.name} is {_KINDS[best.kind]}" + f", with the sync on bit {best.source.bit}" * (

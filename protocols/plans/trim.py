@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from drivers.stimuli import PulseTrain
-from protocols.done import Done
+from protocols.earlier_history import EarlierHistory
 from protocols.plans.base import WorstCase, site_named
 from protocols.plans.probing import Probe, Probing, Tally
 from protocols.steps import Context, Deliver, Plan, PlanFailed, Report
@@ -65,7 +65,7 @@ class Trim(Probing):
     def _train(self, trim_ua: float) -> PulseTrain:
         return replace(self.train(self.intensity_ua), trim_ua=trim_ua)
 
-    def _trains_left(self, done: Done) -> int:
+    def _trains_left(self, done: EarlierHistory) -> int:
         return 0 if "trim" in done.reports else self.max_trains - len(done.flowed())
 
     def plan(self, context: Context) -> Plan:
@@ -84,7 +84,7 @@ class Trim(Probing):
             search.see(probe)
         yield Report("trim", search.found)
 
-    def _recalled(self, done: Done) -> "_Search":
+    def _recalled(self, done: EarlierHistory) -> "_Search":
         search = _Search(self)
         for given in done.since_move.flowed():
             if given.measured and isinstance(given.intended.stimulus, PulseTrain):

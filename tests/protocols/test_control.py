@@ -14,7 +14,7 @@ from benchmarks.protocols import kept_ua
 from drivers.clock import VirtualClock
 from drivers.stimuli import PulseTrain
 from protocols import events
-from protocols.weakening import weaker_train
+from protocols.control_train import weaker_train
 from tests.helpers import FORMAT_1
 from tests.helpers.command import invoke
 from tests.helpers.dry_runs import Prepared, conduct, prepare, rehearse

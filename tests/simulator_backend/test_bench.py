@@ -13,7 +13,7 @@ from simulator_backend.emulators.manual import ManualEmulator
 from simulator_backend.front_end import FrontEnd
 from simulator_backend.jansen_rit import JansenRit
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
-from simulator_backend.tissue import Background
+from simulator_backend.tissue import RecordedBackground
 
 PULSE_AT_S, PHASE_S = 0.01012, 100e-6  # between two samples
 
@@ -77,7 +77,7 @@ def test_the_background_has_the_same_size_at_any_rate():
 
 
 def test_a_real_background_gets_the_models_response_added():
-    background = Background(np.random.default_rng(0).standard_normal(20_000), 1000.0)
+    background = RecordedBackground(np.random.default_rng(0).standard_normal(20_000), 1000.0)
     responses = [
         bench(each, artefact_uv_per_ua=0).run_until(4)[0][:, 0] - bench(each, pulses=0).run_until(4)[0][:, 0]
         for each in (None, background)

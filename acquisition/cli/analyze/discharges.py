@@ -107,9 +107,9 @@ def discharges(
     json: Json = False,
 ) -> None:
     from acquisition.cli.common.batch import Outputs, analyze_files
-    from acquisition.cli.common.new_files import require_new
     from acquisition.offline.batch import Analysis, Selection, expand
     from acquisition.offline.discharges import DischargeOptions, table_rows
+    from acquisition.support.files import require_new
     from acquisition.support.workers import Workers
     from drivers.errors import InputError
 

@@ -99,10 +99,10 @@ def evoked(
     from acquisition.cli.common.batch import Outputs, analyze_files
     from acquisition.offline.batch import Selection
     from acquisition.offline.evoked import EvokedOptions, evoked_analysis
-    from acquisition.offline.pulse_sources import Source
+    from acquisition.offline.pulse_sources import PulseSource
     from acquisition.support.workers import Workers
 
-    source = Source(
+    source = PulseSource(
         pulses.absolute() if pulses and scheduler else pulses, event or (), sync_channel, artefact_channel, sync_bit
     )
     options = EvokedOptions(source, window_ms, mains_hz, raw, own_sites=not (channel or all_channels or bipolar))

@@ -31,11 +31,10 @@ def group(
     table: TableFile = None,
     json: Json = False,
 ) -> None:
-    from acquisition.cli.common.new_files import require_new
     from acquisition.offline.batch import expand
     from acquisition.offline.group import analyze_group
     from acquisition.support.csv_table import write_csv
-    from acquisition.support.files import writing
+    from acquisition.support.files import require_new, writing
 
     if table:
         require_new("--table", table)

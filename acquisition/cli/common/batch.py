@@ -9,12 +9,11 @@ from pathlib import Path
 import typer
 from rich.console import Console
 
-from acquisition.cli.common.new_files import require_new
 from acquisition.cli.common.printing import console, print_json, print_warnings
 from acquisition.cli.common.progress_bar import progress_bar
 from acquisition.offline.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
 from acquisition.support.csv_table import write_csv
-from acquisition.support.files import writing
+from acquisition.support.files import next_free, require_new, require_writable, writing
 from acquisition.support.workers import Workers
 from drivers.errors import InputError
 from protocols.history import Row
@@ -77,15 +76,12 @@ def _prepare(outputs: Outputs, many: bool) -> None:
             continue
         if path.suffix.lower() not in endings:
             raise InputError(f"{option} takes a file name that ends in {' or '.join(endings)}, not {path}.")
-        with writing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            wanted = [path]
-            if many and option == "--figure":
-                wanted = [file for file in path.parent.glob(f"*{path.suffix}") if file.stem.startswith(f"{path.stem}_")]
-            for file in wanted:
-                require_new(option, file)
-            path.with_name(path.name + ".partial").touch()
-            path.with_name(path.name + ".partial").unlink()
+        require_writable(path)
+        wanted = [path]
+        if many and option == "--figure":
+            wanted = [file for file in path.parent.glob(f"*{path.suffix}") if file.stem.startswith(f"{path.stem}_")]
+        for file in wanted:
+            require_new(option, file)
 
 
 def _collect(
@@ -115,8 +111,7 @@ def _figure_path(figure: Path, item: Item, files: list[Path]) -> Path:
     twins = sum(file.absolute().stem.casefold() == stem.casefold() for file in files) > 1
     parts = [figure.stem, *([str(item.place[0] + 1)] if twins else []), stem, *item.channels]
     name = "_".join([parts[0], *(re.sub(r"[^\w.'-]+", "-", part)[:60] for part in parts[1:])])
-    names = (name + (f"_{count}" if count > 1 else "") + figure.suffix for count in range(1, 100_000))
-    return next(figure.with_name(each) for each in names if not figure.with_name(each).exists())
+    return next_free(figure.with_name(name + figure.suffix), figure.suffix)
 
 
 def _warnings(results: list[Row], many: bool) -> list[str]:

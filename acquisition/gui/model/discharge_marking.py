@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from acquisition.gui.model.session_state import SessionState
 from analysis.discharges import SPIKE_GAP_S
-from protocols.detection import DetectorSettings, Follower
+from protocols.detection import ChannelDetector, DetectorSettings
 from protocols.feed import Trace
 
 _WINDOW_S = 60.0
@@ -32,11 +32,11 @@ class DischargeMarker:
 
     def __init__(self, session: SessionState) -> None:
         self._story = session
-        self._follower: Follower | None = None
+        self._follower: ChannelDetector | None = None
         self._told, self._window_s = 0, 0.0
 
     def find(self, trace: Trace, *, final: bool) -> NewDischarges:
-        self._follower = self._follower or Follower(trace.rate_hz, DetectorSettings())
+        self._follower = self._follower or ChannelDetector(trace.rate_hz, DetectorSettings())
         self._follower.advance(trace, trace.count)
         found = self._follower.detector.finish() if final else self._follower.detector.found()
         sure_s = found.end_s if final else found.end_s - SPIKE_GAP_S  # a later spike can still join a discharge

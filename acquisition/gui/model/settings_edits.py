@@ -12,7 +12,7 @@ from acquisition.config.experiment import Experiment, protocol_from_table
 from acquisition.config.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
 from acquisition.config.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
 from acquisition.storage.folder import fresh_folder
-from acquisition.support.files import replace_text
+from acquisition.support.files import is_taken, next_free, replace_text
 from drivers.errors import InputError, listing
 from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent
@@ -96,5 +96,4 @@ def next_folder(out: Path | None, kind: str) -> Path:
         return fresh_folder(kind)
     out = out.resolve()
     stem = f"{out.name}_{kind}" if kind == TEST_TRAIN else out.name
-    folders = (out.with_name(stem + (f"_{count}" if count > 1 else "")) for count in itertools.count(1))
-    return next(folder for folder in folders if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())))
+    return next_free(out.with_name(stem), taken=is_taken)

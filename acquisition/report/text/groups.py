@@ -1,6 +1,7 @@
 """Sites, periods and points of a curve, and their comparisons."""
 
 from acquisition.report.text.dc import dc_tables
+from acquisition.report.text.trains import size_text
 from acquisition.support.words import TextTable, number, p_text, with_interval
 from protocols.history import Row
 from protocols.plans.groups import SIZES
@@ -78,7 +79,7 @@ def _comparisons(results: Row) -> list[Row]:
 
 def _size_cells(group: Row) -> list[str]:
     return [
-        "–" if group.get(key) is None else f"{float(f'{group[key]:.3g}'):g} {group['size_unit'] or ''}".strip()
+        "–" if group.get(key) is None else f"{size_text(group[key])} {group['size_unit'] or ''}".strip()
         for key in SIZES
     ]
 

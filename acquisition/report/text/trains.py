@@ -43,18 +43,18 @@ def trains_table(rows: list[Row]) -> TextTable:
     return TextTable("Trains", list(cells[0]) if cells else [], [list(each.values()) for each in cells])
 
 
-def _size(value: float | None) -> str:
+def size_text(value: float | None) -> str:
     """Three figures, and no power of ten in thousands of µV."""
     return number(value, "z.0f" if value and 100 <= abs(value) < 1e7 else "z.3g")
 
 
 def size_cells(row: Row) -> dict[str, str]:
     return {
-        "Response": _size(row["response_size"]),
-        "Background": _size(row["background_size"]),
-        "Peak": _size(row["peak"]),
+        "Response": size_text(row["response_size"]),
+        "Background": size_text(row["background_size"]),
+        "Peak": size_text(row["peak"]),
         "Latency ms": number(row["peak_latency_ms"], ".1f"),
-        "Slope per ms": _size(row["slope_per_ms"]),
+        "Slope per ms": size_text(row["slope_per_ms"]),
         "Unit": row["size_unit"] or "–",
     }
 

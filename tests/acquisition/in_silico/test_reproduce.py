@@ -62,7 +62,9 @@ def test_a_chapter_that_cannot_be_measured_is_an_error_and_spares_the_rest(tmp_p
     monkeypatch.setattr(reproduce, "CHAPTERS", (broken, direct_current.field))
     run = command(tmp_path)
     assert run.exit_code == 1 and [claim["holds"] for claim in json.loads(run.stdout)["claims"]] == [True, True]
-    assert "were not measured. ValueError: &lt;no&gt;" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "were not measured. Something unexpected went wrong (ValueError: &lt;no&gt;)" in (
+        tmp_path / "report.html"
+    ).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("scale", [1, 0])

@@ -10,7 +10,7 @@ from acquisition.config.experiment import load_experiment
 from acquisition.config.settings_files import PRESETS
 from acquisition.gui.model.settings_edits import simulated_twin
 from acquisition.offline import pulse_sources
-from acquisition.offline.pulse_sources import Source
+from acquisition.offline.pulse_sources import PulseSource
 from acquisition.readers import open_recording
 from acquisition.readers.recording import Recording, samples_of
 from acquisition.readers.session_folder import journal_events
@@ -142,7 +142,7 @@ def as_anothers_file(folder):
 def test_a_stored_file_gives_the_same_pulses(sender, tmp_path):
     trial = try_sender(sender, folder=tmp_path, **BRIEF)
     recording = as_anothers_file(tmp_path)
-    shared = pulse_sources.shared_pulses(recording, Source(sync_bit=2 if sender == "biosemi" else None))
+    shared = pulse_sources.shared_pulses(recording, PulseSource(sync_bit=2 if sender == "biosemi" else None))
     found = pulse_sources.on_channel(shared, recording, recording.signal())
     assert np.abs(samples_of(recording.signal(), found.times_s) - trial.true).max() <= 0.004 * trial.rate_hz
 
@@ -150,9 +150,9 @@ def test_a_stored_file_gives_the_same_pulses(sender, tmp_path):
 def test_a_stored_word_with_several_lines_names_them(tmp_path):
     try_sender("biosemi", folder=tmp_path, **BRIEF)
     with pytest.raises(InputError, match=r"bit 0 .*bit 2 \(80 pulses\).*--sync-bit"):
-        pulse_sources.shared_pulses(as_anothers_file(tmp_path), Source(sync_channel="Trig1"))
+        pulse_sources.shared_pulses(as_anothers_file(tmp_path), PulseSource(sync_channel="Trig1"))
     # A session knows the bit from its rig.
-    assert len(pulse_sources.shared_pulses(open_recording(tmp_path), Source(sync_channel="Trig1")).times_s) == 80
+    assert len(pulse_sources.shared_pulses(open_recording(tmp_path), PulseSource(sync_channel="Trig1")).times_s) == 80
 
 
 @pytest.mark.parametrize("sender", ["brainamp", "gusbamp"])
@@ -186,7 +186,7 @@ def test_ordinary_stored_triggers_need_no_bit(shape, start_code, wobble):
     values = add_at(add_at(np.zeros(20_000), onsets, np.array(shape)), [2000, 12_000], np.full(5, start_code))
     values = np.rint(values + np.random.default_rng(0).normal(0, wobble, 20_000)).clip(min(0, *shape), max(shape))
     recording = Recording(Path("file"), "csv", [array_trace("Trigger", 1000.0, "", values)])
-    assert pulse_sources.shared_pulses(recording, Source()).times_s == pytest.approx(onsets / 1000)
+    assert pulse_sources.shared_pulses(recording, PulseSource()).times_s == pytest.approx(onsets / 1000)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from acquisition.cli.app import app
 from acquisition.offline import pulse_sources
-from acquisition.offline.pulse_sources import Source
+from acquisition.offline.pulse_sources import PulseSource
 from acquisition.offline.trains import judge, sort_into_trains
 from acquisition.readers.recording import BLOCK_SAMPLES, Event, Recording
 from drivers.gaps import Gap
@@ -177,7 +177,7 @@ def test_marks_on_spikes_are_never_taken_for_pulses_unasked():
     labels = ["spike", "Stim off", "mark: stim lead moved", "direct_current/CA1/1uA"]
     events = [Event(time_s, label) for time_s in range(9) for label in labels]
     recording = recording_of(array_trace("A", RATE_HZ, "", DATA.samples[0]), events=events)
-    assert not len(pulse_sources.shared_pulses(recording, Source()).times_s)
+    assert not len(pulse_sources.shared_pulses(recording, PulseSource()).times_s)
 
 
 def test_pulses_across_the_blocks_of_a_long_file_are_each_found_once():
@@ -185,7 +185,7 @@ def test_pulses_across_the_blocks_of_a_long_file_are_each_found_once():
     noise = np.random.default_rng(0).standard_normal(BLOCK_SAMPLES + 2000)
     signal = array_trace("A", RATE_HZ, "", add_at(noise, onsets, np.array([40.0, -30])))
     trigger = array_trace("TTL", RATE_HZ, "", add_at(0 * noise, onsets, np.ones(4)))
-    for source in (Source(sync_channel="TTL"), Source(artefact_channel="A")):
+    for source in (PulseSource(sync_channel="TTL"), PulseSource(artefact_channel="A")):
         found = pulse_sources.shared_pulses(recording_of(signal, trigger), source)
         assert np.array_equal(np.rint(found.times_s * RATE_HZ), onsets)
 

@@ -15,7 +15,9 @@ def outcomes(jobs, workers):
 
 def test_an_error_stays_with_its_job():
     four, refused, bug, nine = outcomes([2, -1, "x", 3], Workers(1))
-    assert (four, refused, nine) == (4, "negative", 9) and bug.startswith("TypeError: ")
+    assert (four, refused, nine) == (4, "negative", 9) and bug.startswith(
+        "Something unexpected went wrong (TypeError: "
+    )
 
 
 def test_a_job_whose_process_dies_is_run_again_but_not_for_ever(tmp_path):
