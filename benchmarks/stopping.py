@@ -22,6 +22,7 @@ from acquisition.config.experiment import load_experiment
 from acquisition.config.settings_files import PRESETS
 from acquisition.live.simulation import build_bench
 from acquisition.storage import recorder
+from acquisition.storage.file_names import JOURNAL
 from acquisition.support import files
 from drivers import DirectCurrent
 from drivers.lsl.library import load_pylsl
@@ -56,7 +57,7 @@ def control(fault, rig_path, port, stream, struck_s):
         sound, is_hung = files.AppendOnly.append, threading.Event()
 
         def hang(file, data):
-            if file.path.name == files.JOURNAL:
+            if file.path.name == JOURNAL:
                 is_hung.set()
                 time.sleep(3)
             sound(file, data)

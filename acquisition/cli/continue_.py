@@ -31,9 +31,9 @@ def continue_(
         ),
     ] = False,
 ) -> None:
-    from acquisition.cli.common.session import conduct
+    from acquisition.cli.common.session import run_in_terminal
     from acquisition.config.settings_files import parse_assignment
     from acquisition.storage.continuation import load_continuation
 
     experiment = load_continuation(session, rig, dict(map(parse_assignment, sets or [])), is_moved=moved)
-    raise typer.Exit(conduct(experiment, out, yes, json))
+    raise typer.Exit(run_in_terminal(experiment, out, yes, json))

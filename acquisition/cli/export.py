@@ -41,18 +41,18 @@ def export(
 ) -> None:
     from acquisition.export import export as write
 
-    aside, signal, passes_done = console(stderr=True), not no_signal, 0.0
-    ask = _ask if sys.stdin is not None and sys.stdin.isatty() and aside.is_terminal else None
+    stderr, signal, passes_done = console(stderr=True), not no_signal, 0.0
+    ask = _ask if sys.stdin is not None and sys.stdin.isatty() and stderr.is_terminal else None
 
     def advance(share: float) -> None:
         nonlocal passes_done
         passes_done += share
         show(passes_done, 1 + signal)
 
-    with progress_bar(aside, "Exporting", with_count=False) as show:
+    with progress_bar(stderr, "Exporting", with_count=False) as show:
         done = write(session, to, out, _pairs(sets or []), signal=signal, ask=ask, advance=advance)
     for note in done.notes:
-        aside.print(f"Note: {note}")
+        stderr.print(f"Note: {note}")
     print(f"Wrote {done.path}")
 
 

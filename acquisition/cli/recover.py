@@ -5,10 +5,10 @@ It saves what can still be read, closes the session, and makes its report. The f
 
 from acquisition.cli.common.options import Folder
 from acquisition.cli.report import report
-from acquisition.live.output_streams import forgiving_output
+from acquisition.live.output_streams import ignoring_closed_output
 
 
-@forgiving_output()
+@ignoring_closed_output()
 def recover(session: Folder) -> None:
     from acquisition.storage import recovery
 

@@ -5,10 +5,10 @@ It writes results.json and report.html anew, from what the session recorded, and
 
 from acquisition.cli.common.options import Folder
 from acquisition.cli.common.printing import console
-from acquisition.live.output_streams import forgiving_output
+from acquisition.live.output_streams import ignoring_closed_output
 
 
-@forgiving_output()
+@ignoring_closed_output()
 def report(session: Folder) -> None:
     from acquisition.cli.common.session_printing import print_results
     from acquisition.report import write_outputs

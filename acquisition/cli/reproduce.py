@@ -38,12 +38,12 @@ def reproduce(
     with writing(page):
         require_new("--out", page)
         page.parent.mkdir(parents=True, exist_ok=True)
-    aside = console(stderr=True)
-    with logged_progress(aside, "experiments") as progress:
+    stderr = console(stderr=True)
+    with logged_progress(stderr, "experiments") as progress:
         found = papers.reproduce(quick, pool, progress)
     replace_text(page, found.page())
 
-    shown = aside if json else console()
+    shown = stderr if json else console()
     rows = [
         [each.claim, each.published, each.measured, ("holds" if each.holds else "FAILS") + ", fitted" * each.fitted]
         for each in found.claims
@@ -53,7 +53,7 @@ def reproduce(
     print_simulated(shown)
     shown.print(f"Bounds and figures: {page}")
     for error in found.errors:
-        aside.print(f"Error: {error}", style="red")
+        stderr.print(f"Error: {error}", style="red")
     if json:
         claims = [asdict(claim) for claim in found.claims]
         document = {"simulated": True, "quick": quick, "report": str(page), "claims": claims, "errors": found.errors}

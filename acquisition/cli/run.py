@@ -18,9 +18,9 @@ def run(
     yes: Yes = False,
     json: Json = False,
 ) -> None:
-    from acquisition.cli.common.session import conduct
+    from acquisition.cli.common.session import run_in_terminal
     from acquisition.config.experiment import load_experiment
     from acquisition.config.settings_files import parse_assignment
 
     experiment = load_experiment(protocol, rig, dict(map(parse_assignment, sets or [])), seed)
-    raise typer.Exit(conduct(experiment, out, yes, json))
+    raise typer.Exit(run_in_terminal(experiment, out, yes, json))

@@ -48,22 +48,22 @@ def sweep(
     from acquisition.in_silico.sweep_tables import findings
     from acquisition.support.workers import Workers
 
-    pool, aside = Workers(workers, scheduler), console(stderr=True)
-    with aside.status("Checking every point of the grid"):
+    pool, stderr = Workers(workers, scheduler), console(stderr=True)
+    with stderr.status("Checking every point of the grid"):
         study = load_sweep(file)
     folder = SweepFolder(out or Path("sweeps") / file.stem, study)
     try:
-        with logged_progress(aside, "sessions") as progress:
+        with logged_progress(stderr, "sessions") as progress:
             found = findings(study, run_sweep(study, folder, pool, progress))
     except KeyboardInterrupt:
-        aside.print(f"Interrupted. The finished sessions are in {folder.path}: repeat the command to carry on.")
+        stderr.print(f"Interrupted. The finished sessions are in {folder.path}: repeat the command to carry on.")
         raise
     written = _write(folder.path, study, found)
-    shown = aside if json else console()
+    shown = stderr if json else console()
     _show(shown, study, found)
     shown.print(f"In {folder.path}: {', '.join(written)}")
     if errors := sum(row["status"] == "error" for row in found.sessions):
-        aside.print(f"Error: {errors} sessions could not be run. Repeat the command to try them again.", style="red")
+        stderr.print(f"Error: {errors} sessions could not be run. Repeat the command to try them again.", style="red")
     if json:
         print_json({"simulated": True, "folder": str(folder.path)} | vars(found))
     raise typer.Exit(1 if errors else 0)

@@ -19,7 +19,7 @@ from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.system_check import cannot_start
 from acquisition.gui.window import MainWindow
 from acquisition.live.interrupts import guarded
-from acquisition.live.output_streams import forgiving_output, spooled_errors
+from acquisition.live.output_streams import ignoring_closed_output, spooled_errors
 from acquisition.support.errors import error_text
 
 _SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
@@ -73,7 +73,7 @@ def sharing_the_interpreter() -> Iterator[None]:
         sys.setswitchinterval(usual_s)
 
 
-@forgiving_output()
+@ignoring_closed_output()
 def run_window(
     first: Experiment, names: tuple[str, str], out: Path | None, speed: float, seed: int | None, *, start: bool
 ) -> int:

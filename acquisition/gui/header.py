@@ -149,7 +149,7 @@ class Controls(QWidget):
         model, state, request = self._model, self._model.shown.state, self._model.shown.request
         is_idle = not model.is_started and not model.is_rehearsing
         is_armed = state in (State.ARMING, State.ARMED) and is_idle
-        control = request.control if request and state is State.RUNNING and not request.control.ending else None
+        control = request.control if request and model.is_started and not request.control.ending else None
         self.link.setText("Connect" if state is State.OFFLINE else "Disconnect")
         self.link.setEnabled(is_idle and state is not State.CLOSING)
         self.arm.setText("Disarm" if is_armed else "Arm")

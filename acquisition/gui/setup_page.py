@@ -79,7 +79,7 @@ class SettingsChooser(QWidget):
 
 
 class SetupPage(QWidget):
-    """``wiring`` is the rig as it was chosen. ``rig`` has the subject as typed; like ``protocol``, it may be None."""
+    """``rig`` is ``chosen_rig`` with the subject as typed. Like ``protocol``, it is None while a field is wrong."""
 
     rig_chosen = pyqtSignal()
     edited = pyqtSignal()
@@ -87,7 +87,7 @@ class SetupPage(QWidget):
     def __init__(self, model: WindowModel, first: Experiment, rig_name: str, protocol_name: str) -> None:
         super().__init__()
         self._model = model
-        self.wiring = first.rig
+        self.chosen_rig = first.rig
         self.rig: Rig | None = None
         self.protocol: Protocol | None = None
         self._checks = Worker(self, self._show_check, lambda text: self._show_check(ProtocolCheck(None, text)))
@@ -123,14 +123,14 @@ class SetupPage(QWidget):
         self.protocols.show_name(protocol_name)
 
     def use_rig(self, rig: Rig) -> None:
-        self.wiring = rig
+        self.chosen_rig = rig
         self._fill_subject()
         self._read()
         self.rig_chosen.emit()
 
     def _fill_subject(self) -> None:
-        self._about.setText(settings_edits.about(self.wiring))
-        self.subject_form = Form(fields_of(Subject), self.wiring.subject.as_table())
+        self._about.setText(settings_edits.about(self.chosen_rig))
+        self.subject_form = Form(fields_of(Subject), self.chosen_rig.subject.as_table())
         self.subject_form.changed.connect(self._read)
         self._subject_area.setWidget(self.subject_form)
 
@@ -151,14 +151,14 @@ class SetupPage(QWidget):
         self._subject_note.say("")
         if subject := self.subject_form.build(Subject):
             try:
-                self.rig = settings_edits.with_subject(self.wiring, subject.as_table())
+                self.rig = settings_edits.with_subject(self.chosen_rig, subject.as_table())
             except StimloopError as error:
                 self._subject_note.say(str(error), is_problem=True)
         self.edited.emit()
         self.check_again()
 
     def check_again(self) -> None:
-        before = self._model.dose(self.wiring).ledger(self.wiring.sites)
+        before = self._model.dose(self.chosen_rig).ledger(self.chosen_rig.sites)
         dose = dose_text(vars(before.total))
         self.had.say(f"So far: {dose}. That counts against the limits." if before.sites else "")
         if self.protocol and self.rig:
@@ -172,7 +172,7 @@ class SetupPage(QWidget):
         self.gauges.show_margins(found.survey.margins if found.survey else [])
 
     def _build_rig(self) -> None:
-        RigBuilder(self, self.rig or self.wiring, self._use_built_rig).show()
+        RigBuilder(self, self.rig or self.chosen_rig, self._use_built_rig).show()
 
     def _use_built_rig(self, rig: Rig) -> None:
         if not self._model.is_started:

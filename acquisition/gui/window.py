@@ -93,15 +93,15 @@ class MainWindow(QMainWindow):
 
     def _change_rig(self) -> None:
         self.live.unfreeze()
-        if self.setup.wiring.is_dry_run:
-            self.model.connect(self.setup.wiring)
+        if self.setup.chosen_rig.is_dry_run:
+            self.model.connect(self.setup.chosen_rig)
         else:
             self.model.forget()
         self.setup.check_again()
 
     def _link(self) -> None:
         if self.model.shown.state is State.OFFLINE:
-            self.model.connect(self.setup.wiring)
+            self.model.connect(self.setup.chosen_rig)
             self._show_live()
         elif not self.model.is_started:
             self._withdraw()
@@ -116,9 +116,9 @@ class MainWindow(QMainWindow):
     def start(self) -> None:
         if self.model.shown.state is State.ARMED:
             self.model.shown.start()
-        elif self.setup.wiring.is_dry_run and self.setup.protocol:
+        elif self.setup.chosen_rig.is_dry_run and self.setup.protocol:
             if self.model.shown.state in (State.OFFLINE, State.CLOSING):
-                self.model.connect(self.setup.wiring)
+                self.model.connect(self.setup.chosen_rig)
             self._request(self.setup.protocol, start=True)
 
     def _test_train(self) -> None:
@@ -199,7 +199,7 @@ class MainWindow(QMainWindow):
         if refreshes % _REFRESHES_FOR_PLOTS == 0:
             self.health.show_health(status.health(model.shown, self._free_bytes))
             protocol = self.setup.protocol
-            self.live.refresh(Experiment(protocol, self.setup.wiring, 0) if protocol else None)
+            self.live.refresh(Experiment(protocol, self.setup.chosen_rig, 0) if protocol else None)
 
     def _follow_session(self) -> None:
         if self.model.is_started:
@@ -211,11 +211,11 @@ class MainWindow(QMainWindow):
     def _refresh_header(self) -> None:
         model, setup, notice = self.model, self.setup, self.model.messages.notice or Notice("")
         self.output_banner.show_banner(status.output_banner(model))
-        self.rig_banner.show_banner(status.rig_banner(model, setup.wiring))
+        self.rig_banner.show_banner(status.rig_banner(model, setup.chosen_rig))
         self.strips.refresh()
         for part in (self.controls, self.setup):
             part.setEnabled(not self._is_leaving)
-        self.controls.refresh(is_valid=bool(setup.protocol and setup.rig), is_simulated=setup.wiring.is_dry_run)
+        self.controls.refresh(is_valid=bool(setup.protocol and setup.rig), is_simulated=setup.chosen_rig.is_dry_run)
         self.notice.show_text(notice.text, (style.WHITE, style.DEEP_RED if notice.is_problem else style.INK))
         for button in (self.review_last, self.report_last):
             button.setVisible(notice.folder is not None)

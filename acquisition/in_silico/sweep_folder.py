@@ -4,11 +4,13 @@ import hashlib
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from acquisition.in_silico.sweep_file import Sweep
 from acquisition.storage.folder import versions
 from acquisition.support.files import replace_text, strict_json, writing
 from drivers.errors import InputError, listing
+from drivers.settings import Settings
 from protocols.history import Row
 
 FORMAT_VERSION = 1
@@ -20,33 +22,52 @@ Key = tuple[int, int]  # the point's place in the grid, and the seed
 
 
 class SweepFolder:
-    """Opening it refuses a folder that holds anything but sessions of this very sweep."""
+    """Opening it refuses a folder that holds anything but sessions of this very sweep.
+
+    One that other software made is only read, so it must be finished.
+    """
 
     def __init__(self, path: Path, sweep: Sweep) -> None:
         self.path, self._sessions = path, path / "finished"
-        manifest = _manifest(sweep)
         with writing(path):
             if (path / MANIFEST).is_file():
-                self._require_same(manifest)
+                if self._is_from_other_software(sweep):
+                    self._require_finished(sweep)
+                    return
             elif path.exists() and (path.is_file() or any(file.stem != MANIFEST for file in path.iterdir())):
                 raise InputError(f"{path} already exists, and is not a sweep's folder. Choose another --out.")
             self._sessions.parent.mkdir(parents=True, exist_ok=True)
-            replace_text(path / MANIFEST, strict_json(manifest) + "\n")
+            replace_text(path / MANIFEST, strict_json(_manifest(sweep)) + "\n")
             self._sessions.mkdir(exist_ok=True)
 
-    def _require_same(self, wanted: Row) -> None:
+    def _is_from_other_software(self, sweep: Sweep) -> bool:
+        """It refuses a folder whose settings differ. A key that the folder's stimloop lacked may be at its default."""
         try:
             found = json.loads((self.path / MANIFEST).read_bytes())
             if found["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{self.path} was made by a newer stimloop. Upgrade, or choose another --out.")
-            changed = [part for part in ("grid", "protocol", "rig", "versions") if found[part] != wanted[part]]
-            changed += ["seeds"] * (not set(found["seeds"]) <= set(wanted["seeds"]))
+            now = _manifest(sweep)
+            as_then = _manifest(sweep, found)
+            parts = ("grid", "protocol", "rig")
+            changed = [part for part in parts if found[part] not in (now[part], as_then[part])]
+            changed += ["seeds"] * (not set(found["seeds"]) <= set(sweep.seeds))
+            is_other = any(found[part] != now[part] for part in (*parts, "versions"))
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(f"{self.path / MANIFEST} is damaged. Choose another --out.") from error
         if changed:
             raise InputError(
                 f"{self.path} holds a different sweep (changed: {listing(changed)}), and results are never mixed. "
                 "Choose another --out, or undo the change."
+            )
+        return is_other
+
+    def _require_finished(self, sweep: Sweep) -> None:
+        wanted = {(place, seed) for place in range(len(sweep.points)) for seed in sweep.seeds}
+        if missing := wanted - self.finished().keys():
+            raise InputError(
+                f"{self.path} was made by other versions of stimloop or its libraries, and lacks {len(missing)} of "
+                f"these {len(wanted)} sessions. Results are never mixed, so finish it with the versions that its "
+                f"{MANIFEST} names, or choose another --out."
             )
 
     def finished(self) -> dict[Key, Row]:
@@ -66,10 +87,20 @@ class SweepFolder:
         replace_text(self._sessions / f"point{key[0]}-seed{key[1]}.json", strict_json(record, None))
 
 
-def _manifest(sweep: Sweep) -> Row:
-    """The settings as resolved count, not the files' text: a comment may change, but not a preset behind a name."""
-    protocols = [point.experiment.protocol.as_table() for point in sweep.points]
-    rigs = [point.experiment.rig.as_table() for point in sweep.points]
+def _manifest(sweep: Sweep, stored: Row | None = None) -> Row:
+    """The settings as resolved count, not the files' text: a comment may change, but not a preset behind a name.
+
+    With a ``stored`` manifest, the keys that it lacks are left out wherever they have their defaults.
+    """
+
+    def table(settings: Settings, part: str) -> Row:
+        if stored is None:
+            return settings.as_table()
+        changed = settings.model_dump(exclude_defaults=True, serialize_as_any=True)
+        return _known(settings.as_table(), stored[part]["first_point"], changed)
+
+    protocols = [table(point.experiment.protocol, "protocol") for point in sweep.points]
+    rigs = [table(point.experiment.rig, "rig") for point in sweep.points]
     contents: dict[str, str] = {}
     for brain in (rig["brain"] for rig in rigs if "background" in rig["brain"]):
         name = brain["background"]
@@ -83,6 +114,16 @@ def _manifest(sweep: Sweep) -> Row:
         "rig": {"first_point": rigs[0], "all_points": _digest(rigs)},
         "versions": {name: version for name, version in versions().items() if name in _LIBRARIES},
     }
+
+
+def _known(value: Any, stored: Any, changed: Any) -> Any:
+    if isinstance(value, list) and isinstance(stored, list) and len(value) == len(stored):
+        return list(map(_known, value, stored, changed or [None] * len(value)))
+    if not (isinstance(value, dict) and isinstance(stored, dict)):
+        return value
+    changed = changed or {}
+    kept = (key for key in value if key in stored or key in changed)
+    return {key: _known(value[key], stored.get(key), changed.get(key)) for key in kept}
 
 
 def _digest(tables: object) -> str:

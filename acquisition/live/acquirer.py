@@ -72,7 +72,7 @@ class Acquirer:
         self._warned: set[str] = set()
         self._is_sized = False
         self._failure: Exception | None = None
-        self._news, self._watched = threading.Event(), threading.Event()
+        self._changed, self._watched = threading.Event(), threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._read_on, name="acquirer", daemon=True) if threaded else None
 
@@ -160,15 +160,15 @@ class Acquirer:
             return
         # In a long wait nobody is watching for a sample, and it costs much less to take them in batches.
         (self._watched.set if longest_s <= GLANCE_S else self._watched.clear)()
-        self._news.wait(min(longest_s, _ENGINE_POLL_S))
-        self._news.clear()
+        self._changed.wait(min(longest_s, _ENGINE_POLL_S))
+        self._changed.clear()
         self._notice_sleep()
         self._check()
         if self._failure is not None:
             raise self._failure
         if self._clock.now() - self._pulled_s > _STUCK_S:
             # This process may just have been held up as a whole, so give the reader one more chance.
-            self._news.wait(_SECOND_CHANCE_S)
+            self._changed.wait(_SECOND_CHANCE_S)
             if self._clock.now() - self._pulled_s > _STUCK_S:
                 raise DeviceError("The recorder is stuck, and the disk is the likely cause. Record to a local disk.")
 
@@ -187,7 +187,7 @@ class Acquirer:
             self._pull(0)
         except Exception as error:
             self._failure = error
-            self._news.set()
+            self._changed.set()
 
     def _pull(self, timeout_s: float) -> None:
         block = self._amplifier.read(timeout_s)
@@ -234,7 +234,7 @@ class Acquirer:
         if not self._is_sized and self._ring.count >= SIZE_FROM_S * self.rate_hz:
             self._is_sized, columns = True, self._wiring.columns
             self._warn(size_warnings([self.trace(name) for name in columns if columns[name] in self._wiring.signals]))
-        self._news.set()
+        self._changed.set()
         if self._tap:
             self._tap(block)
 
@@ -252,7 +252,7 @@ class Acquirer:
                     f"until the signal is back. After {LONGEST_STALL_S:g} s the session fails."
                 )
                 self.warnings.append(Warned(text, alarm=True))
-                self._news.set()
+                self._changed.set()
         elif self.is_stalled and not self._arrivals.is_catching_up and self.count == self._ring.count:
             if self.count < self._owed:
                 raise DeviceError("The computer slept or was held up for a minute or more, and signal was lost.")

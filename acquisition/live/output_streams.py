@@ -43,7 +43,7 @@ def _forgiving(stream: TextIO) -> TextIO:
 
 
 @contextlib.contextmanager
-def forgiving_output() -> Iterator[None]:
+def ignoring_closed_output() -> Iterator[None]:
     """What nobody reads any more is dropped, and is no error."""
     with contextlib.redirect_stdout(_forgiving(sys.stdout)), contextlib.redirect_stderr(_forgiving(sys.stderr)):
         yield

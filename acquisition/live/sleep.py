@@ -33,7 +33,7 @@ def staying_awake() -> Iterator[list[Warned]]:
 
 
 class SleepWatch:
-    """Any thread may look. The date is a second origin, for a virtual machine whose clock stops with it."""
+    """Any thread may look. The date is a second check, for a virtual machine whose clock stops with it."""
 
     def __init__(self, clock: Clock, date_s: Callable[[], float] = time.time) -> None:
         self._clock, self._date_s, self._lock = clock, date_s, threading.Lock()

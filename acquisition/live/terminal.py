@@ -14,6 +14,7 @@ from protocols.control import Control
 KEYS = "Type p, r or s and Enter to pause, resume or stop. Other text is a mark. Ctrl-C aborts."
 _LIFT = "lift the bar"
 _QUEUED_S, _REPEAT_S = 0.1, 0.09
+_GAP_ALARM_S = 60.0
 
 
 def read_line() -> str | None:
@@ -41,6 +42,7 @@ class TerminalOperator:
     def __init__(self, control: Control, *, attended: bool, say: Callable[[str, bool], None] = _say_plainly) -> None:
         self._control, self._attended, self._say = control, attended, say
         self._listening = False
+        self._gap_s = -math.inf
         self._is_shown = threading.Event()
         self._is_live = _is_at_a_terminal()  # as against answers that a script has queued
 
@@ -67,7 +69,11 @@ class TerminalOperator:
                 self._say("FIRE NOW.", True)
             case events.AfterDischarge() if self._listening:
                 self._say(f"To allow stronger trains all the same, type {_LIFT} and Enter.", False)
-        for message in messages_of(event):
+        messages = messages_of(event)
+        if isinstance(event, events.GapFound):  # each is told, but a run of them rings once
+            is_repeat, self._gap_s = entry.time_s - self._gap_s < _GAP_ALARM_S, entry.time_s
+            messages = [message for message in messages if not (is_repeat and message.level == "alarm")]
+        for message in messages:
             self._say(str(message), message.level == "alarm")
 
     def _take_keys(self, until_answered: bool = False) -> None:

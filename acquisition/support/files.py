@@ -43,7 +43,9 @@ def is_taken(path: Path) -> bool:
 
 def require_free(path: Path, remedy: str = "Choose another --out.", taken: Callable[[Path], bool] = is_taken) -> None:
     """Where an empty folder would be in the way too, as of a file, ``taken`` is ``Path.exists``."""
-    if taken(path):
+    with writing(path):
+        is_in_use = taken(path)
+    if is_in_use:
         raise InputError(f"{path} already exists, and is never overwritten. {remedy}")
 
 

@@ -12,14 +12,14 @@ _LOG_EVERY_S = 10.0
 
 @contextlib.contextmanager
 def progress_bar(
-    aside: Console, label: str, *, with_count: bool = True
+    stderr: Console, label: str, *, with_count: bool = True
 ) -> Iterator[Callable[[float, float | None], None]]:
     """Gives a function to call with the amount done and the total, or None while that is unknown.
 
     The bar appears only on a terminal, and only at the first call, so that it draws over no question before that.
     """
     columns = *Progress.get_default_columns(), *[MofNCompleteColumn()] * with_count
-    bar = Progress(*columns, console=aside, transient=True, disable=not aside.is_terminal)
+    bar = Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal)
 
     def show(done: float, total: float | None) -> None:
         if not bar.tasks:
@@ -34,7 +34,7 @@ def progress_bar(
 
 
 @contextlib.contextmanager
-def logged_progress(aside: Console, things: str) -> Iterator[Callable[[int, int], None]]:
+def logged_progress(stderr: Console, things: str) -> Iterator[Callable[[int, int], None]]:
     """The same bar for work of hours, which also leaves a line now and then in a log. Call first before any work."""
     logged_s: float | None = None
 
@@ -42,11 +42,11 @@ def logged_progress(aside: Console, things: str) -> Iterator[Callable[[int, int]
         nonlocal logged_s
         if logged_s is None:
             logged_s = time.monotonic()
-            aside.print(f"{total} {things}{f', of which {done} are already finished' if done else ''}.")
-        elif not aside.is_terminal and time.monotonic() - logged_s > _LOG_EVERY_S:
+            stderr.print(f"{total} {things}{f', of which {done} are already finished' if done else ''}.")
+        elif not stderr.is_terminal and time.monotonic() - logged_s > _LOG_EVERY_S:
             logged_s = time.monotonic()
-            aside.print(f"{done} of {total} finished.")
+            stderr.print(f"{done} of {total} finished.")
         show(done, total)
 
-    with progress_bar(aside, things.capitalize()) as show:
+    with progress_bar(stderr, things.capitalize()) as show:
         yield progress

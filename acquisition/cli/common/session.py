@@ -13,7 +13,7 @@ from acquisition.cli.common.session_progress import Progress
 from acquisition.config.experiment import Experiment
 from acquisition.live.event_queue import EventQueue
 from acquisition.live.interrupts import guarding
-from acquisition.live.output_streams import forgiving_output, spooled_errors
+from acquisition.live.output_streams import ignoring_closed_output, spooled_errors
 from acquisition.live.session import Session, connected_session
 from acquisition.live.terminal import TerminalOperator, read_line
 from acquisition.report import write_outputs
@@ -30,48 +30,50 @@ from protocols.history import Row
 _EXIT_CODES = {"completed": 0, "no_response": 1, "failed": 1, "stopped": 130, "aborted": 130}
 
 
-@forgiving_output()
-def conduct(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
-    aside, on_hardware = console(stderr=True), not experiment.rig.is_dry_run
-    aside.file = sys.stderr  # past the spooler: on an old Windows console, text and colour must stay in step
+@ignoring_closed_output()
+def run_in_terminal(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
+    stderr, on_hardware = console(stderr=True), not experiment.rig.is_dry_run
+    stderr.file = sys.stderr  # past the spooler: on an old Windows console, text and colour must stay in step
 
     def say(text: str, urgent: bool) -> None:
-        aside.print(text, style="bold reverse" if urgent else None)
+        stderr.print(text, style="bold reverse" if urgent else None)
         if urgent:
-            aside.bell()
+            stderr.bell()
 
     # Leaving waits for the screen, which may be frozen. So the devices are let go and all is stored before that.
     with contextlib.ExitStack() as stack:
         with connected_session(experiment, out, Control()) as session:
             if on_hardware:
-                _confirm(aside, session, yes)
-            progress = Progress(aside, session.devices.clock, [site.name for site in experiment.rig.sites])
+                _confirm(stderr, session, yes)
+            progress = Progress(stderr, session.devices.clock, [site.name for site in experiment.rig.sites])
             operator = TerminalOperator(session.control, attended=on_hardware, say=say)
             operator.listen()
-            if aside.is_terminal:
+            if stderr.is_terminal:
                 stack.enter_context(progress.live())
             event_queue = stack.enter_context(EventQueue([operator, progress]))
             stack.enter_context(spooled_errors())
             stack.enter_context(guarding(session.control, real_time=on_hardware))
             finished = session.run([event_queue])
         stored = _store(session.folder, finished)
-    code = _conclude(aside, session.folder, stored, as_json)
+    code = _conclude(stderr, session.folder, stored, as_json)
     return code or (130 if session.control.ending == "aborted" else 0)
 
 
-def _confirm(aside: Console, session: Session, yes: bool) -> None:
+def _confirm(stderr: Console, session: Session, yes: bool) -> None:
     stream, earlier = session.connection.stream, session.experiment.earlier
-    aside.print(f"Stimulator: {session.connection.stimulator_name}")
-    aside.print(f"Amplifier: {stream.name}, {len(stream.channels)} channels at {stream.rate_hz:g} Hz")
-    print_survey(aside, session.survey, every_limit=False)
+    stderr.print(f"Stimulator: {session.connection.stimulator_name}")
+    stderr.print(f"Amplifier: {stream.name}, {len(stream.channels)} channels at {stream.rate_hz:g} Hz")
+    print_survey(stderr, session.survey, every_limit=False)
     if earlier:
-        aside.print(f"That is what is left of {earlier.folder}. Given so far: {dose_text(vars(session.survey.before))}")
-        print_warnings(aside, [f"The interruption cost {text}." for text in earlier.seam.lost])
-    print_warnings(aside, session.experiment.cautions())
-    aside.print("\n".join(session.experiment.rig.confirmation()), style="bold")
+        stderr.print(
+            f"That is what is left of {earlier.folder}. Given so far: {dose_text(vars(session.survey.before))}"
+        )
+        print_warnings(stderr, [f"The interruption cost {text}." for text in earlier.seam.lost])
+    print_warnings(stderr, session.experiment.cautions())
+    stderr.print("\n".join(session.experiment.rig.confirmation()), style="bold")
     if yes or not session.survey.margins:
         return
-    aside.print("Start stimulating? [y/N] ", end="", style="bold")
+    stderr.print("Start stimulating? [y/N] ", end="", style="bold")
     if (read_line() or "").lower() not in ("y", "yes"):
         raise InputError("Not confirmed, so nothing was delivered. Answer y, or pass --yes.")
 
@@ -96,17 +98,17 @@ def _store(folder: Path, finished: Finished) -> _Stored:
     return stored
 
 
-def _conclude(aside: Console, folder: Path, stored: _Stored, as_json: bool) -> int:
+def _conclude(stderr: Console, folder: Path, stored: _Stored, as_json: bool) -> int:
     """Current has flowed by now, so nothing here may end with the exit code that says that none has."""
-    results, shown = stored.results, aside if as_json else console()
+    results, shown = stored.results, stderr if as_json else console()
     if "dose" in results:
         print_results(shown, results)
     if stored.failure:
-        aside.print(f"Error: {results['reason']} {stored.failure} Then run: stimloop recover {folder}")
+        stderr.print(f"Error: {results['reason']} {stored.failure} Then run: stimloop recover {folder}")
     else:
         shown.print(f"Report: {folder / REPORT}")
     if results["status"] in ("failed", "stopped", "aborted") and stored.can_continue:
-        aside.print(f"To carry on, with nothing delivered twice: stimloop continue {folder}")
+        stderr.print(f"To carry on, with nothing delivered twice: stimloop continue {folder}")
     if as_json:
         print_json(results)
     return _EXIT_CODES[results["status"]] or int(stored.failure is not None)

@@ -23,6 +23,7 @@ from protocols.plans.base import Protocol
 from protocols.survey import Survey
 
 _MOST_REPORTS_AT_ONCE = 200
+_SIMULATED = "the simulated stimulator"  # it ends with its connection, so any later one confirms for it
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class RigController:
         self._threads: list[DeviceThread] = []  # those that have not closed
         self._sessions = 0
         self._notes: list[str] = []
-        self._is_unconfirmed = self._was_unconfirmed = False
+        self._unconfirmed: set[str] = set()  # the stimulators that owe a stop
+        self.may_be_on: set[str] = set()  # the same, until the operator has also seen the alarm
 
     @property
     def is_started(self) -> bool:
@@ -69,8 +71,7 @@ class RigController:
 
     @property
     def output_unknown(self) -> bool:
-        """From a stop that failed, until the device has confirmed one and the operator has seen the alarm."""
-        return self._was_unconfirmed
+        return bool(self.may_be_on)
 
     def _go(self, trigger: Trigger) -> bool:
         """Whether the present state allows it."""
@@ -155,7 +156,7 @@ class RigController:
         for _ in range(min(self._reports.qsize(), _MOST_REPORTS_AT_ONCE)):
             self._hear(*self._reports.get())
         if not self._messages.alarms and self._reports.empty():
-            self._was_unconfirmed = self._is_unconfirmed
+            self.may_be_on = set(self._unconfirmed)
 
     def close(self) -> None:
         """Waits until the output is off and the devices are let go."""
@@ -169,9 +170,9 @@ class RigController:
         """A connection that has been replaced can still tell of the output, but moves the state no more."""
         match report:
             case reports.StopConfirmed():
-                self._is_unconfirmed = False
+                self._unconfirmed -= {stimulator_name(sender.rig), _SIMULATED}
             case reports.Failed():
-                self._doubt_output(report.output_unknown)
+                self._note_stop(sender.rig, has_failed=report.output_unknown)
                 self._messages.alarm(report.text)
             case events.Warned():
                 for message in messages_of(report):
@@ -192,8 +193,12 @@ class RigController:
                 self.survey = report.survey
             case reports.Refused(request=None):
                 self._messages.refuse(report.text)
-            case reports.Refused() if report.request is self.request and self._go(Trigger.REFUSED) and report.text:
-                self._messages.refuse(report.text)
+            case reports.Refused() if report.request and report.request is self.request:
+                self._go(Trigger.REFUSED)
+                if report.text:
+                    self._messages.refuse(report.text)
+                for text in report.request.control.marks:  # made for a session that never began
+                    self.note(text)
             case reports.Began():
                 self._begin(report)
             case events.Entry():
@@ -219,7 +224,7 @@ class RigController:
         state(entry)
         match event := entry.event:
             case events.StimulusEnded():
-                self._doubt_output(event.outcome == "unknown")
+                self._note_stop(self.run.request.experiment.rig, has_failed=event.outcome == "unknown")
             case events.TrainMeasured():
                 lines = [train_line(state.rows[-1]), *state.rows[-1]["warnings"]]
             case events.Prompted():
@@ -240,6 +245,14 @@ class RigController:
             self._messages.alarm(f"The session failed. {ended.finished.reason}")
         self._on_ended(ended)
 
-    def _doubt_output(self, is_unknown: bool) -> None:
-        if is_unknown:
-            self._is_unconfirmed = self._was_unconfirmed = True
+    def _note_stop(self, rig: Rig, *, has_failed: bool) -> None:
+        if has_failed:
+            self._unconfirmed.add(stimulator_name(rig))
+            self.may_be_on.add(stimulator_name(rig))
+
+
+def stimulator_name(rig: Rig) -> str:
+    """It tells one device from another."""
+    if rig.is_dry_run:
+        return _SIMULATED
+    return f"{rig.stimulator.driver} on {port}" if (port := getattr(rig.stimulator, "port", "")) else "worked by hand"

@@ -28,7 +28,7 @@ from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.survey import Survey
 
-_GLANCE_S = 0.02
+_PREVIEW_STEP_S = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ class DeviceThread:
         self._report = partial(report, self)
         self._commands: queue.SimpleQueue[Callable[[Connected], None]] = queue.SimpleQueue()
         self._preview: Acquirer | None = None
-        self._is_leaving = False
+        self._is_leaving = self._is_stop_queued = False
         self._thread = threading.Thread(target=self._serve, args=(earlier,), name="devices")
         self._thread.start()
 
@@ -148,7 +148,9 @@ class DeviceThread:
 
     def stop(self) -> None:
         """For between sessions. One that is running is stopped through its control."""
-        self._commands.put(self._stop)
+        if not self._is_stop_queued:  # a key that is held down asks hundreds of times
+            self._is_stop_queued = True
+            self._commands.put(self._stop)
 
     def leave(self) -> None:
         self._commands.put(self._leave)
@@ -192,12 +194,13 @@ class DeviceThread:
             self._preview.start()
             self._hold(True)
             self._report(Previewing(self._preview, connected.buffer.count))
-        self._preview.wait(_GLANCE_S)
+        self._preview.wait(_PREVIEW_STEP_S)
         while self._preview.warnings:
             self._report(self._preview.warnings.pop(0))
 
     def _stop(self, connected: Connected) -> None:
         """The output should be off already. A stop does no harm, and proves the link."""
+        self._is_stop_queued = False
         try:
             connected.connection.devices.stimulator.stop()
         except Exception as error:

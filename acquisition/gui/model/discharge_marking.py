@@ -31,7 +31,7 @@ class DischargeMarker:
     """``find`` does not touch the session, so it may run on any one thread."""
 
     def __init__(self, session: SessionState) -> None:
-        self._story = session
+        self._session = session
         self._follower: ChannelDetector | None = None
         self._told, self._window_s = 0, 0.0
 
@@ -48,4 +48,4 @@ class DischargeMarker:
             start_s, self._window_s = self._window_s, min(end_s, sure_s)
             windows.append((start_s, self._window_s, found.window(start_s, self._window_s).duration_ratio))
         growing_from = trace.sample_at(found.events_s[self._told, 0]) if self._told < len(found.events_s) else None
-        return NewDischarges(self._story, discharges, windows, growing_from)
+        return NewDischarges(self._session, discharges, windows, growing_from)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from acquisition.config.rig import Rig
-from acquisition.gui.model.controller import RigController
+from acquisition.gui.model.controller import RigController, stimulator_name
 from acquisition.gui.model.session_state import SessionState
 from acquisition.gui.model.states import State
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.report.text.survey import worst_dose
 from acquisition.support.words import duration
+from drivers.errors import listing
 from protocols.survey import Survey
 
 
@@ -39,7 +40,6 @@ _IDLE = {
     State.CONNECTING: Banner("CONNECTING", "Looking for the stimulator and the stream", Tone.CALM),
     State.PREVIEW: Banner("OUTPUT OFF", "Preview: nothing is delivered or recorded", Tone.CALM),
     State.ARMING: Banner("OUTPUT OFF", "Checking the protocol against the limits", Tone.CALM),
-    State.STARTING: Banner("RUNNING", "Starting", Tone.READY),
     State.ENDING: Banner("DISCONNECTING", "Switching the output off", Tone.CALM),
     State.CLOSING: Banner("DISCONNECTING", "Switching the output off", Tone.CALM),
 }
@@ -54,15 +54,16 @@ def rig_banner(model: WindowModel, chosen: Rig) -> Banner:
         speed = devices.clock.pace if devices and devices.clock else 1.0
         what = "Rehearsal" if model.is_rehearsing else "No animal" + (f", {speed:g}× speed" if speed != 1 else "")
         return Banner("SIMULATED", what, Tone.SIMULATED)
-    port = f"{rig.stimulator.driver} on {port}" if (port := getattr(rig.stimulator, "port", "")) else "worked by hand"
     # The stream can vouch for itself, but not for what is on the port.
     title = "SIMULATED SIGNAL" if connected and connected.connection.stream.simulated else "HARDWARE"
-    return Banner(title, port, Tone.HARDWARE)
+    return Banner(title, stimulator_name(rig), Tone.HARDWARE)
 
 
 def output_banner(model: WindowModel) -> Banner:
     shown = model.shown
     request, session, state = shown.request, shown.under_way, shown.state
+    if model.rig.output_unknown and shown is model.rehearsal:
+        session = None  # no rehearsal may hide it
     if session and session.is_waiting and not (request and (request.control.paused or request.control.ending)):
         # A sham looks the same, so that the operator cannot know which comes next.
         return Banner("TRIGGER ARMED", "Current may start at any moment", Tone.LIVE)
@@ -70,10 +71,12 @@ def output_banner(model: WindowModel) -> Banner:
         title = "FIRE NOW" if session.started and session.started.by_hand else "OUTPUT LIVE"
         return Banner(title, f"{session.loaded.site}: {session.loaded.stimulus}", Tone.LIVE)
     if model.rig.output_unknown:
-        return Banner("OUTPUT MAY BE ON", "Switch the isolator off by hand", Tone.LIVE)
+        return Banner(
+            "OUTPUT MAY BE ON", f"Switch the isolator off by hand ({listing(sorted(model.rig.may_be_on))})", Tone.LIVE
+        )
     if shown.survey and state is State.ARMED:
         return Banner("ARMED", worst_dose(shown.survey), Tone.READY)
-    if request and state is State.RUNNING:
+    if request and state in (State.STARTING, State.RUNNING):
         if request.control.ending:
             return Banner("ENDING", "Output off", Tone.CALM)
         if request.control.paused:
@@ -110,7 +113,7 @@ def health(controller: RigController, free_bytes: int | None) -> list[tuple[str,
         if controller.state is not State.OFFLINE and (true_hz := connected.buffer.true_rate_hz()):
             rate = (f"Rate: {true_hz:,.1f} Hz (nominal {nominal_hz:,g})", abs(true_hz / nominal_hz - 1) > 0.01)
         feeds = [each.feed for each in (session, controller.preview) if each and each.feed]
-        samples = round(nominal_hz * sum(max(0.0, gap.missing_s) for feed in feeds for gap in list(feed.gaps)))
+        samples = round(nominal_hz * sum(gap.lost_s for feed in feeds for gap in list(feed.gaps)))
         lost = (f"Lost samples: {samples:,}", samples > 0)
         if session and (feed := session.feed) and (recorder := session.recorder):
             on_disk_s, waiting_s = recorder.synced / nominal_hz, (feed.count - recorder.synced) / nominal_hz

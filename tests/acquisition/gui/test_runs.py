@@ -241,9 +241,11 @@ def test_leads_are_moved_on_a_prompt(open_window):
     operator = open_window(
         "nnei-map", "sim-seeg", protocol__trains=1, protocol__intensity_ua=500.0, protocol__baseline_s=1.0
     )
-    sites = operator.setup.wiring.sites
+    sites = operator.setup.chosen_rig.sites
     operator.setup.use_rig(
-        operator.setup.wiring.model_copy(update={"sites": [site.model_copy(update={"output": 1}) for site in sites]})
+        operator.setup.chosen_rig.model_copy(
+            update={"sites": [site.model_copy(update={"output": 1}) for site in sites]}
+        )
     )
     operator.start()
     for site in sites:

@@ -93,7 +93,7 @@ def test_a_real_rig_is_rehearsed_without_its_devices(open_window, tmp_path):
     operator.reach(State.OFFLINE)
     until(lambda: "SIMULATED" in operator.live.traces.canvas.stamp)
     assert not (tmp_path / "session").exists()
-    assert not operator.model.dose(operator.setup.wiring).ledger(operator.setup.wiring.sites).sites
+    assert not operator.model.dose(operator.setup.chosen_rig).ledger(operator.setup.chosen_rig.sites).sites
 
 
 def test_a_rig_is_built_from_what_is_found(open_window, pylsl, tmp_path):

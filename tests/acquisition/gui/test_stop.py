@@ -14,6 +14,7 @@ from acquisition.gui.model.states import State
 from acquisition.gui.single_train import SingleTrain
 from acquisition.storage.folder import StoredSession
 from drivers.errors import DeviceError
+from protocols import events
 from tests.helpers.window_operator import click, type_into, until
 
 LONG_TRAIN = {
@@ -147,3 +148,38 @@ def test_a_stop_that_is_not_confirmed_keeps_the_window_open(open_window, monkeyp
     assert operator.window.isVisible()
     assert operator.window.output_banner.title.text() == "OUTPUT MAY BE ON"
     assert "by hand" in operator.window.strips.alarm.text.text()
+
+
+def test_a_pause_and_a_note_are_heard_before_the_session_has_begun(open_window):
+    operator = open_window(**LONG_TRAIN)
+    rig, window = operator.model.rig, operator.window
+    for is_withdrawn in (True, False):
+        operator.reach(State.PREVIEW)
+        held = threading.Event()
+        rig.devices._commands.put(lambda _, held=held: held.wait(60))
+        window.start()
+        window.refresh()
+        assert rig.state is State.STARTING
+        if is_withdrawn:
+            rig.note("weighed")
+            press_stop(operator)
+        else:
+            operator.controls.pause.click()
+        held.set()
+    operator.see("PAUSED")
+    until(lambda: rig.run and operator.session.history.of(events.Paused))
+    assert "weighed" in operator.session.history.of(events.Warned)[0].text
+    assert not operator.phases()
+
+
+def test_a_held_key_asks_for_one_stop(open_window, monkeypatch):
+    operator, stops = in_mid_train(open_window), []
+    stimulator = operator.model.rig.connected.connection.devices.stimulator
+    stop, held = stimulator.stop, threading.Event()
+    monkeypatch.setattr(stimulator, "stop", lambda: held.wait(60) and stops.append(stop()))
+    for _ in range(30):
+        escape_from_a_text_field(operator)
+    held.set()
+    operator.ended()
+    operator.phases()
+    assert len(stops) <= 4  # the train's, the session's, the key's and the connection's
