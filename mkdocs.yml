@@ -26,6 +26,9 @@ theme:
       accent: teal
       toggle: { icon: material/weather-sunny, name: Light colours }
 
+extra_css:
+  - site.css
+
 plugins:
   - search
 

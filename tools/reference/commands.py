@@ -13,7 +13,7 @@ from tools.reference.markdown import entry, link, page, paragraphs, prose, table
 
 _INTRODUCTION = """\
 This page lists every command with its arguments and options. To learn how they fit together, start with
-[A first session](../tutorials/first-session.md).
+[A session from the terminal](../tutorials/first-session.md).
 
 Words in capitals stand for values of your own. Every command also takes `--help`. [The glossary](glossary.md) explains
 the terms."""

@@ -149,7 +149,7 @@ def _tables(model: type[Settings], level: str, only: str | None = None, path: st
         yield from _keys(inner, entries(inner), f"{level}#", path=f"{name}.")
         if inner is SimulationSettings:
             names = series([f'`"{sender}"`' for sender in SENDERS], "or")
-            yield f"`sender` may be {names}. [The simulator](../explanations/simulator.md) describes them."
+            yield f"`sender` may be {names}. [Simulated senders](simulated-senders.md) describes them."
 
 
 def _stimulators(level: str) -> Iterator[str]:

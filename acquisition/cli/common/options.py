@@ -35,8 +35,8 @@ Sets = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Change one setting without editing its file, as in protocol.trains=10 or rig.brain.excitability=high. "
-        "Can be repeated.",
+        help="Change one setting without editing its file, as in rig.brain.excitability=high or, for a new session, "
+        "protocol.trains=10. Can be repeated.",
     ),
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before stimulating with real hardware.")]
