@@ -34,7 +34,8 @@ plugins:
 
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true # for site.css
   - pymdownx.superfences
   - toc:
       permalink: true
