@@ -26,12 +26,16 @@ theme:
       accent: teal
       toggle: { icon: material/weather-sunny, name: Light colours }
 
+extra_css:
+  - site.css
+
 plugins:
   - search
 
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true # for site.css
   - pymdownx.superfences
   - toc:
       permalink: true
