@@ -49,3 +49,18 @@ def test_a_file_keeps_its_meaning(path):
         require_kept(written, load_experiment("record", path, {}).rig.as_table())
     else:
         assert len(load_sweep(path).seeds) == written["seeds"]
+
+
+def test_a_sweep_opens_and_is_never_mixed_with_new_sessions(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
+    file, command = folder / "sweep.toml", ("sweep", folder / "sweep.toml", "--out", folder)
+    (folder / "summary.csv").unlink()
+    assert invoke(*command).exit_code == 0
+    for name in ("summary.csv", "sessions.csv", "sweep.json"):
+        assert (folder / name).read_bytes() == (FORMAT_1 / "sweep" / name).read_bytes()
+
+    (folder / "finished/point0-seed1.json").unlink()
+    assert "other versions of stimloop or its libraries, and lacks 1 of these 4" in invoke(*command).stderr
+    # A key that the first release lacked.
+    file.write_text(file.read_text().replace("[set]", '[set]\n"rig.faults.open_sites" = ["CA1"]'))
+    assert "changed: rig" in invoke(*command).stderr
