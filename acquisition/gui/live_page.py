@@ -1,18 +1,15 @@
 """What the rig is doing now."""
 
-from datetime import datetime
 from functools import partial
 
-from PyQt5.QtGui import QTextCursor
-from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QTabWidget, QWidget
+from PyQt5.QtWidgets import QTabWidget, QWidget
 
 from acquisition.config.experiment import Experiment
-from acquisition.gui import style
 from acquisition.gui.background import Worker
-from acquisition.gui.gauges import Gauges
+from acquisition.gui.dose_panel import DosePanel
+from acquisition.gui.log_panel import LogPanel
 from acquisition.gui.model.controller import Run
 from acquisition.gui.model.discharge_marking import DischargeMarker
-from acquisition.gui.model.frames import clock_text
 from acquisition.gui.model.protocol_check import has_trains, watches_discharges
 from acquisition.gui.model.signal_source import SignalSource, live_source
 from acquisition.gui.model.states import State
@@ -20,12 +17,10 @@ from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.plots import Plots
 from acquisition.gui.simulator_panel import SimulatorPanel
 from acquisition.gui.traces import Traces
-from acquisition.gui.widgets import Button, Scroll, Text, column, panel, row, split
-from acquisition.report.text.dose import dose_text
+from acquisition.gui.widgets import Button, Scroll, row, split
 from protocols.plans.base import Record
 
 _SPANS_S = (0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
-_MOST_LINES = 1000
 
 
 class LivePage(QWidget):
@@ -46,31 +41,17 @@ class LivePage(QWidget):
         self.traces.tools.addWidget(self.freeze)
         self.traces.tools.addStretch(1)
 
-        self.dose, self.gauges = Text(wrap=True), Gauges("Nothing has been delivered.")
-        self.dose.setFont(style.sized(12))
+        self.dose = DosePanel(model)
         self.simulator = SimulatorPanel(model)
         self.side = QTabWidget()
-        self.side.addTab(Scroll(panel(column(self.dose, self.gauges, grow=self.gauges, margin=4))), "Dose used")
+        self.side.addTab(Scroll(self.dose), "Dose used")
         self.side.addTab(Scroll(self.simulator), "Simulator")
-        self.log, self.note = QPlainTextEdit(), QLineEdit()
-        self.log.setReadOnly(True)
-        self.log.setMaximumBlockCount(_MOST_LINES)
-        self.log.setFont(style.sized(12))
-        self.log.setPlaceholderText("Trains, warnings and notes are listed here.")
-        self.log.setMinimumHeight(40)
-        self.note.setPlaceholderText("Note: F2, type, Enter")
-        self.note.setMaxLength(2000)
-        self.note.returnPressed.connect(self._take_note)
+        self.log = LogPanel(model)
 
         views = split("live-views", [(self.traces, 11), (self.plots, 9)], vertical=True)
         views.setCollapsible(1, True)  # many channels need the room
-        notes = panel(column(self.log, self.note))
-        side = split("live-side", [(self.side, 3), (notes, 2)], vertical=True)
+        side = split("live-side", [(self.side, 3), (self.log, 2)], vertical=True)
         self.setLayout(row(split("live", [(views, 74), (side, 26)]), margin=4))
-
-    def _take_note(self) -> None:
-        self._model.rig.note(self.note.text().strip() or "mark")
-        self.note.clear()
 
     def _freeze(self) -> None:
         self._frozen = live_source(self._model.shown, frozen=True) if self.freeze.isChecked() else None
@@ -118,14 +99,7 @@ class LivePage(QWidget):
     def refresh(self, chosen: Experiment | None) -> None:
         """``chosen`` is what the set-up page has, and decides the plots until a session has begun."""
         model, run = self._model, self._model.shown.run
-        while model.messages.lines and self.isVisible():
-            time_s, text = model.messages.lines.popleft()
-            self.log.appendPlainText(
-                f"{f'At {datetime.now():%H:%M}' if time_s is None else clock_text(time_s)}  {text}"
-            )
-            if (bar := self.log.verticalScrollBar()) and not self.log.underMouse():
-                self.log.moveCursor(QTextCursor.End)
-                bar.setValue(bar.maximum())
+        self.log.refresh()
         experiment = run.request.experiment if run else chosen
         if experiment and experiment != self._expected:
             self._expected, protocol = experiment, experiment.protocol
@@ -136,6 +110,4 @@ class LivePage(QWidget):
         self.simulator.refresh()
         if self.isVisible():
             self.plots.show_source(live_source(model.shown))
-            total = run.state.ledger.total if run else None
-            self.dose.say(f"So far: {dose_text(vars(total))}" if total and total.charge_uc else "")
-            self.gauges.show_margins(run.state.margins() if run else [])
+            self.dose.refresh()

@@ -12,6 +12,7 @@ from acquisition.gui.background import Worker
 from acquisition.gui.model.protocol_check import has_trains
 from acquisition.gui.model.review_list import KINDS, JumpTarget, jump_targets, report_of
 from acquisition.gui.model.signal_source import OpenedSession, open_session
+from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.plots import Plots
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row, split
@@ -22,8 +23,9 @@ _LEAD = 0.15  # of the width, before what is jumped to
 
 
 class ReviewPage(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, model: WindowModel) -> None:
         super().__init__()
+        self._model = model
         self.opened: OpenedSession | None = None
         self._targets: list[JumpTarget] = []
         self._train: int | None = None

@@ -42,7 +42,7 @@ class MainWindow(QMainWindow):
         self._was_started, self._may_stay = False, True
         self._free_bytes: int | None = None
         self._disk = Worker(self, self._keep_free_bytes, lambda _: self._keep_free_bytes(None))
-        self.setup, self.live, self.review = SetupPage(model, first, *names), LivePage(model), ReviewPage()
+        self.setup, self.live, self.review = SetupPage(model, first, *names), LivePage(model), ReviewPage(model)
         self._lay_out()
         self.setup.edited.connect(self._withdraw)
         self.setup.rig_chosen.connect(self._change_rig)
@@ -158,7 +158,7 @@ class MainWindow(QMainWindow):
     def _begin_note(self) -> None:
         self.pages.setCurrentWidget(self.live)
         self.activateWindow()
-        self.live.note.setFocus()
+        self.live.log.note.setFocus()
 
     def _hide_notice(self) -> None:
         self.model.messages.notice = None

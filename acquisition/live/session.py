@@ -55,7 +55,7 @@ def devices_for(experiment: Experiment, folder: Path) -> Devices:
 @contextlib.contextmanager
 def connected_session(experiment: Experiment, folder: Path | None, control: Control) -> Iterator["Session"]:
     """One session on the rig's devices, which are let go when it is left."""
-    folder = folder or fresh_folder(experiment.protocol.kind)
+    folder = folder or fresh_folder(experiment.protocol.kind, experiment.rig.subject.id)
     with contextlib.ExitStack() as stack:
         yield Session(experiment, folder, connect(devices_for(experiment, folder), experiment.rig, stack), control)
 

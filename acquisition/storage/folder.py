@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from datetime import datetime
 from functools import cache, cached_property, partial
 from importlib import metadata
@@ -27,6 +28,7 @@ from protocols.plans.base import Protocol
 from protocols.sites import Site
 
 FORMAT_VERSION = 2
+SESSIONS = Path("sessions")
 _LIBRARIES = ("stimloop", "numpy", "scipy", "numba", "pylsl", "pyserial")
 
 
@@ -69,8 +71,11 @@ def versions() -> dict[str, str]:
     return found
 
 
-def fresh_folder(kind: str) -> Path:
-    return next_free(Path("sessions") / f"{datetime.now():%Y-%m-%d_%H%M%S}_{kind}")
+def fresh_folder(kind: str, subject_id: str = "", within: Path = SESSIONS) -> Path:
+    """Its name has the time, as much of the subject's id as any file system takes, and last the protocol's kind."""
+    subject = re.sub(r"[^\w-]+", "-", subject_id)[:40].strip("-")
+    name = "_".join(filter(None, [f"{datetime.now():%Y-%m-%d_%H%M%S}", subject, kind]))
+    return next_free(within / name, f"_{kind}")
 
 
 class StoredSession:

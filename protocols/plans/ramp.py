@@ -11,6 +11,7 @@ from drivers.settings import Settings
 from drivers.stimuli import PulseTrain
 from protocols.control_train import ControlOf
 from protocols.earlier_history import EarlierHistory
+from protocols.history import History
 from protocols.plans.base import WorstCase
 from protocols.plans.probing import Probing
 from protocols.plans.ramp_step import SPARE_TRAINS, RampSteps, StepResult
@@ -74,8 +75,8 @@ class Ramp(Settings):
         return next((each for each in allowed if each >= factor * intensity_ua), allowed[-1])
 
 
-def kept_ua(done: EarlierHistory) -> float | None:
-    """The intensity that an earlier part's ramp kept, as it was asked for."""
+def kept_ua(done: History) -> float | None:
+    """The intensity that the ramp kept, as it was asked for."""
     if "calibration" not in done.reports:
         return None
     train = done.flowed("confirm")[-1].intended.requested

@@ -19,6 +19,7 @@ from acquisition.live.session import Session
 from acquisition.report.text.events import messages_of
 from acquisition.report.text.trains import train_line
 from protocols import events
+from protocols.history import Row
 from protocols.plans.base import Protocol
 from protocols.survey import Survey
 
@@ -26,7 +27,7 @@ _MOST_REPORTS_AT_ONCE = 200
 _SIMULATED = "the simulated stimulator"  # it ends with its connection, so any later one confirms for it
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Run:
     """The session that is running, or that ran last on this connection. Its first sample is the buffer's ``origin``."""
 
@@ -34,12 +35,13 @@ class Run:
     session: Session
     origin: int
     state: SessionState
+    results: Row | None = None  # once its report is written
 
 
 class RigController:
     """Unless it is ``attended``, as in a rehearsal, the simulated operator answers the prompts."""
 
-    def __init__(self, messages: Messages, on_ended: Callable[[reports.Ended], None], *, attended: bool) -> None:
+    def __init__(self, messages: Messages, on_ended: Callable[[Run, reports.Ended], None], *, attended: bool) -> None:
         self._messages, self._on_ended, self._attended = messages, on_ended, attended
         self.state = State.OFFLINE
         self.devices: DeviceThread | None = None
@@ -243,7 +245,7 @@ class RigController:
         self._go(Trigger.ENDED)
         if ended.finished.status == "failed":
             self._messages.alarm(f"The session failed. {ended.finished.reason}")
-        self._on_ended(ended)
+        self._on_ended(self.run, ended)
 
     def _note_stop(self, rig: Rig, *, has_failed: bool) -> None:
         if has_failed:

@@ -9,7 +9,7 @@ from typing import Any
 
 from acquisition.config.experiment import Experiment, choose_seed
 from acquisition.config.rig import Rig
-from acquisition.gui.model.controller import RigController
+from acquisition.gui.model.controller import RigController, Run
 from acquisition.gui.model.device_thread import Ended
 from acquisition.gui.model.messages import Messages, Notice
 from acquisition.gui.model.pacing import FASTEST, PacedClock
@@ -18,7 +18,7 @@ from acquisition.gui.model.states import State
 from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.report import write_outputs
 from acquisition.report.text.headlines import headline
-from acquisition.storage.folder import StoredSession
+from acquisition.storage.folder import SESSIONS, StoredSession
 from acquisition.support.errors import error_text
 from protocols.history import Row
 from protocols.plans.base import Protocol
@@ -32,6 +32,7 @@ class WindowModel:
 
     def __init__(self, start_job: StartJob, out: Path | None, speed: float, seed: int | None) -> None:
         self.out, self.speed, self._seed, self._start_job = out, speed, seed, start_job
+        self.sessions_folder = out.resolve().parent if out else SESSIONS
         self.messages = Messages()
         self.rig = self.shown = RigController(self.messages, self._write_report, attended=True)
         self.rehearsal = RigController(self.messages, self._write_report, attended=False)
@@ -106,16 +107,17 @@ class WindowModel:
         if self.rehearsal.state is State.PREVIEW:
             self.rehearsal.disconnect()
 
-    def _write_report(self, ended: Ended) -> None:
+    def _write_report(self, run: Run, ended: Ended) -> None:
         self._reports_due += 1
-        self._start_job(partial(_outputs_of, ended.folder), partial(self._conclude, ended))
+        self._start_job(partial(_outputs_of, ended.folder), partial(self._conclude, run, ended))
 
-    def _conclude(self, ended: Ended, report: Future[Row]) -> None:
+    def _conclude(self, run: Run, ended: Ended, report: Future[Row]) -> None:
         self._reports_due -= 1
         if (error := report.exception()) is not None:
             self.messages.alarm(f"The report of {ended.folder} was not written. {error_text(error)}")
             return
-        lines = headline(report.result() | vars(ended.finished))
+        run.results = report.result() | vars(ended.finished)
+        lines = headline(run.results)
         text = "  ·  ".join(["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in lines])
         self.messages.log(text)
         if not self.is_started and not (self.messages.notice and self.messages.notice.is_problem):

@@ -57,7 +57,7 @@ def test_a_calibration_with_nnei(open_window, tmp_path):
     assert f"Peak {last['peak']:.3g} µV" in plots.responses.sizes.text()
 
     flowed = operator.phases()
-    used = next(margin for margin in operator.live.gauges.margins if margin.key == "total_charge_uc")
+    used = next(margin for margin in operator.live.dose.gauges.margins if margin.key == "total_charge_uc")
     assert len(pulses(flowed)) == results["dose"]["pulses"]
     assert used.value == pytest.approx(sum(abs(each.level) * (each.end_s - each.start_s) for each in flowed), rel=1e-3)
 
@@ -263,7 +263,7 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(open_window):
         window.activateWindow()
         until(window.isActiveWindow)
         QTest.keyClick(window, Qt.Key_F2)
-        assert window.focusWidget() is operator.live.note
+        assert window.focusWidget() is operator.live.log.note
         QTest.keyClicks(window.focusWidget(), text)
         QTest.keyClick(window.focusWidget(), Qt.Key_Return)
 
@@ -277,7 +277,7 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(open_window):
     click(simulator.drop)
     until(lambda: window.health.lines[1].text().split()[-1] in ("409", "410"))  # 0.2 s at 2048 Hz
     assert "The stream broke" in until(lambda: operator.model.messages.alarms)[0]
-    until(lambda: "Marked: <b>grooming</b>" in operator.live.log.toPlainText())
+    until(lambda: "Marked: <b>grooming</b>" in operator.live.log.text.toPlainText())
     click(operator.controls.finish)
 
     results, tissue = build_results(operator.ended()), operator.bench.tissues["CA1"]

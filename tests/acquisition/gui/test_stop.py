@@ -38,7 +38,7 @@ def press_stop(operator):
 
 
 def escape_from_a_text_field(operator):
-    QTest.keyClick(operator.live.note, Qt.Key_Escape)
+    QTest.keyClick(operator.live.log.note, Qt.Key_Escape)
 
 
 def escape_from_a_file_dialog(operator):
