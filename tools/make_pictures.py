@@ -64,7 +64,7 @@ def fill_in(operator, protocol, **typed):
 def finish(operator):
     """The session, once its result is on show."""
     until(button(operator.window, "Report").isVisible, PATIENCE_S)
-    print(operator.window.notice.text.text())
+    print(operator.window.strips.notice.text.text())
     return operator.ended()
 
 

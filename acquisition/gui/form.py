@@ -7,6 +7,7 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QGridLayout, QGroupBox, QLineEdit, QWidget
 
 from acquisition.config.settings_files import Model, Table
+from acquisition.gui import style
 from acquisition.gui.model.fields import FormField, KeyPath, checked, text_of, value_of
 from acquisition.gui.widgets import Button, Choice, Text, column, row, set_tip
 from drivers.errors import InputError
@@ -44,12 +45,21 @@ class FieldEditor(QWidget):
         set_tip(self.editor, field.help)
         self.setLayout(row(self.editor))
 
+    def text(self) -> str:
+        return self.editor.currentText() if isinstance(self.editor, Choice) else self.editor.text()
+
+    def put(self, text: str) -> None:
+        """It is no edit, so nothing is signalled."""
+        if text != self.text():
+            self.blockSignals(True)
+            if isinstance(self.editor, Choice):
+                self.editor.setCurrentText(text)
+            else:
+                self.editor.setText(text)
+            self.blockSignals(False)
+
     def value(self) -> Any:
-        if isinstance(self.editor, QCheckBox):
-            return self.editor.isChecked()
-        return value_of(
-            self.field, self.editor.currentText() if isinstance(self.editor, Choice) else self.editor.text()
-        )
+        return self.editor.isChecked() if isinstance(self.editor, QCheckBox) else value_of(self.field, self.text())
 
     def suggest(self, options: Sequence[str]) -> None:
         """What is typed stays."""
@@ -101,6 +111,7 @@ class Form(QWidget):
         self.parts: dict[str, FieldEditor | Rows | Form] = {}
         self._notes: dict[str, Text] = {}
         self._own_note = Text(wrap=True)
+        self.remarks: dict[KeyPath, str] = {}  # shown beneath a field that has no error
         grid = QGridLayout()
         grid.setVerticalSpacing(0)
         for place, field in enumerate(sorted(fields, key=lambda field: field.kind in ("group", "rows"))):
@@ -116,16 +127,40 @@ class Form(QWidget):
         if field.kind in ("group", "rows"):
             part = Form(field.inner, value or {}) if field.kind == "group" else Rows(field, value or [])
             frame = QGroupBox(field.label)
-            frame.setLayout(column(part, margin=4))
+            set_tip(frame, field.help)
+            above = [part.offer(field.presets)] if field.presets and isinstance(part, Form) else []
+            frame.setLayout(column(*above, part, margin=4))
             grid.addLayout(column(frame, margin=2), line, 0, 1, 3)
         else:
             part = FieldEditor(field, value)
             for at, widget in enumerate((Text(field.label), part, Text(field.unit))):
+                set_tip(widget, field.help)
                 grid.addWidget(widget, line, at)
             grid.setRowMinimumHeight(line, 27)
         part.changed.connect(self.changed)
         self.parts[field.key], self._notes[field.key] = part, Text(wrap=True)
+        self._notes[field.key].setFont(style.sized(12))
         grid.addWidget(self._notes[field.key], line + 1, 0, 1, 3)
+
+    def offer(self, presets: Sequence[tuple[str, Table]]) -> Choice:
+        """A list that fills the fields, and that names the preset for as long as they hold it."""
+        editors = {key: part for key, part in self.parts.items() if isinstance(part, FieldEditor)}
+        texts = [{key: text_of(each.field, table.get(key)) for key, each in editors.items()} for _, table in presets]
+        self.preset = Choice([("Another: fill in the fields", None), *((name, None) for name, _ in presets)])
+
+        def fill(place: int) -> None:
+            for key, text in texts[place - 1].items() if place else ():
+                editors[key].put(text)
+            self.changed.emit()
+
+        def follow() -> None:
+            now = {key: each.text() for key, each in editors.items()}
+            self.preset.setCurrentIndex(texts.index(now) + 1 if now in texts else 0)
+
+        self.preset.activated.connect(fill)
+        self.changed.connect(follow)
+        follow()
+        return self.preset
 
     def entry(self, *path: str | int) -> FieldEditor:
         return next(part for at, part, _ in self.walk() if at == path and isinstance(part, FieldEditor))
@@ -157,6 +192,10 @@ class Form(QWidget):
                     problems[(*at, key)] = str(error)
         return table
 
+    def table(self) -> Table:
+        """What can be read of the fields."""
+        return self._read((), {})
+
     def build(self, model: type[Model], fixed: Mapping[str, Any] | None = None) -> Model | None:
         """The model, or None with every error shown."""
         unreadable: Problems = {}
@@ -168,4 +207,4 @@ class Form(QWidget):
     def _show(self, problems: Problems) -> None:
         self._own_note.say(problems.get((), ""), is_problem=True)
         for path, _, note in self.walk():
-            note.say(problems.get(path, ""), is_problem=True)
+            note.say(problems.get(path) or self.remarks.get(path, ""), is_problem=path in problems)

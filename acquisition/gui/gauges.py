@@ -8,7 +8,7 @@ from PyQt5.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWi
 
 from acquisition.gui import style
 from acquisition.gui.widgets import column, set_tip
-from acquisition.report.text.survey import timeline_table
+from acquisition.report.text.survey import Mark, timeline_table
 from protocols.limits import LIMITS, Margin
 from protocols.survey import Stretch
 
@@ -72,11 +72,12 @@ class Gauges(QWidget):
 
 
 class _StageBar(QWidget):
-    """The stages to scale: orange where current flows."""
+    """The stages to scale: orange where current flows, with a blue line at each mark."""
 
     def __init__(self) -> None:
         super().__init__()
         self.stretches: Sequence[Stretch] = ()
+        self.marks: Sequence[Mark] = ()
         self.setFixedHeight(24)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
@@ -88,6 +89,8 @@ class _StageBar(QWidget):
                 painter.fillRect(box, QColor(style.ORANGE if stretch.stimuli else style.RULE))
                 if painter.fontMetrics().horizontalAdvance(stretch.label) < width - 4:
                     painter.drawText(box, int(Qt.AlignmentFlag.AlignCenter), stretch.label)
+            for time_s, _ in self.marks if total_s else ():
+                painter.fillRect(QRectF(self.width() * time_s / total_s - 1, 0, 3, self.height()), QColor(style.BLUE))
 
 
 class TimelineView(QWidget):
@@ -102,13 +105,13 @@ class TimelineView(QWidget):
             header.setSectionResizeMode(QHeaderView.ResizeToContents)
         self.setLayout(column(self._stage_bar, self.table))
 
-    def show_timeline(self, stretches: Sequence[Stretch]) -> None:
-        if stretches == self._stage_bar.stretches:
+    def show_timeline(self, stretches: Sequence[Stretch], marks: Sequence[Mark] = ()) -> None:
+        if (stretches, marks) == (self._stage_bar.stretches, self._stage_bar.marks):
             return
-        self._stage_bar.stretches = stretches
+        self._stage_bar.stretches, self._stage_bar.marks = stretches, marks
         self._stage_bar.update()
         self.table.clear()
-        for cells in timeline_table(stretches[:_MOST_STRETCHES]).rows:
+        for cells in timeline_table(stretches[:_MOST_STRETCHES], marks[:_MOST_STRETCHES]).rows:
             QTreeWidgetItem(self.table, cells)
         if len(stretches) > _MOST_STRETCHES:
             QTreeWidgetItem(self.table, ["", "", "", f"and {len(stretches) - _MOST_STRETCHES} more stages"])

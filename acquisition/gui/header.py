@@ -1,20 +1,18 @@
-"""What is on show whichever page is open: banners, controls, STOP, alarms, prompts and health."""
+"""What is on show whichever page is open: the banners, the controls, and the health of the recording."""
 
 from collections.abc import Callable
 
-from PyQt5.QtCore import QElapsedTimer, Qt
-from PyQt5.QtWidgets import QApplication, QFrame, QProgressBar, QStatusBar, QWidget
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent
+from PyQt5.QtWidgets import QFrame, QStatusBar, QWidget
 
 from acquisition.gui import style
-from acquisition.gui.dialogs import Question
 from acquisition.gui.model import status
+from acquisition.gui.model.progress import Progress, progress
 from acquisition.gui.model.states import State
 from acquisition.gui.model.window_model import WindowModel
-from acquisition.gui.widgets import Button, Line, Text, column, row, set_colours, set_tip
+from acquisition.gui.widgets import Button, Line, column, row, set_colours
 from protocols.control import Control
-
-SETTLE_MS = 500
-_MOST_LETTERS = 450
 
 
 class BannerView(QFrame):
@@ -34,80 +32,26 @@ class BannerView(QFrame):
         self.detail.put(banner.detail)
 
 
-class Strip(QFrame):
-    """A message with buttons. They are dead for a moment after it changes, or a double click would answer two."""
+class Bar(Line):
+    """A line of text over a bar of progress."""
 
-    def __init__(self, *buttons: Button, bold: bool = True) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.text, self.buttons = Text(wrap=True, bold=bold), buttons
-        self._key: object = None
-        self._age = QElapsedTimer()
-        self.setLayout(row(self.text, *buttons, grow=self.text, margin=4))
-        self.hide()
+        self.share = 0.0
+        self.setFont(style.sized(12))
+        self.setFixedHeight(18)
 
-    def show_text(self, text: str, colours: tuple[str, str], key: object = None) -> bool:
-        """Whether it is news. ``key`` tells two messages apart that read alike."""
-        is_new = (key or text) != self._key
-        if is_new:
-            self._key = key or text
-            self._age.start()
-        set_colours(self, background=colours[0], text=colours[1])
-        self.text.setText(text if len(text) <= _MOST_LETTERS else f"{text[:_MOST_LETTERS]}…")
-        set_tip(self.text, text if len(text) > _MOST_LETTERS else "")
-        self.setVisible(bool(text))
-        for button in self.buttons:
-            button.setEnabled(bool(text) and self._age.elapsed() >= SETTLE_MS)
-        return is_new and bool(text)
+    def show_progress(self, progress: Progress) -> None:
+        self.put(progress.text and f" {progress.text}")
+        if (share := round(progress.share, 3)) != self.share:
+            self.share = share
+            self.update()
 
-
-class MessageStrips(QWidget):
-    """Alarms, prompts, and what to check before Start."""
-
-    def __init__(self, model: WindowModel) -> None:
-        super().__init__()
-        self._model = model
-        self.acknowledge = Button("Acknowledge (F8)", model.messages.acknowledge, large=True)
-        self.confirm = Button("Done (F9)", self._answer, large=True)
-        self.acknowledge.setShortcut("F8")
-        self.confirm.setShortcut("F9")
-        self.alarm, self.prompt = Strip(self.acknowledge), Strip(self.confirm)
-        self.lift = Button("Lift the bar…", self._ask_to_lift)
-        self.bar = Strip(self.lift, bold=False)
-        self.confirmation = Strip()
-        self.setLayout(column(self.alarm, self.prompt, self.bar, self.confirmation))
-
-    def _ask_to_lift(self) -> None:
-        if request := self._model.shown.request:
-            text = "A train has set off a seizure. A stronger one is likely to set off another. Allow stronger trains?"
-            self.question = Question(
-                self, text, {"Keep the bar": None, "Allow stronger trains": request.control.lift_bar}
-            )
-
-    def _answer(self) -> None:
-        if self._model.shown.request:
-            self._model.shown.request.control.answer()
-
-    def refresh(self) -> None:
-        model, session = self._model, self._model.shown.under_way
-        count = f" (1 of {len(model.messages.alarms)})" if len(model.messages.alarms) > 1 else ""
-        first = next(iter(model.messages.alarms), "")
-        is_new = self.alarm.show_text(first and f"ALARM{count}: {first}", (style.ORANGE, style.INK), first)
-        prompt = session.prompt if session and not model.is_rehearsing else None
-        is_new |= self.prompt.show_text(
-            prompt or "", (style.SKY, style.INK), session.activity if session and prompt else None
-        )
-        is_barred = bool(session and session.is_barred and not model.is_rehearsing)
-        self.bar.show_text("Stronger trains are barred, after an after-discharge." * is_barred, (style.SKY, style.INK))
-        confirmation = (
-            model.shown.request.experiment.rig.confirmation()
-            if model.shown.request and model.shown.state is State.ARMED
-            else []
-        )
-        self.confirmation.show_text("   ·   ".join(confirmation), (style.SKY, style.INK))
-        self.setVisible(bool(first or prompt or is_barred or confirmation))
-        if is_new:
-            QApplication.beep()
-            QApplication.alert(self.window())
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(style.WHITE))
+            painter.fillRect(0, 0, round(self.share * self.width()), self.height(), style.tint(style.SKY, 130))
+        super().paintEvent(event)
 
 
 class Controls(QWidget):
@@ -123,15 +67,10 @@ class Controls(QWidget):
         self.resume = self._button("Resume", Control.resume, "Carry on. Nothing is delivered twice.")
         self.finish = self._button("Finish", Control.stop, "End the session, once the train under way is judged.")
         self.test = Button("Test train…", actions["test"], "One train, within the same limits.", large=True)
-        self.pause.setShortcut("F4")
         for button, widest in ((self.link, "Disconnect"), (self.arm, "Disarm"), (self.test, self.test.text())):
             button.setFixedWidth(button.fontMetrics().horizontalAdvance(widest) + 28)
-        self.step = QProgressBar()
-        self.step.setRange(0, 200)
-        self.step.setTextVisible(False)
-        self.step.setFixedHeight(12)
-        self.step_text = Line()
-        steps = column(self.step_text, self.step)
+        self.step, self.whole = Bar(), Bar()
+        steps = column(self.step, self.whole)
         steps.setSpacing(2)
         buttons = (self.link, self.arm, self.start, self.pause, self.resume, self.finish, self.test)
         self.setLayout(row(*buttons, steps, grow=steps))
@@ -159,9 +98,8 @@ class Controls(QWidget):
         self.resume.setEnabled(control is not None and control.paused)
         self.finish.setEnabled(control is not None)
         self.test.setEnabled(is_idle and state in (State.PREVIEW, State.ARMED))
-        progress = status.progress(model)
-        self.step_text.put(progress.text)
-        self.step.setValue(round(progress.share * self.step.maximum()))
+        for bar, each in zip((self.step, self.whole), progress(model), strict=True):
+            bar.show_progress(each)
 
 
 class HealthBar(QStatusBar):

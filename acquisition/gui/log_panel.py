@@ -1,12 +1,9 @@
 """What has happened so far, and the field for a note."""
 
-from datetime import datetime
-
 from PyQt5.QtGui import QTextCursor
 from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from acquisition.gui import style
-from acquisition.gui.model.frames import clock_text
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.widgets import column
 
@@ -29,16 +26,13 @@ class LogPanel(QWidget):
         self.setLayout(column(self.text, self.note))
 
     def _take_note(self) -> None:
-        self._model.rig.note(self.note.text().strip() or "mark")
+        self._model.note(self.note.text().strip() or "mark")
         self.note.clear()
 
     def refresh(self) -> None:
         model = self._model
         while model.messages.lines and self.isVisible():
-            time_s, text = model.messages.lines.popleft()
-            self.text.appendPlainText(
-                f"{f'At {datetime.now():%H:%M}' if time_s is None else clock_text(time_s)}  {text}"
-            )
+            self.text.appendPlainText("  ".join(model.messages.lines.popleft()))
             if (bar := self.text.verticalScrollBar()) and not self.text.underMouse():
                 self.text.moveCursor(QTextCursor.End)
                 bar.setValue(bar.maximum())

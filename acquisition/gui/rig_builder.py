@@ -33,8 +33,9 @@ class _Sites(Settings):
 
 def _offered(field: fields.FormField) -> fields.FormField:
     if field.key == "electrode":
-        hint = 'A preset, or { area_mm2 = 0.015, material = "steel" }'
-        return fields.FormField(field.key, "toml", choices=("", *ELECTRODES), help=hint, suggests=True)
+        # Its material is never guessed, so that list starts empty.
+        inner = tuple(replace(each, choices=("", *each.choices)) if each.choices else each for each in field.inner)
+        return replace(field, inner=inner, presets=tuple((name, each.as_table()) for name, each in ELECTRODES.items()))
     inner = tuple(map(_offered, field.inner))
     return replace(
         field, inner=inner, suggests=field.key in ("port", "stream", "host", "source_id", "sync_stream", *_CHANNEL_KEYS)
@@ -51,7 +52,7 @@ class RigBuilder(Dialog):
 
     def __init__(self, parent: QWidget, rig: Rig, use: Callable[[Rig], None]) -> None:
         super().__init__(parent, "Build a rig")
-        self._use = use
+        self._use, self._was_tried = use, False
         self._table = {"sites": [{}]} if rig.is_dry_run else rig.as_table()
         self._found, self._channels = FoundDevices([], [], []), tuple[str, ...]()
         self._searches = Worker(self, self._show_found, self._complain)
@@ -66,6 +67,7 @@ class RigBuilder(Dialog):
         self.search = Button("Search for ports and streams", self._search, "Nothing is sent to a port.")
         self.accept_rig = Button("Use this rig", self._finish, large=True)
         self.message = Text("Search, or type the names.", wrap=True)
+        self.problem = Text(wrap=True)
         self._stimulator_area = Scroll(QWidget())
         self.amplifier = _form(AmplifierSettings, self._table.get("amplifier", {}))
         self.sites = _form(_Sites, self._table)
@@ -74,6 +76,8 @@ class RigBuilder(Dialog):
         for key in ("stream", "host", "source_id"):
             self.amplifier.entry(key).changed.connect(self._describe)
         self.sites.changed.connect(self._suggest_for_new_sites)
+        for form in (self.amplifier, self.sites):
+            form.changed.connect(self._check_again)
 
         devices = column(row(Text("Stimulator", bold=True), self.driver, grow=self.driver), self._stimulator_area)
         amplifier = column(Text("Amplifier", bold=True), Scroll(self.amplifier))
@@ -83,13 +87,15 @@ class RigBuilder(Dialog):
             forms.setStretch(place, share)
         buttons = row(None, Button("Cancel", self.close, large=True), self.accept_rig)
         top = row(self.search, self.loopback, None)
-        self.setLayout(column(top, self.message, forms, buttons, grow=forms, margin=10))
+        self.setLayout(column(top, self.message, forms, self.problem, buttons, grow=forms, margin=10))
         self.resize(1100, 620)
 
     def _fill_stimulator(self) -> None:
         driver, table = self.driver.currentText(), self._table.get("stimulator", {})
         self.stimulator = _form(stimulator_class(driver).settings_model, table if table.get("driver") == driver else {})
+        self.stimulator.changed.connect(self._check_again)
         self._stimulator_area.setWidget(self.stimulator)
+        self._check_again()
         self._suggest(self.stimulator, ("port",), [port for port, _ in self._found.ports])
 
     def _complain(self, text: str) -> None:
@@ -150,19 +156,30 @@ class RigBuilder(Dialog):
             if path[-1] in keys and isinstance(part, FieldEditor):
                 part.suggest(options)
 
+    def _check_again(self) -> None:
+        """No field is called wrong before the first try. After it, an error goes as soon as it is mended."""
+        if self._was_tried:
+            self._built()
+
     def _finish(self) -> None:
+        self._was_tried = True
+        if rig := self._built():
+            self._use(rig)
+            self.close()
+
+    def _built(self) -> Rig | None:
         driver = self.driver.currentText()
         stimulator = self.stimulator.build(stimulator_class(driver).settings_model, {"driver": driver})
         amplifier = self.amplifier.build(AmplifierSettings, {"driver": "lsl", "loopback": self.loopback.isChecked()})
         sites = self.sites.build(_Sites)
         if not (stimulator and amplifier and sites):
-            self._complain("Correct the fields that are marked.")
-            return
+            self.problem.say("Correct the fields that are marked.", is_problem=True)
+            return None
         table = self._table | {"stimulator": stimulator.as_table(), "amplifier": amplifier.as_table()}
         try:
             rig = rig_from_table(table | sites.as_table(), {}, "this rig")
         except StimloopError as error:
-            self._complain(str(error))
-            return
-        self._use(rig)
-        self.close()
+            self.problem.say(str(error), is_problem=True)
+            return None
+        self.problem.say("")
+        return rig

@@ -1,81 +1,30 @@
 """Choose a rig, a subject and a protocol, and see what they would do."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QWidget
+from PyQt5.QtWidgets import QApplication, QWidget
 
 from acquisition.config.experiment import Experiment
-from acquisition.config.rig import Rig, Subject, load_rig
-from acquisition.config.settings_files import Kind, presets
-from acquisition.gui import dialogs
+from acquisition.config.rig import Rig, load_rig
+from acquisition.gui import dialogs, style
 from acquisition.gui.background import Worker
-from acquisition.gui.form import Form
+from acquisition.gui.form import FieldEditor
 from acquisition.gui.gauges import Gauges, TimelineView
 from acquisition.gui.model import settings_edits
-from acquisition.gui.model.fields import fields_of
 from acquisition.gui.model.protocol_check import ProtocolCheck, check_protocol
 from acquisition.gui.model.window_model import WindowModel
+from acquisition.gui.protocol_editor import ProtocolEditor
 from acquisition.gui.rig_builder import RigBuilder
-from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row, split
+from acquisition.gui.settings_chooser import SettingsChooser
+from acquisition.gui.subject_editor import SubjectEditor
+from acquisition.gui.widgets import Button, FittedText, Line, Scroll, Text, column, panel, row, set_colours, split
 from acquisition.report.text.dose import dose_text
-from acquisition.support.errors import error_text
 from drivers.errors import StimloopError
-from drivers.settings import Settings
 from protocols.plans.base import Protocol
 
-
-class SettingsChooser(QWidget):
-    """Pick a preset or a file, or save what is there. ``load`` and ``current`` may raise."""
-
-    def __init__(self, kind: Kind, load: Callable[[str], None], current: Callable[[], Settings | None]) -> None:
-        super().__init__()
-        self._kind, self._load, self._current = kind, load, current
-        self.choice = Choice((name, name) for name in presets(kind))
-        self.choice.activated.connect(lambda: self.choose(self.choice.currentData()))
-        self.choice.setAccessibleName(kind)
-        self.message = Text(wrap=True)
-        self.message.hide()
-        self._place = -1
-        self.open = Button("Open…", lambda: dialogs.ask_to_open(self, f"Open a {kind}", self.choose))
-        self.save = Button("Save as…", lambda: dialogs.ask_to_save(self, f"Save the {kind}", kind, self.save_as))
-        self.buttons = row(self.open, self.save)
-        title = Text(kind.capitalize(), bold=True)
-        self.setLayout(column(row(title, self.choice, grow=self.choice), self.buttons, self.message))
-
-    def choose(self, name: str | Path | None) -> None:
-        try:
-            if name is not None and self.isEnabled():  # a dialog may have stayed open until a session began
-                self._load(str(name))
-                self.show_name(str(name))
-                return
-        except (StimloopError, OSError) as error:
-            self.message.say(error_text(error), is_problem=True)
-        self.choice.setCurrentIndex(self._place)
-
-    def show_name(self, name: str | None) -> None:
-        """None for what is in no file."""
-        if (unsaved := self.choice.findText("(not saved)")) >= 0:
-            self.choice.removeItem(unsaved)
-        if name is None or self.choice.findData(name) < 0:
-            self.choice.addItem(Path(name).name if name else "(not saved)", name)
-        self._place = self.choice.findData(name) if name else self.choice.count() - 1
-        self.choice.setCurrentIndex(self._place)
-        self.message.say("")
-
-    def save_as(self, path: Path) -> None:
-        try:
-            if (settings := self._current()) is None:
-                self.message.say("Nothing was saved. Correct the fields that are marked first.", is_problem=True)
-                return
-            settings_edits.save(settings, path)
-        except StimloopError as error:
-            self.message.say(str(error), is_problem=True)
-        else:
-            self.show_name(str(path))
-            self.message.say(f"Saved as {path}")
+_HELP_PX = 62
 
 
 class SetupPage(QWidget):
@@ -91,76 +40,87 @@ class SetupPage(QWidget):
         self.rig: Rig | None = None
         self.protocol: Protocol | None = None
         self._checks = Worker(self, self._show_check, lambda text: self._show_check(ProtocolCheck(None, text)))
-
-        self.rigs = SettingsChooser("rig", lambda name: self.use_rig(load_rig(name)), lambda: self.rig)
-        self.protocols = SettingsChooser(
-            "protocol", lambda name: self._use_protocol(settings_edits.load_protocol(name)), self._built
-        )
-        self.build = Button("Build…", self._build_rig, "Make a rig from the ports and streams that are found.")
-        self.rigs.buttons.insertWidget(1, self.build)
-        self.rehearse = Button("Rehearse", self._rehearse, "Run it on the simulator at full speed.")
-        self.protocols.buttons.addWidget(self.rehearse)
-        self._about, self._subject_note, self.had = Text(wrap=True), Text(wrap=True), Text(wrap=True)
-        self._subject_area, self._protocol_area = Scroll(QWidget()), Scroll(QWidget())
-        self.verdict, self.timeline, self.gauges = (
-            Text(wrap=True),
-            TimelineView(),
-            Gauges("There are no margins to show."),
-        )
-
-        subject = (Text("Subject", bold=True), self._subject_note, self.had, self._subject_area)
-        self._left = panel(column(self.rigs, self._about, *subject, grow=self._subject_area, margin=6))
-        self._middle = panel(column(self.protocols, self._protocol_area, grow=self._protocol_area, margin=6))
-        limits = Scroll(self.gauges)
-        plan = column(Text("Timeline, at worst", bold=True), self.timeline, self.verdict, margin=6)
-        plan.addLayout(column(Text("Limits, at worst", bold=True), limits), 3)
-        plan.setStretch(1, 2)
-        self.setLayout(row(split("setup", [(self._left, 25), (self._middle, 27), (panel(plan), 48)])))
-
-        self._fill_subject()
-        self._use_protocol(first.protocol)
+        self._forms: dict[str, ProtocolEditor] = {}  # each keeps its edits while another is on show
+        self._sessions_seen = 0
+        self.subject_form = SubjectEditor(model, first.rig)
+        self.subject_form.edited.connect(self.read)
+        self._lay_out()
+        self._about.setText(settings_edits.about(first.rig))
+        self._show_form(protocol_name, ProtocolEditor(model, first.protocol))
         self.rigs.show_name(rig_name)
         self.protocols.show_name(protocol_name)
 
-    def use_rig(self, rig: Rig) -> None:
+    def _lay_out(self) -> None:
+        self.rigs = SettingsChooser("rig", lambda name, _: self.use_rig(load_rig(name)), lambda: self.rig)
+        self.protocols = SettingsChooser("protocol", self._use_protocol, lambda: self.protocol)
+        self.protocols.saved.connect(self._keep_form_as)
+        self.build = Button("Build…", self._build_rig, "Make a rig from the ports and streams that are found.")
+        self.rigs.buttons.insertWidget(1, self.build)
+        self.reset = Button("Reset", self._reset, "Drop your edits, and read the protocol's file again.")
+        self.rehearse = Button("Rehearse", self._rehearse, "Run it on the simulator at full speed.")
+        for button in (self.reset, self.rehearse):
+            self.protocols.buttons.addWidget(button)
+        self._about, self.had, self.folder = Text(wrap=True), Text(wrap=True), Line()
+        for text in (self._about, self.had, self.folder):
+            text.setFont(style.sized(12))
+        self.change_folder = Button("Change…", self._ask_for_folder, "Choose the folder that sessions go to.")
+        self.help = FittedText(pixels=12)
+        self.help.setFixedHeight(_HELP_PX)
+        set_colours(self.help, text=style.GREY)
+        self._protocol_area = Scroll(QWidget())
+        self.verdict, self.timeline = Text(wrap=True), TimelineView()
+        self.gauges = Gauges("There are no margins to show.")
+
+        subject = Scroll(panel(column(Text("Subject", bold=True), self.subject_form, self.had, self._about, None)))
+        folder = row(self.folder, self.change_folder, grow=self.folder)
+        left = panel(column(self.rigs, subject, folder, grow=subject, margin=6))
+        middle = panel(column(self.protocols, self._protocol_area, self.help, grow=self._protocol_area, margin=6))
+        plan = column(Text("Timeline, at worst", bold=True), self.timeline, self.verdict, margin=6)
+        plan.addLayout(column(Text("Limits, at worst", bold=True), Scroll(self.gauges)), 3)
+        plan.setStretch(1, 3)
+        self.setLayout(row(split("setup", [(left, 25), (middle, 30), (panel(plan), 45)])))
+
+    def use_rig(self, rig: Rig) -> str:
         self.chosen_rig = rig
-        self._fill_subject()
-        self._read()
+        self._about.setText(settings_edits.about(rig))
+        remark = self.subject_form.use_rig(rig)
+        self.read()
         self.rig_chosen.emit()
+        return remark
 
-    def _fill_subject(self) -> None:
-        self._about.setText(settings_edits.about(self.chosen_rig))
-        self.subject_form = Form(fields_of(Subject), self.chosen_rig.subject.as_table())
-        self.subject_form.changed.connect(self._read)
-        self._subject_area.setWidget(self.subject_form)
+    def _use_protocol(self, name: str, anew: bool) -> str:
+        kept = None if anew else self._forms.get(name)
+        self._show_form(name, kept or ProtocolEditor(self._model, settings_edits.load_protocol(name)))
+        return ""
 
-    def _use_protocol(self, protocol: Protocol) -> None:
-        self._protocol_type, self._kind = type(protocol), protocol.kind
-        self.form = Form(
-            [field for field in fields_of(self._protocol_type) if field.key != "kind"], protocol.as_table()
-        )
-        self.form.changed.connect(self._read)
-        self._protocol_area.setWidget(self.form)
-        self._read()
+    def _show_form(self, name: str, form: ProtocolEditor) -> None:
+        if form not in self._forms.values():
+            form.edited.connect(self.read)
+        self._protocol_area.takeWidget()
+        self._protocol_area.setWidget(form)
+        self.form = self._forms[name] = form
+        self.read()
 
-    def _built(self) -> Protocol | None:
-        return self.form.build(self._protocol_type, {"kind": self._kind})
+    def _keep_form_as(self, name: str) -> None:
+        self._forms = {each: form for each, form in self._forms.items() if form is not self.form} | {name: self.form}
+        if getattr(self.protocol, "intensity_ua", None) or getattr(self.protocol, "trim_ua", None):
+            self.protocols.message.say(f"Saved as {name}, with the intensity and trim of {self._model.animal.name}.")
 
-    def _read(self) -> None:
-        self.protocol, self.rig = self._built(), None
-        self._subject_note.say("")
-        if subject := self.subject_form.build(Subject):
-            try:
-                self.rig = settings_edits.with_subject(self.chosen_rig, subject.as_table())
-            except StimloopError as error:
-                self._subject_note.say(str(error), is_problem=True)
+    def _reset(self) -> None:
+        self.protocols.choose(self.protocols.choice.currentData())
+
+    def read(self) -> None:
+        self.subject_form.follow_id()
+        self.rig, self.protocol = self.subject_form.rig(), self.form.protocol()
+        self._sessions_seen = self._model.animal.sessions
         self.edited.emit()
         self.check_again()
 
     def check_again(self) -> None:
-        before = self._model.dose(self.chosen_rig).ledger(self.chosen_rig.sites)
-        dose = dose_text(vars(before.total))
-        self.had.say(f"So far: {dose}. That counts against the limits." if before.sites else "")
+        animal = self._model.animal
+        before = animal.dose.ledger(self.chosen_rig.sites)
+        had = f"So far in {animal.name}: {dose_text(vars(before.total))}. That counts against the limits."
+        self.had.say(had if before.sites else "")
         if self.protocol and self.rig:
             self._checks.ask(partial(check_protocol, Experiment(self.protocol, self.rig, 0), before))
         else:
@@ -168,7 +128,7 @@ class SetupPage(QWidget):
 
     def _show_check(self, found: ProtocolCheck) -> None:
         self.verdict.say(found.text, is_problem=found.refusal is not None)
-        self.timeline.show_timeline(found.survey.timeline if found.survey else [])
+        self.timeline.show_timeline(found.survey.timeline if found.survey else [], found.marks)
         self.gauges.show_margins(found.survey.margins if found.survey else [])
 
     def _build_rig(self) -> None:
@@ -179,6 +139,13 @@ class SetupPage(QWidget):
             self.use_rig(rig)
             self.rigs.show_name(None)
 
+    def _ask_for_folder(self) -> None:
+        dialogs.ask_for_folder(self, "Where shall sessions go?", self.use_folder)
+
+    def use_folder(self, folder: Path) -> None:
+        self._model.choose_folder(folder)
+        self.edited.emit()
+
     def _rehearse(self) -> None:
         try:
             if self.protocol and self.rig:
@@ -187,6 +154,13 @@ class SetupPage(QWidget):
             self.protocols.message.say(str(error), is_problem=True)
 
     def refresh(self) -> None:
-        for part in (self.rigs, self.protocols, self.subject_form, self.form):
-            part.setEnabled(not self._model.is_started)
+        model = self._model
+        if model.animal.sessions != self._sessions_seen:  # it may have found a value
+            self.read()
+        for part in (self.rigs, self.protocols, self.subject_form, self.form, self.change_folder):
+            part.setEnabled(not model.is_started)
         self.rehearse.setEnabled(bool(self.protocol and self.rig))
+        self.folder.put(f"Sessions go to {model.out or model.sessions_folder}")
+        focused = QApplication.focusWidget()
+        editor = focused.parent() if focused and self.isAncestorOf(focused) else None
+        self.help.put(editor.field.help if isinstance(editor, FieldEditor) else self.form.description)

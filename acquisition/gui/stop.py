@@ -1,10 +1,10 @@
-"""STOP, and Esc wherever the focus is."""
+"""STOP, and the keys that must be heard wherever the focus is."""
 
 from collections.abc import Callable
 
 from PyQt5.QtCore import QEvent, QObject, Qt
 from PyQt5.QtGui import QKeyEvent, QMouseEvent
-from PyQt5.QtWidgets import QApplication, QPushButton
+from PyQt5.QtWidgets import QAbstractButton, QApplication, QPushButton, QWidget
 
 from acquisition.gui import style
 
@@ -29,14 +29,17 @@ class StopButton(QPushButton):
 class StopWatcher(QObject):
     """Sees each event of the application before a dialog, a menu or a text field can take it, and lets it pass."""
 
-    def __init__(self, button: StopButton, switch_off: Callable[[], None]) -> None:
+    def __init__(self, button: StopButton, switch_off: Callable[[], None], pause: Callable[[], None]) -> None:
         super().__init__(button)
-        self._button, self._switch_off = button, switch_off
+        self._button, self._switch_off, self._pause = button, switch_off, pause
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if isinstance(event, QKeyEvent):
             if event.type() in _KEYS and event.key() == Qt.Key.Key_Escape:
                 self._switch_off()
+            elif event.type() in _KEYS and event.key() == Qt.Key.Key_F4:
+                self._pause()
+                return event.modifiers() == Qt.KeyboardModifier.NoModifier  # or a list would drop down
         elif isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress and self._is_lost(event):
             self._switch_off()
         return False
@@ -46,3 +49,9 @@ class StopWatcher(QObject):
         ahead, at = QApplication.activePopupWidget() or QApplication.activeModalWidget(), press.globalPos()
         is_on_button = self._button.rect().contains(self._button.mapFromGlobal(at))
         return ahead is not None and is_on_button and not ahead.frameGeometry().contains(at)
+
+
+def drop_stray_focus(old: QWidget | None, new: QWidget | None) -> None:
+    """Qt passes the focus on when a widget is disabled or hidden, and the next space would press another button."""
+    if old and isinstance(new, QAbstractButton) and not (old.isEnabled() and old.isVisible()):
+        new.clearFocus()

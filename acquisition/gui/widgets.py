@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable, Sequence
 
 from PyQt5.QtCore import QSize, Qt
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette, QWheelEvent
+from PyQt5.QtGui import QColor, QFont, QFontMetrics, QPainter, QPaintEvent, QPalette, QWheelEvent
 from PyQt5.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -23,6 +23,7 @@ from PyQt5.QtWidgets import (
 from acquisition.gui import style
 
 Part = QWidget | QLayout | None
+_MOST_LETTERS = 2000
 
 
 def set_tip(widget: QWidget, text: str) -> None:
@@ -74,6 +75,36 @@ class Line(Text):
         shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
         with QPainter(self) as painter:
             painter.drawText(self.rect(), int(self.alignment()), shown)
+
+
+class FittedText(Text):
+    """A paragraph in the room that it is given. The letters shrink, and what still does not fit is in its tip."""
+
+    def __init__(self, *, bold: bool = False, pixels: int = 13) -> None:
+        super().__init__(wrap=True)
+        self._fonts = [style.sized(size, bold=bold) for size in range(pixels, 10, -1)] + [style.sized(11)]
+        self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Ignored)
+
+    def hasHeightForWidth(self) -> bool:
+        return False
+
+    def put(self, text: str) -> None:
+        if text != self.text():
+            self.setText(text)
+            set_tip(self, text)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        flags, text = int(self.alignment()) | int(Qt.TextFlag.TextWordWrap), self.text()[:_MOST_LETTERS]
+
+        def fits(font: QFont) -> bool:
+            return QFontMetrics(font).boundingRect(self.rect(), flags, text).height() <= self.height()
+
+        font = next(filter(fits, self._fonts), self._fonts[-1])
+        while len(text) > 20 and not fits(font):
+            text = text[: len(text) * 9 // 10] + "…"
+        with QPainter(self) as painter:
+            painter.setFont(font)
+            painter.drawText(self.rect(), flags, text)
 
 
 class Choice(QComboBox):

@@ -9,26 +9,25 @@ from PyQt5.QtGui import QCloseEvent, QKeySequence
 from PyQt5.QtWidgets import QApplication, QDialog, QMainWindow, QShortcut, QSplitter, QTabWidget
 
 from acquisition.config.experiment import Experiment
-from acquisition.gui import style
 from acquisition.gui.background import Worker
 from acquisition.gui.dialogs import Question
-from acquisition.gui.header import BannerView, Controls, HealthBar, MessageStrips, Strip
+from acquisition.gui.header import BannerView, Controls, HealthBar
 from acquisition.gui.live_page import LivePage
 from acquisition.gui.model import settings_edits, status
-from acquisition.gui.model.messages import Notice
 from acquisition.gui.model.states import State
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.review_page import ReviewPage
 from acquisition.gui.setup_page import SetupPage
 from acquisition.gui.single_train import SingleTrain
-from acquisition.gui.stop import StopButton, StopWatcher
-from acquisition.gui.widgets import Button, column, panel, row
+from acquisition.gui.stop import StopButton, StopWatcher, drop_stray_focus
+from acquisition.gui.strips import MessageStrips
+from acquisition.gui.widgets import column, panel, row
+from acquisition.storage.folder import SESSIONS
 from acquisition.support.files import free_bytes
-from protocols.plans.base import Protocol
 
 _REFRESH_MS = 33
 _REFRESHES_FOR_PLOTS, _REFRESHES_FOR_DISK = 6, 60
-_LAYOUT = "layout-1"
+_LAYOUT, _FOLDER = "layout-2", "sessions-folder"
 _FIRST_SIZE = (1340, 690)  # what a screen of 1366 by 768 leaves
 _FRAME = QSize(10, 40)
 
@@ -47,7 +46,8 @@ class MainWindow(QMainWindow):
         self.setup.edited.connect(self._withdraw)
         self.setup.rig_chosen.connect(self._change_rig)
         QShortcut(QKeySequence("F2"), self, self._begin_note).setContext(Qt.ShortcutContext.ApplicationShortcut)
-        self._watcher = StopWatcher(self.stop, self.switch_off)
+        self._watcher = StopWatcher(self.stop, self.switch_off, self.pause)
+        _application().focusChanged.connect(drop_stray_focus)
         _application().installEventFilter(self._watcher)
         self._recall_layout()
         self._change_rig()
@@ -62,10 +62,8 @@ class MainWindow(QMainWindow):
         self.rig_banner.setFixedWidth(300)
         self.stop = StopButton(self.switch_off)
         actions = {"link": self._link, "arm": self._arm, "start": self.start, "test": self._test_train}
-        self.controls, self.strips, self.health = Controls(self.model, actions), MessageStrips(self.model), HealthBar()
-        self.review_last = Button("Review", lambda: self._with_last_folder(self.review.open_folder))
-        self.report_last = Button("Report", lambda: self._with_last_folder(self._open_with_report))
-        self.notice = Strip(self.review_last, self.report_last, Button("Hide", self._hide_notice), bold=False)
+        self.controls, self.health = Controls(self.model, actions), HealthBar()
+        self.strips = MessageStrips(self.model, self._review, self._review_with_report)
         self.pages = QTabWidget()
         for page, name in ((self.setup, "Set-up"), (self.live, "Live"), (self.review, "Review")):
             self.pages.addTab(page, name)
@@ -73,7 +71,7 @@ class MainWindow(QMainWindow):
         self.pages.setObjectName("pages")
         banners = row(self.rig_banner, self.output_banner, grow=self.output_banner)
         top = row(left := column(banners, self.controls), self.stop, grow=left)
-        self.setCentralWidget(panel(column(top, self.strips, self.notice, self.pages, grow=self.pages, margin=4)))
+        self.setCentralWidget(panel(column(top, self.strips, self.pages, grow=self.pages, margin=4)))
         self.setStatusBar(self.health)
         self.pages.setFocus()
 
@@ -81,6 +79,10 @@ class MainWindow(QMainWindow):
         """Word goes to the devices' thread before anything else is done."""
         self.model.shown.switch_off()
         QTimer.singleShot(0, self._close_what_delivers)
+
+    def pause(self) -> None:
+        if (request := self.model.shown.request) and self.model.is_started:
+            request.control.pause()
 
     def _close_what_delivers(self) -> None:
         for dialog in self.findChildren((SingleTrain, _SubjectQuestion)):
@@ -110,8 +112,8 @@ class MainWindow(QMainWindow):
     def _arm(self) -> None:
         if self.model.shown.state in (State.ARMING, State.ARMED):
             self.model.shown.disarm()
-        elif self.setup.protocol:
-            self._request(self.setup.protocol)
+        else:
+            self._for_this_animal(self._request)
 
     def start(self) -> None:
         if self.model.shown.state is State.ARMED:
@@ -119,35 +121,43 @@ class MainWindow(QMainWindow):
         elif self.setup.chosen_rig.is_dry_run and self.setup.protocol:
             if self.model.shown.state in (State.OFFLINE, State.CLOSING):
                 self.model.connect(self.setup.chosen_rig)
-            self._request(self.setup.protocol, start=True)
+            self._for_this_animal(partial(self._request, start=True))
+
+    def _request(self, *, start: bool = False) -> None:
+        if self.setup.protocol and self.setup.rig:
+            self.model.arm(self.setup.protocol, self.setup.rig, start=start)
 
     def _test_train(self) -> None:
         self._withdraw()
+        self._for_this_animal(self._offer_test_train)
+
+    def _offer_test_train(self) -> None:
         if rig := self.setup.rig:
-            deliver = partial(self._request, name=settings_edits.TEST_TRAIN, start=True)
-            SingleTrain(self, self.setup.protocol, rig, self.model.dose(rig), deliver).show()
+            deliver = partial(self.model.arm, rig=rig, name=settings_edits.TEST_TRAIN, start=True)
+            SingleTrain(self, self.setup.protocol, rig, self.model.animal.dose, deliver).show()
         else:
             self.model.messages.refuse("Correct the subject on the set-up page first.")
 
-    def _request(self, protocol: Protocol, *, name: str | None = None, start: bool = False) -> None:
-        if (rig := self.setup.rig) is None:
-            return
-        dose, arm = self.model.dose(rig), partial(self.model.arm, protocol, rig, name=name, start=start)
-        if dose.subject_id in (None, rig.subject.id):
-            arm()
+    def _for_this_animal(self, action: Callable[[], None]) -> None:
+        """A new id may only correct the last one, and then the dose must go on being counted."""
+        animals, (rig, animal) = self.model.animals, self.model.subject
+        if (last := animals.may_be_renamed(rig, animal)) is None:
+            action()
             return
 
         def answer(is_another: bool) -> None:
             if not self.model.is_started:
-                dose.pass_to(rig.subject.id, is_another=is_another)
-                self.setup.check_again()
-                arm()
+                animal.is_confirmed = True
+                if not is_another:
+                    animals.rename(rig, last, animal)
+                self.setup.read()
+                action()
 
         self._close_what_delivers()
         _SubjectQuestion(
             self,
-            f"The last stimulus went to {dose.subject_id!r}, and the subject is now {rig.subject.id!r}. "
-            "For another animal, the dose counts from zero again.",
+            f"The last session was that of {last.name}, and the subject is now {animal.name}. Another animal starts "
+            "with no dose, intensity, trim or notes. The same animal keeps its own, under the new ID.",
             {"Cancel": None, "The same animal": partial(answer, False), "Another animal": partial(answer, True)},
         )
 
@@ -160,17 +170,12 @@ class MainWindow(QMainWindow):
         self.activateWindow()
         self.live.log.note.setFocus()
 
-    def _hide_notice(self) -> None:
-        self.model.messages.notice = None
-
-    def _with_last_folder(self, action: Callable[[Path], None]) -> None:
-        if self.model.messages.notice and self.model.messages.notice.folder:
-            action(self.model.messages.notice.folder)
-            self.pages.setCurrentWidget(self.review)
-            self._hide_notice()
-
-    def _open_with_report(self, folder: Path) -> None:
+    def _review(self, folder: Path) -> None:
         self.review.open_folder(folder)
+        self.pages.setCurrentWidget(self.review)
+
+    def _review_with_report(self, folder: Path) -> None:
+        self._review(folder)
         self.review.open_report_of(folder)
 
     def _keep_free_bytes(self, count: int | None) -> None:
@@ -193,7 +198,7 @@ class MainWindow(QMainWindow):
         if self.live.isVisible():
             self.live.draw_traces()
         if refreshes % _REFRESHES_FOR_DISK == 0:
-            self._disk.ask(partial(free_bytes, model.out or Path("sessions")))
+            self._disk.ask(partial(free_bytes, model.sessions_folder))
             if self.setup.isVisible() and not model.is_started and not self.setup.had.isHidden():
                 self.setup.check_again()  # the rest since the last stimulus grows
         if refreshes % _REFRESHES_FOR_PLOTS == 0:
@@ -209,16 +214,13 @@ class MainWindow(QMainWindow):
             self.setup.check_again()
 
     def _refresh_header(self) -> None:
-        model, setup, notice = self.model, self.setup, self.model.messages.notice or Notice("")
+        model, setup = self.model, self.setup
         self.output_banner.show_banner(status.output_banner(model))
         self.rig_banner.show_banner(status.rig_banner(model, setup.chosen_rig))
         self.strips.refresh()
         for part in (self.controls, self.setup):
             part.setEnabled(not self._is_leaving)
         self.controls.refresh(is_valid=bool(setup.protocol and setup.rig), is_simulated=setup.chosen_rig.is_dry_run)
-        self.notice.show_text(notice.text, (style.WHITE, style.DEEP_RED if notice.is_problem else style.INK))
-        for button in (self.review_last, self.report_last):
-            button.setVisible(notice.folder is not None)
 
     def leave(self, *, whatever_happens: bool = False) -> None:
         """Switch off, and close once everything is on disk."""
@@ -249,6 +251,9 @@ class MainWindow(QMainWindow):
     def _shut(self) -> None:
         self._timer.stop()
         _application().removeEventFilter(self._watcher)
+        _application().focusChanged.disconnect(drop_stray_focus)
+        if self.model.out is None and self.model.sessions_folder != SESSIONS:
+            self._memory.setValue(_FOLDER, str(self.model.sessions_folder))
         for dialog in self.findChildren(QDialog):
             dialog.close()
         self._memory.setValue(f"{_LAYOUT}/geometry", self.saveGeometry())
@@ -264,6 +269,9 @@ class MainWindow(QMainWindow):
 
     def _recall_layout(self) -> None:
         self.resize(*_FIRST_SIZE)
+        folder = self._memory.value(_FOLDER)
+        if self.model.out is None and isinstance(folder, str) and Path(folder).is_dir():
+            self.model.choose_folder(Path(folder))
         if isinstance(geometry := self._memory.value(f"{_LAYOUT}/geometry"), QByteArray):
             self.restoreGeometry(geometry)
         for splitter in self.findChildren(QSplitter):

@@ -3,20 +3,19 @@
 import queue
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model import device_thread as reports
+from acquisition.gui.model.animals import Animal
 from acquisition.gui.model.device_thread import DeviceThread, Report, SessionRequest
 from acquisition.gui.model.messages import Messages
 from acquisition.gui.model.pacing import PacedClock
 from acquisition.gui.model.session_state import SessionState
 from acquisition.gui.model.states import STARTED, TRANSITIONS, State, Trigger
-from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.live.session import Session
-from acquisition.report.text.events import messages_of
+from acquisition.report.text.events import Message, messages_of
 from acquisition.report.text.trains import train_line
 from protocols import events
 from protocols.history import Row
@@ -53,7 +52,6 @@ class RigController:
         self._reports: queue.SimpleQueue[tuple[DeviceThread, Report]] = queue.SimpleQueue()
         self._threads: list[DeviceThread] = []  # those that have not closed
         self._sessions = 0
-        self._notes: list[str] = []
         self._unconfirmed: set[str] = set()  # the stimulators that owe a stop
         self.may_be_on: set[str] = set()  # the same, until the operator has also seen the alarm
 
@@ -111,7 +109,7 @@ class RigController:
         return True
 
     def arm(
-        self, protocol: Protocol, rig: Rig, folder: Callable[[], Path], dose: SubjectDose, *, start: bool = False
+        self, protocol: Protocol, rig: Rig, folder: Callable[[], Path], animal: Animal, *, start: bool = False
     ) -> None:
         """``rig`` must be the connected one, but for its subject. With ``start``, it runs as soon as it has passed."""
         devices = self.devices
@@ -121,10 +119,10 @@ class RigController:
         self.disarm()
         if self._go(Trigger.START if start else Trigger.ARM):
             # Two sessions must not draw the same random order.
-            self.request = SessionRequest(Experiment(protocol, rig, devices.seed + self._sessions), folder, dose)
+            self.request = SessionRequest(Experiment(protocol, rig, devices.seed + self._sessions), folder, animal)
             self.request.control.is_attended, self._messages.notice = self._attended, None
             if start:
-                devices.run(self.request, tuple(self._notes))
+                devices.run(self.request, tuple(self.request.animal.notes))
             else:
                 devices.check(self.request)
 
@@ -133,7 +131,7 @@ class RigController:
 
     def start(self) -> None:
         if self.devices and self.request and self._go(Trigger.START):
-            self.devices.run(self.request, tuple(self._notes))
+            self.devices.run(self.request, tuple(self.request.animal.notes))
 
     def switch_off(self) -> None:
         """Returns at once: it only leaves word for the devices' thread."""
@@ -148,11 +146,6 @@ class RigController:
         if self.request and self.is_started:
             self.request.control.mark(text)
         return self.is_started
-
-    def note(self, text: str) -> None:
-        if not self.mark(text):
-            self._notes.append(f"Noted at {datetime.now():%H:%M:%S}, before this session: {text}")
-            self._messages.log(f"Note, kept for the next session: {text}")
 
     def poll(self) -> None:
         for _ in range(min(self._reports.qsize(), _MOST_REPORTS_AT_ONCE)):
@@ -175,10 +168,10 @@ class RigController:
                 self._unconfirmed -= {stimulator_name(sender.rig), _SIMULATED}
             case reports.Failed():
                 self._note_stop(sender.rig, has_failed=report.output_unknown)
-                self._messages.alarm(report.text)
+                self._tell(Message(report.text, "alarm"))
             case events.Warned():
                 for message in messages_of(report):
-                    self._messages.tell(message)
+                    self._tell(message)
             case reports.Closed():
                 self._threads.remove(sender)
         if sender is self.devices:
@@ -200,7 +193,7 @@ class RigController:
                 if report.text:
                     self._messages.refuse(report.text)
                 for text in report.request.control.marks:  # made for a session that never began
-                    self.note(text)
+                    report.request.animal.keep_note(text)
             case reports.Began():
                 self._begin(report)
             case events.Entry():
@@ -216,9 +209,10 @@ class RigController:
         state = SessionState(rig.sites, rig.site_limits(), session.connection.stream.rate_hz, began.before)
         self.run, self.survey, self.preview = Run(self.request, session, began.origin, state), session.survey, None
         self._sessions += 1
-        del self._notes[: len(began.notes)]
+        del self.request.animal.notes[: len(began.notes)]
         self._go(Trigger.BEGAN)
-        self._messages.log(f"Recording to {session.folder}", 0.0)
+        what = f"{self.request.animal.name} to {session.folder}" if self._attended else "a rehearsal"
+        self._messages.log(f"Recording {what}", 0.0)
 
     def _follow_session(self, entry: events.Entry) -> None:
         assert self.run is not None
@@ -236,16 +230,22 @@ class RigController:
         for line in lines:
             self._messages.log(line, entry.time_s)
         for message in messages_of(event):
-            self._messages.tell(message, entry.time_s)
+            self._tell(message, entry.time_s)
 
     def _end(self, ended: reports.Ended) -> None:
         assert self.run is not None
         request = self.run.request
-        request.dose.add(request.experiment, self.run.state.history, ended.zero_s)
+        request.animal.add_session(request.experiment, self.run.state.history, ended.zero_s)
         self._go(Trigger.ENDED)
         if ended.finished.status == "failed":
-            self._messages.alarm(f"The session failed. {ended.finished.reason}")
+            self._tell(Message(f"The session failed. {ended.finished.reason}", "alarm"))
         self._on_ended(self.run, ended)
+
+    def _tell(self, message: Message, time_s: float | None = None) -> None:
+        """No alarm of a rehearsal may pass for the animal's."""
+        if message.level == "alarm" and not self._attended:
+            message = Message(f"In the rehearsal: {message.text}", "warning")
+        self._messages.tell(message, time_s)
 
     def _note_stop(self, rig: Rig, *, has_failed: bool) -> None:
         if has_failed:

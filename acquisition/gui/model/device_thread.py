@@ -13,10 +13,10 @@ from pathlib import Path
 
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
+from acquisition.gui.model.animals import Animal
 from acquisition.gui.model.display_buffer import DisplayBuffer
 from acquisition.gui.model.pacing import PacedClock, paced_devices
 from acquisition.gui.model.simulator_controls import SimulatorControls
-from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.live.acquirer import Acquirer
 from acquisition.live.devices import Connection, connect, make_devices
 from acquisition.live.session import Session
@@ -37,7 +37,7 @@ class SessionRequest:
 
     experiment: Experiment
     folder: Callable[[], Path]
-    dose: SubjectDose
+    animal: Animal
     control: Control = field(default_factory=Control)
 
 
@@ -82,7 +82,7 @@ class Began:
 
 @dataclass(frozen=True)
 class Ended:
-    """``zero_s`` is the session's start, on the time of its request's dose."""
+    """``zero_s`` is the session's start, on the time of its animal's dose."""
 
     folder: Path
     finished: events.Finished
@@ -217,7 +217,7 @@ class DeviceThread:
     def _checked(self, request: SessionRequest, connected: Connected) -> tuple[Session, Ledger] | None:
         experiment = request.experiment
         try:
-            before = request.dose.ledger(experiment.rig.sites)
+            before = request.animal.dose.ledger(experiment.rig.sites)
             session = Session(experiment, request.folder(), connected.connection, request.control, before)
         except Exception as error:
             self._report(Refused(request, error_text(error)))
@@ -242,7 +242,7 @@ class DeviceThread:
         def hear(entry: events.Entry) -> None:
             nonlocal zero_s, is_prompting
             if zero_s is None:
-                zero_s = request.dose.now_s() - entry.time_s
+                zero_s = request.animal.dose.now_s() - entry.time_s
             if isinstance(entry.event, events.Prompted | events.Answered):
                 is_prompting = isinstance(entry.event, events.Prompted)
             self._hold(is_prompting or request.control.paused)

@@ -48,6 +48,7 @@ class FormField:
     inner: tuple["FormField", ...] = ()
     help: str = ""
     suggests: bool = False  # it offers ``choices``, and takes any other text too
+    presets: tuple[tuple[str, Table], ...] = ()  # each fills a group's fields
 
     @property
     def _suffix(self) -> str:
@@ -90,8 +91,13 @@ def _field(key: str, schema: Table, known: Table) -> FormField:
     elif not (optional and own.get("type") == "boolean"):
         kind = _PLAIN.get(own.get("type", ""), "toml")
     bounds = ", ".join(f"{words} {own[name]:g}" for name, words in _BOUNDS.items() if name in own)
-    notes = [key + (f": {bounds}" if bounds else ""), schema.get("description", "") if kind != "group" else ""]
+    notes = [schema.get("description", ""), key and f"In a file: {key}" + (f" ({bounds})" if bounds else "")]
     return FormField(key, kind, optional, schema.get("default"), choices, inner, "\n".join(filter(None, notes)))
+
+
+def description_of(model: type[Model]) -> str:
+    """Its docstring, as the reference has it."""
+    return " ".join((model.__doc__ or "").split())
 
 
 def text_of(field: FormField, value: Any) -> str:

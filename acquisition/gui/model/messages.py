@@ -2,8 +2,10 @@
 
 from collections import deque
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
+from acquisition.gui.model.frames import clock_text
 from acquisition.report.text.events import Message
 
 
@@ -20,11 +22,11 @@ class Messages:
     def __init__(self) -> None:
         self.alarms: list[str] = []
         self.notice: Notice | None = None
-        self.lines: deque[tuple[float | None, str]] = deque(maxlen=1000)  # for the log to take
+        self.lines: deque[tuple[str, str]] = deque(maxlen=1000)  # for the log to take
 
     def log(self, text: str, time_s: float | None = None) -> None:
-        """``time_s`` is on the session's clock."""
-        self.lines.append((time_s, text))
+        """``time_s`` is on the session's clock. Without it, the line has the time of day."""
+        self.lines.append((f"At {datetime.now():%H:%M}" if time_s is None else clock_text(time_s), text))
 
     def tell(self, message: Message, time_s: float | None = None) -> None:
         if message.level == "alarm":

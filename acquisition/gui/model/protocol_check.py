@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from acquisition.config.experiment import Experiment
 from acquisition.live.session import check
-from acquisition.report.text.survey import survey_lines
+from acquisition.report.text.survey import Mark, planned_marks, survey_lines
 from drivers.errors import StimloopError
 from drivers.stimuli import PulseTrain
 from protocols.dose import Ledger
@@ -24,6 +24,7 @@ class ProtocolCheck:
     survey: Survey | None
     refusal: str | None
     cautions: Sequence[str] = ()
+    marks: Sequence[Mark] = ()
 
     @property
     def text(self) -> str:
@@ -39,7 +40,7 @@ def check_protocol(experiment: Experiment, before: Ledger) -> ProtocolCheck:
         survey.require_deliverable()
     except StimloopError as error:
         return ProtocolCheck(survey, str(error))
-    return ProtocolCheck(survey, None, experiment.cautions())
+    return ProtocolCheck(survey, None, experiment.cautions(), planned_marks(experiment.protocol, survey.timeline))
 
 
 def watches_discharges(protocol: Protocol) -> bool:

@@ -11,9 +11,8 @@ import tomli_w
 from acquisition.config.experiment import Experiment, protocol_from_table
 from acquisition.config.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
 from acquisition.config.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
-from acquisition.storage.folder import fresh_folder
 from acquisition.support.files import is_taken, next_free, replace_text
-from drivers.errors import InputError, listing
+from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent
 from protocols.plans.base import Protocol
@@ -50,7 +49,8 @@ def about(rig: Rig) -> str:
 def suggested_test_train(protocol: Protocol | None, rig: Rig) -> Table:
     """The protocol's first train, which is its weakest. With none to go by, the operator must give the current."""
     table = Nnei(kind="nnei").as_table() | {"site": rig.sites[0].name}
-    with contextlib.suppress(InputError):
+    table |= {key: value for key in TEST_TRAIN_KEYS if (value := getattr(protocol, key, None)) is not None}
+    with contextlib.suppress(StimloopError):
         for step in itertools.islice(protocol.worst_case(Context(tuple(rig.sites))), 100) if protocol else ():
             if type(step) is Deliver and not isinstance(step.stimulus, DirectCurrent):
                 return table | vars(step.stimulus) | {"site": step.site}
@@ -90,10 +90,8 @@ def save(settings: Settings, path: Path) -> None:
     replace_text(path, tomli_w.dumps({"version": FILE_VERSION} | table))
 
 
-def next_folder(out: Path | None, kind: str) -> Path:
+def next_folder(out: Path, kind: str) -> Path:
     """``out`` is for the first protocol. Test trains and later runs go beside it."""
-    if out is None:
-        return fresh_folder(kind)
     out = out.resolve()
     stem = f"{out.name}_{kind}" if kind == TEST_TRAIN else out.name
     return next_free(out.with_name(stem), taken=is_taken)

@@ -1,17 +1,14 @@
-"""The words of the banners, of the step under way, and of the stream's health."""
+"""The words of the banners, of what is armed, and of the stream's health."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
 
 from acquisition.config.rig import Rig
 from acquisition.gui.model.controller import RigController, stimulator_name
-from acquisition.gui.model.session_state import SessionState
 from acquisition.gui.model.states import State
 from acquisition.gui.model.window_model import WindowModel
-from acquisition.report.text.survey import worst_dose
-from acquisition.support.words import duration
+from acquisition.report.text.survey import value_lines, worst_dose
 from drivers.errors import listing
-from protocols.survey import Survey
 
 
 class Tone(Enum):
@@ -27,12 +24,6 @@ class Banner:
     title: str
     detail: str
     tone: Tone
-
-
-@dataclass(frozen=True)
-class StepProgress:
-    text: str
-    share: float = 0.0
 
 
 _IDLE = {
@@ -62,47 +53,39 @@ def rig_banner(model: WindowModel, chosen: Rig) -> Banner:
 def output_banner(model: WindowModel) -> Banner:
     shown = model.shown
     request, session, state = shown.request, shown.under_way, shown.state
+    whose = request.animal.name if request and shown is model.rig else "Rehearsal"
     if model.rig.output_unknown and shown is model.rehearsal:
         session = None  # no rehearsal may hide it
     if session and session.is_waiting and not (request and (request.control.paused or request.control.ending)):
         # A sham looks the same, so that the operator cannot know which comes next.
         return Banner("TRIGGER ARMED", "Current may start at any moment", Tone.LIVE)
     if session and session.loaded:
-        title = "FIRE NOW" if session.started and session.started.by_hand else "OUTPUT LIVE"
-        return Banner(title, f"{session.loaded.site}: {session.loaded.stimulus}", Tone.LIVE)
+        is_cue = shown is model.rig and session.started and session.started.by_hand
+        what = f"{session.loaded.site}: {session.loaded.stimulus}"
+        return Banner("FIRE NOW" if is_cue else "OUTPUT LIVE", f"{whose}, {what}", Tone.LIVE)
     if model.rig.output_unknown:
         return Banner(
             "OUTPUT MAY BE ON", f"Switch the isolator off by hand ({listing(sorted(model.rig.may_be_on))})", Tone.LIVE
         )
     if shown.survey and state is State.ARMED:
-        return Banner("ARMED", worst_dose(shown.survey), Tone.READY)
+        return Banner("ARMED", f"For {whose}. {worst_dose(shown.survey)}", Tone.READY)
     if request and state in (State.STARTING, State.RUNNING):
         if request.control.ending:
             return Banner("ENDING", "Output off", Tone.CALM)
         if request.control.paused:
             return Banner("PAUSED", "Output off. The recording goes on", Tone.CALM)
-        return Banner("RUNNING", "Output off for now", Tone.READY)
+        return Banner("RUNNING", f"{whose}. Output off for now", Tone.READY)
     return _IDLE[state]
 
 
-def progress(model: WindowModel) -> StepProgress:
-    shown = model.shown
-    request, survey, session = shown.request, shown.survey, shown.under_way
-    if not (request and survey):
-        return StepProgress("Writing the report…" if model.is_reporting else "No session is running")
-    if not (session and shown.run and (feed := shown.run.session.feed)):
-        return StepProgress(f"{request.experiment.protocol.kind}: at most {duration(survey.duration_s)}")
-    step = session.activity
-    done_s = min(step.duration_s, max(0.0, feed.now_s() - step.start_s))
-    left_s = max(step.duration_s - done_s, survey.duration_s - _spared_s(survey, session) - session.planned_s - done_s)
-    own = f", {duration(step.duration_s - done_s)} left" if step.duration_s else ""
-    return StepProgress(f"{step.text}{own}  ·  in all, at most {duration(left_s)}", done_s / (step.duration_s or 1))
-
-
-def _spared_s(survey: Survey, session: SessionState) -> float:
-    """The part of the worst ramp that was not needed."""
-    planned_s = next((stretch.start_s for stretch in survey.timeline if stretch.label == "measure"), 0.0)
-    return max(0.0, planned_s - session.stages_s.get("measure", planned_s))
+def armed_lines(controller: RigController) -> list[str]:
+    """Whom Start would stimulate, and with what."""
+    if controller.state is not State.ARMED or controller.request is None:
+        return []
+    experiment = controller.request.experiment
+    subject, *others = experiment.rig.confirmation()
+    protocol = experiment.protocol
+    return [subject, f"Protocol: {protocol.kind}", *value_lines(protocol, experiment.rig.sites), *others]
 
 
 def health(controller: RigController, free_bytes: int | None) -> list[tuple[str, bool]]:

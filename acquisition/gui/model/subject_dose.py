@@ -1,55 +1,72 @@
-"""The dose over all the sessions of one window. Each run is a session of its own, but the animal is the same."""
+"""One animal's dose over all the sessions of a window."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from acquisition.config.experiment import Experiment
 from drivers.clock import Clock, SystemClock
-from drivers.stimuli import Stimulus
-from protocols.dose import Ledger
-from protocols.history import History
+from protocols.dose import Ledger, nearest
+from protocols.history import Given, History
+from protocols.limits import Margin, SiteLimits
 from protocols.sites import Site
+
+
+class SimulatedTime:
+    """It runs on from one simulated connection to the next, though the clock of each starts again."""
+
+    def __init__(self) -> None:
+        self._source: tuple[Clock, float] = (SystemClock(), 0.0)
+
+    def now(self) -> float:
+        clock, offset_s = self._source
+        return clock.now() + offset_s
+
+    def follow(self, clock: Clock) -> None:
+        self._source = (clock, self.now() - clock.now())
 
 
 @dataclass(frozen=True)
 class _Delivered:
+    """``given`` has its times on the clock of a session that began at ``zero_s``."""
+
     site: Site
-    stimulus: Stimulus
-    end_s: float
+    given: Given
+    zero_s: float
 
 
 class SubjectDose:
-    """Only the window's thread changes it, and never while a session runs. ``clock`` is that of the rig."""
+    """Only the window's thread changes it, and never while a session runs."""
 
-    def __init__(self, clock: Clock | None = None) -> None:
-        self.now_s = (clock or SystemClock()).now
+    def __init__(self, now_s: Callable[[], float]) -> None:
+        self.now_s = now_s
         self._delivered: tuple[_Delivered, ...] = ()
-        self.subject_id: str | None = None  # who had the last stimulus
 
     def add(self, experiment: Experiment, history: History, zero_s: float) -> None:
         """The stimuli of a session that began at ``zero_s`` on its clock."""
         sites = {site.name: site for site in experiment.rig.sites}
-        delivered = [
-            _Delivered(sites[given.intended.site], given.counted, zero_s + given.end_s)
-            for given in history.stimuli.values()
-            if given.counted is not None
-        ]
-        if delivered:
-            self._delivered, self.subject_id = (*self._delivered, *delivered), experiment.rig.subject.id
-
-    def pass_to(self, subject_id: str, *, is_another: bool) -> None:
-        """The name has changed: for another animal, or only to correct it."""
-        self._delivered, self.subject_id = ((), None) if is_another else (self._delivered, subject_id)
+        self._delivered += tuple(
+            _Delivered(sites[given.intended.site], replace(given, measured=None), zero_s) for given in history.flowed()
+        )
 
     def ledger(self, sites: Sequence[Site]) -> Ledger:
-        """With the present as zero. A site that the rig no longer names passes its dose on to its output's sites."""
-        ledger, now_s, names = Ledger(), self.now_s(), {site.name for site in sites}
-        for delivered in self._delivered:
-            renamed = (
-                []
-                if delivered.site.name in names
-                else [site.name for site in sites if site.output == delivered.site.output]
-            )
-            for name in renamed or [delivered.site.name]:
-                ledger.add(name, delivered.stimulus, delivered.end_s - now_s)
+        """With the present as zero."""
+        ledger = Ledger()
+        for given in self._until_now(sites):
+            given.enter(ledger)
         return ledger
+
+    def margins(self, sites: Sequence[Site], limits: Mapping[str, SiteLimits]) -> list[Margin]:
+        """The most that has been used of each limit."""
+        ledger = Ledger()
+        entered = (given.enter(ledger, limits.get(given.intended.site)) for given in self._until_now(sites))
+        return nearest(margin for margins in entered for margin in margins)
+
+    def _until_now(self, sites: Sequence[Site]) -> Iterator[Given]:
+        """A site that the rig no longer names passes its dose on to its output's sites."""
+        now_s, names = self.now_s(), {site.name for site in sites}
+        for each in self._delivered:
+            given, shift_s = each.given, each.zero_s - now_s
+            on_output = [site.name for site in sites if site.output == each.site.output and each.site.name not in names]
+            for name in on_output or [each.site.name]:
+                intended = replace(given.intended, site=name)
+                yield replace(given, intended=intended, start_s=given.start_s + shift_s, end_s=given.end_s + shift_s)

@@ -9,6 +9,7 @@ from typing import Any
 
 from acquisition.config.experiment import Experiment, choose_seed
 from acquisition.config.rig import Rig
+from acquisition.gui.model.animals import Animal, Animals
 from acquisition.gui.model.controller import RigController, Run
 from acquisition.gui.model.device_thread import Ended
 from acquisition.gui.model.messages import Messages, Notice
@@ -18,8 +19,9 @@ from acquisition.gui.model.states import State
 from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.report import write_outputs
 from acquisition.report.text.headlines import headline
-from acquisition.storage.folder import SESSIONS, StoredSession
+from acquisition.storage.folder import SESSIONS, StoredSession, fresh_folder
 from acquisition.support.errors import error_text
+from drivers.clock import SystemClock
 from protocols.history import Row
 from protocols.plans.base import Protocol
 
@@ -36,7 +38,9 @@ class WindowModel:
         self.messages = Messages()
         self.rig = self.shown = RigController(self.messages, self._write_report, attended=True)
         self.rehearsal = RigController(self.messages, self._write_report, attended=False)
-        self._real_dose, self._simulated_dose = SubjectDose(), SubjectDose()
+        self.animals = Animals()
+        self._subject: tuple[Rig, Animal] | None = None
+        self._is_time_simulated = False
         self._reports_due = 0
         self._rehearsals: tempfile.TemporaryDirectory[str] | None = None
 
@@ -57,11 +61,19 @@ class WindowModel:
         """Whether the devices are let go, and every session is on disk with its report."""
         return self.rig.state is self.rehearsal.state is State.OFFLINE and not self.is_reporting
 
-    def dose(self, rig: Rig) -> SubjectDose:
-        """A simulated animal lasts only as long as its connection."""
-        if not rig.is_dry_run:
-            return self._real_dose
-        return self._simulated_dose if self.rig.is_connected else SubjectDose()
+    @property
+    def subject(self) -> tuple[Rig, Animal]:
+        """The rig that the set-up page has, and the animal that it names."""
+        assert self._subject is not None
+        return self._subject
+
+    @property
+    def animal(self) -> Animal:
+        return self.subject[1]
+
+    def choose_subject(self, rig: Rig, subject_id: str) -> Animal:
+        self._subject = (rig, self.animals.of(rig, subject_id))
+        return self.animal
 
     def _show(self, controller: RigController) -> bool:
         """Let go of what was on show, unless it runs a session."""
@@ -72,15 +84,31 @@ class WindowModel:
     def connect(self, rig: Rig) -> None:
         if self._show(self.rig):
             clock = PacedClock(self.speed) if rig.is_dry_run else None
-            self._simulated_dose = SubjectDose(clock)
+            self._follow(clock)
             self.rig.connect(rig, choose_seed(self._seed), clock)
 
     def forget(self) -> None:
         """Another rig has been chosen, so the last one's signal must leave the screen."""
         self._show(self.rig)
 
+    def _follow(self, clock: PacedClock | None) -> None:
+        self._is_time_simulated = clock is not None
+        self.animals.simulated_time.follow(clock or SystemClock())
+
+    def choose_folder(self, folder: Path) -> None:
+        self.out, self.sessions_folder = None, folder
+
     def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, start: bool = False) -> None:
-        self.rig.arm(protocol, rig, partial(next_folder, self.out, name or protocol.kind), self.dose(rig), start=start)
+        animal, kind = self.animals.of(rig, rig.subject.id), name or protocol.kind
+        self.animals.claim(animal, even_unnamed=True)
+        folder = partial(fresh_folder, kind, animal.id, self.sessions_folder)
+        self.rig.arm(protocol, rig, partial(next_folder, self.out, kind) if self.out else folder, animal, start=start)
+
+    def note(self, text: str) -> None:
+        if not self.rig.mark(text):
+            self.animals.claim(self.animal, even_unnamed=True)
+            self.animal.keep_note(text)
+            self.messages.log(f"Note, kept for the next session of {self.animal.name}: {text}")
 
     def rehearse(self, protocol: Protocol, rig: Rig) -> None:
         """At full speed, into a folder that goes when the window does. Its dose is nobody's."""
@@ -89,7 +117,7 @@ class WindowModel:
             self._rehearsals = self._rehearsals or tempfile.TemporaryDirectory(prefix="stimloop-rehearsal-")
             folder = partial(next_folder, Path(self._rehearsals.name, "rehearsal"), protocol.kind)
             self.rehearsal.connect(twin, choose_seed(self._seed), clock)
-            self.rehearsal.arm(protocol, twin, folder, SubjectDose(clock), start=True)
+            self.rehearsal.arm(protocol, twin, folder, Animal(rig.subject.id, SubjectDose(clock.now)), start=True)
 
     def note_simulator_change(self, text: str) -> None:
         """It goes into the journal, or the session could not be understood."""
@@ -104,10 +132,14 @@ class WindowModel:
     def poll(self) -> None:
         self.rig.poll()
         self.rehearsal.poll()
+        if self._is_time_simulated and self.rig.state is State.OFFLINE:
+            self._follow(None)
         if self.rehearsal.state is State.PREVIEW:
             self.rehearsal.disconnect()
 
     def _write_report(self, run: Run, ended: Ended) -> None:
+        if run is self.rig.run:
+            self.animals.use(run.request.experiment.rig, run.request.animal)
         self._reports_due += 1
         self._start_job(partial(_outputs_of, ended.folder), partial(self._conclude, run, ended))
 
@@ -117,8 +149,9 @@ class WindowModel:
             self.messages.alarm(f"The report of {ended.folder} was not written. {error_text(error)}")
             return
         run.results = report.result() | vars(ended.finished)
-        lines = headline(run.results)
-        text = "  ·  ".join(["SIMULATED"] * report.result()["simulated"] + [f"{name}: {text}" for name, text in lines])
+        whose = run.request.animal.id if run is not self.rehearsal.run else "rehearsal"
+        names = filter(None, ["SIMULATED" * run.results["simulated"], whose, run.results["protocol"]])
+        text = f"{', '.join(names)}: {headline(run.results)[0][1]}"
         self.messages.log(text)
         if not self.is_started and not (self.messages.notice and self.messages.notice.is_problem):
             self.messages.notice = Notice(text, ended.finished.status == "no_response", ended.folder)

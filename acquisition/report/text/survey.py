@@ -4,8 +4,17 @@ from collections.abc import Sequence
 
 from acquisition.report.text.dose import dose_text
 from acquisition.support.words import TextTable, duration
+from drivers.errors import listing
 from protocols.limits import LIMITS
+from protocols.plans.base import Protocol, site_named
+from protocols.plans.dc import DcProtocol
+from protocols.plans.monitor import Monitor
+from protocols.plans.nnei import HeldIntensity
+from protocols.plans.probing import Probing, TrimmedProbing
+from protocols.sites import Site
 from protocols.survey import Stretch, Survey
+
+Mark = tuple[float, str]
 
 
 def worst_dose(survey: Survey) -> str:
@@ -17,7 +26,35 @@ def survey_lines(survey: Survey) -> list[str]:
     return [f"Length, at worst: {duration(survey.duration_s)}", worst_dose(survey), *binds]
 
 
-def timeline_table(timeline: Sequence[Stretch]) -> TextTable:
+def value_lines(protocol: Protocol, sites: Sequence[Site]) -> list[str]:
+    """What decides the dose of each stimulus, for the operator to hold against the animal."""
+    lines = []
+    if isinstance(protocol, HeldIntensity):
+        lines.append(f"Site: {listing(protocol.site_names(sites))}")
+    elif hasattr(protocol, "site"):
+        lines.append(f"Site: {site_named(protocol.site, sites).name}")
+    if intensity_ua := getattr(protocol, "intensity_ua", None):
+        lines.append(f"Intensity: {intensity_ua:.6g} µA")
+    elif ramp := getattr(protocol, "ramp", None):
+        lines.append(f"Intensity: a ramp from {ramp.start_ua:g} to {ramp.max_ua:g} µA")
+    if isinstance(protocol, TrimmedProbing):
+        lines.append(f"Trim: {protocol.trim_ua:z.6g} µA")
+    if isinstance(protocol, Probing):
+        lines.append(f"Trains: {protocol.pulses} pulses of {protocol.phase_us:g} µs at {protocol.frequency_hz:g} Hz")
+    if isinstance(protocol, DcProtocol):
+        lines.append(f"Direct current: {protocol.current_ua:g} µA")
+    return lines
+
+
+def planned_marks(protocol: Protocol, timeline: Sequence[Stretch]) -> list[Mark]:
+    """Each with its time at worst. They count from the first measuring train."""
+    first_s = next((part.start_s for part in timeline if part.label == "measure"), None)
+    if first_s is None or not isinstance(protocol, Monitor):
+        return []
+    return sorted((first_s + mark.at_s, mark.text) for mark in protocol.marks if mark.at_s < protocol.duration_s)
+
+
+def timeline_table(timeline: Sequence[Stretch], marks: Sequence[Mark] = ()) -> TextTable:
     rows = [
         [
             duration(part.start_s),
@@ -27,7 +64,10 @@ def timeline_table(timeline: Sequence[Stretch]) -> TextTable:
         ]
         for part in timeline
     ]
-    return TextTable("Timeline, at worst", ["Start", "Length", "Stage", "Stimuli"], rows)
+    rows += [[duration(time_s), "", "mark", text] for time_s, text in marks]
+    starts_s = [*(part.start_s for part in timeline), *(time_s for time_s, _ in marks)]
+    ordered = [rows[place] for place in sorted(range(len(rows)), key=starts_s.__getitem__)]
+    return TextTable("Timeline, at worst", ["Start", "Length", "Stage", "Stimuli"], ordered)
 
 
 def limits_table(survey: Survey) -> TextTable:

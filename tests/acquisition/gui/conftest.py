@@ -3,7 +3,7 @@ import gc
 
 import pytest
 
-from acquisition.gui import header, style
+from acquisition.gui import style
 from acquisition.gui.application import sharing_the_interpreter
 from acquisition.gui.model import window_model
 from acquisition.storage.folder import StoredSession
@@ -29,5 +29,5 @@ def open_window(qtbot, tmp_path, monkeypatch):
                 monkeypatch.setattr(window_model, "_outputs_of", lambda folder: build_results(StoredSession(folder)))
             return stack.enter_context(at_the_window(tmp_path, *names, **settings))
 
-        monkeypatch.setattr(header, "SETTLE_MS", 0)
+        monkeypatch.setattr("acquisition.gui.strips.SETTLE_MS", 0)
         yield open_window

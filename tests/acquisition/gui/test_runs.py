@@ -7,7 +7,6 @@ import pytest
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 
-from acquisition.gui import header
 from acquisition.gui.dialogs import Question
 from acquisition.gui.model.states import State
 from acquisition.gui.single_train import SingleTrain
@@ -44,7 +43,7 @@ def test_a_calibration_with_nnei(open_window, tmp_path):
     assert (results["status"], results["nnei"]["trains"], session.manifest.subject.id) == ("completed", 3, "m-17")
     assert 1.2 <= results["calibration"]["intensity_ua"] <= 1.7
     assert (tmp_path / "session" / "report.html").exists()
-    until(lambda: f"NNEI: {results['nnei']['mean']:.2f}" in operator.window.notice.text.text())
+    until(lambda: f"{results['nnei']['mean']:.2f}" in operator.window.strips.notice.text.text())
     until(lambda: len(plots.ramp.points.data) == len(results["trains"]))
     until(lambda: plots.responses.title.text().startswith(f"Train {len(results['trains'])}:"))
     assert list(plots.ramp.points.data["y"]) == [row["w"] for row in results["trains"]]
@@ -88,7 +87,7 @@ def test_a_responsive_run_says_that_current_may_start_and_can_be_stopped_there(o
     operator = open_window("dc-responsive", "sim-kainate", protocol__baseline_s=35.0, protocol__trigger_spikes=1000)
     operator.start()
     operator.see("TRIGGER ARMED")
-    assert operator.controls.step_text.text().startswith("Waiting for a discharge")
+    assert operator.controls.step.text().strip().startswith("Waiting for a discharge")
     click(operator.window.stop)
     assert operator.ended().history.finished.status == "aborted"
     assert not operator.phases()
@@ -213,6 +212,7 @@ def test_a_test_train_meets_the_limits_and_counts_towards_them(open_window, tmp_
 
     until(lambda: total_uc() == pytest.approx(0.016 + 0.072, rel=1e-3))
     type_into(operator.setup.subject_form, "id", text="the next")
+    type_into(operator.setup.form, "intensity_ua", text="1.5")
     click(operator.controls.arm)
     assert operator.model.rig.request is None
     click(operator.window.findChild(Question).buttons["Another animal"])
@@ -222,7 +222,7 @@ def test_a_test_train_meets_the_limits_and_counts_towards_them(open_window, tmp_
 
 def test_the_manual_stimulator_waits_for_each_prompt(open_window, monkeypatch):
     operator = open_window(rig__stimulator__driver="manual", protocol__trains=1, speed=20.0, **BRIEF)
-    monkeypatch.setattr(header, "SETTLE_MS", 10**9)
+    monkeypatch.setattr("acquisition.gui.strips.SETTLE_MS", 10**9)
     operator.start()
     strips = operator.window.strips
     until(lambda: "Set the stimulator to 40 pulses of 1.5 µA" in strips.prompt.text.text())
@@ -231,7 +231,7 @@ def test_the_manual_stimulator_waits_for_each_prompt(open_window, monkeypatch):
     until(lambda: operator.now_s() > asked_s + 0.3)
     assert not operator.session.history.stimuli
 
-    monkeypatch.setattr(header, "SETTLE_MS", 0)
+    monkeypatch.setattr("acquisition.gui.strips.SETTLE_MS", 0)
     click(strips.confirm)
     assert operator.ended().history.stimuli[1].outcome == "declared"
     assert len(pulses(operator.phases())) == 40
@@ -294,7 +294,7 @@ def test_notes_and_changes_to_the_simulator_reach_the_journal(open_window):
 def test_an_armed_window_names_the_subject_and_the_gain(open_window):
     operator = open_window("nnei", "sim-mouse", rig__subject__id="<b>mouse 7")
     click(operator.controls.arm)
-    confirmation = operator.window.strips.confirmation
+    confirmation = operator.window.strips.armed
     until(confirmation.isVisible)
     assert "Subject: <b>mouse 7" in confirmation.text.text() and "Isolator: 1 µA/V" in confirmation.text.text()
     click(operator.controls.start)

@@ -48,7 +48,7 @@ def test_errors_show_at_their_fields_and_the_dose_follows_the_typing(open_window
         operator.window.refresh()
         assert not operator.controls.arm.isEnabled() and not operator.controls.start.isEnabled()
         type_into(form, *path, text=right)
-        assert form.note(*path).isHidden()
+        assert words not in form.note(*path).text()
 
     # 6 trains of 50 pulses, each with two phases of 2 µA for 200 µs, after 30 s and with 5 s of rest.
     until(lambda: "300 pulses in 6 trains, up to 2 µA, 0.24 µC" in setup.verdict.text())
@@ -93,7 +93,7 @@ def test_a_real_rig_is_rehearsed_without_its_devices(open_window, tmp_path):
     operator.reach(State.OFFLINE)
     until(lambda: "SIMULATED" in operator.live.traces.canvas.stamp)
     assert not (tmp_path / "session").exists()
-    assert not operator.model.dose(operator.setup.chosen_rig).ledger(operator.setup.chosen_rig.sites).sites
+    assert not operator.model.animal.dose.ledger(operator.setup.chosen_rig.sites).sites
 
 
 def test_a_rig_is_built_from_what_is_found(open_window, pylsl, tmp_path):
@@ -111,14 +111,24 @@ def test_a_rig_is_built_from_what_is_found(open_window, pylsl, tmp_path):
     until(lambda: builder.sites.entry("sites", 0, "record").suggested == ("A1", "A2", "TTL"))
     del outlet
     pick(builder.sites.entry("sites", 0, "record").editor, "A2")
-    pick(builder.sites.entry("sites", 0, "electrode").editor, "mouse-twisted-wire")
+    pick(builder.sites.parts["sites"].forms[0].parts["electrode"].preset, "mouse-twisted-wire")
     type_into(builder.sites, "sites", 0, "name", text="CA3")
     type_into(builder.stimulator, "port", text="COM1")
 
     click(builder.accept_rig)  # the isolator's gain is never guessed
     assert "Enter a number" in builder.stimulator.note("isolator_ua_per_v").text()
     type_into(builder.stimulator, "isolator_ua_per_v", text="10")
+    assert builder.stimulator.note("isolator_ua_per_v").isHidden() and builder.problem.isHidden()
+    electrode = builder.sites.parts["sites"].forms[0].parts["electrode"]
+    assert electrode.entry("spacing_um").text() == "500"
+    type_into(electrode, "area_mm2", text="0.02")
+    assert electrode.preset.currentIndex() == 0
     click(builder.accept_rig)
+    assert operator.setup.rig.sites[0].electrode.as_table() == {
+        "area_mm2": 0.02,
+        "material": "steel",
+        "spacing_um": 500,
+    }
     rig = operator.setup.rig
     assert (rig.stimulator.port, rig.stimulator.isolator_ua_per_v) == ("COM1", 10)
     assert (rig.amplifier.stream, rig.amplifier.loopback, rig.sites[0].record) == (name, True, "A2")

@@ -161,7 +161,7 @@ def test_a_pause_and_a_note_are_heard_before_the_session_has_begun(open_window):
         window.refresh()
         assert rig.state is State.STARTING
         if is_withdrawn:
-            rig.note("weighed")
+            operator.model.note("weighed")
             press_stop(operator)
         else:
             operator.controls.pause.click()

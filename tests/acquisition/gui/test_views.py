@@ -104,7 +104,7 @@ def test_the_discharges_of_a_plain_recording_live_and_in_review(open_window):
     assert np.array(marked) / 2048 == pytest.approx(found.events_s, abs=1e-3)
     assert operator.session.ratios[0] == (30, found.window(0, 60).duration_ratio)
 
-    click(operator.window.review_last)
+    click(operator.window.strips.review)
     review = operator.review
     until(lambda: review.opened)
     pick(review.kind, "discharges")

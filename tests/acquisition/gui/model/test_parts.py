@@ -92,7 +92,7 @@ def test_a_paced_clock_keeps_its_speed_unless_held():
 
 def test_an_earlier_sessions_dc_sets_the_rest_before_the_next():
     experiment = load_experiment("dc-cathodal", "sim-kainate", {"protocol.baseline_s": 10.0, "protocol.epochs": 1})
-    epoch, dose = DirectCurrent(1.0, 50.0), SubjectDose(clock := VirtualClock())
+    epoch, dose = DirectCurrent(1.0, 50.0), SubjectDose((clock := VirtualClock()).now)
     intended = events.Entry(0.0, 0, events.StimulusIntended(1, "DG", "cathodal", epoch, epoch))
     dose.add(experiment, History([intended]), 0.0)
     clock.sleep(50 + 189)  # four times the epoch, less the baseline, less a second

@@ -1,0 +1,139 @@
+"""What belongs to an animal and not to the form: its dose, its intensity and trim, and the notes on it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from acquisition.config.experiment import Experiment
+from acquisition.config.rig import Rig
+from acquisition.gui.model.subject_dose import SimulatedTime, SubjectDose
+from drivers.clock import SystemClock
+from drivers.errors import InputError
+from protocols.history import History
+from protocols.plans.base import Protocol
+from protocols.plans.found_values import INTENSITY, FoundValue, found_in, holding_for, scopes_of
+from protocols.plans.trim import Trim
+from protocols.sites import Site
+
+TRAITS = ("sex", "age", "notes")  # of the subject. Its species and strain are usually the next animal's too
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a typed value holds: under this key, at these sites, and in protocols of this ``use``."""
+
+    key: str
+    sites: tuple[str, ...] = ()
+    use: str = ""
+
+
+@dataclass(frozen=True)
+class Value:
+    """A field's text, and where that came from."""
+
+    text: str
+    origin: str = ""
+
+
+def places_of(protocol: Protocol, sites: Sequence[Site]) -> list[Place]:
+    """The fields of a protocol that are the animal's."""
+    if isinstance(protocol, Trim):  # which does not measure at its intensity
+        return [Place(INTENSITY, (protocol.site or sites[0].name,), "trim")]
+    return [Place(scope.key, scope.sites) for scope in scopes_of(protocol, sites)]
+
+
+@dataclass(eq=False)
+class Animal:
+    """``notes`` wait for its next session. It ``is_named`` once anything has been typed or armed under its id."""
+
+    id: str
+    dose: SubjectDose
+    typed: dict[Place, str] = field(default_factory=dict)
+    found: list[FoundValue] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    sessions: int = 0
+    is_named: bool = False
+    is_confirmed: bool = False  # as another animal than the last
+
+    @property
+    def name(self) -> str:
+        return self.id or "the unnamed subject"
+
+    def keep_note(self, text: str) -> None:
+        self.notes.append(f"Noted at {datetime.now():%H:%M:%S}, before this session: {text}")
+
+    def add_session(self, experiment: Experiment, history: History, zero_s: float) -> None:
+        """What a session found takes the place of what was typed before it."""
+        self.dose.add(experiment, history, zero_s)
+        self.sessions += 1
+        source = f"{experiment.protocol.kind} at {datetime.now():%H:%M}"
+        try:
+            found = found_in(experiment.protocol, history, experiment.rig.sites, source)
+        except InputError:
+            return
+        self.found += found
+        for each in found:
+            self.typed.pop(Place(each.scope.key, each.scope.sites), None)
+
+    def value(self, place: Place, protocol: Protocol, sites: Sequence[Site], default: str) -> Value:
+        """What was typed for this animal, or else what was found in it with these pulses, or else the default."""
+        found = holding_for(protocol, sites, self.found).get(place.key) if not place.use else None
+        text = f"{found.value:.10g}" if found else default
+        if (typed := self.typed.get(place, text)) != text:
+            return Value(typed, f"Given for {self.name}." + (f" Found by {found.source}: {text}." if found else ""))
+        if found:
+            return Value(text, f"Found in {self.name} by {found.source}.")
+        if not place.use and any(each.scope.key == place.key for each in self.found):
+            return Value(text, f"What was found in {self.name} is for other sites or pulses.")
+        return Value(text)
+
+
+class Animals:
+    """Those of one window, by id. Letter case and spaces around an id make no other animal.
+
+    What is typed before any id is given goes to the first animal that is then named.
+    """
+
+    def __init__(self) -> None:
+        self.simulated_time = SimulatedTime()
+        self._known: dict[tuple[object, str], Animal] = {}
+        self._unclaimed: dict[Place, str] = {}
+        self._last: dict[object, Animal] = {}
+
+    @staticmethod
+    def _world(rig: Rig) -> object:
+        """A simulated animal is no real one, and a simulated mouse is no simulated patient."""
+        return rig.is_dry_run and tuple((site.name, site.electrode) for site in rig.sites)
+
+    def of(self, rig: Rig, subject_id: str) -> Animal:
+        key = (self._world(rig), subject_id.strip().casefold())
+        if key not in self._known:
+            now_s: Callable[[], float] = self.simulated_time.now if rig.is_dry_run else SystemClock().now
+            self._known[key] = Animal("", SubjectDose(now_s))
+        animal = self._known[key]
+        animal.id = subject_id.strip()
+        if not animal.is_named:
+            animal.typed = self._unclaimed
+        return animal
+
+    def claim(self, animal: Animal, *, even_unnamed: bool = False) -> None:
+        """From now on, its values are its own."""
+        if not animal.is_named and (animal.id or even_unnamed):
+            animal.is_named, animal.typed, self._unclaimed = True, dict(self._unclaimed), {}
+
+    def use(self, rig: Rig, animal: Animal) -> None:
+        """It has had a session."""
+        self._last[self._world(rig)] = animal
+
+    def may_be_renamed(self, rig: Rig, animal: Animal) -> Animal | None:
+        """The last one that had a session, if ``animal`` could be that one with its id corrected."""
+        last = self._last.get(self._world(rig))
+        is_new = not animal.sessions and not animal.is_confirmed
+        return last if last and last is not animal and is_new else None
+
+    def rename(self, rig: Rig, old: Animal, new: Animal) -> None:
+        self.claim(new, even_unnamed=True)
+        new.dose, new.found, new.sessions = old.dose, old.found, old.sessions
+        new.typed, new.notes = old.typed | new.typed, old.notes + new.notes
+        self._known = {key: each for key, each in self._known.items() if each is not old}
+        self.use(rig, new)
