@@ -15,6 +15,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from acquisition.support.words import short as short  # noqa: PLC0414
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
@@ -58,12 +60,6 @@ def styled(*, simulated: bool = False) -> Iterator[None]:
             yield
     finally:
         _simulated.reset(token)
-
-
-def short(text: str, most: int = 28) -> str:
-    """Users' text as a label: one line that cannot crowd the plot out."""
-    text = " ".join(text.split())
-    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def panels(columns: int, height_in: float = 3.0, **options: Any) -> tuple[Figure, list[Any]]:

@@ -23,6 +23,17 @@ def p_text(p_value: float | None) -> str:
     return "<0.0001" if p_value is not None and p_value < 1e-4 else number(p_value, ".2g")
 
 
+def p_clause(p_value: float) -> str:
+    text = p_text(p_value)
+    return f"p {text.replace('<', '< ')}" if text.startswith("<") else f"p = {text}"
+
+
+def short(text: str, most: int = 28) -> str:
+    """Users' text as a label: one line that cannot crowd the plot out."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def duration(seconds: float) -> str:
     hours, rest = divmod(round(seconds), 3600)
     return f"{hours}:{rest // 60:02}:{rest % 60:02}"

@@ -24,7 +24,7 @@ class Progress:
         self._widths = _WIDTHS | {"Site": max(4, *map(len, site_names))}
         self._history = History()
         self._step = ("Starting", clock.now(), 0.0, False)
-        self._headed = False
+        self._rows: list[Row] = []
         self._warned: set[str] = set()
 
     def live(self) -> Live:
@@ -46,10 +46,10 @@ class Progress:
                 self._print_train(session_row(self._history.stimuli[event.number], event.result))
 
     def _print_train(self, row: Row) -> None:
-        if not self._headed:
-            self._headed = True
+        if not self._rows:
             self._out.print(self._line({head: head for head in self._widths}), style="bold")
-        self._out.print(self._line(train_cells(row)), style="green" if row["responds"] else None)
+        self._out.print(self._line(train_cells(row, self._rows)), style="green" if row["responds"] else None)
+        self._rows.append(row)
         for text in row["warnings"]:
             if text not in self._warned or not row["judged"]:
                 self._warned.add(text)

@@ -12,20 +12,25 @@ MEASURE_TEXTS = {
 }
 
 
+def is_mostly_blind(window: Row) -> bool:
+    """For a row of a time course. A scrap of signal beside an epoch gives a ratio that means little."""
+    return bool(window["usable_s"] < (window["end_s"] - window["start_s"]) / 2)
+
+
 def law_text(law: Row | None) -> str:
     if law is None:
         return "too few to fit"
     return f"gamma with shape {law['shape']:.3g} and scale {law['scale_s']:.3g} s, from {law['count']}"
 
 
-def _conditions(results: Row) -> dict[str, Row]:
+def conditions_of(results: Row) -> dict[str, Row]:
     """Only a DC protocol has them. A plan of one's own may report anything under that name."""
     return results["conditions"] if "condition_tests" in results and results["protocol"].startswith("dc-") else {}
 
 
 def dc_lines(results: Row) -> list[tuple[str, str]]:
     lines = []
-    for name, each in _conditions(results).items():
+    for name, each in conditions_of(results).items():
         text = f"discharges fill {number(each['duration_ratio'])} of the time" if each["windows"] else "no window"
         if each["against"]:
             text += f", {percent(each['change_percent'])} against {each['against']} (p {p_text(each['p_value'])})"
@@ -40,7 +45,7 @@ def dc_lines(results: Row) -> list[tuple[str, str]]:
 
 
 def dc_tables(results: Row) -> list[TextTable]:
-    if not (conditions := _conditions(results)):
+    if not (conditions := conditions_of(results)):
         return []
     unit = results["discharges"]["rms_unit"] or ""
     unit = voltage_unit(unit) or unit
@@ -74,7 +79,7 @@ def epochs_table(results: Row) -> TextTable:
             *(f"{row['duration_s']:.4g}", row["outcome"], number(row["recovery_s"], ".1f")),
             *(number(row["duration_ratio"]), number(row["spikes"], "d")),
         ]
-        for row in (results["epochs"] if _conditions(results) else [])
+        for row in (results["epochs"] if conditions_of(results) else [])
     ]
     heads = ["#", "Start s", "Condition", "µA", "s", "Outcome", "Recovery s", "Duration ratio", "Spikes"]
     return TextTable("Epochs, and the window after each", heads, rows)

@@ -2,7 +2,7 @@
 
 from acquisition.report.text.dc import dc_tables
 from acquisition.report.text.trains import size_text
-from acquisition.support.words import TextTable, number, p_text, with_interval
+from acquisition.support.words import TextTable, number, p_clause, with_interval
 from protocols.history import Row
 from protocols.plans.groups import SIZES
 
@@ -37,7 +37,7 @@ def summary_tables(results: Row) -> list[TextTable]:
         TextTable(
             "The second against the first, allowing for a wandering state, with Holm's correction",
             ["First", "Second", "Clearly differs", "Response", "Background", "NNEI"],
-            [_comparison_cells(test) for test in _comparisons(results)],
+            [_comparison_cells(test) for test in comparisons_of(results)],
         ),
         TextTable(
             "Curve",
@@ -57,22 +57,20 @@ def summary_tables(results: Row) -> list[TextTable]:
 
 
 def group_lines(results: Row) -> list[tuple[str, str]]:
-    """For the headline: the ranks, or how each later period differs from the first."""
+    """For the headline: the sites with no rank and how the first two differ, or how each later period differs from the first."""
     if sites := results.get("sites"):
-        ranked = [f"{site['rank']}. {site['site']}" for site in sites if site["rank"]]
         silent = [site["site"] for site in sites if not site["rank"]]
-        lines = [("Sites", ", ".join(ranked))] * bool(ranked)
-        lines += [("No rank", f"nothing responded at {', '.join(silent)}")] * bool(silent)
-        tests = _comparisons(results)[:1]
+        lines = [("No rank", f"nothing responded at {', '.join(silent)}")] * bool(silent)
+        tests = comparisons_of(results)[:1]
     else:
-        lines, tests = [], _comparisons(results)
+        lines, tests = [], comparisons_of(results)
         tests = [test for test in tests if test["first"] == tests[0]["first"]]
     return lines + [
         ("Compared", f"{test['second']} against {test['first']}: {_comparison_text(test)}") for test in tests
     ]
 
 
-def _comparisons(results: Row) -> list[Row]:
+def comparisons_of(results: Row) -> list[Row]:
     """A plan of one's own may report other rows under this key."""
     return [test for test in results.get("comparisons", []) if "tested" in test]
 
@@ -85,7 +83,7 @@ def _size_cells(group: Row) -> list[str]:
 
 
 def _comparison_cells(test: Row) -> list[str]:
-    nnei = f"{_direction(test)}, {_p(test['nnei_p_value'])}"
+    nnei = f"{_direction(test)}, {p_clause(test['nnei_p_value'])}"
     if test["moved"] is None:
         return [test["first"], test["second"], "–", "–", "–", nnei]
     return [test["first"], test["second"], test["moved"], *_terms(test), nnei]
@@ -93,20 +91,15 @@ def _comparison_cells(test: Row) -> list[str]:
 
 def _comparison_text(test: Row) -> str:
     if test["moved"] is None:
-        return f"NNEI {_direction(test)}, {_p(test['nnei_p_value'])}"
+        return f"NNEI {_direction(test)}, {p_clause(test['nnei_p_value'])}"
     response, background = _terms(test)
     return f"{_VERDICTS[test['moved']]}. Response {response}; background {background}"
 
 
 def _terms(test: Row) -> list[str]:
     terms = ((test["response_ratio"], test["p_value"]), (test["background_ratio"], test["background_p_value"]))
-    return [f"{'from zero' if ratio is None else f'× {ratio:.2f}'}, {_p(p_value)}" for ratio, p_value in terms]
+    return [f"{'from zero' if ratio is None else f'× {ratio:.2f}'}, {p_clause(p_value)}" for ratio, p_value in terms]
 
 
 def _direction(test: Row) -> str:
     return "lower" if test["effect"] > 0 else "higher" if test["effect"] < 0 else "level"
-
-
-def _p(p_value: float) -> str:
-    text = p_text(p_value)
-    return f"p {text.replace('<', '< ')}" if text.startswith("<") else f"p = {text}"

@@ -2,29 +2,22 @@
 
 from acquisition.report.text.dc import dc_lines
 from acquisition.report.text.dose import dose_text
+from acquisition.report.text.finding import finding
 from acquisition.report.text.groups import group_lines
-from acquisition.support.words import counted, number, with_interval
 from protocols.history import Row
 
 _SELF_TEST_FIGURES = ("offset_ua", "gain", "polarity", "period_ratio", "phase_us", "sync_lag_ms")
 
 
 def headline(results: Row) -> list[tuple[str, str]]:
-    lines = [("Status", results["status"] + (f". {results['reason']}" if results["reason"] else ""))]
-    calibration, nnei = results["calibration"], results["nnei"]
+    status = results["status"] + (f". {results['reason']}" if results["reason"] else "")
+    lines = [("Finding", finding(results)), ("Status", status)]
+    calibration = results["calibration"]
     if calibration.get("intensity_ua") is not None:
         how = (
             f"calibrated at {calibration['site']}, w = {calibration['w']:.2f}" if "site" in calibration else "as given"
         )
         lines.append(("Intensity", f"{calibration['intensity_ua']:.4g} µA ({how})"))
-    if nnei.get("trains"):
-        value = with_interval(nnei["mean"], nnei["ci95"])
-        lines.append(
-            (
-                "NNEI",
-                f"{value} over {counted(nnei['trains'], 'train')}; no response would give {number(nnei['ceiling'])}",
-            )
-        )
     if seizures := results.get("after_discharges"):
         lines.append(
             (
@@ -33,7 +26,7 @@ def headline(results: Row) -> list[tuple[str, str]]:
             )
         )
     if trim := results.get("trim"):
-        lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f} (standard error {trim['error_ua']:.1g} µA)"))
+        lines.append(("Trim", f"in your other protocols, write trim_ua = {trim['trim_ua']:z.4f}"))
     if test := results.get("self_test"):
         figures = ", ".join(f"{key} {test[key]:.4g}" for key in _SELF_TEST_FIGURES if key in test)
         lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
