@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from acquisition.offline.trains import StoredTrain
-from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_of, short
+from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_of
 from acquisition.report.text.trains import size_lines, verdict
-from acquisition.support.words import number
+from acquisition.support.words import number, short
 from analysis import W_THRESHOLD
 from protocols.history import Row
 

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from acquisition.offline.synchrony import Pair, SynchronyOptions
 from acquisition.readers.recording import Recording
-from acquisition.report.drawing import BLUE, GREY, legend_below, short
+from acquisition.report.drawing import BLUE, GREY, legend_below
+from acquisition.support.words import short
 from analysis.arrays import Floats
 from protocols.feed import Trace
 from protocols.history import Row

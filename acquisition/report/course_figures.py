@@ -1,12 +1,13 @@
-"""The measuring trains over time, beside the means of their periods or sites."""
+"""The measuring trains over time, and the means of their periods or sites."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from acquisition.report.drawing import Picture, panels, picture, short
+from acquisition.report.drawing import GREY, Picture, legend_of, panels, picture
 from acquisition.report.session_figures import draw_marks, time_axis
+from acquisition.report.text.groups import rows_of_periods
 from acquisition.report.train_points import (
     MOST_BARS,
     MOST_NAMED_SITES,
@@ -15,38 +16,78 @@ from acquisition.report.train_points import (
     draw_legend,
     draw_points,
 )
+from acquisition.support.words import short
 from protocols.history import Row
 from protocols.plans.groups import SIZES, are_sized
 
 _PERIOD_STYLE = {"color": "black", "marker": "o"}
 
 
-def course_pictures(rows: list[Row], results: Row, styles: dict[str, Row]) -> Iterator[Picture]:
+def nnei_pictures(rows: list[Row], results: Row, styles: dict[str, Row]) -> Iterator[Picture]:
+    """The ranked sites if there are several, and the time course."""
+    if len(sites := [site for site in results.get("sites", []) if site["mean"] is not None]) > 1:
+        yield _ranked_sites(rows, sites, styles)
+    if len(rows) > 1:
+        yield _nnei(rows, results, styles)
+
+
+def terms_picture(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture | None:
+    """Where there are periods or sites to compare."""
     groups = {site["site"]: site for site in results.get("sites", [])} or results.get("periods", {})
     groups = dict([(name, group) for name, group in groups.items() if group["mean"] is not None][:MOST_NAMED_SITES])
-    yield _nnei(rows, results, groups, styles)
-    if groups and are_sized(rows):
-        yield _terms(rows, results, groups, styles)
+    return _terms(rows, results, groups, styles) if len(groups) > 1 and are_sized(rows) else None
 
 
-def _nnei(rows: list[Row], results: Row, groups: dict[str, Row], styles: dict[str, Row]) -> Picture:
-    figure, (axes, *beside) = panels(1 + bool(groups), 3.3, width_ratios=[5, 2][: 1 + bool(groups)], sharey=True)
+def _ranked_sites(rows: list[Row], sites: list[Row], styles: dict[str, Row]) -> Picture:
+    figure, (axes,) = panels(1, max(3.0, 0.8 + 0.18 * len(sites)))
+    for place, site in enumerate(sites):
+        style, values = styles[site["site"]], [row["nnei"] for row in rows if row["site"] == site["site"]]
+        axes.plot(values, [place + 0.2] * len(values), "|", ms=6, color=GREY, label="a train")
+        if site["ci95"]:
+            axes.hlines(place, *site["ci95"], color=style["color"], lw=2, zorder=1)
+        axes.plot(site["mean"], place, ms=8, mfc=style["color"] if site["rank"] else "white", **style)
+    names = [(short(site["site"]), site["rank"]) for site in sites]
+    axes.set_yticks(range(len(sites)), [f"{rank}. {name}" if rank else f"{name} (no response)" for name, rank in names])
+    axes.axvline(rows[0]["nnei_ceiling"], color=GREY, ls=":", lw=1, label="NNEI of no response")
+    axes.set(xlabel="NNEI", xlim=NNEI_RANGE, ylim=(len(sites) - 0.4, -0.6))
+    handles = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    legend_of(figure, list(handles.values()), list(handles))
+    return picture("The sites, ranked by NNEI", "The mean of each site, with its 95 % interval.", figure)
+
+
+def _nnei(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture:
+    figure, (axes,) = panels(1)
     unit_s = _course(axes, rows, "nnei", results, styles)
     for site, style in styles.items():
         chosen = [row for row in rows if row["site"] == site]
         if 0 < len(chosen) <= MOST_BARS:
             bounds = zip(*(row["nnei_ci95"] or [row["nnei"]] * 2 for row in chosen), strict=True)
             axes.vlines(
-                [row["start_s"] / unit_s for row in chosen], *bounds, color=style["color"], lw=1, alpha=0.5, zorder=1
+                [row["start_s"] / unit_s for row in chosen], *bounds, color=style["color"], lw=1, alpha=0.4, zorder=1
             )
     draw_ceiling(axes, rows)
     draw_marks(axes, results["marks"], unit_s)
+    _mean_lines(axes, rows, results, unit_s)
     axes.set(ylabel="NNEI", ylim=NNEI_RANGE)
-    if groups:
-        _group_means(beside[0], groups, "mean", styles)
     draw_legend(figure, rows, styles)
     caption = "Bars are 95 % intervals. A higher NNEI means more excitable tissue, provided that the lead is sound."
     return picture("NNEI of each measuring train", caption, figure)
+
+
+def _mean_lines(axes: Any, rows: list[Row], results: Row, unit_s: float) -> None:
+    """Of each period, or else of all the trains, with its name and value above it."""
+    means = {"mean": (results["nnei"], rows)} if results["nnei"].get("trains") else {}
+    if mark := results.get("compared_mark"):
+        means = {name: (results["periods"][name], own) for name, own in rows_of_periods(rows, mark).items()}
+    (left, right), free_from = axes.get_xlim(), 0.0
+    for name, (group, own) in means.items():
+        if group["mean"] is not None:
+            span, text = (own[0]["start_s"] / unit_s, own[-1]["start_s"] / unit_s), f"{name} {group['mean']:.2f}"
+            axes.hlines(group["mean"], *span, color="black", lw=1.3, zorder=3, label="mean")
+            # A short period's label moves aside, so as not to run into its neighbour's.
+            place = max(free_from + 0.055, (sum(span) / 2 - left) / (right - left))
+            axes.text(place, 0.99, text, ha="center", va="top", weight="bold", transform=axes.transAxes)
+            free_from = place + 0.055
 
 
 def _terms(rows: list[Row], results: Row, groups: dict[str, Row], styles: dict[str, Row]) -> Picture:

@@ -18,11 +18,11 @@ from acquisition.report.drawing import (
     RED,
     Picture,
     picture,
-    short,
 )
 from acquisition.report.session_figures import time_axis
-from acquisition.report.text.dc import MEASURE_TEXTS, law_text
+from acquisition.report.text.dc import MEASURE_TEXTS, is_mostly_blind, law_text
 from acquisition.storage.folder import StoredSession
+from acquisition.support.words import short
 from analysis.field import CONDUCTIVITY_S_PER_M, field_v_per_m
 from drivers.units import voltage_unit
 from protocols import events
@@ -46,8 +46,9 @@ def discharge_pictures(session: StoredSession, results: Row) -> list[Picture]:
         lengths_s = [each.end_s - each.start_s for each in before if each.is_whole]
         gaps_s = [each.gap_s for each in before if each.gap_s is not None]
         pictures = [
+            _conditions_picture(results, ["duration_ratio"], "Discharges in each condition"),
             _course_picture(results),
-            _conditions_picture(results),
+            _conditions_picture(results, list(MEASURE_TEXTS)[1:], "Other measures of each condition"),
             _trace_picture(session, results, protocol),
             _laws_picture(results["discharges"], lengths_s, gaps_s),
         ]
@@ -149,8 +150,7 @@ def _course(axes: Any, course: list[Row]) -> float:
     unit_s = time_axis(axes, course[-1]["end_s"] - course[0]["start_s"])
     times = [(row["start_s"] + row["end_s"]) / 2 / unit_s for row in course]
     ratios, averages = (np.array([row[key] for row in course], float) for key in ("duration_ratio", "moving_average"))
-    # A scrap of signal beside an epoch gives a ratio that means little.
-    ratios[[row["usable_s"] < (row["end_s"] - row["start_s"]) / 2 for row in course]] = np.nan
+    ratios[[is_mostly_blind(row) for row in course]] = np.nan
     step_s, span_s = course[0]["end_s"] - course[0]["start_s"], average_span_s(course)
     dots = {"color": GREY, "ms": 3, "rasterized": len(course) > 10 * _MOST_DOTS}
     axes.plot(times, ratios, ".", label=f"each {step_s:.3g} s", clip_on=False, **dots)
@@ -163,7 +163,7 @@ def _course(axes: Any, course: list[Row]) -> float:
 
 
 def _course_picture(results: Row) -> Picture | None:
-    if not results["time_course"]:
+    if sum(not is_mostly_blind(row) for row in results["time_course"]) < 2:
         return None
     figure, (axes,) = _grid(1, 1, 3.0)
     unit_s = _course(axes, results["time_course"])
@@ -172,26 +172,35 @@ def _course_picture(results: Row) -> Picture | None:
         spans = [(row["start_s"] / unit_s, (row["start_s"] + row["duration_s"]) / unit_s) for row in epochs]
         _shade(axes, spans, colour, f"{name} epoch", 0.4)
     _legend_above(axes)
-    caption = "The share of the usable time that discharges fill. Nothing is seen during current, or just after it."
+    caption = (
+        "The share of the usable time that discharges fill. Nothing is seen during current, or just after it, and a "
+        "stretch that was mostly unseen has no point."
+    )
     return picture("Time course of the discharges", caption, figure)
 
 
-def _conditions_picture(results: Row) -> Picture | None:
+def _conditions_picture(results: Row, keys: list[str], title: str) -> Picture | None:
     counted = [row for row in results["windows"] if row["counted"]]
     groups = {name: rows for name in _COLOURS if (rows := [row for row in counted if row["condition"] == name])}
-    if not groups:
+    if len(groups) < 2:
         return None
-    figure, columns = _grid(1, len(MEASURE_TEXTS), 3.0)
+    figure, columns = _grid(1, len(keys), 3.0, 0.6)
     unit = results["discharges"]["rms_unit"] or ""
-    for axes, (key, (label, _)) in zip(columns, MEASURE_TEXTS.items(), strict=True):
+    for axes, key in zip(columns, keys, strict=True):
+        label = MEASURE_TEXTS[key][0]
         for place, (name, rows) in enumerate(groups.items()):
             _box(axes, place, np.array([row[key] for row in rows]), _COLOURS[name])
-        axes.set_xticks(range(len(groups)), list(groups), rotation=30, ha="right", rotation_mode="anchor")
-        _title(axes, f"{label} ({voltage_unit(unit) or short(unit, 12)})" if key == "rms" and unit else label)
+        if len(keys) == 1:
+            means = [f"{name}\nmean {results['conditions'][name][key]:.3f}" for name in groups]
+            axes.set_xticks(range(len(groups)), means)
+            axes.set_ylabel("Share of the time in discharges")
+        else:
+            axes.set_xticks(range(len(groups)), list(groups), rotation=30, ha="right", rotation_mode="anchor")
+            _title(axes, f"{label} ({voltage_unit(unit) or short(unit, 12)})" if key == "rms" and unit else label)
         axes.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, None))
         axes.yaxis.set_major_locator(MaxNLocator(4))
     caption = "A dot for each window. A box spans the quartiles, its line is the median, and whiskers span the range."
-    return picture("Discharges in each condition", caption, figure)
+    return picture(title, caption, figure)
 
 
 def _box(axes: Any, place: int, values: Any, colour: str) -> None:

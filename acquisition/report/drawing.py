@@ -15,8 +15,6 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from acquisition.support.words import short as short  # noqa: PLC0414
-
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)

@@ -5,45 +5,62 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.report.course_figures import course_pictures
-from acquisition.report.drawing import BLUE, GREY, Picture, legend_below, panels, picture, short
+from acquisition.report.course_figures import nnei_pictures, terms_picture
+from acquisition.report.drawing import BLUE, GREY, Picture, legend_below, panels, picture
 from acquisition.report.response_figures import response_pictures
 from acquisition.report.session_figures import site_styles, time_axis, unit_of
 from acquisition.report.train_points import NNEI_RANGE, draw_ceiling, draw_legend, draw_points
 from acquisition.storage.folder import StoredSession
+from acquisition.support.words import short
 from analysis import W_THRESHOLD
 from protocols.history import Row
+from protocols.plans.groups import SIZES
 from protocols.plans.probing import measured_rows
 from protocols.plans.ramp_trains import RAMP_STAGES
 
 
 def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
-    judged = [row | {"place": place} for place, row in enumerate(results["trains"], 1) if row["judged"]]
-    styles = site_styles(session.sites)
-    measured = measured_rows(judged)
-    # A dial's frequency wanders from train to train, so group by what was set.
-    set_hz = {row["number"]: _set_frequency_hz(session, row) for row in judged}
+    """The one that shows the protocol's finding comes first."""
     if results["protocol"] == "trim":
         yield from _trim(session, results)
         return
-    if judged:
-        if len({set_hz[row["number"]] for row in measured}) > 1:
-            yield _against(measured, "frequency_hz", styles, None)
-        commonest_hz = max(sorted(set(set_hz.values())), key=list(set_hz.values()).count)
-        alike = [row for row in judged if set_hz[row["number"]] == commonest_hz]
-        # Beside a ramp, the many trains at the held intensity would hide the two that it was kept for.
-        ramp = [row for row in alike if row["stage"] in RAMP_STAGES]
-        curve = len({row["intensity_ua"] for row in measured}) > 1
-        yield _against(
-            alike if curve else ramp or alike, "intensity_ua", styles, results["calibration"]["intensity_ua"]
-        )
-    yield from response_pictures(session, judged)
+    judged = [row | {"place": place} for place, row in enumerate(results["trains"], 1) if row["judged"]]
+    styles, measured = site_styles(session.sites), measured_rows(judged)
+    # A dial's frequency wanders from train to train, so group by what was set.
+    set_hz = {row["number"]: _set_frequency_hz(session, row) for row in judged}
+    commonest_hz = max(sorted(set(set_hz.values())), key=list(set_hz.values()).count, default=None)
+    alike = [row for row in judged if set_hz[row["number"]] == commonest_hz]
+    kept_ua = results["calibration"]["intensity_ua"]
+    if len({set_hz[row["number"]] for row in measured}) > 1:
+        yield _against(measured, "frequency_hz", styles, None)
+    if is_curve := _has_intensities(measured_rows(alike)):
+        yield _against(alike, "intensity_ua", styles, kept_ua)
+    terms = None
     if measured and not results.get("curve"):  # a curve's trains are shuffled, so their course means nothing
-        yield from course_pictures(measured, results, styles)
+        yield from nnei_pictures(measured, results, styles)
+        if terms := terms_picture(measured, results, styles):
+            yield terms
+    # The many trains at the held intensity would hide the two that it was kept for.
+    ramp = [row for row in judged if row["stage"] in RAMP_STAGES]
+    if _has_intensities(ramp) and not is_curve:
+        yield _ramp(ramp, styles, kept_ua)
+    yield from response_pictures(session, judged)
     # An older session has no sizes, and sites of different units share no axis.
     sized = [row for row in measured if row["response_size"] is not None]
-    if sized:
-        yield _sizes([row for row in sized if row["size_unit"] == sized[0]["size_unit"]], results, styles)
+    if len(sized := [row for row in sized if row["size_unit"] == sized[0]["size_unit"]]) > 1:
+        yield _sizes(sized, results, styles, with_terms=terms is None)
+
+
+def _has_intensities(rows: list[Row]) -> bool:
+    return len({f"{row['intensity_ua']:.4g}" for row in rows}) > 1
+
+
+def _ramp(rows: list[Row], styles: dict[str, Row], kept_ua: float | None) -> Picture:
+    figure, (axes,) = panels(1)
+    _values_against(axes, rows, "intensity_ua", "w", styles, kept_ua)
+    draw_legend(figure, rows, styles)
+    caption = "A point for each train of the calibration, filled if it responds, and a line through the means."
+    return picture("w against intensity", caption, figure)
 
 
 def _set_frequency_hz(session: StoredSession, row: Row) -> float:
@@ -51,26 +68,31 @@ def _set_frequency_hz(session: StoredSession, row: Row) -> float:
 
 
 def _against(rows: list[Row], key: str, styles: dict[str, Row], kept_ua: float | None) -> Picture:
-    name, unit = ("intensity", "µA") if key == "intensity_ua" else ("frequency", "Hz")
-    figure, (left, right) = panels(2)
+    figure, every = panels(2)
+    for axes, value in zip(every, ("w", "nnei"), strict=True):
+        _values_against(axes, rows, key, value, styles, kept_ua)
+    draw_legend(figure, rows, styles)
+    name, where = ("intensity", f" at {rows[0]['frequency_hz']:.3g} Hz") if key == "intensity_ua" else ("frequency", "")
+    caption = f"A point for each train{where}, filled if it responds, and a line through the means."
+    return picture(f"w and NNEI against {name}", caption, figure)
+
+
+def _values_against(
+    axes: Any, rows: list[Row], key: str, value: str, styles: dict[str, Row], kept_ua: float | None
+) -> None:
     for site, style in styles.items():
         chosen = [row for row in rows if row["site"] == site]
-        for axes, value in ((left, "w"), (right, "nnei")):
-            draw_points(axes, chosen, [row[key] for row in chosen], value, style)
-            _means(axes, chosen, key, value, style["color"])
-    left.axhline(W_THRESHOLD, color=GREY, ls="--", lw=1, label=f"w = {W_THRESHOLD}")
-    draw_ceiling(right, rows)
-    for axes in (left, right):
-        if kept_ua is not None:
-            axes.axvline(kept_ua, color="0.88", lw=9, zorder=0, label=f"held at {kept_ua:.4g} µA")
-        axes.set_xlabel(f"{name.capitalize()} ({unit})")
-    left.set(ylabel="w", ylim=(min(0, left.get_ylim()[0]), max(1.2 * W_THRESHOLD, left.get_ylim()[1])))
-    right.set(ylabel="NNEI", ylim=NNEI_RANGE)
-    draw_legend(figure, rows, styles)
-    where = f" at {rows[0]['frequency_hz']:.3g} Hz" if key == "intensity_ua" else ""
-    which = "train" if any(row["stage"] not in RAMP_STAGES for row in rows) else "train of the calibration"
-    caption = f"A point for each {which}{where}, filled if it responds, and a line through the means."
-    return picture(f"w and NNEI against {name}", caption, figure)
+        draw_points(axes, chosen, [row[key] for row in chosen], value, style)
+        _means(axes, chosen, key, value, style["color"])
+    if kept_ua is not None:
+        axes.axvline(kept_ua, color="0.88", lw=9, zorder=0, label=f"kept: {kept_ua:.4g} µA")
+    axes.set_xlabel("Intensity (µA)" if key == "intensity_ua" else "Frequency (Hz)")
+    if value == "w":
+        axes.axhline(W_THRESHOLD, color=GREY, ls="--", lw=1, label=f"w = {W_THRESHOLD}, the threshold")
+        axes.set(ylabel="w", ylim=(min(0, axes.get_ylim()[0]), max(1.2 * W_THRESHOLD, axes.get_ylim()[1])))
+    else:
+        draw_ceiling(axes, rows)
+        axes.set(ylabel="NNEI", ylim=NNEI_RANGE)
 
 
 def _means(axes: Any, rows: list[Row], key: str, value: str, colour: str) -> None:
@@ -80,7 +102,7 @@ def _means(axes: Any, rows: list[Row], key: str, value: str, colour: str) -> Non
     axes.plot(list(groups), [np.mean(each) for each in groups.values()], color=colour, lw=1, alpha=0.6, zorder=1)
 
 
-def _sizes(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture:
+def _sizes(rows: list[Row], results: Row, styles: dict[str, Row], *, with_terms: bool) -> Picture:
     unit = short(rows[0]["size_unit"] or "", 12) or "unit unknown"
     labels = {
         "response_size": f"Response, RMS ({unit})",
@@ -88,9 +110,10 @@ def _sizes(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture:
         "peak": f"Peak ({unit})",
         "slope_per_ms": f"Slope ({unit}/ms)",
     }
+    labels = {key: label for key, label in labels.items() if with_terms or key not in SIZES}
     across = "start_s"
-    if results.get("curve"):
-        across = "intensity_ua" if len({row["intensity_ua"] for row in rows}) > 1 else "frequency_hz"
+    if len(results.get("curve", [])) > 1:
+        across = "intensity_ua" if _has_intensities(rows) else "frequency_hz"
     figure, every = panels(len(labels), 2.6)
     for axes, (key, label) in zip(every, labels.items(), strict=True):
         scale = 1.0
@@ -105,17 +128,21 @@ def _sizes(rows: list[Row], results: Row, styles: dict[str, Row]) -> Picture:
         axes.set_ylabel(label)
     draw_legend(figure, rows, styles)
     caption = "NNEI rises as the response shrinks, and also as the background grows. The first two panels tell which."
+    if not with_terms:
+        caption = "The peak of each train's mean response, and the slope that leads to it."
     return picture("Sizes of each measuring train", caption, figure)
 
 
 def _trim(session: StoredSession, results: Row) -> Iterator[Picture]:
     rows = [row for row in results["trains"] if row["tail"] is not None]
-    if not rows:
+    if len({row["trim_ua"] for row in rows}) < 2:
         return
     figure, (axes,) = panels(1)
     trims_na, tails, errors = np.array([[1000 * row["trim_ua"], row["tail"], 2 * row["tail_error"]] for row in rows]).T
     axes.errorbar(trims_na, tails, errors, fmt="o", ms=4.5, color=BLUE, label="a train, with two standard errors")
     axes.axhline(0, color=GREY, lw=1, zorder=1)
+    if len(untrimmed := tails[trims_na == 0]):
+        axes.annotate("no trim", (0, untrimmed[-1]), (-8, 0), textcoords="offset points", ha="right", va="center")
     if "trim" in results:
         found_na = 1000 * results["trim"]["trim_ua"]
         axes.axvline(found_na, color="0.88", lw=9, zorder=0, label=f"balanced at {found_na:+z.1f} nA")

@@ -4,38 +4,29 @@ import re
 from pathlib import Path
 
 from acquisition.config.settings_files import Table
-from acquisition.report.discharge_figures import discharge_pictures
 from acquisition.report.dose_tables import dose_tables
 from acquisition.report.drawing import styled
-from acquisition.report.evoked_figures import evoked_pictures
 from acquisition.report.methods import methods
-from acquisition.report.resistor_check import self_test_pictures, self_test_table
+from acquisition.report.section import protocol_section
 from acquisition.report.session_figures import session_pictures
-from acquisition.report.text.groups import summary_tables
-from acquisition.report.text.headlines import headline
-from acquisition.report.text.trains import sizes_table, train_warnings, trains_table
+from acquisition.report.text.trains import sizes_table, trains_table
+from acquisition.report.timed_warnings import timed_warnings
 from acquisition.storage.folder import StoredSession
 from acquisition.support.templates import html_template
-from acquisition.support.words import TextTable, duration
-from protocols.events import Warned
+from acquisition.support.words import TextTable
 from protocols.history import Row
 from protocols.limits import LIMITS
 
 _MOST_ROWS = 500
 _MOST_WARNINGS = 20
-_MOST_TIMES = 3
 _NUMERIC = re.compile(r"([-+<]?\d[\d.e+-]*( %| \(.*\))?|–|)")
 
 
 def render(session: StoredSession, results: Row) -> str:
     manifest = session.manifest
+    section, warnings = protocol_section(session, results), timed_warnings(session, results)
     with styled(simulated=manifest.simulated):
-        pictures = [
-            *self_test_pictures(session),
-            *evoked_pictures(session, results),
-            *discharge_pictures(session, results),
-            *session_pictures(session, results),
-        ]
+        pictures = [*section.figures, *session_pictures(session, results)]
     details = [
         *dose_tables(session, results),
         trains_table(results["trains"]),
@@ -46,10 +37,12 @@ def render(session: StoredSession, results: Row) -> str:
         manifest=manifest,
         kind=results["protocol"],
         status=results["status"],
-        headline=headline(results),
-        warnings=_timed_warnings(session, results) + train_warnings(results["trains"]),
+        finding=section.finding,
+        headline=section.headline,
+        alarms=[warning.text for warning in warnings if warning.is_alarm],
+        warnings=warnings,
         raised=[LIMITS[key][0] for key in manifest.raised_limits],
-        summaries=[table for table in (self_test_table(session, results), *summary_tables(results)) if table.rows],
+        summaries=section.tables,
         pictures=pictures,
         methods=methods(session, results),
         details=[table for table in details if table.rows],
@@ -59,23 +52,6 @@ def render(session: StoredSession, results: Row) -> str:
         numeric=_numeric_columns,
         file_name=lambda title: re.sub(r"\W+", "-", title.lower()).strip("-") + ".svg",
     )
-
-
-def _timed_warnings(session: StoredSession, results: Row) -> list[str]:
-    """An alert says little without its time. Alarms come first, so that no number of warnings can bury one."""
-    told: dict[str, list[str]] = {}
-    alarms = set(session.damage_warnings)
-    for entry in session.history.entries:
-        if isinstance(entry.event, Warned):
-            told.setdefault(entry.event.text, []).append("-" * (entry.time_s < 0) + duration(abs(entry.time_s)))
-            alarms |= {entry.event.text} if entry.event.alarm else set()
-
-    def timed(text: str) -> str:
-        times = told.get(text, [])
-        more = f" and {len(times) - _MOST_TIMES} more times" if len(times) > _MOST_TIMES else ""
-        return f"At {', '.join(times[:_MOST_TIMES])}{more}: {text}" if times else text
-
-    return [timed(text) for text in sorted(results["warnings"], key=lambda text: text not in alarms)]
 
 
 def _numeric_columns(table: TextTable) -> list[bool]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.report.drawing import GREY, PALETTE, Picture, panels, picture, short
+from acquisition.report.drawing import GREY, PALETTE, Picture, panels, picture
 from acquisition.report.session_figures import site_styles, unit_of
 from acquisition.storage.damage import LostTrain
 from acquisition.storage.folder import StoredSession
+from acquisition.support.words import short
 from analysis import phase_clustering
 from analysis.arrays import Floats, centred, cut
 from analysis.cleaning import clean

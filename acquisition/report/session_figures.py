@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from acquisition.report.drawing import GREY, PALETTE, RED, Picture, picture, short
+from acquisition.report.drawing import GREY, PALETTE, RED, Picture, picture
 from acquisition.storage.folder import StoredSession
+from acquisition.support.words import short
 from analysis.arrays import Floats
 from drivers.stimuli import DirectCurrent
 from drivers.units import voltage_unit
@@ -60,7 +61,7 @@ def session_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
     styles = site_styles(session.sites)
     stimulated_first = dict.fromkeys([*(each.intended.site for each in given), *session.sites])
     sites = list(stimulated_first)[:_MOST_SITES] if session.signal.count > 1 else []
-    heights = [1.25] * len(sites) + [1.0, 1.0] * bool(given)
+    heights = [1.25 if given else 2.5 / max(1, len(sites))] * len(sites) + [1.0, 1.0] * bool(given)
     if not heights:
         return
     figure = Figure(figsize=(9, 0.7 + max(1.8, sum(heights))), layout="constrained")

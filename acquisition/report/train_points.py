@@ -6,7 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from acquisition.report.drawing import GREY, legend_of, short
+from acquisition.report.drawing import GREY, legend_of
+from acquisition.support.words import short
 from protocols.history import Row
 
 NNEI_RANGE = (-0.02, 1.02)

@@ -17,9 +17,12 @@ def print_results(out: Console, results: Row) -> None:
     out.print()
     if results["simulated"]:
         print_simulated(out)
-    for name, text in headline(results):
-        out.print(f"{name:<10} " + text.replace("\n", "\n" + " " * 11), style="bold" if name != "Dose" else None)
+    (label, finding), *lines = headline(results)
+    for name, text in lines:
+        out.print(f"{name:<10} " + text.replace("\n", "\n" + " " * 11))
     print_warnings(out, results["warnings"] + train_warnings(results["trains"]))
+    # Last, so that no number of warnings can scroll it away.
+    out.print(f"\n{label:<10} {finding}", style="bold")
 
 
 def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:

@@ -1,6 +1,6 @@
 """The results of direct current."""
 
-from acquisition.support.words import TextTable, number, p_text, percent, with_interval
+from acquisition.support.words import TextTable, number, p_clause, p_text, percent, with_interval
 from drivers.units import voltage_unit
 from protocols.history import Row
 
@@ -33,15 +33,19 @@ def dc_lines(results: Row) -> list[tuple[str, str]]:
     for name, each in conditions_of(results).items():
         text = f"discharges fill {number(each['duration_ratio'])} of the time" if each["windows"] else "no window"
         if each["against"]:
-            text += f", {percent(each['change_percent'])} against {each['against']} (p {p_text(each['p_value'])})"
+            text += f", {percent(each['change_percent'])} against {each['against']} ({_uncorrected(each)})"
         if each["against"] == "sham" and (beside := each.get("against_baseline")):
-            text += f"; {percent(beside['change_percent'])} against baseline (p {p_text(beside['p_value'])})"
+            text += f"; {percent(beside['change_percent'])} against baseline ({_uncorrected(beside)})"
         lines.append((name.capitalize(), text))
     for field in results["fields"] if results["dose"]["dc_epochs"] else []:
         text = f"{field['current_density_a_per_m2']:.3g} A/m² at each contact of {field['site']}"
         midpoint = field["midpoint_v_per_m"]
         lines.append(("Field", text + (f", {midpoint:.3g} V/m between them" if midpoint else "")))
     return lines
+
+
+def _uncorrected(test: Row) -> str:
+    return f"uncorrected {p_clause(test['p_value'])}"
 
 
 def dc_tables(results: Row) -> list[TextTable]:
@@ -56,7 +60,7 @@ def dc_tables(results: Row) -> list[TextTable]:
     tests = [
         [
             *(test["first"], test["second"], percent(test["change_percent"])),
-            *(with_interval(test["effect"], test["effect_ci95"]), p_text(test["p_value"]), p_text(test["p_holm"])),
+            *(_share_higher(test), p_text(test["p_value"]), p_text(test["p_holm"])),
         ]
         for test in results["condition_tests"]
         if test["measure"] == "duration_ratio"
@@ -66,10 +70,15 @@ def dc_tables(results: Row) -> list[TextTable]:
         TextTable("Discharges, as means of windows", ["Condition", "Windows", *heads], means),
         TextTable(
             "Mann-Whitney tests of the duration ratio",
-            ["First", "Second", "Change", "Effect (95 %)", "p", "Holm's p"],
+            ["Of", "Against", "Change", "Chance that a window is higher (95 %)", "p", "Holm's p"],
             tests,
         ),
     ]
+
+
+def _share_higher(test: Row) -> str:
+    """The rank effect, which runs from -1 to 1, as the share of all pairs of windows in which the first is higher."""
+    return with_interval((test["effect"] + 1) / 2, [(bound + 1) / 2 for bound in test["effect_ci95"]])
 
 
 def epochs_table(results: Row) -> TextTable:

@@ -3,7 +3,7 @@
 import math
 
 from acquisition.report.text.dc import conditions_of
-from acquisition.report.text.groups import comparisons_of
+from acquisition.report.text.groups import comparisons_of, rows_of_periods
 from acquisition.support.words import counted, joined, number, p_clause, short, with_interval
 from analysis.significance import P_THRESHOLD
 from protocols.history import Row
@@ -28,8 +28,11 @@ def finding(results: Row) -> str:
     ending = _ENDINGS.get(status, status.capitalize())
     if found:
         return f"{ending}, so this is from part of the protocol. {found}"
-    cause = f" {results['reason'].split('. ')[0].rstrip('.')}." if status == "failed" and results["reason"] else ""
-    return f"{ending}, with no result.{cause}"
+    return f"{ending}, with no result." + _first_sentence(results["reason"] or "") * (status == "failed")
+
+
+def _first_sentence(text: str) -> str:
+    return f" {text.split('. ', maxsplit=1)[0].rstrip('.')}." if text else ""
 
 
 def _own_finding(results: Row) -> str | None:
@@ -86,7 +89,7 @@ def _record(results: Row) -> str:
 
 def _self_test(test: Row, reason: str | None) -> str:
     if not test["passed"]:
-        return f"The self-test FAILED. {(reason or '').split('. ')[0].rstrip('.')}".strip(" .") + "."
+        return "The self-test FAILED." + _first_sentence((reason or "").removeprefix("The self-test failed. "))
     gain = f"the current was {test['gain']:.2f} times that asked for, and " if "gain" in test else ""
     return f"The self-test passed: {gain}the standing current was {test['offset_ua']:z.4f} µA."
 
@@ -136,7 +139,11 @@ def _periods(results: Row) -> str:
     tested = f"{test['second']} against {first}, {p_clause(p_value)}"
     if p_value < LEVEL:
         way = "rose" if later["mean"] > periods[first]["mean"] else "fell"
-        return f"NNEI {way} after “{mark}”: {means} ({tested}).{_sizes(test)}"
+        rows = rows_of_periods(measured_rows(results["trains"]), results["compared_mark"])[test["second"]]
+        cause = _sizes(test)
+        if pooled_p_value(rows) >= P_THRESHOLD and test["moved"] not in ("background", "both"):
+            cause = " Nothing responded then, which a broken lead would also explain."
+        return f"NNEI {way} after “{mark}”: {means} ({tested}).{cause}"
     if min(periods[first]["trains"], later["trains"]) < _FEW_TRAINS:
         return f"Around “{mark}”, NNEI was {means}. The trains are too few to tell whether it changed."
     return f"NNEI did not clearly change after “{mark}”: {means} ({tested}).{_sizes(test)}"

@@ -35,8 +35,8 @@ def summary_tables(results: Row) -> list[TextTable]:
             [[name, *nnei_cells(period), *_size_cells(period)] for name, period in results.get("periods", {}).items()],
         ),
         TextTable(
-            "The second against the first, allowing for a wandering state, with Holm's correction",
-            ["First", "Second", "Clearly differs", "Response", "Background", "NNEI"],
+            "Comparisons, allowing for a wandering state, with Holm's correction",
+            ["Of", "Against", "Clearly differs", "Response", "Background", "NNEI"],
             [_comparison_cells(test) for test in comparisons_of(results)],
         ),
         TextTable(
@@ -57,7 +57,7 @@ def summary_tables(results: Row) -> list[TextTable]:
 
 
 def group_lines(results: Row) -> list[tuple[str, str]]:
-    """For the headline: the sites with no rank and how the first two differ, or how each later period differs from the first."""
+    """For the headline: the sites with no rank, and how the two top sites, or the periods and the first, differ."""
     if sites := results.get("sites"):
         silent = [site["site"] for site in sites if not site["rank"]]
         lines = [("No rank", f"nothing responded at {', '.join(silent)}")] * bool(silent)
@@ -68,6 +68,15 @@ def group_lines(results: Row) -> list[tuple[str, str]]:
     return lines + [
         ("Compared", f"{test['second']} against {test['first']}: {_comparison_text(test)}") for test in tests
     ]
+
+
+def rows_of_periods(rows: list[Row], mark: Row) -> dict[str, list[Row]]:
+    """``mark`` is the results' ``compared_mark``."""
+    periods: dict[str, list[Row]] = {"before": [], "during": [], "after": []}
+    for row in rows:
+        is_during = row["start_s"] < mark["time_s"] + mark["during_s"]
+        periods["before" if row["start_s"] < mark["time_s"] else "during" if is_during else "after"].append(row)
+    return periods
 
 
 def comparisons_of(results: Row) -> list[Row]:
@@ -85,8 +94,8 @@ def _size_cells(group: Row) -> list[str]:
 def _comparison_cells(test: Row) -> list[str]:
     nnei = f"{_direction(test)}, {p_clause(test['nnei_p_value'])}"
     if test["moved"] is None:
-        return [test["first"], test["second"], "–", "–", "–", nnei]
-    return [test["first"], test["second"], test["moved"], *_terms(test), nnei]
+        return [test["second"], test["first"], "–", "–", "–", nnei]
+    return [test["second"], test["first"], test["moved"], *_terms(test), nnei]
 
 
 def _comparison_text(test: Row) -> str:

@@ -44,7 +44,7 @@ def test_a_calibration_with_nnei(open_window, tmp_path):
     assert (results["status"], results["nnei"]["trains"], session.manifest.subject.id) == ("completed", 3, "m-17")
     assert 1.2 <= results["calibration"]["intensity_ua"] <= 1.7
     assert (tmp_path / "session" / "report.html").exists()
-    until(lambda: f"NNEI: {results['nnei']['mean']:.2f}" in operator.window.notice.text.text())
+    until(lambda: f"NNEI is {results['nnei']['mean']:.2f}" in operator.window.notice.text.text())
     until(lambda: len(plots.ramp.points.data) == len(results["trains"]))
     until(lambda: plots.responses.title.text().startswith(f"Train {len(results['trains'])}:"))
     assert list(plots.ramp.points.data["y"]) == [row["w"] for row in results["trains"]]

@@ -8,6 +8,7 @@ import numpy as np
 
 from acquisition.report import write_outputs
 from acquisition.report.methods import methods
+from acquisition.report.text.finding import finding
 from acquisition.storage.folder import StoredSession
 from drivers.stimuli import DirectCurrent, PulseTrain
 from protocols import events
@@ -61,9 +62,9 @@ def test_a_calibration_shows_its_ramp_its_responses_and_the_true_dose(tmp_path):
     done = run(tmp_path, "nnei", protocol__frequency_hz=5, **settings, **QUICK)
     page, pulses = Page(tmp_path), done.pulses()
     assert list(page.figures) == [
-        "w-and-nnei-against-intensity.svg",
-        "responses-and-their-phase-clustering-spectrum.svg",
         "nnei-of-each-measuring-train.svg",
+        "w-against-intensity.svg",
+        "responses-and-their-phase-clustering-spectrum.svg",
         "sizes-of-each-measuring-train.svg",
         "the-recording-and-the-dose.svg",
     ]
@@ -96,6 +97,10 @@ def test_a_monitor_shows_its_mark_and_periods_and_keeps_markup_as_text(tmp_path)
     page = Page(tmp_path)
     assert "script" not in page.tags and page.text.count(MARKUP) >= 5
     assert all(word in page.figures["nnei-of-each-measuring-train.svg"] for word in ("<script>alert", "during"))
+    assert next(iter(page.figures)) == "nnei-of-each-measuring-train.svg"
+    assert page.text.index(finding(page.results)) < page.text.index("Save as SVG") < page.text.index("Status")
+    assert not [name for name in page.figures if "against-intensity" in name]  # there was only one
+    assert sum("Background" in text for text in page.figures.values()) == 1
     assert page.row(["before"])[2] == str(page.results["periods"]["before"]["trains"])
 
 
@@ -103,6 +108,8 @@ def test_a_map_ranks_and_draws_every_site(tmp_path):
     run(tmp_path, "nnei-map", "sim-seeg", protocol__intensity_ua=500, protocol__trains=2, **QUICK)
     page = Page(tmp_path)
     assert page.row(["1"])[1] == "right-hippocampus"
+    assert "1. right-hippocampus" in next(iter(page.figures.values()))
+    assert "the sites rank right-hippocampus" in page.text
     assert all(site["site"] in text for site in page.results["sites"] for text in page.figures.values())
 
 
@@ -114,7 +121,7 @@ def test_a_curve_and_a_trim_have_their_own_figures(tmp_path):
     page = Page(tmp_path / "trim")
     found_na = 1000 * page.results["trim"]["trim_ua"]
     assert f"balanced at {found_na:+.1f} nA" in page.figures["the-artefact-s-tail-against-the-trim.svg"]
-    assert "NNEI) is" not in page.text
+    assert "NNEI) is" not in page.text and "It matters: without it" in page.text
 
 
 def test_a_self_test_shows_a_wrong_gain_and_claims_no_subject(tmp_path):
@@ -122,6 +129,7 @@ def test_a_self_test_shows_a_wrong_gain_and_claims_no_subject(tmp_path):
     page = Page(tmp_path)
     assert abs(float(page.row(["Current, as a share of that asked for"])[1]) - 2) < 0.05
     assert "the-pulse-across-the-resistor.svg" in page.figures
+    assert finding(page.results).startswith("The self-test FAILED. ") and "failed" not in finding(page.results)
     assert "standing current failed" in page.text and "The subject was" not in page.text
 
 
@@ -131,6 +139,7 @@ def test_the_methods_of_direct_current_follow_the_order_that_was_drawn(tmp_path)
     page = Page(tmp_path)
     assert "1 epoch of anodal direct current (1 µA, 2 s) and then 1 epoch of cathodal" in page.text
     assert {"time-course-of-the-discharges.svg", "the-field-at-dg.svg"} <= page.figures.keys()
+    assert next(iter(page.figures)) == "discharges-in-each-condition.svg"
     assert "2 sham epochs of 2 s" in page.text and "bias 20 times" in page.text
     assert [page.row([str(number)])[2] for number in (1, 2, 3, 4)] == [
         row["condition"] for row in done.results["epochs"]
@@ -149,6 +158,7 @@ def test_a_broken_session_tells_its_alarm_first_and_counts_what_may_have_flowed(
     ]
     page = Page(made_up(tmp_path / "s", values, journal=journal, subject=MOUSE, site=MARKUP))
     assert page.text.index("At 0:00:08: THE OUTPUT") < page.text.index("Trifle 0.")
+    assert page.text.index("Trifle 0.") < page.text.index("Trifle 29.") < page.text.rindex("At 0:00:08: THE OUTPUT")
     assert "Trifle 29." in page.text and "SIMULATED" not in page.text and "script" not in page.tags
     assert "1 ended early" in page.text and "the full dose is counted" in page.text
     assert "was at most 0.251 µC" in page.text  # 0.25 µC, and 5 pulses of 0.2 nC
