@@ -142,7 +142,7 @@ def _trim(session: StoredSession, results: Row) -> Iterator[Picture]:
     axes.errorbar(trims_na, tails, errors, fmt="o", ms=4.5, color=BLUE, label="a train, with two standard errors")
     axes.axhline(0, color=GREY, lw=1, zorder=1)
     if len(untrimmed := tails[trims_na == 0]):
-        axes.annotate("no trim", (0, untrimmed[-1]), (-8, 0), textcoords="offset points", ha="right", va="center")
+        axes.annotate("no trim", (0, untrimmed[-1]), (-8, 4), textcoords="offset points", ha="right", va="bottom")
     if "trim" in results:
         found_na = 1000 * results["trim"]["trim_ua"]
         axes.axvline(found_na, color="0.88", lw=9, zorder=0, label=f"balanced at {found_na:+z.1f} nA")

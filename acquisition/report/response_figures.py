@@ -7,6 +7,7 @@ import numpy as np
 
 from acquisition.report.drawing import GREY, PALETTE, Picture, panels, picture
 from acquisition.report.session_figures import site_styles, unit_of
+from acquisition.report.text.trains import OTHER_FREQUENCY
 from acquisition.storage.damage import LostTrain
 from acquisition.storage.folder import StoredSession
 from acquisition.support.words import short
@@ -24,7 +25,6 @@ _MOST_EPOCHS = 40
 _MOST_POINTS = 1000
 _MOST_PANELS = 4
 _SPECTRUM_HZ = 80
-_OTHER_FREQUENCY = 1.25  # more than a dial wanders
 
 
 def response_pictures(session: StoredSession, judged: list[Row]) -> Iterator[Picture]:
@@ -72,7 +72,7 @@ def _chosen(rows: list[Row], *, monitored: bool) -> tuple[str, list[Row]]:
     if monitored and (measured := sorted(measured_rows(rows), key=lambda row: row["nnei"]))[1:]:
         return "The measuring trains with the highest and the lowest NNEI", [measured[-1], measured[0]]
     by_frequency = sorted(rows, key=lambda row: row["frequency_hz"])
-    if by_frequency[-1]["frequency_hz"] > _OTHER_FREQUENCY * by_frequency[0]["frequency_hz"]:
+    if by_frequency[-1]["frequency_hz"] > OTHER_FREQUENCY * by_frequency[0]["frequency_hz"]:
         return "The slowest and the fastest train", [by_frequency[0], by_frequency[-1]]
     if len({row["intensity_ua"] for row in rows}) == 1:
         return "The first and the last train", [rows[0], rows[-1]]

@@ -55,6 +55,8 @@ def group(
 
 
 def _tables(result: Row) -> list[TextTable]:
+    from acquisition.report.text.dc import share_higher
+
     ratios = {(row["animal"], row["condition"]): row["duration_ratio"] for row in result["animals"]}
     animals, names = (list(dict.fromkeys(key[part] for key in ratios)) for part in (0, 1))
     means = [[animal, *(number(ratios.get((animal, name)), ".3f") for name in names)] for animal in animals]
@@ -62,13 +64,23 @@ def _tables(result: Row) -> list[TextTable]:
         [
             *(test["first"], test["second"], str(test["animals"]), percent(test["change_percent"])),
             with_interval(test["first_mean"] - test["second_mean"], test["difference_ci95"]),
-            with_interval(test["effect"], test["effect_ci95"]),
+            share_higher(test),
             *(p_text(test[key]) for key in ("p_value", "p_holm", "p_paired")),
         ]
         for test in result["condition_tests"]
         if test["measure"] == "duration_ratio"
     ]
-    heads = ["First", "Second", "Animals", "Change", "Difference (95 %)", "Effect (95 %)", "p", "Holm's p", "Paired p"]
+    heads = [
+        "First",
+        "Second",
+        "Animals",
+        "Change",
+        "Difference (95 %)",
+        "Chance higher (95 %)",
+        "p",
+        "Holm's p",
+        "Paired p",
+    ]
     return [
         TextTable(f"Duration ratio in {result['protocol']}", ["Animal", *names], means),
         TextTable("Mann-Whitney tests of the animals' means", heads, tests),

@@ -60,7 +60,7 @@ def dc_tables(results: Row) -> list[TextTable]:
     tests = [
         [
             *(test["first"], test["second"], percent(test["change_percent"])),
-            *(_share_higher(test), p_text(test["p_value"]), p_text(test["p_holm"])),
+            *(share_higher(test), p_text(test["p_value"]), p_text(test["p_holm"])),
         ]
         for test in results["condition_tests"]
         if test["measure"] == "duration_ratio"
@@ -76,7 +76,7 @@ def dc_tables(results: Row) -> list[TextTable]:
     ]
 
 
-def _share_higher(test: Row) -> str:
+def share_higher(test: Row) -> str:
     """The rank effect, which runs from -1 to 1, as the share of all pairs of windows in which the first is higher."""
     return with_interval((test["effect"] + 1) / 2, [(bound + 1) / 2 for bound in test["effect_ci95"]])
 

@@ -4,6 +4,7 @@ import math
 
 from acquisition.report.text.dc import conditions_of
 from acquisition.report.text.groups import comparisons_of, rows_of_periods
+from acquisition.report.text.trains import OTHER_FREQUENCY
 from acquisition.support.words import counted, joined, number, p_clause, short, with_interval
 from analysis.significance import P_THRESHOLD
 from protocols.history import Row
@@ -57,7 +58,9 @@ def _own_finding(results: Row) -> str | None:
         return _curve(results["curve"])
     if sum(period["mean"] is not None for period in results.get("periods", {}).values()) > 1:
         return _periods(results)
-    if len({(row["site"], row["intensity_ua"], row["pulses"]) for row in rows}) > 1:
+    rates_hz = [row["frequency_hz"] for row in rows]
+    settings = {(row["site"], row["intensity_ua"], row["pulses"]) for row in rows}
+    if len(settings) > 1 or max(rates_hz) > OTHER_FREQUENCY * min(rates_hz):
         return None  # a mean of unlike trains would mean nothing
     return _nnei(rows) + " No periods were compared." * (results["protocol"] == "nnei-monitor")
 

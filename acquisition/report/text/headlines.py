@@ -26,7 +26,7 @@ def headline(results: Row) -> list[tuple[str, str]]:
             )
         )
     if trim := results.get("trim"):
-        lines.append(("Trim", f"in your other protocols, write trim_ua = {trim['trim_ua']:z.4f}"))
+        lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f}"))
     if test := results.get("self_test"):
         figures = ", ".join(f"{key} {test[key]:.4g}" for key in _SELF_TEST_FIGURES if key in test)
         lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))

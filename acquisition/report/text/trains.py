@@ -9,6 +9,7 @@ from acquisition.support.words import TextTable, number, p_text, with_interval
 from analysis.significance import P_THRESHOLD
 from protocols.history import Row
 
+OTHER_FREQUENCY = 1.25  # more than a dial wanders
 _LEAST_USUAL, _MOST_USUAL = 2, 10
 _FADING_FACTOR = 1.5
 # By whether the response has shrunk and the background has grown: for a train with nothing locked, and a weak one.
