@@ -86,6 +86,7 @@ nav:
       - explanations/architecture.md
   - Reference:
       - reference/glossary.md
+      - reference/findings.md
       - reference/commands.md
       - reference/protocol-keys.md
       - reference/rig-keys.md
