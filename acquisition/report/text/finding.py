@@ -20,6 +20,11 @@ _ENDINGS = {"stopped": "Stopped early", "aborted": "Aborted", "failed": "Failed"
 
 def finding(results: Row) -> str:
     """A change is claimed only where the session's own test, corrected for the number of tests, finds one."""
+    seizures = len(results.get("after_discharges", []))
+    return _outcome(results) + f" The session had {counted(seizures, 'after-discharge')}." * bool(seizures)
+
+
+def _outcome(results: Row) -> str:
     status = results["status"]
     if status == "no_response":
         return _no_response(results)

@@ -51,9 +51,9 @@ def test_a_stored_session_gives_the_numbers_that_it_gave_live(mice):
     assert len(found["missing"]) == 1 + 3
 
 
-def test_the_report_has_its_five_pictures(mice):
+def test_the_report_has_its_six_pictures(mice):
     pictures = discharge_pictures(StoredSession(mice[0].session.folder), mice[0].results)
-    assert len(pictures) == 5 and "11.4 V/m" in pictures[-1].caption and "81.5 A/m²" in pictures[-1].caption
+    assert len(pictures) == 6 and "11.4 V/m" in pictures[-1].caption and "81.5 A/m²" in pictures[-1].caption
 
 
 def test_many_channels_give_one_table_and_a_flat_one_is_named(tmp_path):

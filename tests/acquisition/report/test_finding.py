@@ -51,6 +51,7 @@ def monitor(response, background, count=8, **changes):
         (monitor(5, 20, response_size=None), "NNEI rose after", ")."),
         (monitor(5, 20, responds=False, p_value=0.5), "Nothing responded in 16", "the intensity."),
         (monitor(5, 20) | {"status": "aborted"}, "Aborted, so this is from part", "(× 0.50)."),
+        (monitor(5, 20) | {"after_discharges": [{}]}, "NNEI rose", "The session had 1 after-discharge."),
     ],
 )
 def test_a_monitor_tells_which_way_it_went_and_why(results, start, end):
