@@ -222,7 +222,7 @@ class RigController:
             case events.StimulusEnded():
                 self._note_stop(self.run.request.experiment.rig, has_failed=event.outcome == "unknown")
             case events.TrainMeasured():
-                lines = [train_line(state.rows[-1]), *state.rows[-1]["warnings"]]
+                lines = [train_line(state.rows[-1], state.rows[:-1]), *state.rows[-1]["warnings"]]
             case events.Prompted():
                 lines = [event.text]
             case events.Finished():

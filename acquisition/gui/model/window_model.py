@@ -18,7 +18,7 @@ from acquisition.gui.model.settings_edits import next_folder, simulated_twin
 from acquisition.gui.model.states import State
 from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.report import write_outputs
-from acquisition.report.text.headlines import headline
+from acquisition.report.text.finding import finding
 from acquisition.storage.folder import SESSIONS, StoredSession, fresh_folder
 from acquisition.support.errors import error_text
 from drivers.clock import SystemClock
@@ -151,7 +151,7 @@ class WindowModel:
         run.results = report.result() | vars(ended.finished)
         whose = run.request.animal.id if run is not self.rehearsal.run else "rehearsal"
         names = filter(None, ["SIMULATED" * run.results["simulated"], whose, run.results["protocol"]])
-        text = f"{', '.join(names)}: {headline(run.results)[0][1]}"
+        text = f"{', '.join(names)}: {finding(run.results)}"
         self.messages.log(text)
         if not self.is_started and not (self.messages.notice and self.messages.notice.is_problem):
             self.messages.notice = Notice(text, ended.finished.status == "no_response", ended.folder)

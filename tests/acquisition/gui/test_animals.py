@@ -155,6 +155,7 @@ def test_only_the_device_that_failed_can_say_that_it_is_off(open_window, monkeyp
     operator.reach(State.OFFLINE)
     operator.model.messages.alarms.clear()
     real, titles = operator.setup.chosen_rig, set()
+    operator.window.pages.setCurrentWidget(operator.setup)
     click(operator.setup.rehearse)
     until(
         lambda: (
@@ -180,6 +181,7 @@ def test_a_rehearsal_gives_no_cue_and_no_dose_and_reconnecting_keeps_the_animals
     operator.ended()
     had, titles = dose_shown(operator), set()
     assert "40 pulses" in had
+    operator.window.pages.setCurrentWidget(operator.setup)
     click(operator.setup.rehearse)
     assert "in no animal" in until(lambda: operator.model.rehearsal.run and dose_shown(operator))
     until(lambda: titles.add(operator.window.output_banner.title.text()) or not operator.model.is_rehearsing)
@@ -193,9 +195,9 @@ def test_f4_pauses_behind_a_menu_or_a_dialog_and_a_second_space_presses_nothing(
     operator = open_window(**LONG)
     operator.start()
     control, window = operator.model.rig.request.control, operator.window
-    operator.live.traces.span.showPopup()
-    operator.setup.rigs.open._act()
-    for widget in (QApplication.activePopupWidget(), window.findChild(QFileDialog)):
+    for show in (operator.live.traces.span.showPopup, operator.review.open.click):
+        show()
+        widget = QApplication.activePopupWidget() or window.findChild(QFileDialog)
         QTest.keyClick(widget, Qt.Key_F4)
         assert control.paused
         control.resume()
