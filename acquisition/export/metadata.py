@@ -61,6 +61,14 @@ _REQUIRED = {
 }
 
 
+class MissingMetadata(InputError):
+    """``questions`` say, for each key that is lacking, what it is."""
+
+    def __init__(self, text: str, questions: Mapping[str, str]) -> None:
+        super().__init__(text)
+        self.questions = questions
+
+
 @dataclass(frozen=True)
 class Metadata:
     """``locations`` has a channel's name as its key, or ``""`` for every signal channel that is no site's."""
@@ -87,7 +95,7 @@ def gather(session: StoredSession, to: str, given: Mapping[str, str], ask: Ask |
     if lacking and ask is None:
         lines = [f"  --set {key}={_QUESTIONS[key].example}    {_QUESTIONS[key].text}" for key in lacking]
         head = f"{to.upper()} needs what this session does not state. Add the true values, in the form:"
-        raise InputError("\n".join([head, *lines]))
+        raise MissingMetadata("\n".join([head, *lines]), {key: _QUESTIONS[key].text for key in lacking})
     for key in lacking:
         while ask and not _QUESTIONS[key].accepts(values.get(key, "")):
             values[key] = ask(f"{to.upper()} needs {_QUESTIONS[key].text}").strip()

@@ -1,4 +1,4 @@
-"""Paint a finished frame of traces, with its labels, marks and cursor. The samples were reduced elsewhere."""
+"""Paint a finished frame of traces, with its labels, marks and cursors. The samples were reduced elsewhere."""
 
 import numpy as np
 from PyQt5.QtCore import QEvent, QLineF, QPoint, QRect, QRectF, Qt, pyqtSignal
@@ -7,7 +7,8 @@ from PyQt5.QtWidgets import QWidget
 
 from acquisition.gui import style
 from acquisition.gui.gauges import LEFT, RIGHT
-from acquisition.gui.model.frames import Frame, scale_text
+from acquisition.gui.model.cursors import cursor_text
+from acquisition.gui.model.frames import Frame, clock_text, scale_text
 from acquisition.gui.model.session_state import Span
 from acquisition.report.text.events import gap_text
 
@@ -37,6 +38,8 @@ class Canvas(QWidget):
         super().__init__()
         self.frame: Frame | None = None
         self.when_empty, self.stamp = when_empty, ""
+        self.cursors: list[float] = []  # none or two, from 0 at the left edge to 1
+        self._held, self._measured_depth = 0, 0.0
         self._pointer: QPoint | None = None
         self.setMouseTracking(True)
         self.setMinimumSize(300, 110)
@@ -51,14 +54,40 @@ class Canvas(QWidget):
         self.update()
 
     def reading(self) -> str:
-        """What is under the cursor."""
+        """What is under the pointer."""
         area, at = self.area(), self._pointer
         if self.frame is None or at is None or not area.contains(at):
             return ""
         return self.frame.reading((at.x() - area.left()) / area.width(), (at.y() - area.top()) / area.height())
 
+    def show_cursors(self, are_shown: bool) -> None:
+        self.cursors = [1 / 3, 2 / 3] * are_shown
+        self.update()
+
+    def measurement(self) -> str:
+        """What the cursors read, in the channel that was last clicked."""
+        if not ((frame := self.frame) and self.cursors):
+            return ""
+        lane = frame.lane_at(self._measured_depth)
+        first, second = (frame.measure(share, lane) for share in self.cursors)
+        channel = frame.request.signal.stream.channels[frame.request.columns[lane]]
+        return "   ".join([channel[:16], *cursor_text(first, second, lambda time_s: clock_text(time_s, 3))])
+
+    def _share(self, at: QPoint) -> float:
+        return min(1.0, max(0.0, (at.x() - self.area().left() + 0.5) / self.area().width()))
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        """The nearer cursor comes to the pointer."""
+        if event and self.cursors:
+            self._held = int(np.abs(np.array(self.cursors) - self._share(event.pos())).argmin())
+            self._measured_depth = (event.y() - self.area().top()) / self.area().height()
+            self.cursors[self._held] = self._share(event.pos())
+            self.update()
+
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         self._pointer = event.pos() if event else None
+        if event and self.cursors and event.buttons() & Qt.MouseButton.LeftButton:
+            self.cursors[self._held] = self._share(event.pos())
         self.update()
 
     def leaveEvent(self, event: QEvent | None) -> None:
@@ -83,7 +112,23 @@ class Canvas(QWidget):
             height, width = frame.pixels.shape
             image = QImage(frame.pixels.data, width, height, 4 * width, QImage.Format_ARGB32_Premultiplied)  # type: ignore[call-overload]
             painter.drawImage(area, image)
+            self._draw_notes(painter, frame, area)
             self._draw_foot(painter, area)
+
+    def _draw_notes(self, painter: QPainter, frame: Frame, area: QRect) -> None:
+        """The cursors, and word of any filter."""
+        painter.setPen(QColor(style.DEEP_RED))
+        notes = []
+        for name, share in zip("AB", self.cursors, strict=False):
+            painter.drawLine(QLineF(x := area.left() + share * area.width(), area.top(), x, area.bottom()))
+            notes.append((name, x + 1, area.top()))
+        if frame.request.filters:
+            notes.append((frame.request.filters.text, area.right(), area.bottom() - _LINE_PX + 2))
+        for text, left, top in notes:
+            width = painter.fontMetrics().horizontalAdvance(text) + 8
+            box = QRectF(min(left, area.right() - width), top, width, _LINE_PX - 2)
+            painter.fillRect(box, style.tint(style.WHITE, 220))
+            painter.drawText(box, _CENTRE, text)
 
     def _draw_times(self, painter: QPainter, frame: Frame, area: QRect) -> None:
         for share, text in frame.ticks(max(2, area.width() // 90)):
@@ -172,7 +217,7 @@ class Canvas(QWidget):
         if (reading := self.reading()) and self._pointer:
             painter.drawLine(self._pointer.x(), area.top(), self._pointer.x(), area.bottom())
         painter.setFont(style.sized(11, bold=True))
-        words = "   ".join(filter(None, [self.stamp, reading]))
+        words = "   ".join(filter(None, [self.stamp, self.measurement() or reading]))
         painter.drawText(line.adjusted(8, 0, 0, 0), LEFT, words)
         free_from = line.left() + painter.fontMetrics().horizontalAdvance(words) + 16
         painter.setFont(self.font())

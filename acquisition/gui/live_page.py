@@ -10,14 +10,15 @@ from acquisition.gui.dose_panel import DosePanel
 from acquisition.gui.log_panel import LogPanel
 from acquisition.gui.model.controller import Run
 from acquisition.gui.model.discharge_marking import DischargeMarker
-from acquisition.gui.model.protocol_check import has_trains, watches_discharges
 from acquisition.gui.model.signal_source import SignalSource, live_source
 from acquisition.gui.model.states import State
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.plots import Plots
+from acquisition.gui.results_view import ResultsView
 from acquisition.gui.simulator_panel import SimulatorPanel
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Scroll, row, split
+from protocols.history import Row
 from protocols.plans.base import Record
 
 _SPANS_S = (0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
@@ -31,7 +32,7 @@ class LivePage(QWidget):
         self.traces.canvas.wheeled.connect(self._scroll)
         self._frozen: SignalSource | None = None
         self._frozen_stop = 0.0
-        self._expected: Experiment | None = None
+        self._results: Row | None = None
         self._marked: Run | None = None
         self._marker: DischargeMarker | None = None
         self._marking = Worker(self, lambda found: found.add_to_session(), self._give_up_marking)
@@ -40,26 +41,36 @@ class LivePage(QWidget):
         self.freeze.setShortcut("F3")
         self.traces.tools.addWidget(self.freeze)
         self.traces.tools.addStretch(1)
+        self.traces.measure.toggled.connect(self._freeze_to_measure)
 
         self.dose = DosePanel(model)
         self.simulator = SimulatorPanel(model)
         self.side = QTabWidget()
         self.side.addTab(Scroll(self.dose), "Dose used")
         self.side.addTab(Scroll(self.simulator), "Simulator")
+        self.results = ResultsView("The results appear here when a session has ended.")
+        self.side.addTab(self.results, "Results")
         self.log = LogPanel(model)
 
-        views = split("live-views", [(self.traces, 11), (self.plots, 9)], vertical=True)
+        views = split("live-views", [(self.traces, 9), (self.plots, 12)], vertical=True)
         views.setCollapsible(1, True)  # many channels need the room
-        side = split("live-side", [(self.side, 3), (self.log, 2)], vertical=True)
+        side = split("live-side", [(self.side, 2), (self.log, 1)], vertical=True)
         self.setLayout(row(split("live", [(views, 74), (side, 26)]), margin=4))
 
     def _freeze(self) -> None:
         self._frozen = live_source(self._model.shown, frozen=True) if self.freeze.isChecked() else None
         self._frozen_stop = self._frozen.signal.count if self._frozen else 0
-        self.freeze.setChecked(self._frozen is not None)
+        if self._frozen is None:
+            self.unfreeze()
+
+    def _freeze_to_measure(self, is_measuring: bool) -> None:
+        if is_measuring and self._frozen is None:
+            self.freeze.setChecked(True)
+            self._freeze()
 
     def unfreeze(self) -> None:
         self.freeze.setChecked(False)
+        self.traces.measure.setChecked(False)
         self._frozen = None
 
     def _scroll(self, notches: float) -> None:
@@ -101,13 +112,24 @@ class LivePage(QWidget):
         model, run = self._model, self._model.shown.run
         self.log.refresh()
         experiment = run.request.experiment if run else chosen
-        if experiment and experiment != self._expected:
-            self._expected, protocol = experiment, experiment.protocol
-            self.plots.expect(
-                trains=has_trains(protocol, experiment.rig.sites), discharges=watches_discharges(protocol)
-            )
+        if experiment:
             self.side.setTabVisible(1, experiment.rig.is_dry_run)
+            # Even while hidden, for the baseline's responses must be kept before their samples leave the memory.
+            self.plots.show_source(experiment.protocol, live_source(model.shown))
+        self._follow_results(run)
         self.simulator.refresh()
         if self.isVisible():
-            self.plots.show_source(live_source(model.shown))
             self.dose.refresh()
+
+    def _follow_results(self, run: Run | None) -> None:
+        """They come to the front when they are ready, and go with their session."""
+        if (results := run.results if run else None) is self._results:
+            return
+        self._results = results
+        if run and results:
+            self.results.show_results(results, run.request.experiment.rig.subject.id)
+            self.side.setCurrentWidget(self.results)
+        else:
+            self.results.clear()
+            if self.side.currentWidget() is self.results:
+                self.side.setCurrentIndex(0)

@@ -3,17 +3,20 @@
 from functools import partial
 from pathlib import Path
 
+from PyQt5 import sip
 from PyQt5.QtCore import Qt, QUrl
 from PyQt5.QtGui import QDesktopServices
-from PyQt5.QtWidgets import QListWidget, QScrollBar, QWidget
+from PyQt5.QtWidgets import QListWidget, QScrollBar, QTabWidget, QWidget
 
 from acquisition.gui import dialogs, style
 from acquisition.gui.background import Worker
-from acquisition.gui.model.protocol_check import has_trains
+from acquisition.gui.export_dialog import ExportDialog
 from acquisition.gui.model.review_list import KINDS, JumpTarget, jump_targets, report_of
 from acquisition.gui.model.signal_source import OpenedSession, open_session
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.plots import Plots
+from acquisition.gui.results_view import ResultsView
+from acquisition.gui.session_table import SessionTable
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row, split
 
@@ -33,6 +36,14 @@ class ReviewPage(QWidget):
         self._reporting = Worker(self, self._show_report, self._complain)
         self.open = Button("Open a session…", lambda: dialogs.ask_for_folder(self, "Open a session", self.open_folder))
         self.report = Button("Open its report", self._open_report)
+        self.export = Button("Export…", self._export, "Write the session as NWB, BIDS, EDF+ or CSV.")
+        self.sessions = SessionTable()
+        self.sessions.chosen.connect(self.open_folder)
+        self.results = ResultsView("Open a session to see its results.")
+        self.train = ResultsView("Pick a train from the list below, or click its point in a plot.")
+        self.side = QTabWidget()
+        for part, name in ((self.sessions, "Sessions"), (self.results, "Results"), (self.train, "Train")):
+            self.side.addTab(part, name)
         self.headline = Text("No session is open.", wrap=True)
         self.headline.setFont(style.sized(12))
         self.traces, self.plots = Traces("Open a session to look through it.", _SPANS_S), Plots()
@@ -53,10 +64,12 @@ class ReviewPage(QWidget):
         self.places.clicked.connect(lambda index: self._jump_to_row(index.row()))
 
         signal = panel(column(self.traces, self.position, grow=self.traces))
-        views = split("review-views", [(signal, 3), (self.plots, 2)], vertical=True)
-        side = panel(column(row(Text("Jump to"), self.kind, grow=self.kind), self.places))
-        body = split("review", [(views, 74), (side, 26)])
-        top = row(self.open, self.report, self.headline, grow=self.headline)
+        views = split("review-views", [(signal, 10), (self.plots, 11)], vertical=True)
+        self.places.setMinimumHeight(40)
+        places = panel(column(row(Text("Jump to"), self.kind, grow=self.kind), self.places))
+        side = split("review-side", [(self.side, 2), (places, 1)], vertical=True)
+        body = split("review", [(views, 70), (side, 30)])
+        top = row(self.open, self.report, self.export, self.headline, grow=self.headline)
         self.setLayout(column(top, body, grow=body, margin=4))
 
     def open_folder(self, folder: Path) -> None:
@@ -68,13 +81,15 @@ class ReviewPage(QWidget):
         self.headline.say(text + still, is_problem=True)
 
     def _show_opened(self, opened: OpenedSession) -> None:
-        self.opened, self._train, session = opened, None, opened.source.session
-        assert session is not None
-        parts = filter(None, [opened.folder.resolve().name, opened.damage, opened.headline])
-        self.headline.say("  ·  ".join(parts), is_problem=bool(opened.damage))
+        self.opened, self._train = opened, None
+        parts = [opened.folder.resolve().name, f"{opened.manifest.started:%Y-%m-%d %H:%M}"]
+        parts += ["continues an earlier session"] * bool(opened.earlier) + [opened.damage]
+        self.headline.say("  ·  ".join(filter(None, parts)), is_problem=bool(opened.damage))
+        self.results.show_results(opened.results, opened.manifest.subject.id)
+        self.train.clear()
+        self.side.setCurrentWidget(self.results)
         self.traces.canvas.stamp = "STORED" + ", SIMULATED" * opened.source.signal.stream.simulated
-        trains = bool(session.rows) or has_trains(opened.protocol, list(session.sites.values()))
-        self.plots.expect(trains=trains, discharges=bool(session.ratios))
+        self.plots.show()
         self._fit_position()
         self.position.setValue(0)
         self._list_targets()
@@ -107,7 +122,19 @@ class ReviewPage(QWidget):
         assert self.opened is not None
         start_s = target.sample / self.opened.source.signal.stream.rate_hz - _LEAD * self.traces.span_s
         self.position.setValue(round(start_s * _STEPS_PER_S))
-        self._train = target.train or self._train
+        for train in self.opened.results["trains"]:
+            if train["number"] == target.train:
+                self._train = target.train
+                self.train.show_train(train)
+                self.side.setCurrentWidget(self.train)
+
+    def _export(self) -> None:
+        if self.opened:
+            ExportDialog(self, self.opened.folder, self._tell)
+
+    def _tell(self, text: str, is_problem: bool) -> None:
+        if not sip.isdeleted(self):
+            self.headline.say(" ".join(text.split()), is_problem=is_problem)
 
     def _open_report(self) -> None:
         if self.opened:
@@ -122,8 +149,11 @@ class ReviewPage(QWidget):
 
     def refresh(self) -> None:
         self.report.setEnabled(self.opened is not None and not self._reporting.is_busy)
+        self.export.setEnabled(self.opened is not None)
+        if self.isVisible():
+            self.sessions.follow(self._model.sessions_folder)
         if self.opened and self.isVisible():
             source = self.opened.source
             stop_s = self.position.value() / _STEPS_PER_S + self.traces.span_s
             self.traces.show_source(source, stop_s * source.signal.stream.rate_hz)
-            self.plots.show_source(source, self._train)
+            self.plots.show_source(self.opened.protocol, source, self._train, self.opened.earlier)

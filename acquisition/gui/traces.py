@@ -6,16 +6,31 @@ from functools import partial
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
-from PyQt5.QtWidgets import QAbstractItemView, QListWidget, QMenu, QPushButton, QWidget, QWidgetAction
+from PyQt5.QtWidgets import (
+    QAbstractItemView,
+    QAction,
+    QActionGroup,
+    QListWidget,
+    QMenu,
+    QPushButton,
+    QWidget,
+    QWidgetAction,
+)
 
 from acquisition.gui import style
 from acquisition.gui.background import Worker
 from acquisition.gui.canvas import Canvas
+from acquisition.gui.model.display_filters import DisplayFilters
 from acquisition.gui.model.frames import FrameRequest, make_frame, scale_text
 from acquisition.gui.model.signal_source import SignalSource
 from acquisition.gui.widgets import Button, Choice, Text, column, panel, row
 
 _SCALES_UV = (20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000, 50_000)
+_FILTERS_HZ = {
+    "high_pass_hz": ("High-pass", (1, 3, 10, 20)),
+    "low_pass_hz": ("Low-pass", (30, 100, 300, 1000)),
+    "notch_hz": ("Mains notch", (50, 60)),
+}
 _ALL_BELOW = 17  # channels; with more, only the rig's own are shown at first
 
 
@@ -56,6 +71,29 @@ class ChannelChoice(QPushButton):
         self.setText(f"Channels: {len(self.columns)} of {self.list.count()}")
 
 
+class FilterChoice(QPushButton):
+    def __init__(self) -> None:
+        super().__init__("Display filters")
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setToolTip("They change only the picture, never the recording or the analysis.")
+        self.filters, menu = DisplayFilters(), QMenu(self)
+        for key, (name, choices_hz) in _FILTERS_HZ.items():
+            group = QActionGroup(menu)
+            for hz in (None, *choices_hz):
+                action = QAction(f"{name} {hz} Hz" if hz else f"{name} off", group)
+                action.setCheckable(True)
+                action.setChecked(hz is None)
+                action.setData((key, hz))
+            group.triggered.connect(self._choose)
+            menu.addActions(group.actions())
+            menu.addSeparator()
+        self.setMenu(menu)
+
+    def _choose(self, action: QAction) -> None:
+        key, hz = action.data()
+        self.filters = replace(self.filters, **{key: hz})
+
+
 class Traces(QWidget):
     """``tools`` has room for the page's own."""
 
@@ -68,7 +106,13 @@ class Traces(QWidget):
         self.span.setCurrentIndex(spans_s.index(10))
         self._frames = Worker(self, self.canvas.show_frame, self._fail)
         self._asked: object = None
-        self.tools = row(self.channels, Text("Scale"), self.scale, Text("Width"), self.span)
+        self.filter_choice = FilterChoice()
+        self.measure = Button("Cursors", lambda: None, "Click or drag on a trace to move the nearer of A and B.")
+        self.measure.setCheckable(True)
+        self.measure.toggled.connect(self.canvas.show_cursors)
+        self.tools = row(
+            self.channels, Text("Scale"), self.scale, Text("Width"), self.span, self.filter_choice, self.measure
+        )
         self.setLayout(column(self.tools, self.canvas, grow=self.canvas))
 
     @property
@@ -112,6 +156,7 @@ class Traces(QWidget):
             gaps=list(source.gaps),
             size=(round(area.width() * ratio), round(area.height() * ratio)),
             pen=max(1, round(ratio)),
+            filters=self.filter_choice.filters.possible_at(signal.stream.rate_hz),
         )
 
     def inks(self, source: SignalSource) -> list[int]:

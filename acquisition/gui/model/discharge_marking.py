@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from acquisition.gui.model.session_state import SessionState
-from analysis.discharges import SPIKE_GAP_S
+from analysis.discharges import SPIKE_GAP_S, Window
 from protocols.detection import ChannelDetector, DetectorSettings
 from protocols.feed import Trace
 
@@ -12,11 +12,11 @@ _WINDOW_S = 60.0
 
 @dataclass(frozen=True)
 class NewDischarges:
-    """What is new since the last search: start, end and spikes; then start, end and ratio."""
+    """What is new since the last search: start, end and spikes; then start, end and window."""
 
     session: SessionState
     discharges: list[tuple[float, float, int]]
-    windows: list[tuple[float, float, float | None]]
+    windows: list[tuple[float, float, Window]]
     growing_from: int | None
 
     def add_to_session(self) -> None:
@@ -46,6 +46,6 @@ class DischargeMarker:
         windows = []
         while (end_s := self._window_s + _WINDOW_S) <= sure_s or (final and sure_s - self._window_s > _WINDOW_S / 2):
             start_s, self._window_s = self._window_s, min(end_s, sure_s)
-            windows.append((start_s, self._window_s, found.window(start_s, self._window_s).duration_ratio))
+            windows.append((start_s, self._window_s, found.window(start_s, self._window_s)))
         growing_from = trace.sample_at(found.events_s[self._told, 0]) if self._told < len(found.events_s) else None
         return NewDischarges(self._session, discharges, windows, growing_from)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acquisition.gui.model.cursors import Reading
 from acquisition.gui.model.display_buffer import Samples, timing
+from acquisition.gui.model.display_filters import DisplayFilters, filtered
 from acquisition.gui.model.raster import Envelope, Pixels, Singles, envelope, paint
 from acquisition.gui.model.session_state import Span
 from drivers.gaps import Gap
@@ -33,6 +35,7 @@ class FrameRequest:
     gaps: Sequence[Gap]
     size: tuple[int, int]
     pen: int
+    filters: DisplayFilters
 
     def borders(self) -> Singles:
         """Between the lanes, from 0 at the top to 1. A logic channel needs little room."""
@@ -46,6 +49,7 @@ class Frame:
 
     request: FrameRequest
     shape: Envelope
+    centres: Singles
     scales: Singles
     pixels: Pixels
 
@@ -68,9 +72,22 @@ class Frame:
         places = {self._timed().sample_at(time_s): time_s for time_s in times_s.tolist()}  # those in a gap are one
         return [(self.share(sample), clock_text(time_s, digits)) for sample, time_s in places.items()]
 
-    def reading(self, share: float, depth: float) -> str:
+    def lane_at(self, depth: float) -> int:
         """``depth`` is from 0 at the top to 1."""
-        lane = int(np.searchsorted(self.request.borders()[1:-1], depth, "right"))
+        return int(np.searchsorted(self.request.borders()[1:-1], depth, "right"))
+
+    def measure(self, share: float, lane: int) -> Reading:
+        """Of the samples in a column of pixels, the one that is farthest from the channel's middle."""
+        shape, stream = self.shape, self.request.signal.stream
+        place, unit = min(len(shape.low) - 1, int(share * len(shape.low))), stream.units[self.request.columns[lane]]
+        low, high = float(shape.low[place, lane]), float(shape.high[place, lane])
+        is_stretched = shape.edges[1] - shape.edges[0] < 1
+        sample = float(shape.edges[place + 1]) if is_stretched else math.floor(shape.edges[place])
+        time_s = self._timed().seconds_at(math.floor(sample)) + sample % 1 / stream.rate_hz
+        return Reading(time_s, high if (low + high) / 2 >= self.centres[lane] else low, unit_text(unit))
+
+    def reading(self, share: float, depth: float) -> str:
+        lane = self.lane_at(depth)
         place, column = min(len(self.shape.low) - 1, int(share * len(self.shape.low))), self.request.columns[lane]
         stream, low, high = self.request.signal.stream, self.shape.low[place, lane], self.shape.high[place, lane]
         values = f"{low:.4g}" + (f" to {high:.4g}" if high > low else "") + f" {unit_text(stream.units[column])}"
@@ -101,6 +118,10 @@ def make_frame(request: FrameRequest, inks: Sequence[int], earlier: Frame | None
     """A scale that was fitted for ``earlier`` is kept for as long as it serves."""
     stream, (width, height) = request.signal.stream, request.size
     shape = envelope(request.signal, request.columns, request.stop, request.span_s * stream.rate_hz, width)
+    if request.filters:  # saturation is still judged from the signal itself
+        signal = filtered(request.signal, request.filters, request.gaps, request.logic)
+        smooth = envelope(signal, request.columns, request.stop, request.span_s * stream.rate_hz, width)
+        shape = replace(smooth, railed=shape.railed)
     is_logic = np.array([column in request.logic for column in request.columns])
     shape.railed[:, is_logic] = False
     centres, reaches = _levels(shape, request.spans)
@@ -117,7 +138,8 @@ def make_frame(request: FrameRequest, inks: Sequence[int], earlier: Frame | None
         low, high = np.nan_to_num([np.fmin.reduce(shape.low[:, lane]), np.fmax.reduce(shape.high[:, lane])])
         reach = (high - low) / 2 or 1.0
         centres[lane], scales[lane] = low + reach, _HEADROOM * reach
-    return Frame(request, shape, scales, paint(shape, centres, scales, height * request.borders(), inks, request.pen))
+    pixels = paint(shape, centres, scales, height * request.borders(), inks, request.pen)
+    return Frame(request, shape, centres, scales, pixels)
 
 
 def _levels(shape: Envelope, spans: Sequence[Span]) -> tuple[Singles, Singles]:

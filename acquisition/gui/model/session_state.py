@@ -8,15 +8,26 @@ from typing import Literal
 
 from acquisition.gui.model.display_buffer import timing
 from acquisition.report.text.events import Activity, activity_of
+from analysis.arrays import Floats
+from analysis.discharges import Window
 from drivers.gaps import Gap
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.dose import Ledger, nearest
 from protocols.history import History, Row, session_row
 from protocols.limits import Margin, SiteLimits
+from protocols.plans.dc_summary import window_row
 from protocols.sites import Site
 
 SpanKind = Literal["train", "dc", "sham", "discharge", "note"]
+_CHARTED = (
+    events.TrainMeasured
+    | events.WindowMeasured
+    | events.StimulusEnded
+    | events.Marked
+    | events.Reported
+    | events.Finished
+)
 
 
 @dataclass
@@ -72,6 +83,9 @@ class SessionState:
         self.rows: list[Row] = []
         self.notes: list[tuple[float, str]] = []
         self.ratios: list[tuple[float, float]] = []  # the middle of each window, and the share that discharges fill
+        self.blind_s: set[float] = set()  # the middles of those that were mostly saturated or missing
+        self.progress = 0  # counts what changes a chart
+        self.mean_responses: dict[int, Floats] = {}  # of the baseline's trains, whose samples do not stay to hand
         self.dc_epochs: list[tuple[float, float, str]] = []  # start and end in seconds, and stage
         self.activity = Activity("Starting", 0.0)
         self.planned_s = 0.0  # of the activities before this one
@@ -87,6 +101,7 @@ class SessionState:
 
     def __call__(self, entry: events.Entry) -> None:
         self.history(entry)
+        self.progress += isinstance(entry.event, _CHARTED)
         if activity := activity_of(entry, self.history):
             self.planned_s += min(self.activity.duration_s, activity.start_s - self.activity.start_s)
             self.activity, self.is_waiting = activity, isinstance(entry.event, events.Armed)
@@ -126,15 +141,19 @@ class SessionState:
             case events.DischargeEnded():
                 self.add_discharge(event.start_s, event.end_s, event.spikes)
             case events.WindowMeasured(condition=None):
-                self.add_ratio(event.start_s, event.end_s, event.window.duration_ratio)
+                self.add_ratio(event.start_s, event.end_s, event.window)
 
     def add_discharge(self, start_s: float, end_s: float, spikes: int) -> None:
         first, last = map(timing(self._rate_hz, self.gaps).sample_at, (start_s, end_s))
         self.spans.growing_from = None
         self.spans.add(Span("discharge", first, last, f"Discharge, {end_s - start_s:.1f} s, spikes: {spikes}"))
 
-    def add_ratio(self, start_s: float, end_s: float, ratio: float | None) -> None:
-        self.ratios.append(((start_s + end_s) / 2, math.nan if ratio is None else ratio))
+    def add_ratio(self, start_s: float, end_s: float, window: Window) -> None:
+        middle_s, ratio = (start_s + end_s) / 2, window.duration_ratio
+        self.ratios.append((middle_s, math.nan if ratio is None else ratio))
+        self.progress += 1
+        if not window_row(events.WindowMeasured("", None, start_s, end_s, window))["counted"]:
+            self.blind_s.add(middle_s)
 
     def _start(self, entry: events.Entry, event: events.StimulusStarted) -> None:
         intended = self.history.stimuli[event.number].intended

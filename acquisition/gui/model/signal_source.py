@@ -12,8 +12,7 @@ from acquisition.gui.model.controller import RigController
 from acquisition.gui.model.discharge_marking import DischargeMarker
 from acquisition.gui.model.display_buffer import Samples, scaled
 from acquisition.gui.model.session_state import SessionState
-from acquisition.report.text.headlines import headline
-from acquisition.storage.folder import StoredSession
+from acquisition.storage.folder import Manifest, StoredSession
 from acquisition.storage.results import build_results
 from acquisition.storage.stored_signal import StoredSignal
 from analysis.arrays import AnalysisError
@@ -21,8 +20,9 @@ from drivers.amplifier import StreamDescription
 from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
-from protocols.events import GapFound
+from protocols.events import Entry, GapFound
 from protocols.feed import Trace
+from protocols.history import Row
 from protocols.plans.base import Protocol, Record
 
 
@@ -61,10 +61,14 @@ def live_source(controller: RigController, *, frozen: bool = False) -> SignalSou
 
 @dataclass(frozen=True)
 class OpenedSession:
+    """``earlier`` are the entries that it took over from a session that it continues."""
+
     folder: Path
     source: SignalSource
     protocol: Protocol
-    headline: str
+    manifest: Manifest
+    results: Row
+    earlier: Sequence[Entry]
     damage: str
 
 
@@ -96,11 +100,8 @@ def open_session(folder: Path) -> OpenedSession:
     )
     source = SignalSource(signal, session.gaps, recorded, frozenset(logic), session, stored.trace)
 
-    manifest = stored.manifest
-    parts = ["SIMULATED"] * manifest.simulated + [f"{manifest.started:%Y-%m-%d %H:%M}", stored.protocol.kind]
-    parts += [manifest.subject.id] * bool(manifest.subject.id) + ["continues an earlier session"] * bool(carried)
-    parts += [f"{name}: {text}" for name, text in headline(build_results(stored))]
-    return OpenedSession(folder, source, stored.protocol, "  ·  ".join(parts), " ".join(stored.damage_warnings))
+    earlier, damage = stored.history.entries[:carried], " ".join(stored.damage_warnings)
+    return OpenedSession(folder, source, stored.protocol, stored.manifest, build_results(stored), earlier, damage)
 
 
 def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:
