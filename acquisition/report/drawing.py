@@ -60,12 +60,6 @@ def styled(*, simulated: bool = False) -> Iterator[None]:
         _simulated.reset(token)
 
 
-def short(text: str, most: int = 28) -> str:
-    """Users' text as a label: one line that cannot crowd the plot out."""
-    text = " ".join(text.split())
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
 def panels(columns: int, height_in: float = 3.0, **options: Any) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(9, height_in), layout="constrained")
     return figure, list(figure.subplots(1, columns, squeeze=False, **options)[0])

@@ -2,7 +2,7 @@
 
 from acquisition.report.text.dc import dc_tables
 from acquisition.report.text.trains import size_text
-from acquisition.support.words import TextTable, number, p_text, with_interval
+from acquisition.support.words import TextTable, number, p_clause, with_interval
 from protocols.history import Row
 from protocols.plans.groups import SIZES
 
@@ -35,9 +35,9 @@ def summary_tables(results: Row) -> list[TextTable]:
             [[name, *nnei_cells(period), *_size_cells(period)] for name, period in results.get("periods", {}).items()],
         ),
         TextTable(
-            "The second against the first, allowing for a wandering state, with Holm's correction",
-            ["First", "Second", "Clearly differs", "Response", "Background", "NNEI"],
-            [_comparison_cells(test) for test in _comparisons(results)],
+            "Comparisons, allowing for a wandering state, with Holm's correction",
+            ["Of", "Against", "Clearly differs", "Response", "Background", "NNEI"],
+            [_comparison_cells(test) for test in comparisons_of(results)],
         ),
         TextTable(
             "Curve",
@@ -57,22 +57,29 @@ def summary_tables(results: Row) -> list[TextTable]:
 
 
 def group_lines(results: Row) -> list[tuple[str, str]]:
-    """For the headline: the ranks, or how each later period differs from the first."""
+    """For the headline: the sites with no rank, and how the two top sites, or the periods and the first, differ."""
     if sites := results.get("sites"):
-        ranked = [f"{site['rank']}. {site['site']}" for site in sites if site["rank"]]
         silent = [site["site"] for site in sites if not site["rank"]]
-        lines = [("Sites", ", ".join(ranked))] * bool(ranked)
-        lines += [("No rank", f"nothing responded at {', '.join(silent)}")] * bool(silent)
-        tests = _comparisons(results)[:1]
+        lines = [("No rank", f"nothing responded at {', '.join(silent)}")] * bool(silent)
+        tests = comparisons_of(results)[:1]
     else:
-        lines, tests = [], _comparisons(results)
+        lines, tests = [], comparisons_of(results)
         tests = [test for test in tests if test["first"] == tests[0]["first"]]
     return lines + [
         ("Compared", f"{test['second']} against {test['first']}: {_comparison_text(test)}") for test in tests
     ]
 
 
-def _comparisons(results: Row) -> list[Row]:
+def rows_of_periods(rows: list[Row], mark: Row) -> dict[str, list[Row]]:
+    """``mark`` is the results' ``compared_mark``."""
+    periods: dict[str, list[Row]] = {"before": [], "during": [], "after": []}
+    for row in rows:
+        is_during = row["start_s"] < mark["time_s"] + mark["during_s"]
+        periods["before" if row["start_s"] < mark["time_s"] else "during" if is_during else "after"].append(row)
+    return periods
+
+
+def comparisons_of(results: Row) -> list[Row]:
     """A plan of one's own may report other rows under this key."""
     return [test for test in results.get("comparisons", []) if "tested" in test]
 
@@ -85,28 +92,23 @@ def _size_cells(group: Row) -> list[str]:
 
 
 def _comparison_cells(test: Row) -> list[str]:
-    nnei = f"{_direction(test)}, {_p(test['nnei_p_value'])}"
+    nnei = f"{_direction(test)}, {p_clause(test['nnei_p_value'])}"
     if test["moved"] is None:
-        return [test["first"], test["second"], "–", "–", "–", nnei]
-    return [test["first"], test["second"], test["moved"], *_terms(test), nnei]
+        return [test["second"], test["first"], "–", "–", "–", nnei]
+    return [test["second"], test["first"], test["moved"], *_terms(test), nnei]
 
 
 def _comparison_text(test: Row) -> str:
     if test["moved"] is None:
-        return f"NNEI {_direction(test)}, {_p(test['nnei_p_value'])}"
+        return f"NNEI {_direction(test)}, {p_clause(test['nnei_p_value'])}"
     response, background = _terms(test)
     return f"{_VERDICTS[test['moved']]}. Response {response}; background {background}"
 
 
 def _terms(test: Row) -> list[str]:
     terms = ((test["response_ratio"], test["p_value"]), (test["background_ratio"], test["background_p_value"]))
-    return [f"{'from zero' if ratio is None else f'× {ratio:.2f}'}, {_p(p_value)}" for ratio, p_value in terms]
+    return [f"{'from zero' if ratio is None else f'× {ratio:.2f}'}, {p_clause(p_value)}" for ratio, p_value in terms]
 
 
 def _direction(test: Row) -> str:
     return "lower" if test["effect"] > 0 else "higher" if test["effect"] < 0 else "level"
-
-
-def _p(p_value: float) -> str:
-    text = p_text(p_value)
-    return f"p {text.replace('<', '< ')}" if text.startswith("<") else f"p = {text}"
