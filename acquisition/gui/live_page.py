@@ -18,6 +18,7 @@ from acquisition.gui.results_view import ResultsView
 from acquisition.gui.simulator_panel import SimulatorPanel
 from acquisition.gui.traces import Traces
 from acquisition.gui.widgets import Button, Scroll, row, split
+from acquisition.report.timed_warnings import warnings_in_order
 from protocols.history import Row
 from protocols.plans.base import Record
 
@@ -127,7 +128,8 @@ class LivePage(QWidget):
             return
         self._results = results
         if run and results:
-            self.results.show_results(results, run.request.experiment.rig.subject.id)
+            warnings = warnings_in_order(run.state.history, results)
+            self.results.show_results(results, run.request.experiment.rig.subject.id, warnings)
             self.side.setCurrentWidget(self.results)
         else:
             self.results.clear()

@@ -7,7 +7,8 @@ from PyQt5.QtWidgets import QFrame, QTextBrowser
 
 from acquisition.gui import style
 from acquisition.report.text.headlines import headline
-from acquisition.report.text.trains import size_cells, train_cells, train_warnings
+from acquisition.report.text.trains import size_cells, train_cells
+from acquisition.report.timed_warnings import TimedWarning
 from protocols.history import Row
 
 _MOST_WARNINGS = 20
@@ -25,15 +26,16 @@ class ResultsView(QTextBrowser):
         self.setPlaceholderText(when_empty)
         self.setMinimumSize(200, 60)
 
-    def show_results(self, results: Row, subject_id: str) -> None:
+    def show_results(self, results: Row, subject_id: str, timed: Sequence[TimedWarning]) -> None:
         lines = headline(results)
         about = ["SIMULATED"] * results["simulated"] + [subject_id or "No subject id", results["protocol"]]
         rows = [line for line in lines if line[0] != "Finding"]
-        warnings = [*results["warnings"], *train_warnings(results["trains"])]
+        warnings = [each.text for place, each in enumerate(timed) if place < _MOST_WARNINGS or each.is_alarm]
+        warnings += [f"The report has {len(timed) - len(warnings)} more."] * (len(timed) > len(warnings))
         self._lay_out("  ·  ".join(about), dict(lines).get("Finding", ""), rows, warnings)
 
-    def show_train(self, row: Row) -> None:
-        cells = train_cells(row) | size_cells(row)
+    def show_train(self, row: Row, earlier: Sequence[Row]) -> None:
+        cells = train_cells(row, earlier) | size_cells(row)
         self._lay_out("", f"Train {row['number']}: {cells.pop('Verdict')}", list(cells.items()), row["warnings"], 2)
 
     def _lay_out(
@@ -45,8 +47,6 @@ class ResultsView(QTextBrowser):
             for name, text in rows
         ]
         table = "".join(f"<tr>{''.join(cells[at : at + abreast])}</tr>" for at in range(0, len(cells), abreast))
-        more = len(warnings) - _MOST_WARNINGS
-        warnings = [*warnings[:_MOST_WARNINGS], *[f"The report has {more} more."] * (more > 0)]
         self.setHtml(
             f'<div style="color: {style.GREY}; font-weight: bold">{_plain(about)}</div>' * bool(about)
             + f'<div style="font-size: 14px; font-weight: bold; margin: 3px 0">{_plain(finding)}</div>' * bool(finding)

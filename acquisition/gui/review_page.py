@@ -85,7 +85,7 @@ class ReviewPage(QWidget):
         parts = [opened.folder.resolve().name, f"{opened.manifest.started:%Y-%m-%d %H:%M}"]
         parts += ["continues an earlier session"] * bool(opened.earlier) + [opened.damage]
         self.headline.say("  ·  ".join(filter(None, parts)), is_problem=bool(opened.damage))
-        self.results.show_results(opened.results, opened.manifest.subject.id)
+        self.results.show_results(opened.results, opened.manifest.subject.id, opened.warnings)
         self.train.clear()
         self.side.setCurrentWidget(self.results)
         self.traces.canvas.stamp = "STORED" + ", SIMULATED" * opened.source.signal.stream.simulated
@@ -122,10 +122,10 @@ class ReviewPage(QWidget):
         assert self.opened is not None
         start_s = target.sample / self.opened.source.signal.stream.rate_hz - _LEAD * self.traces.span_s
         self.position.setValue(round(start_s * _STEPS_PER_S))
-        for train in self.opened.results["trains"]:
+        for place, train in enumerate(trains := self.opened.results["trains"]):
             if train["number"] == target.train:
                 self._train = target.train
-                self.train.show_train(train)
+                self.train.show_train(train, trains[:place])
                 self.side.setCurrentWidget(self.train)
 
     def _export(self) -> None:

@@ -1,6 +1,7 @@
 """A session's warnings in order of time, since an alert says little without it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from acquisition.report.text.trains import train_warnings
@@ -8,7 +9,7 @@ from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import seam_text
 from acquisition.support.words import duration
 from protocols.events import Continued, Warned
-from protocols.history import Row
+from protocols.history import History, Row
 
 _MOST_TIMES = 3
 
@@ -20,10 +21,14 @@ class TimedWarning:
 
 
 def timed_warnings(session: StoredSession, results: Row) -> list[TimedWarning]:
+    return warnings_in_order(session.history, results, session.damage_warnings)
+
+
+def warnings_in_order(history: History, results: Row, damage: Sequence[str] = ()) -> list[TimedWarning]:
     """Each once, at the time that it first came. Those on the session as a whole come last."""
     times_s: dict[str, list[float]] = {}
-    alarms, seams = set(session.damage_warnings), 0
-    for entry in session.history.entries:
+    alarms, seams = set(damage), 0
+    for entry in history.entries:
         if isinstance(event := entry.event, Warned):
             times_s.setdefault(event.text, []).append(entry.time_s)
             alarms |= {event.text} if event.alarm else set()

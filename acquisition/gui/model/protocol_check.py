@@ -1,6 +1,5 @@
 """What a protocol would do on a rig, worked out while it is typed."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,12 +7,7 @@ from acquisition.config.experiment import Experiment
 from acquisition.live.session import check
 from acquisition.report.text.survey import survey_lines
 from drivers.errors import StimloopError
-from drivers.stimuli import PulseTrain
 from protocols.dose import Ledger
-from protocols.plans.base import Protocol, Record
-from protocols.plans.dc import DcProtocol
-from protocols.sites import Site
-from protocols.steps import Context, Deliver
 from protocols.survey import Survey
 
 
@@ -40,15 +34,3 @@ def check_protocol(experiment: Experiment, before: Ledger) -> ProtocolCheck:
     except StimloopError as error:
         return ProtocolCheck(survey, str(error))
     return ProtocolCheck(survey, None, experiment.cautions())
-
-
-def watches_discharges(protocol: Protocol) -> bool:
-    return isinstance(protocol, DcProtocol | Record)
-
-
-def has_trains(protocol: Protocol, sites: list[Site]) -> bool:
-    try:
-        steps = list(itertools.islice(protocol.worst_case(Context(tuple(sites))), 1000))
-    except StimloopError:
-        return True
-    return any(isinstance(step, Deliver) and isinstance(step.stimulus, PulseTrain) for step in steps)

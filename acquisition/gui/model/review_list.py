@@ -8,7 +8,7 @@ from acquisition.gui.model.frames import clock_text
 from acquisition.gui.model.signal_source import SignalSource
 from acquisition.report import write_outputs
 from acquisition.report.text.events import gap_text
-from acquisition.report.text.trains import verdict
+from acquisition.report.text.trains import verdicts
 from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
 
@@ -34,14 +34,15 @@ class JumpTarget:
 
 def jump_targets(source: SignalSource, kind: str | None) -> list[JumpTarget]:
     session = source.session
-    rows = {row["number"]: row for row in session.rows} if session else {}
+    rows = session.rows if session else []
+    said = {row["number"]: text for row, text in zip(rows, verdicts(rows), strict=True)}
     gaps = [(gap.sample, gap_text(gap.missing_s), None) for gap in source.gaps if kind in (None, "gap")]
     marked: list[tuple[int, str, int | None]] = []
     for span in session.spans.all if session else ():
         if kind in (None, span.kind):
-            row = rows.get(span.number)
-            text = f"Train {span.number}, {span.text}: {verdict(row)}" if row else span.text
-            marked.append((span.first, text, span.number if row else None))
+            verdict = said.get(span.number)
+            text = f"Train {span.number}, {span.text}: {verdict}" if verdict else span.text
+            marked.append((span.first, text, span.number if verdict else None))
     timed = timing(source.signal.stream.rate_hz, source.gaps)
     return [
         JumpTarget(sample, f"{clock_text(timed.seconds_at(sample))}  {' '.join(text.split())}", train)

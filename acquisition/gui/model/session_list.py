@@ -1,7 +1,6 @@
 """The sessions in a folder, from their manifests alone."""
 
 import json
-import os
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -22,12 +21,12 @@ class ListedSession:
 def list_sessions(folder: Path) -> list[ListedSession]:
     """The newest first. A manifest is read again only when it has changed."""
     found = []
-    for name in os.listdir(folder) if folder.is_dir() else ():
+    for each in folder.iterdir() if folder.is_dir() else ():
         try:
-            stat = (folder / name / MANIFEST).stat()
+            stat = (each / MANIFEST).stat()
         except OSError:
             continue  # no session
-        found.append(_listed(folder / name, stat.st_mtime, stat.st_size))
+        found.append(_listed(each, stat.st_mtime, stat.st_size))
     return sorted(found, key=lambda each: (each.started_s, each.folder), reverse=True)
 
 

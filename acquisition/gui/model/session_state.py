@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from acquisition.gui.model.display_buffer import timing
+from acquisition.report.text.dc import is_mostly_blind
 from acquisition.report.text.events import Activity, activity_of
 from analysis.arrays import Floats
 from analysis.discharges import Window
@@ -16,17 +17,16 @@ from protocols import events
 from protocols.dose import Ledger, nearest
 from protocols.history import History, Row, session_row
 from protocols.limits import Margin, SiteLimits
-from protocols.plans.dc_summary import window_row
 from protocols.sites import Site
 
 SpanKind = Literal["train", "dc", "sham", "discharge", "note"]
 _CHARTED = (
-    events.TrainMeasured
-    | events.WindowMeasured
-    | events.StimulusEnded
-    | events.Marked
-    | events.Reported
-    | events.Finished
+    events.TrainMeasured,
+    events.WindowMeasured,
+    events.StimulusEnded,
+    events.Marked,
+    events.Reported,
+    events.Finished,
 )
 
 
@@ -81,12 +81,10 @@ class SessionState:
         self.history, self.spans, self.ledger = History(), Spans(), before or Ledger()
         self.gaps: list[Gap] = []
         self.rows: list[Row] = []
-        self.notes: list[tuple[float, str]] = []
         self.ratios: list[tuple[float, float]] = []  # the middle of each window, and the share that discharges fill
         self.blind_s: set[float] = set()  # the middles of those that were mostly saturated or missing
         self.progress = 0  # counts what changes a chart
         self.mean_responses: dict[int, Floats] = {}  # of the baseline's trains, whose samples do not stay to hand
-        self.dc_epochs: list[tuple[float, float, str]] = []  # start and end in seconds, and stage
         self.activity = Activity("Starting", 0.0)
         self.planned_s = 0.0  # of the activities before this one
         self.stages_s: dict[str, float] = {}  # ``planned_s`` at the first stimulus of each stage
@@ -119,7 +117,6 @@ class SessionState:
             case events.Answered() | events.Finished():
                 self.prompt = None
             case events.Marked():
-                self.notes.append((entry.time_s, event.text))
                 self.spans.add(Span("note", entry.sample, entry.sample, event.text))
             case events.GapFound():
                 self.gaps.append(Gap(event.at_sample, event.missing_s))
@@ -152,7 +149,7 @@ class SessionState:
         middle_s, ratio = (start_s + end_s) / 2, window.duration_ratio
         self.ratios.append((middle_s, math.nan if ratio is None else ratio))
         self.progress += 1
-        if not window_row(events.WindowMeasured("", None, start_s, end_s, window))["counted"]:
+        if is_mostly_blind({"start_s": start_s, "end_s": end_s, "usable_s": window.usable_s}):
             self.blind_s.add(middle_s)
 
     def _start(self, entry: events.Entry, event: events.StimulusStarted) -> None:
@@ -172,8 +169,6 @@ class SessionState:
     def _end(self, entry: events.Entry, event: events.StimulusEnded) -> None:
         given = self.history.stimuli[event.number]
         self._worst = nearest([*self._worst, *given.enter(self.ledger, self._limits.get(given.intended.site))])
-        if isinstance(event.counted, DirectCurrent):
-            self.dc_epochs.append((given.start_s, given.end_s, given.intended.stage))
         if self._span and event.outcome == "cut":
             self._span.last, self._span.text = entry.sample, f"{self._span.text}, cut short"
             self._span.onsets = [onset for onset in self._span.onsets if onset <= entry.sample]

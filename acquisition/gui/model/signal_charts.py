@@ -7,8 +7,7 @@ from acquisition.gui.model.frames import unit_text
 from drivers.stimuli import PulseTrain
 from protocols.feed import Trace
 from protocols.history import Given
-from protocols.microvolts import microvolts_in
-from protocols.plans.resistor_check import SelfTest
+from protocols.plans.resistor_check import SelfTest, microvolts_in
 
 _SPECTRUM_S, _HIGHEST_HZ = 30, 200
 

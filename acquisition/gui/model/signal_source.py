@@ -12,6 +12,7 @@ from acquisition.gui.model.controller import RigController
 from acquisition.gui.model.discharge_marking import DischargeMarker
 from acquisition.gui.model.display_buffer import Samples, scaled
 from acquisition.gui.model.session_state import SessionState
+from acquisition.report.timed_warnings import TimedWarning, timed_warnings
 from acquisition.storage.folder import Manifest, StoredSession
 from acquisition.storage.results import build_results
 from acquisition.storage.stored_signal import StoredSignal
@@ -68,6 +69,7 @@ class OpenedSession:
     protocol: Protocol
     manifest: Manifest
     results: Row
+    warnings: Sequence[TimedWarning]
     earlier: Sequence[Entry]
     damage: str
 
@@ -101,7 +103,8 @@ def open_session(folder: Path) -> OpenedSession:
     source = SignalSource(signal, session.gaps, recorded, frozenset(logic), session, stored.trace)
 
     earlier, damage = stored.history.entries[:carried], " ".join(stored.damage_warnings)
-    return OpenedSession(folder, source, stored.protocol, stored.manifest, build_results(stored), earlier, damage)
+    warnings = timed_warnings(stored, results := build_results(stored))
+    return OpenedSession(folder, source, stored.protocol, stored.manifest, results, warnings, earlier, damage)
 
 
 def _columns(stream: StreamDescription, names: Sequence[str | None]) -> tuple[int, ...]:
