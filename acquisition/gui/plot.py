@@ -42,6 +42,7 @@ class Plot(QWidget):
             axis.setStyle(tickFont=style.sized(11), maxTextLevel=1, maxTickLevel=1, hideOverlappingLabels=False)
             axis.enableAutoSIPrefix(False)
             axis.label.setFont(style.sized(11))
+        self.axes.getAxis("bottom").setHeight(34)  # pyqtgraph leaves more room than a small plot can spare
         self._stack = QStackedLayout()
         self._stack.addWidget(self.reason)
         self._stack.addWidget(view)

@@ -70,10 +70,10 @@ def around(values: Sequence[float], margin: float = 0.06) -> Range:
 
 def time_axis(times_s: Sequence[float]) -> tuple[float, str, Range]:
     """The seconds in a unit of the axis, its label and its range."""
-    start_s, end_s = min(0.0, *times_s), max(times_s)
-    length_s = end_s - start_s
+    start_s, end_s = min(times_s), max(times_s)
+    length_s = end_s - start_s or 1.0
     unit, unit_s = ("h", 3600.0) if length_s > 18_000 else ("min", 60.0) if length_s > 180 else ("s", 1.0)
-    return unit_s, f"Time, {unit}", (start_s / unit_s, (end_s + 0.02 * length_s) / unit_s)
+    return unit_s, f"Time, {unit}", around([start_s / unit_s, end_s / unit_s], 0.03)
 
 
 def thinned(items: list[Item]) -> list[Item]:

@@ -48,9 +48,9 @@ def test_a_calibration_with_nnei(open_window, tmp_path):
     until(lambda: len(plots.ramp.points.data) == len(results["trains"]))
     until(lambda: plots.responses.title.text().startswith(f"Train {len(results['trains'])}:"))
     assert list(plots.ramp.points.data["y"]) == [row["w"] for row in results["trains"]]
-    assert plots.ramp.threshold.value() == 2.576
+    assert [level.at for level in plots.ramp.chart.levels] == [2.576]
     assert list(plots.course.points.data["y"]) == [row["nnei"] for row in results["trains"][-3:]]
-    assert plots.by_site.points.data["y"] == pytest.approx([results["nnei"]["mean"]])
+    assert plots.course.chart.levels[-1].at == results["nnei"]["mean"] and not plots.by_site.isVisible()
     assert len(plots.responses.mean.yData) == 256
     last = results["trains"][-1]
     assert plots.responses.peak.data["x"] == [last["peak_latency_ms"]]
@@ -72,7 +72,8 @@ def test_a_dc_run(open_window):
     assert session.history.finished.status == "completed"
     course = [each.window.duration_ratio for each in session.history.of(events.WindowMeasured) if not each.condition]
     until(lambda: ratio.has_data and len(ratio.line.yData) == len(course))
-    assert list(ratio.line.yData) == course and ratio.isVisible() and not operator.live.plots.ramp.isVisible()
+    assert list(ratio.points.data["y"]) == course and ratio.isVisible()
+    assert not operator.live.plots.ramp.isVisible()
     marked = [span.first / 2048 for span in operator.session.spans.all if span.kind == "discharge"]
     assert marked and marked == pytest.approx([e.start_s for e in session.history.of(events.DischargeEnded)], abs=1e-3)
 
