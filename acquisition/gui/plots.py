@@ -62,7 +62,7 @@ class Plots(QWidget):
     ) -> None:
         """With the responses to the train ``number``, or else to the last. ``earlier`` are from before a break."""
         session = source.session if source else None
-        key = [protocol, session, session and session.progress]
+        key: list[object] = [protocol, session, session and session.progress]
         if source and session and isinstance(protocol, Record) and not session.history.finished:
             key.append(source.signal.count // (_SPECTRUM_EVERY_S * source.signal.stream.rate_hz))
         if key != self._drawn:
@@ -72,7 +72,8 @@ class Plots(QWidget):
                 progress = Progress(entries, sites, list(session.ratios), set(session.blind_s), source.trace)
             self._making.ask(partial(make_views, protocol, progress))
         number = number or (session.rows[-1]["number"] if session and session.rows else None)
-        if (train := (session, number, mark_s := self.views and self.views.mark_s)) != self._train:
+        mark_s = self.views.mark_s if self.views else None
+        if (train := (session, number, mark_s)) != self._train:
             self._train = train
             self._cleaning.ask(partial(responses, source, number, mark_s))
 
@@ -93,8 +94,9 @@ class Plots(QWidget):
 
     def _show_chosen(self) -> None:
         chosen = VIEWS[self.views.names[self.tabs.currentIndex()]] if self.views else ()
+        drawn = [name for name in chosen if self._plots[name].has_data] or chosen[:1]
         for name, plot in self._plots.items():
-            plot.setVisible(name in chosen)
+            plot.setVisible(name in drawn)
 
     def _fail(self, text: str) -> None:
         """No older picture may pass for this session's."""

@@ -1,5 +1,6 @@
 """The list of stored sessions."""
 
+import html
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from acquisition.gui.widgets import Line, column
 from acquisition.support.words import counted
 
 _AGAIN_MS = 3000
-_COLUMNS_PX = {"Date": 118, "Subject": 76, "Protocol": 96, "Status": 60}
+_COLUMNS_PX = {"Date": 112, "Subject": 92, "Protocol": 90, "Status": 60}
 
 
 class SessionTable(QWidget):
@@ -23,7 +24,8 @@ class SessionTable(QWidget):
         super().__init__()
         self.listed: list[ListedSession] = []
         self.where, self.table = Line(), QTreeWidget()
-        self.setFont(style.sized(12))
+        self.setFont(style.sized(11))
+        self.table.setFont(self.font())
         self.table.setHeaderLabels(list(_COLUMNS_PX))
         for place, width in enumerate(_COLUMNS_PX.values()):
             self.table.setColumnWidth(place, width)
@@ -53,7 +55,10 @@ class SessionTable(QWidget):
         if listed != self.listed:
             self.listed = listed
             self.table.clear()
-            self.table.addTopLevelItems([QTreeWidgetItem(list(each.cells)) for each in listed])
+            items = [QTreeWidgetItem(list(each.cells)) for each in listed]
+            for item, each in zip(items, listed, strict=True):
+                item.setToolTip(1, f"<qt>{html.escape(each.cells[1])}<br>{html.escape(each.folder.name)}</qt>")
+            self.table.addTopLevelItems(items)
 
     def _choose(self, item: QTreeWidgetItem) -> None:
         self.chosen.emit(self.listed[self.table.indexOfTopLevelItem(item)].folder)

@@ -81,7 +81,7 @@ def site_chart(summary: Row, sites: Sequence[str]) -> Chart:
         return Chart(title, "It appears once two sites have been measured.")
     return Chart(
         title,
-        "hollow: nothing responded, so no rank",
+        "hollow: nothing responded, so no rank" * any(each["rank"] is None for each in means),
         "Rank and site",
         _NNEI,
         (-0.5, len(means) - 0.5),

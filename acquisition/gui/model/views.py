@@ -30,7 +30,7 @@ VIEWS = {
     "Recording": ("ratio", "spectrum"),
     "Pulse": ("pulse",),
 }
-_OWN_VIEWS: dict[type[Protocol], list[str]] = {
+_OWN_VIEWS: dict[type, list[str]] = {
     Record: ["Recording"],
     DcProtocol: ["Conditions"],
     SelfTest: ["Pulse"],
