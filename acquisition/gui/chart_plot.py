@@ -11,11 +11,12 @@ from PyQt5.QtGui import QBrush, QColor, QPainter, QPen, QResizeEvent
 from PyQt5.QtWidgets import QSizePolicy
 
 from acquisition.gui import style
-from acquisition.gui.model.chart import Chart, Point
+from acquisition.gui.model.chart import Chart, Point, thinned
 from acquisition.gui.plot import Plot, pen
 from acquisition.gui.widgets import Text
 
-_LINE_PX, _NAME_PX, _MOST_IN_KEY, _CROWDED = 15, 44, 12, 60
+_LINE_PX, _NAME_PX, _POINT_PX = 15, 44, 5
+_MOST_IN_KEY, _MOST_LABELS, _CROWDED = 12, 30, 60
 # Colour, opacity and pattern; then the sign for it in the key.
 _BANDS = {
     "period": (style.GREY, 18, Qt.BrushStyle.SolidPattern, ""),
@@ -55,31 +56,39 @@ class _ChartView(pg.PlotWidget):  # type: ignore[misc]
         painter.restore()
 
     def drawForeground(self, painter: QPainter, rect: QRectF) -> None:
-        area, taken = self.getViewBox().sceneBoundingRect(), list[QRectF]()
+        area, chart, taken = self.getViewBox().sceneBoundingRect(), self.chart, list[QRectF]()
+        spots = [self._at(point.x, point.y) for point in chart.points[:: len(chart.points) // 100 + 1]]
         painter.save()
         painter.setFont(style.sized(11))
         metrics = painter.fontMetrics()
 
-        def write(text: str, colour: str, x: float, anchor: float, tops: Sequence[float]) -> None:
-            """At the first of ``tops`` that is free. ``anchor`` is the share of the text that lies left of ``x``."""
+        def hidden(box: QRectF) -> int:
+            return sum(map(box.adjusted(-_POINT_PX, -_POINT_PX, _POINT_PX, _POINT_PX).contains, spots))
+
+        def write(text: str, colour: str, places: Sequence[tuple[float, float]], tops: Sequence[float]) -> None:
+            """Clear of other words, and of points if it can be. A place is an x, and the share that lies left of it."""
             text = metrics.elidedText(" ".join(text.split()), Qt.TextElideMode.ElideRight, 170)
             width = metrics.horizontalAdvance(text) + 6
-            left = max(area.left() + 2, min(x - anchor * width, area.right() - width))
-            boxes = (QRectF(left, max(0.0, top), width, _LINE_PX) for top in tops)
-            if box := next((box for box in boxes if not any(map(box.intersects, taken))), None):
-                taken.append(box)
+            lefts = [x - share * width for x, share in places]
+            inside = [left for left in lefts if area.left() <= left <= area.right() - width + 1]
+            lefts = inside or [max(area.left(), min(lefts[0], area.right() - width))]
+            boxes = [QRectF(left, max(0.0, top), width, _LINE_PX) for top in tops for left in lefts]
+            if free := [box for box in boxes if not any(map(box.intersects, taken))]:
+                taken.append(min(free, key=hidden))
                 painter.setPen(QColor(colour))
-                painter.drawText(box, int(Qt.AlignmentFlag.AlignCenter), text)
+                painter.drawText(taken[-1], int(Qt.AlignmentFlag.AlignCenter), text)
 
-        rows = [area.top() + row * _LINE_PX for row in range(4)]
-        for band in self.chart.bands:
+        for band in chart.bands:
             if band.text:
-                write(band.text, style.INK, self._at((band.start + band.end) / 2).x(), 0.5, [area.top() - _LINE_PX])
-        for level in self.chart.levels:
+                write(band.text, style.INK, [(self._at((band.start + band.end) / 2).x(), 0.5)], [area.top() - _LINE_PX])
+        along = [(area.left() + share * area.width(), share) for share in (0, 1, 0.1, 0.9, 0.3, 0.7, 0.5)]
+        for level in chart.levels:
             y = self._at(0, level.at).y()
-            write(level.text, style.GREY, area.left(), 0, [y - _LINE_PX, y])
-        for mark in self.chart.marks:
-            write(mark.text, style.BLUE, self._at(mark.at).x(), 0, rows)
+            write(level.text, style.GREY, along, [y - _LINE_PX, y])
+        rows = [area.top() + row * _LINE_PX for row in range(4)]
+        for mark in thinned(list(chart.marks), _MOST_LABELS):
+            x = self._at(mark.at).x()
+            write(mark.text, style.BLUE, [(x + _POINT_PX, 0), (x - _POINT_PX, 1)], rows)
         painter.restore()
 
 

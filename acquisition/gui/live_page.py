@@ -33,6 +33,7 @@ class LivePage(QWidget):
         self.traces.canvas.wheeled.connect(self._scroll)
         self._frozen: SignalSource | None = None
         self._frozen_stop = 0.0
+        self._expected: Experiment | None = None
         self._results: Row | None = None
         self._marked: Run | None = None
         self._marker: DischargeMarker | None = None
@@ -112,7 +113,7 @@ class LivePage(QWidget):
         """``chosen`` is what the set-up page has, and decides the plots until a session has begun."""
         model, run = self._model, self._model.shown.run
         self.log.refresh()
-        experiment = run.request.experiment if run else chosen
+        self._expected = experiment = run.request.experiment if run else chosen or self._expected
         if experiment:
             self.side.setTabVisible(1, experiment.rig.is_dry_run)
             # Even while hidden, for the baseline's responses must be kept before their samples leave the memory.

@@ -14,7 +14,7 @@ from acquisition.gui.widgets import Line, column
 from acquisition.support.words import counted
 
 _AGAIN_MS = 3000
-_COLUMNS_PX = {"Date": 112, "Subject": 92, "Protocol": 90, "Status": 60}
+_COLUMNS_PX = {"Date": 112, "Subject": 80, "Protocol": 88, "Status": 60}
 
 
 class SessionTable(QWidget):

@@ -76,6 +76,6 @@ def time_axis(times_s: Sequence[float]) -> tuple[float, str, Range]:
     return unit_s, f"Time, {unit}", around([start_s / unit_s, end_s / unit_s], 0.03)
 
 
-def thinned(items: list[Item]) -> list[Item]:
+def thinned(items: list[Item], most: int = _MOST_POINTS) -> list[Item]:
     """Evenly, and with the newest, so that days of trains draw as fast as hours."""
-    return items[:: -max(1, -(-len(items) // _MOST_POINTS))][::-1]
+    return items[:: -max(1, -(-len(items) // most))][::-1]

@@ -14,7 +14,7 @@ def ratio_chart(ratios: Sequence[tuple[float, float]], blind_s: set[float], hist
     """``blind_s`` are the middles of the windows that were mostly saturated or missing."""
     title, marks, epochs = "Discharges over time", history.marks(), summary.get("epochs", [])
     if len(ratios) < 2:
-        return Chart(title, "It appears within the first minutes.")
+        return Chart(title, "This needs a minute or two of signal.")
     ratios = thinned(list(ratios))
     spans_s = [(each["start_s"], each["start_s"] + each["duration_s"]) for each in epochs]
     times_s = [ratios[0][0], ratios[-1][0], *(end_s for _, end_s in spans_s), *(mark["time_s"] for mark in marks)]
@@ -45,7 +45,7 @@ def conditions_chart(summary: Row) -> Chart:
     title = "Discharges by condition"
     means = {name: each["duration_ratio"] for name, each in summary["conditions"].items() if each["windows"]}
     if len(means) < 2:
-        return Chart(title, "It appears with the first window after an epoch.")
+        return Chart(title, "This needs windows of two conditions.")
     points = []
     for place, (name, mean) in enumerate(means.items()):
         windows = thinned([row for row in summary["windows"] if row["counted"] and row["condition"] == name])

@@ -14,7 +14,7 @@ _SPECTRUM_S, _HIGHEST_HZ = 30, 200
 
 def spectrum_chart(trace: Trace | None) -> Chart:
     """It shows mains hum and rhythms at a glance."""
-    waiting = Chart("Spectrum", "It appears after a few seconds of signal.")
+    waiting = Chart("Spectrum", "This needs a few seconds of signal.")
     if trace is None:
         return waiting
     from scipy.signal import welch
@@ -43,7 +43,7 @@ def pulse_chart(protocol: SelfTest, given: Given | None, trace: Trace | None) ->
     """The first large step from the start of the train, beside the heights that Ohm's law predicts."""
     title = "The first pulse across the resistor"
     if not (given and trace and given.outcome != "unknown" and isinstance(train := given.counted, PulseTrain)):
-        return Chart(title, "It appears once the pulses have been given.")
+        return Chart(title, "The pulses have not been given.")
     start, stop = (min(trace.count, max(0, trace.sample_at(at_s))) for at_s in (given.start_s - 0.25, given.end_s))
     samples = trace.read(start, stop)
     if not len(samples) or not np.isfinite(samples).all():

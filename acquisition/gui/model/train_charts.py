@@ -30,7 +30,7 @@ def ramp_chart(trains: list[Row], history: History, sites: Sequence[str]) -> Cha
     title, rows = "w against intensity", thinned([row for row in trains if row["judged"]])
     intensities_ua = [row["intensity_ua"] for row in rows]
     if len(set(intensities_ua)) < 2:
-        return Chart(title, "It appears once two intensities have been tried.")
+        return Chart(title, "This needs trains of two intensities.")
     kept_ua = history.reports.get("calibration", {}).get("intensity_ua")
     return Chart(
         title,
@@ -49,7 +49,7 @@ def ramp_chart(trains: list[Row], history: History, sites: Sequence[str]) -> Cha
 def course_chart(trains: list[Row], history: History, sites: Sequence[str], summary: Row) -> Chart:
     title, rows, marks = "NNEI over time", thinned(measured_rows(trains)), history.marks()
     if len(rows) < 2:
-        return Chart(title, "It appears with the second measuring train.")
+        return Chart(title, "This needs two measuring trains.")
     times_s = [rows[0]["start_s"], rows[-1]["start_s"], *(mark["time_s"] for mark in marks)]
     unit_s, label, x_range = time_axis(times_s)
     bands, levels = [], _no_response([row["nnei_ceiling"] for row in rows])
@@ -78,7 +78,7 @@ def course_chart(trains: list[Row], history: History, sites: Sequence[str], summ
 def site_chart(summary: Row, sites: Sequence[str]) -> Chart:
     title, means = "Sites, ranked by NNEI", summary["sites"]
     if len(means) < 2:
-        return Chart(title, "It appears once two sites have been measured.")
+        return Chart(title, "This needs measuring trains at two sites.")
     return Chart(
         title,
         "hollow: nothing responded, so no rank" * any(each["rank"] is None for each in means),
@@ -97,7 +97,7 @@ def site_chart(summary: Row, sites: Sequence[str]) -> Chart:
 def tail_chart(trains: list[Row], history: History) -> Chart:
     title, rows = "The artefact's tail against the trim", [row for row in trains if row["tail"] is not None]
     if len({row["trim_ua"] for row in rows}) < 2:
-        return Chart(title, "It appears once two trims have been tried.")
+        return Chart(title, "This needs trains with two trims.")
     errors = [row["tail_error"] or 0.0 for row in rows]
     bars = [(row["tail"] - error, row["tail"] + error) for row, error in zip(rows, errors, strict=True)]
     found = [history.reports["trim"]["trim_ua"]] if "trim" in history.reports else []
@@ -118,7 +118,7 @@ def curve_chart(summary: Row, *, of_w: bool) -> Chart:
     """Against intensity, with a series for each frequency; or against frequency, if only that varies."""
     means, name = summary["curve"], "w" if of_w else "NNEI"
     if len(means) < 2:
-        return Chart(f"The curve of {name}", "It appears once two settings have been measured.")
+        return Chart(f"The curve of {name}", "This needs measuring trains at two settings.")
     frequencies_hz = sorted({each["frequency_hz"] for each in means})
     is_by_frequency = len({each["intensity_ua"] for each in means}) == 1
     key, what, unit = ("frequency_hz", "frequency", "Hz") if is_by_frequency else ("intensity_ua", "intensity", "µA")

@@ -71,6 +71,10 @@ def test_channels_scale_freeze_and_cursor(open_window):
     assert float(time_text[2:]) == pytest.approx(traces.canvas.frame.request.stop / 2048 - 0.1, abs=0.003)
     click(live.freeze)
     drawn(traces, lambda frame: frame.request.stop > frozen_at)
+    click(traces.measure)
+    assert live.freeze.isChecked() and "B − A" in traces.canvas.measurement()
+    click(live.freeze)
+    assert not traces.canvas.measurement()
 
 
 def test_a_jump_to_a_train_shows_its_samples(open_window, stored):
@@ -113,6 +117,8 @@ def test_the_discharges_of_a_plain_recording_live_and_in_review(open_window):
     operator = open_window("record", "sim-kainate", protocol__duration_s=120.0)
     operator.start()
     trace = operator.ended().trace("CH1")
+    until(operator.live.results.isVisible)
+    assert operator.live.results.toPlainText().startswith("SIMULATED · simulated-kainate-mouse")
     found = streamed(trace.read(0, trace.count), trace.rate_hz)
     until(lambda: len(operator.session.ratios) == 2)
     marked = [(span.first, span.last) for span in operator.session.spans.all]
