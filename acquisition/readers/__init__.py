@@ -1,5 +1,7 @@
 """Open a recording, whatever its format."""
 
+import contextlib
+import io
 import math
 from pathlib import Path
 
@@ -19,7 +21,8 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
     require_rate(rate_hz)
     with reading(path, "a recording"):
         format = format_of(path)
-    with reading(path, TITLES[format]):
+    # MNE and Neo print as they open some formats, whatever they are told.
+    with reading(path, TITLES[format]), contextlib.redirect_stdout(io.StringIO()):
         recording = checked(_read(path, format, rate_hz), TITLES[format])
     if rate_hz and not any(math.isclose(trace.rate_hz, rate_hz, rel_tol=1e-3) for trace in recording.traces):
         raise InputError(
@@ -33,14 +36,14 @@ def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
     from acquisition.readers import (
         edf,
         matlab,
-        mne_files,
-        neo_files,
         numpy_files,
         nwb,
         session_folder,
         text_recording,
+        vendors,
         xdf,
     )
+    from acquisition.readers.vendors import atf, brainvision
 
     match format:
         case "session":
@@ -50,18 +53,20 @@ def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
         case "edf":
             return edf.read_edf(path)
         case "brainvision":
-            return mne_files.read_brainvision(path)
+            return brainvision.read_brainvision(path)
         case "nwb":
             return nwb.read_nwb(path)
         case "abf" | "winwcp" | "micromed":
-            return neo_files.read_neo(path, format)
+            return vendors.BY_FORMAT[format](path)
+        case "atf":
+            return atf.read_atf(path, rate_hz)
         case "csv":
             return text_recording.read_text_recording(path, rate_hz)
         case "numpy":
             return numpy_files.read_numpy(path, rate_hz)
         case "matlab":
             return matlab.read_matlab(path, rate_hz)
-    return _read_other(path)
+    return vendors.read_by_name(path) or _read_other(path)
 
 
 def _read_other(path: Path) -> Recording:

@@ -1,7 +1,8 @@
 """EDF and BDF, with their plus forms.
 
 MNE resamples channels to one rate, edfio loads a BDF file whole, and both join the parts of an interrupted
-recording without a word. So this reads the format itself, and the tests hold it against both.
+recording without a word. MNE 1.13 also misplaces the marks of Nihon Kohden's exports.
+So this reads the format itself, and the tests hold it against both.
 """
 
 import re
@@ -23,6 +24,9 @@ from protocols.feed import Trace
 _FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "least": 8, "most": 8, "filter": 80, "count": 8}
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\x00]*)\x00?")
+# Nihon Kohden ends no list with a zero, so the time of a mark seems to be a text of the list before it.
+_UNENDED = re.compile(rb"[+-][\d.]+\x14\x14[+-]\d+\.\d+(\x15[\d.]*)?\x14[^\x00]")
+_NEXT_LIST = re.compile(rb"(?<=\x14)(?=[+-]\d+\.\d+(?:\x15[\d.]*)?\x14[^\x00])")
 _READ_BYTES = 1 << 22
 
 
@@ -156,7 +160,9 @@ def _annotations(file: _File, records: int) -> tuple[list[Event], list[tuple[int
     slack_s = 0.5 * file.record_s / max(signal.count for signal in file.signals if signal.label not in _ANNOTATIONS)
     for place, signal in enumerate(signal for signal in file.signals if signal.label in _ANNOTATIONS):
         for record, row in enumerate(row for rows in file.stored(signal, 0, records) for row in rows):
-            for order, (onset, length, texts) in enumerate(_LIST.findall(row.tobytes().rstrip(b"\x00"))):
+            notes = row.tobytes().rstrip(b"\x00")
+            notes = _NEXT_LIST.sub(b"\x00", notes) if _UNENDED.match(notes) else notes
+            for order, (onset, length, texts) in enumerate(_LIST.findall(notes)):
                 if place == order == 0 and texts.startswith(b"\x14"):
                     zero_s = zero_s if record else float(onset)
                     missing_s = float(onset) - zero_s - record * file.record_s - lost_s

@@ -13,6 +13,7 @@ TITLES = {
     "brainvision": "BrainVision",
     "nwb": "NWB",
     "abf": "Axon ABF",
+    "atf": "Axon ATF",
     "winwcp": "WinWCP",
     "micromed": "Micromed TRC",
     "csv": "a text table",
@@ -64,6 +65,8 @@ def format_of(path: Path) -> str:
         raise InputError(f"By its content {path} is {TITLES[found]}. Rename it to end in {_ENDINGS[found][0]}.")
     if named == "other" and name.endswith((".eeg", ".dat")) and path.with_suffix(".vhdr").is_file():
         return "brainvision"
+    if named == "csv" and re.match(rb"ATF\s+\d", head):
+        return "atf"
     if named == "csv" and head.startswith(_ARCHIVES):
         raise InputError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
     return found if named == "other" and found in ("xdf", "edf", "abf", "winwcp", "micromed") else named

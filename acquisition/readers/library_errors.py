@@ -10,6 +10,7 @@ from math import isfinite
 import numpy as np
 
 from acquisition.readers.recording import Recording
+from acquisition.readers.sizes import size_warnings
 from analysis.arrays import Floats
 from drivers.errors import InputError, StimloopError
 from drivers.units import voltage_unit
@@ -40,7 +41,8 @@ def reading(path: object, kind: str) -> Iterator[None]:
     except Exception as error:  # parsers of damaged files raise anything at all
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise InputError(
-            f"{path} cannot be read as {kind} ({cause}). It is damaged, cut short, or of another format."
+            f"{path} cannot be read as {kind} ({cause}). It may be cut short, or of a kind that is not known here. "
+            "If the program that made it still opens it, export it from there as EDF or as text."
         ) from error
 
 
@@ -60,7 +62,8 @@ def checked(recording: Recording, kind: str) -> Recording:
     events = [event for event in recording.events if isfinite(event.time_s + event.duration_s)]
     untimed = [f"{len(recording.events) - len(events)} events have no time, and were left out."]
     notes = [*recording.warnings, *untimed * (len(events) < len(recording.events))]
-    return replace(recording, traces=traces, events=events, warnings=notes)
+    recording = replace(recording, traces=traces, events=events)
+    return replace(recording, warnings=[*notes, *(() if recording.session else size_warnings(recording))])
 
 
 def _guarded(trace: Trace, name: str, recording: Recording, kind: str) -> Trace:

@@ -28,6 +28,8 @@ def with_pauses(recording: Recording, pauses_s: Mapping[int, float]) -> Recordin
     return replace(
         recording,
         traces=[replace(trace, gaps=gaps) for trace in recording.traces],
-        events=[replace(each, time_s=each.time_s + by_s) for each, by_s in zip(recording.events, shifts_s, strict=True)],
+        events=[
+            replace(each, time_s=each.time_s + by_s) for each, by_s in zip(recording.events, shifts_s, strict=True)
+        ],
         warnings=warnings,
     )

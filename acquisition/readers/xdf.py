@@ -4,7 +4,7 @@ import contextlib
 import io
 import logging
 import struct
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,12 +15,14 @@ import numpy as np
 from acquisition.readers.matrix import Spool, opened, unpacked
 from acquisition.readers.recording import SIMULATED, Event, Recording, Stimulation, pieces, seconds_of
 from acquisition.readers.session_folder import journal_events, pulse_times
+from acquisition.readers.xdf_markers import holds_markers, is_called_markers
 from acquisition.readers.xdf_streams import Stream
 from acquisition.storage.damage import Damage, Hole, holes_text
 from acquisition.storage.journal import decode
 from acquisition.storage.xdf_chunks import MAGIC, MARKER_ID, SIGNAL_ID, Tag
 from acquisition.storage.xdf_walk import has_magic, stated_count, walk
 from analysis.arrays import Floats
+from drivers.channels import is_trigger
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from drivers.lsl.header import describe, make_header
@@ -46,9 +48,14 @@ class _Clock:
 def read_xdf(path: Path) -> Recording:
     source = unpacked(path)
     with opened(source) as file:
-        streams, outline, warnings = _index(cast(BinaryIO, file))
+        streams, outline, warnings = _index(cast(BinaryIO, file), ())
+        markers = [key for key, stream in streams.items() if holds_markers(stream, file)]
+        if markers:
+            file.seek(0)
+            streams, outline, warnings = _index(cast(BinaryIO, file), markers)
     loaded = {stream["info"]["stream_id"]: stream for stream in _load(outline)}
-    order = sorted((key for key in streams if streams[key].count), key=lambda key: -streams[key].header.rate_hz)
+    order = [key for key in streams if streams[key].count]
+    order.sort(key=lambda key: (is_called_markers(streams[key]), -streams[key].header.rate_hz))
     if not order:
         names = listing(stream["info"]["name"][0] for stream in loaded.values())
         raise InputError(f"{path} holds no regularly sampled signal. Streams found: {names}.")
@@ -91,7 +98,7 @@ def _chunk(tag: int, stream: int | None, content: bytes) -> bytes:
     return struct.pack("<BQ", 8, len(body)) + body
 
 
-def _index(file: BinaryIO) -> tuple[dict[int, Stream], bytes, list[str]]:
+def _index(file: BinaryIO, markers: Collection[int]) -> tuple[dict[int, Stream], bytes, list[str]]:
     """The regular streams, and an outline of the file in which each has one channel and only its anchors."""
     if not has_magic(file):
         raise ValueError("it does not begin as one")
@@ -101,7 +108,7 @@ def _index(file: BinaryIO) -> tuple[dict[int, Stream], bytes, list[str]]:
         content, key = chunk.content, chunk.stream or 0
         for stream in streams.values() if chunk.head > end else ():
             stream.holes.append(Hole(end, chunk.head, stream.count))
-        if chunk.tag == Tag.STREAM_HEADER:
+        if chunk.tag == Tag.STREAM_HEADER and key not in markers:
             with contextlib.suppress(InputError):  # markers, or irregular values
                 streams[key] = Stream(header := describe(content.decode(errors="replace")))
                 content = make_header(header.name, "", header.rate_hz, "int8", [("", "")]).encode()
@@ -140,11 +147,13 @@ def _traces(source: Path | Spool, stream: Stream, prefix: str) -> list[Trace]:
             return stream.read(file, column, start, stop) * stream.header.scales[column]
 
     header = stream.header
+    is_codes = bool(prefix) and is_called_markers(stream)
+    names = [f"Marker {name}" if is_codes and not is_trigger(name) else name for name in header.channels]
     return [
         Trace(
             prefix + name, header.rate_hz, unit, stream.count, stream.gaps, partial(read, column), header.scales[column]
         )
-        for column, (name, unit) in enumerate(zip(header.channels, header.units, strict=True))
+        for column, (name, unit) in enumerate(zip(names, header.units, strict=True))
     ]
 
 

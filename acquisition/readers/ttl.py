@@ -1,0 +1,54 @@
+"""One event for each rise of a TTL line."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from acquisition.readers.recording import Event
+
+
+def line_label(*lines: int) -> str:
+    """Lines count from 1."""
+    return "TTL" + "+".join(map(str, lines))
+
+
+def rises_of_edges(times_s: ArrayLike, states: ArrayLike) -> list[Event]:
+    """A state is the number of a line, negative where it falls. A rise lasts until its fall, if that was recorded."""
+    events: list[Event] = []
+    high: dict[int, int] = {}
+    for time_s, state in zip(np.asarray(times_s).tolist(), np.asarray(states).tolist(), strict=True):
+        if state > 0:
+            high[state] = len(events)
+            events.append(Event(time_s, line_label(state)))
+        elif (place := high.pop(-state, None)) is not None:
+            events[place] = replace(events[place], duration_s=round(time_s - events[place].time_s, 9))
+    return events
+
+
+def rises_of_words(times_s: ArrayLike, values: ArrayLike) -> list[Event]:
+    """From the value of a port after each change. A port that does not return to rest carries codes, which all count."""
+    words = np.asarray(values).astype(np.int64) & 0xFFFF
+    if not len(words):
+        return []
+    rest, times = np.bitwise_and.reduce(words), np.asarray(times_s).tolist()
+    steps = words ^ np.concatenate([[rest], words[:-1]])
+    moves_by_lines = np.mean(steps & (steps - 1) == 0) > 0.9
+    if not steps.any() or not (moves_by_lines or np.mean(words == rest) > 0.25):
+        return [Event(time_s, str(word)) for time_s, word in zip(times, words.tolist(), strict=True) if word]
+    return [
+        Event(time_s, line_label(*(bit + 1 for bit in range(16) if risen >> bit & 1)))
+        for time_s, risen in zip(times, (steps & words).tolist(), strict=True)
+        if risen
+    ]
+
+
+def of_ports(ports: Mapping[str, Sequence[Event]]) -> list[Event]:
+    """Where several ports move, a label names its port. A port that was stored twice counts once."""
+    moving = {tuple(events): port for port, events in reversed(list(ports.items())) if events}
+    return [
+        replace(event, label=f"{port}/{event.label}") if len(moving) > 1 else event
+        for events, port in moving.items()
+        for event in events
+    ]

@@ -1,0 +1,74 @@
+"""TDT's tanks and blocks, through Neo.
+
+Neo 0.14.6 calls every stream µV, though floats are volts and integers have a scale that the lab chose. It opens no
+block's folder, nor a tank whose files have another name than it. It ignores the times of a stream's chunks, and labels
+an event with the bytes of its value. In a single block, it may take another store's .sev file.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from acquisition.readers.neo_files import neo_events, neo_segments
+from acquisition.readers.recording import Event, Recording
+from acquisition.readers.segments import Channel, Segment, joined
+from acquisition.readers.stamps import scan_arrays
+from drivers.errors import InputError, listing
+
+
+def read_tdt(path: Path) -> Recording:
+    from neo.rawio import TdtRawIO
+
+    folder = path if path.is_dir() else path.parent
+    indexes = sorted(folder.glob("*.tsq")) or sorted(folder.glob("*/*.tsq"))
+    lacking = [end for end in (".Tbk", ".Tdx", ".tev") for index in indexes if not index.with_suffix(end).exists()]
+    if lacking or not indexes:
+        raise InputError(
+            f"{path} is of TDT, but a block lacks its {listing(dict.fromkeys(lacking or ['.tsq']))} file. "
+            "Copy the whole block, or export it as EDF."
+        )
+    segments = []
+    for index in indexes:
+        source = TdtRawIO(str(index))
+        source.parse_header()
+        segments.append(_segment(source, index.parent))
+    segments.sort(key=lambda segment: segment.date_s or 0.0)
+    unscaled = dict.fromkeys(each.name for segment in segments for each in segment.channels if not each.unit)
+    warning = f"The unit of {listing(unscaled)} is unknown: TDT stores integers at a scale that the lab chose."
+    return joined(path, "tdt", segments, warnings=[warning] * bool(unscaled))
+
+
+def _segment(source: Any, block: Path) -> Segment:
+    zero_s, (segment,) = float(source._global_t_start), neo_segments(source, with_events=False)
+    channels = [_channel(source, block, *each) for each in enumerate(segment.channels) if each[1].count]
+    events = [event for place in range(source.event_channels_count()) for event in _events(source, place)]
+    events = [replace(event, time_s=zero_s + event.time_s) for event in events]
+    # The stamps are dates, so all blocks are on one clock.
+    return Segment(channels, events, date_s=min((channel.start_s for channel in channels), default=None))
+
+
+def _channel(source: Any, block: Path, place: int, channel: Channel) -> Channel:
+    index, (store, _, number) = source._sigs_index[0][place], channel.name.rpartition(" ")
+    own = next(
+        (file for file in block.iterdir() if file.name.lower().endswith(f"_{store}_ch{number}.sev".lower())), None
+    )
+    taken = source._sigs_data_buf[0]
+    if own is None:
+        taken[place] = source._tev_datas[0]
+    elif Path(taken[place].filename).name != own.name:
+        taken[place] = np.memmap(own, "u1", "r")
+    counts = np.full(len(index), channel.count // len(index))
+    stretches = scan_arrays(index["timestamp"], counts, channel.rate_hz).stretches
+    is_float = np.dtype(source.header["signal_channels"][place]["dtype"]).kind == "f"
+    return replace(channel, unit="V" if is_float else "", stretches=stretches, file=own)
+
+
+def _events(source: Any, place: int) -> list[Event]:
+    """Named after their store, and their value where that is a condition rather than a count."""
+    name, events = str(source.header["event_channels"][place]["name"]), neo_events(source, place)
+    values = np.array([int(event.label) for event in events], np.int64).view(np.float64)
+    is_condition = 1 < len(set(values)) <= len(values) / 2
+    labels = [f"{name} {value:g}" if is_condition else name for value in values]
+    return [replace(event, label=label) for event, label in zip(events, labels, strict=True)]
