@@ -10,7 +10,6 @@ from math import isfinite
 import numpy as np
 
 from acquisition.readers.recording import Recording
-from acquisition.readers.sizes import size_warnings
 from analysis.arrays import Floats
 from drivers.errors import InputError, StimloopError
 from drivers.units import voltage_unit
@@ -62,8 +61,7 @@ def checked(recording: Recording, kind: str) -> Recording:
     events = [event for event in recording.events if isfinite(event.time_s + event.duration_s)]
     untimed = [f"{len(recording.events) - len(events)} events have no time, and were left out."]
     notes = [*recording.warnings, *untimed * (len(events) < len(recording.events))]
-    recording = replace(recording, traces=traces, events=events)
-    return replace(recording, warnings=[*notes, *(() if recording.session else size_warnings(recording))])
+    return replace(recording, traces=traces, events=events, warnings=notes)
 
 
 def _guarded(trace: Trace, name: str, recording: Recording, kind: str) -> Trace:

@@ -28,7 +28,7 @@ def rises_of_edges(times_s: ArrayLike, states: ArrayLike) -> list[Event]:
 
 
 def rises_of_words(times_s: ArrayLike, values: ArrayLike) -> list[Event]:
-    """From the value of a port after each change. A port that does not return to rest carries codes, which all count."""
+    """From a port's value after each change. A port that does not return to rest carries codes, which all count."""
     words = np.asarray(values).astype(np.int64) & 0xFFFF
     if not len(words):
         return []

@@ -8,11 +8,11 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from acquisition.readers.eeglab import read_eeglab
 from acquisition.readers.library_errors import reading
 from acquisition.readers.recording import Recording
 from acquisition.readers.vendors.abf import read_abf
 from acquisition.readers.vendors.blackrock import read_blackrock
+from acquisition.readers.vendors.eeglab_set import read_eeglab_set
 from acquisition.readers.vendors.intan import read_intan
 from acquisition.readers.vendors.micromed import read_micromed
 from acquisition.readers.vendors.neuralynx import read_neuralynx
@@ -53,11 +53,9 @@ def _reader_of(path: Path) -> tuple[str, Reader] | None:
         return next((row[:2] for row in marked), None)
     with path.open("rb") as file:
         head, ending = file.read(8), path.suffix.lower()
-    # Two makers share each of these endings.
-    if ending == ".set" and head.startswith(b"MATLAB"):
-        return "EEGLAB", read_eeglab
-    if ending == ".fdt" and path.with_suffix(".set").is_file():
-        return "EEGLAB", lambda samples: read_eeglab(samples.with_suffix(".set"))
+    # Axona has .set files too, and Blackrock .nev files.
+    if (ending == ".set" and head.startswith(b"MATLAB")) or (ending == ".fdt" and path.with_suffix(".set").is_file()):
+        return "EEGLAB", read_eeglab_set
     if ending == ".nev" and head.startswith(b"####"):
         return "Neuralynx", read_neuralynx
     return next((row[:2] for row in _BY_NAME if re.fullmatch(row[2], path.name.lower())), None)

@@ -1,7 +1,7 @@
 """Axon's binary files, of both versions. Neo reads the header and the samples; the sweeps and tags are read here.
 
 Neo 0.14.6:
-- times tags by the sampling period, labels them by their type, and in ABF 1 seeks them at a byte where a block is meant;
+- times tags by the sampling period, labels them by their type, and in ABF 1 seeks them in the wrong place;
 - joins the sweeps of a file that has no table of their times;
 - divides the lengths of event-driven sweeps by the time unit;
 - where there is no time unit, takes the period of one channel, while Axon defines it as that of the converter;

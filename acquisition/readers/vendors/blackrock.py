@@ -1,7 +1,7 @@
 """Blackrock's .ns1 to .ns6 files with their .nev, through Neo.
 
-MNE 1.13 fills a pause with zeros, and reads no events. Neo 0.14.6 opens all rates whichever file is named, refuses a loss
-in the newest files unless it is given a tolerance, and gives both edges of a TTL.
+MNE 1.13 fills a pause with zeros, and reads no events. Neo 0.14.6 opens all rates whichever file is named, refuses a
+loss in the newest files unless it is given a tolerance, and gives both edges of a TTL.
 """
 
 from dataclasses import replace

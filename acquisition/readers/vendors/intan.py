@@ -1,11 +1,12 @@
 """Intan's .rhd and .rhs files, through Neo.
 
-Neo 0.14.6 refuses a file in which samples were lost, and holds all sample numbers in memory to find that out. It gives a
-digital input as a signal only.
+Neo 0.14.6 refuses a file in which samples were lost, and holds all sample numbers in memory to find that out. It gives
+a digital input as a signal only, and loads all of it for every read.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ import numpy as np
 
 from acquisition.readers.neo_files import neo_segments, releaser
 from acquisition.readers.recording import Event, Recording, blocks
-from acquisition.readers.segments import Segment, Stretch, joined
+from acquisition.readers.segments import Channel, Segment, Stretch, joined
 from acquisition.readers.stamps import scan
 from analysis.arrays import Floats
 from drivers.errors import InputError
 
 _BLOCK = 1 << 15
 _MOST_RISES = 1_000_000
+_Read = Callable[[int, int], Floats]
 
 
 def read_intan(path: Path) -> Recording:
@@ -34,27 +36,29 @@ def read_intan(path: Path) -> Recording:
     source._assert_timestamp_continuity = lambda: None
     source.parse_header()
     release, (segment,) = releaser(source), neo_segments(source)
-    fastest = max(segment.channels, key=lambda channel: channel.rate_hz)
-    numbers = source._raw_data["timestamp"]
+    fastest, numbers = max(segment.channels, key=lambda channel: channel.rate_hz), source._raw_data["timestamp"]
     numbers = numbers[0] if isinstance(numbers, list) else numbers
-    rows = numbers.reshape(len(numbers), -1)
 
-    def read_stamps(start: int, stop: int) -> tuple[Floats, int]:
+    def read(field: Any, bit: int | None, start: int, stop: int) -> Floats:
+        rows = field.reshape(len(field), -1)
         size = rows.shape[1]
-        stamps_s = rows[start // size : -(-stop // size)].ravel()[start % size :][: stop - start] / fastest.rate_hz
+        values = np.array(rows[start // size : -(-stop // size)]).ravel()[start % size :][: stop - start]
         release()
-        return stamps_s, 1
+        return values / fastest.rate_hz if bit is None else (values >> bit & 1).astype(float)
 
-    stretches = scan(read_stamps, min(rows.size, fastest.count), fastest.rate_hz, _BLOCK).stretches
-    channels = [
-        replace(
-            channel,
-            stretches=_slower(stretches, channel.rate_hz / fastest.rate_hz, channel.count),
-            file=header.with_name(f"amp-{native}.dat"),
-        )
-        for channel, native in zip(segment.channels, source.header["signal_channels"]["id"], strict=True)
-    ]
-    return joined(path, "intan", [Segment(channels, list(_rises(source, read_stamps, rows.size)))])
+    times, count = partial(read, numbers, None), min(numbers.size, fastest.count)
+    stretches = scan(lambda *span: (times(*span), 1), count, fastest.rate_hz, _BLOCK).stretches
+    titles = {key: title for title, key, _ in source.header["signal_streams"].tolist()}
+    channels, events = [], list[Event]()
+    for channel, row in zip(segment.channels, source.header["signal_channels"], strict=True):
+        own, title = _slower(stretches, channel.rate_hz / fastest.rate_hz, channel.count), titles[row["stream_id"]]
+        channels.append(replace(channel, stretches=own, file=header.with_name(f"amp-{row['id']}.dat")))
+        if "digital" in title and source.file_format == "header-attached":
+            bit = int(source.native_channel_order[row["id"]])
+            channels[-1] = replace(channels[-1], read=partial(read, source._raw_data[title], bit))
+        if "digital input" in title:
+            events += _rises(channels[-1], times)
+    return joined(path, "intan", [Segment(channels, events)])
 
 
 def _slower(stretches: list[Stretch], share: float, total: int) -> list[Stretch]:
@@ -62,20 +66,12 @@ def _slower(stretches: list[Stretch], share: float, total: int) -> list[Stretch]
     return [(each[0], count) for each, count in zip(stretches, np.diff(ends, prepend=0).tolist(), strict=True) if count]
 
 
-def _rises(source: Any, read_stamps: Callable[[int, int], tuple[Floats, int]], stamped: int) -> Iterator[Event]:
+def _rises(line: Channel, times: _Read) -> Iterator[Event]:
     """A line that rises more often than any stimulator's is left as a channel only."""
-    channels = source.header["signal_channels"]
-    for stream, (title, key, _) in enumerate(source.header["signal_streams"].tolist()):
-        if "digital input" not in title:
-            continue
-        names = channels["name"][channels["stream_id"] == key]
-        rises_s: list[list[float]] = [[] for _ in names]
-        for start, stop in blocks(1, min(stamped, source.get_signal_size(0, 0, stream)), _BLOCK):
-            levels, times_s = (
-                source.get_analogsignal_chunk(0, 0, start - 1, stop, stream) > 0,
-                read_stamps(start, stop)[0],
-            )
-            for own_s, rises in zip(rises_s, (levels[1:] & ~levels[:-1]).T, strict=True):
-                own_s += times_s[rises].tolist() if len(own_s) <= _MOST_RISES else []
-        for name, own_s in zip(names, rises_s, strict=True):
-            yield from (Event(time_s, f"TTL {name}") for time_s in own_s if len(own_s) <= _MOST_RISES)
+    rises_s: list[float] = []
+    for start, stop in blocks(1, line.count, _BLOCK):
+        if len(at := np.flatnonzero(np.diff(line.read(start - 1, stop)) > 0)):
+            rises_s += times(start, stop)[at].tolist()
+        if len(rises_s) > _MOST_RISES:
+            return
+    yield from (Event(time_s, f"TTL {line.name}") for time_s in rises_s)

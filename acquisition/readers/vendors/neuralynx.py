@@ -1,7 +1,7 @@
 """Neuralynx, with a .ncs file for each channel. Neo reads the headers, and knows the records.
 
-Neo 0.14.6 starts a new segment at a stamp that strays by 1 µs, refuses a pause unless it is given a tolerance, reads the
-unused end of a short record as samples, and gives both edges of a TTL.
+Neo 0.14.6 starts a new segment at a stamp that strays by 1 µs, refuses a pause unless it is given a tolerance, reads
+the unused end of a short record as samples, and gives both edges of a TTL.
 """
 
 import bisect
@@ -13,7 +13,7 @@ import numpy as np
 
 from acquisition.readers.library_errors import reading
 from acquisition.readers.neo_files import typed_text
-from acquisition.readers.recording import Event, Recording, blocks
+from acquisition.readers.recording import Event, Recording
 from acquisition.readers.records import RECORDS_AT_ONCE, Records
 from acquisition.readers.segments import Channel, Segment, joined
 from acquisition.readers.stamps import scan

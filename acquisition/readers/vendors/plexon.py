@@ -1,7 +1,7 @@
 """Plexon's .plx files. Neo reads the header, and finds the blocks.
 
-Neo 0.14.6 ignores the times of the blocks and so of every pause, gives zeros for the last block, and miscounts blocks of
-unequal length. It names no unit, scales by the resolution of the spikes, and labels every TTL 0.
+Neo 0.14.6 ignores the times of the blocks and so of every pause, gives zeros for the last block, and miscounts blocks
+of unequal length. It names no unit, scales by the resolution of the spikes, and labels every TTL 0.
 """
 
 from dataclasses import replace
