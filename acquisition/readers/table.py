@@ -55,12 +55,17 @@ class Layout:
 
     def number(self, cell: str) -> float | None:
         """NaN for a value that is marked as missing, None for text."""
-        if "_" in cell or (self.decimal_comma and "." in cell):
-            return None
-        try:
-            return float((cell.replace(",", ".") if self.decimal_comma else cell).replace("−", "-"))
-        except ValueError:
-            return math.nan if cell.lower() in _MISSING else None
+        if self.decimal_comma:
+            return None if "." in cell else cell_number(cell.replace(",", "."))
+        return cell_number(cell)
+
+
+def cell_number(cell: str) -> float | None:
+    """Of a cell with a decimal point: NaN for a value that is marked as missing, None for text."""
+    try:
+        return None if "_" in cell else float(cell.replace("−", "-"))
+    except ValueError:
+        return math.nan if cell.lower() in _MISSING else None
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.readers import labchart_text
 from acquisition.readers.names import TIME, is_named, seconds_per_unit, unit_in_name
 from acquisition.readers.number_table import NumberTable, read_numbers
 from acquisition.readers.recording import Recording
@@ -19,6 +20,16 @@ _MOST_IN_A_SHORT_TABLE = 16
 
 
 def read_text_recording(path: Path, rate_hz: float | None) -> Recording:
+    if not labchart_text.has_header(path):
+        try:
+            return _read_table(path, rate_hz)
+        except InputError:
+            if not labchart_text.has_comments(path):
+                raise
+    return labchart_text.read_labchart_text(path, rate_hz)
+
+
+def _read_table(path: Path, rate_hz: float | None) -> Recording:
     table = read_numbers(path)
     columns, count = table.columns, table.matrix.count
     if not table.has_header and len(columns) > max(count, _MOST_IN_A_SHORT_TABLE):
