@@ -18,6 +18,7 @@ Blocks = Callable[[], Iterable[Floats]]
 
 _NONE: Indices = np.zeros(0, dtype=np.int64)
 _MOST_CHANGES = 10_000_000
+_EDGE_S, _ECHO_S, _FEWEST_LESSER = 0.002, 0.02, 3
 _TTL = re.compile(r"TTL_Line(\d\d?)_State([01])", re.I)
 _CODE = re.compile(r"\s*(-?\d{1,18})(\.0*)?\s*")
 _NUMBERING = re.compile(r"^mk\d+=")
@@ -73,8 +74,11 @@ def of_channel(values: Floats, bit: int | None = None) -> Sync:
     return of_blocks(lambda: [values], bit)
 
 
-def of_blocks(blocks: Blocks, bit: int | None = None) -> Sync:
-    """A channel that may be too long to hold. ``blocks`` gives it in order, each time that it is called."""
+def of_blocks(blocks: Blocks, bit: int | None = None, rate_hz: float | None = None) -> Sync:
+    """A channel that may be too long to hold. ``blocks`` gives it in order, each time that it is called.
+
+    With ``rate_hz`` its pulses may have many sizes, as a monitor of the current shows them over a whole recording.
+    """
     if (changes := _changes(blocks, is_word=bit is not None)) is not None:
         at, values, count = changes
         lengths, is_idle = np.diff(at, append=count), values == -1
@@ -82,7 +86,7 @@ def of_blocks(blocks: Blocks, bit: int | None = None) -> Sync:
             return _of_codes("changes", at[~is_idle], values[~is_idle], count, bit)
         if bit is not None or _is_word(values):
             return _of_codes("word", at, values, count, bit)
-    onsets = _level_onsets(blocks) if bit is None else _NONE
+    onsets = _level_onsets(blocks, rate_hz) if bit is None else _NONE
     return Sync("level", [Line(onsets)] if len(onsets) else [])
 
 
@@ -204,7 +208,7 @@ def _pulsing(lines: list[Line]) -> list[Line]:
     return [line for line in lines if len(line.onsets) > 1] or lines
 
 
-def _level_onsets(blocks: Blocks) -> Indices:
+def _level_onsets(blocks: Blocks, rate_hz: float | None) -> Indices:
     """Where the channel leaves its idle level, in whichever direction it does."""
     levels = np.array([_levels(finite) for block in blocks() if len(finite := block[np.isfinite(block)])])
     if not len(levels):
@@ -215,14 +219,43 @@ def _level_onsets(blocks: Blocks) -> Indices:
         return _NONE
     # Some amplifiers put each marker's number in the channel, so the early ones are small.
     numbered, number = noise == 0, 0.0
-    large, small, first, last = [], [], 0, 0.0
+    large, small, first, last, was_high = [], [], 0, 0.0, False
     for block in blocks():
-        away = np.concatenate([[last], np.abs(np.where(np.isfinite(block), block - idle, 0))])
-        large.append(first + np.flatnonzero((away[1:] > peak / 2) & (away[:-1] <= peak / 2)))
+        away = np.concatenate([[last], _away(block, idle)])
+        # The channel must come well down between two pulses, or noise on one of half the size would make many.
+        clear = np.flatnonzero((away[1:] > peak / 2) | (away[1:] < peak / 3))
+        is_high = np.append(was_high, away[1:][clear] > peak / 2)
+        large.append(first + clear[is_high[1:] & ~is_high[:-1]])
         if numbered := numbered and np.all(np.diff(away[away > 0], prepend=number) >= 0):
             small.append(first + np.flatnonzero((away[1:] > 0) & (away[:-1] == 0)))
-        first, last, number = first + len(block), away[-1], max(number, away.max())
-    return np.concatenate(small if numbered else large)
+        first, last, number, was_high = first + len(block), away[-1], max(number, away.max()), is_high[-1]
+    if numbered or rate_hz is None:
+        return np.concatenate(small if numbered else large)
+    return np.union1d(np.concatenate(large), _lesser_onsets(blocks, idle, max(8 * noise, peak / 25), peak, rate_hz))
+
+
+def _away(block: Floats, idle: float) -> Floats:
+    return np.abs(np.where(np.isfinite(block), block - idle, 0))
+
+
+def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_hz: float) -> Indices:
+    """The pulses of up to half the largest. They rise at once, and are not the ringing or the tail of a larger one."""
+    edge, found, first = max(2, round(_EDGE_S * rate_hz)), [], 0
+    away = np.zeros(edge)
+    for block in blocks():
+        away = np.concatenate([away[-edge:], _away(block, idle)])
+        above = edge + np.flatnonzero(away[edge:] > least)
+        for run in np.split(above, np.flatnonzero(np.diff(above) > edge) + 1) if len(above) else []:
+            size = away[run].max()
+            onset = run[np.argmax(away[run] > size / 2)]
+            found.append((first + onset - edge, first + run[-1] - edge, size, away[onset - edge] < size / 4))
+        first += len(block)
+    onsets, ends, sizes, is_kept = map(np.array, zip(*found, strict=True))
+    is_kept &= sizes <= peak / 2
+    is_close = onsets[1:] - ends[:-1] < _ECHO_S * rate_hz
+    is_kept[1:] &= ~is_close | (sizes[1:] > 0.7 * sizes[:-1])
+    is_kept[:-1] &= ~is_close | (sizes[:-1] > 0.7 * sizes[1:])
+    return onsets[is_kept] if is_kept.sum() >= _FEWEST_LESSER else _NONE
 
 
 def _levels(values: Floats) -> tuple[float, float, float, float]:

@@ -60,8 +60,19 @@ def _describe(recording: Recording) -> Row:
             {"time_s": zero_s + event.time_s, "duration_s": event.duration_s, "label": event.label}
             for event in sorted(recording.events, key=lambda event: event.time_s)
         ],
-        "warnings": list(recording.warnings),
+        "warnings": [*recording.warnings, *_size_warnings(recording)],
     }
+
+
+def _size_warnings(recording: Recording) -> list[str]:
+    """Of the channel that an analysis would take. The others may hold anything, such as the breathing."""
+    from acquisition.readers.sizes import size_warnings
+    from drivers.errors import InputError
+
+    try:
+        return size_warnings(recording.signal())
+    except InputError:  # the channels can still be listed
+        return []
 
 
 def _show(path: Path, found: Row) -> None:

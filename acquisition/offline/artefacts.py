@@ -10,14 +10,15 @@ from protocols.feed import Trace
 _MARGIN_S = 0.1
 _AROUND_MARKERS_S = 0.6  # a marker can be as late as a chunk is long
 _SWEEPS_COMPARED = 15
-_FEWEST_SWEEPS = 5
+_FEWEST_SWEEPS, _FEWEST_SAMPLES = 5, 10
 
 
 def unguided_artefacts(trace: Trace, *, in_sweeps: bool) -> Indices:
     spans = pieces(trace)
     if in_sweeps and len(onsets := _locked_to_sweeps(trace, spans)):
         return onsets
-    return np.concatenate([pulses.steady_onsets(*_sharp_events(trace, *span), trace.rate_hz) for span in spans])
+    found = (_sharp_events(trace, start, stop) for start, stop in spans if stop - start > _FEWEST_SAMPLES)
+    return np.concatenate([np.zeros(0, np.int64), *(pulses.steady_onsets(*each, trace.rate_hz) for each in found)])
 
 
 def artefacts_of_markers(trace: Trace, hints: Indices) -> tuple[Indices, Indices]:

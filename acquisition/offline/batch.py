@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from acquisition.readers import open_recording, require_rate
 from acquisition.readers.recording import SIMULATED, Recording
+from acquisition.readers.sizes import size_warnings
 from acquisition.support.workers import Workers, run_jobs
 from analysis.arrays import AnalysisError
 from drivers.errors import InputError, StimloopError
@@ -147,7 +148,8 @@ def _run_job(analysis: Analysis, selection: Selection, figure_format: str | None
         try:
             traces = [recording.channel(name) for name in names]
             result = analysis.analyse(recording, traces)
-            result = result | {"warnings": [*recording.warnings, *result.get("warnings", [])]}
+            sizes = [text for trace in traces for text in size_warnings(trace)]
+            result = result | {"warnings": [*recording.warnings, *sizes, *result.get("warnings", [])]}
             draw = partial(analysis.draw, recording, traces, result)
             figure = _render(draw, figure_format, SIMULATED in recording.warnings) if figure_format else None
             items.append(Item((job.number, place), job.file, [trace.name for trace in traces], result, figure))

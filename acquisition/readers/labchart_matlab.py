@@ -46,8 +46,6 @@ def _standard_blocks(variables: MatVariables, data: Numbers) -> Iterator[Block]:
 
     ends, rates_hz, unit_numbers = table("dataend", 0), table("samplerate", 0), table("unittextmap", -1)
     offsets, scales = table("scaleoffset", 0), table("scaleunits", 1)  # only 16-bit exports have them
-    # A selection can begin within a sample of a slow channel. This is the share of that sample which lies before it.
-    early = table("firstsampleoffset", 0)
     days, ticks_hz = table_of(variables, "blocktimes").ravel(), table_of(variables, "tickrate").ravel()
     comments = table_of(variables, "com").reshape(-1, 5)  # channel, block, tick, kind, text
     if ends.max() > data.size:
@@ -56,12 +54,10 @@ def _standard_blocks(variables: MatVariables, data: Numbers) -> Iterator[Block]:
         parts = []
         for channel in np.flatnonzero((starts[:, block] > 0) & (rates_hz[:, block] > 0)).tolist():
             at, rate_hz = (channel, block), float(rates_hz[channel, block])
-            # Time cannot run back before the block, so a sample that began before it is left out.
-            skipped = int(0 < early[at] < 1)
-            first, delay_s = int(starts[at]) - 1 + skipped, skipped * float(1 - early[at]) / rate_hz
+            first = int(starts[at]) - 1
             title, unit = _text(titles, channel + 1), _text(units, unit_numbers[at])
             own = partial(read, first, offsets[at], scales[at])
-            parts.append(Part(title, unit, rate_hz, int(ends[at]) - first, own, delay_s))
+            parts.append(Part(title, unit, rate_hz, int(ends[at]) - first, own))
         tick_hz = ticks_hz[min(block, len(ticks_hz) - 1)] if len(ticks_hz) else rates_hz[:, block].max()
         notes = [Event(float(row[2] / tick_hz), _text(texts, row[4])) for row in comments[comments[:, 1] == block + 1]]
         yield Block(float(days[block]) * DAY_S if block < len(days) else None, parts, notes)

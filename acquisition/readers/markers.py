@@ -18,6 +18,7 @@ GROUP_COLUMN = re.compile(
 )
 _OWN_PULSE = re.compile(r"(\w+/)?pulse/")  # as exported; the site that follows may have any name
 _JOIN = re.compile(r"new segment\b.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 _MOST_EVENTS = 1_000_000
 
 
@@ -50,10 +51,30 @@ def labels_text(events: Sequence[Event]) -> str:
     return listing([*map(repr, labels[:12]), *([f"and {len(labels) - 12} more"] if labels[12:] else [])])
 
 
+def _unspaced(label: str) -> str:
+    """A space counts only between two digits, as in the pair of contacts 1 12."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", _spaced(label))
+
+
+def _spaced(label: str) -> str:
+    return " ".join(_INVISIBLE.sub("", label).split())
+
+
+def spaced_alike(labels: Sequence[str]) -> list[str]:
+    """Labels that differ only in their spaces get the spelling of the first."""
+    firsts: dict[str, str] = {}
+    spellings = {label: firsts.setdefault(_unspaced(label), _spaced(label)) for label in dict.fromkeys(labels)}
+    return [spellings[label] for label in labels]
+
+
 def groups_of(columns: Sequence[Sequence[str]], count: int) -> list[str]:
     """For each row, its site, current and so on. A column whose values hardly recur was measured, not set."""
-    settings = [column for column in columns if len(set(column)) <= max(1, count / 2)]
+    settings = [column for column in map(spaced_alike, columns) if len(set(column)) <= max(1, count / 2)]
     return [", ".join(column[row] for column in settings) for row in range(count)]
+
+
+def is_own_pulse(label: str) -> bool:
+    return bool(_OWN_PULSE.match(label))
 
 
 def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object) -> list[Event]:
@@ -63,12 +84,13 @@ def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object)
     """
     labels = {event.label for event in events}
     if not wanted:
-        chosen = {label for label in labels if _OWN_PULSE.match(label) or speaks_of_pulse(label)}
+        chosen = {label for label in labels if is_own_pulse(label) or speaks_of_pulse(label)}
         return [event for event in events if event.label in chosen]
     chosen = set()
     for pattern in wanted:
-        rule = re.compile(".*".join(map(re.escape, " ".join(pattern.split()).split("*"))), re.I)
-        matching = {label for label in labels if rule.fullmatch(" ".join(label.split()))}
+        rule = re.compile(".*".join(map(re.escape, _spaced(pattern).split("*"))), re.I)
+        spelt = _unspaced(pattern).casefold()
+        matching = {label for label in labels if rule.fullmatch(_spaced(label)) or _unspaced(label).casefold() == spelt}
         if not matching:
             raise InputError(f"{source} has no event {pattern!r}. Events found: {labels_text(events)}.")
         chosen |= matching

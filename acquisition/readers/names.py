@@ -15,6 +15,11 @@ def _plain(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip()
 
 
+def bare(name: str) -> str:
+    """Only its letters and digits, so that ``Trial Type``, ``trialType`` and ``TRIAL_TYPE`` are one name."""
+    return re.sub(r"[\W_]+", "", _plain(name).casefold())
+
+
 def _match(name: str, stems: str) -> re.Match[str] | None:
     return re.fullmatch(rf"(?:{stems})(?:[\W_]*{_UNIT})?\W*", _plain(name), re.I)
 

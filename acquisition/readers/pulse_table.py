@@ -2,21 +2,52 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from acquisition.readers.library_errors import reading
-from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, groups_of
-from acquisition.readers.names import TIME, is_named, seconds_per_unit
+from acquisition.readers.markers import GROUP_COLUMN, LABEL_COLUMNS, groups_of, spaced_alike
+from acquisition.readers.names import TIME, bare, is_named, seconds_per_unit
 from acquisition.readers.recording import Event
 from acquisition.readers.table import TextCells, read_cells
 from analysis.sync import denies_pulse
 from drivers.errors import InputError, listing
 
-_ONSET = r"((pulse|stim(ulus)?)[\W_]?)?onsets?([\W_]?times?)?"
-_OTHER_ONSET = rf"((pulse|stim(ulus)?|start)[\W_]?)?({TIME})|start"
+_ONSET = r"((pulse|stim(ulus|ulation)?)[\W_]?)?onsets?([\W_]?times?)?"
+_OTHER_ONSET = rf"((pulse|stim(ulus|ulation)?|start)[\W_]?)?({TIME})|start"
+# These two are for bare names, as ``stimelectrode``.
+_SETTING = re.compile(
+    r"(electricalstimulation|stim(ulation|ulus|ulated|ulating)?|pulse|phase)?"
+    r"(sites?|train|current|intensity|amplitude|amp|voltage|electrodes?|contacts?|pair|location|target|side|hemisphere"
+    r"|condition|polarity|freq(uency)?|width|drug|treatment)(name|label|id|number|num|no|nr)?(in)?([uμm]?[avs]|hz)?"
+)
+_COUNT = re.compile(r"(pulse|stim|row|event|trial)?(n|no|nr|num|number|index|id|count)?|(onset)?samples?")
 _LARGEST_BYTES = 100_000_000
 _BIDS_NAME = re.compile(r"(.+)_(ieeg|eeg|meg)\.\w+")
+
+_Column = tuple[str, list[str]]
+
+
+@dataclass(frozen=True)
+class PulseTable:
+    """``columns`` are those beside the times and the labels. Each has a cell for each event."""
+
+    path: Path
+    events: list[Event]
+    columns: list[_Column]
+
+    def warnings(self, taken: Sequence[Event], groups: Sequence[str]) -> list[str]:
+        """Of the columns that would part the pulses which were taken further than their ``groups`` do."""
+        group_of = {id(event): group for event, group in zip(taken, groups, strict=True)}
+        rows = {row: group_of[id(event)] for row, event in enumerate(self.events) if id(event) in group_of}
+        parting = [name for name, cells in self.columns if _parts([cells[row] for row in rows], [*rows.values()])]
+        note = (
+            f"In {self.path}, pulses that differ in {listing(map(repr, parting))} were not kept apart. "
+            "To part the trains by a column, call it condition."
+        )
+        return [note] * bool(parting)
 
 
 def events_beside(recording: Path) -> Path | None:
@@ -26,6 +57,10 @@ def events_beside(recording: Path) -> Path | None:
 
 
 def read_events(path: Path, recording_start_s: float) -> list[Event]:
+    return sorted(read_pulse_table(path, recording_start_s).events, key=lambda event: event.time_s)
+
+
+def read_pulse_table(path: Path, recording_start_s: float) -> PulseTable:
     """In seconds from the first sample. BIDS counts so; any other table is on the recording's own clock.
 
     Without a column of labels, every label is empty.
@@ -36,32 +71,65 @@ def read_events(path: Path, recording_start_s: float) -> list[Event]:
         raise InputError(f"{path} is over 100 MB, so it is no table of pulses.")
     with reading(path, "a table of pulses"):
         table = read_cells(path)
-    names = [re.sub(r"\W+", "_", name.lower()) for name in table.layout.names]
     onset, scale = _onset_column(path, table)
-    zero_s = 0.0 if {"onset", "duration"} <= set(names) else recording_start_s
-    columns = dict(zip(names, zip(*(cells for _, cells in table.rows), strict=True), strict=False))
-    settings = [[_canonical(table, cell) for cell in columns[name]] for name in columns if GROUP_COLUMN.fullmatch(name)]
-    labels = _labels(columns, len(table.rows))
-    events = []
-    for (line, cells), label, group in zip(table.rows, labels, groups_of(settings, len(labels)), strict=True):
+    zero_s = 0.0 if {"onset", "duration"} <= set(map(bare, table.layout.names)) else recording_start_s
+    times_s = []
+    for line, cells in table.rows:
         time = table.layout.number(cells[onset])
         if time is None or not math.isfinite(time):
             raise InputError(f"Line {line} of {path} has {cells[onset][:40]!r} for its onset. Correct or remove it.")
-        events.append(Event(time * scale - zero_s, label, group=group))
-    return sorted(events, key=lambda event: event.time_s)
+        times_s.append(time * scale - zero_s)
+    columns = [
+        (name, spaced_alike([cells[place] for _, cells in table.rows]))
+        for place, name in enumerate(table.layout.names)
+        if place != onset
+    ]
+    labels, columns = _labels(columns, len(times_s))
+    columns = [(name, _canonical(table, cells)) for name, cells in columns]
+    groups = _groups(columns, labels)
+    events = [Event(time_s, label, group=group) for time_s, label, group in zip(times_s, labels, groups, strict=True)]
+    return PulseTable(path, events, [each for each in columns if not _only_counts(*each, times_s)])
 
 
-def _labels(columns: Mapping[str, Sequence[str]], count: int) -> list[str]:
-    """In BIDS, direct current and pulses have one trial type, and another column tells them apart."""
-    labels = next((columns[name] for name in LABEL_COLUMNS if name in columns), [""] * count)
-    kinds = columns.get("electrical_stimulation_type", [""] * count)
-    return [f"{label}/{kind}" if denies_pulse(kind) else label for label, kind in zip(labels, kinds, strict=True)]
+def _labels(columns: list[_Column], count: int) -> tuple[list[str], list[_Column]]:
+    """And the other columns. In BIDS, direct current and pulses have one trial type, and a column tells them apart."""
+    named = {bare(name): cells for name, cells in reversed(columns)}
+    labels = next((named[bare(name)] for name in LABEL_COLUMNS if bare(name) in named), [""] * count)
+    kinds = named.get("electricalstimulationtype", [""] * count)
+    whole = [f"{label}/{kind}" if denies_pulse(kind) else label for label, kind in zip(labels, kinds, strict=True)]
+    return whole, [column for column in columns if column[1] is not labels]
 
 
-def _canonical(table: TextCells, cell: str) -> str:
+def _groups(columns: list[_Column], labels: list[str]) -> list[str]:
+    """Site, current and train always name a group; other settings only if they part one."""
+    count, used = len(labels), [cells for name, cells in columns if GROUP_COLUMN.fullmatch(re.sub(r"\W+", "_", name))]
+    for name, cells in columns:
+        if _SETTING.fullmatch(bare(name)) and not any(cells is each for each in used):
+            so_far = [f"{label}\n{group}" for label, group in zip(labels, groups_of(used, count), strict=True)]
+            used += [cells] * _parts(cells, so_far)
+    return groups_of(used, count)
+
+
+def _parts(cells: Sequence[str], groups: Sequence[str]) -> bool:
+    return len(set(zip(cells, groups, strict=True))) > len(set(groups))
+
+
+def _only_counts(name: str, cells: list[str], times_s: list[float]) -> bool:
+    """Whether the column numbers the pulses, or tells their time again."""
+    try:
+        values = [float(cell) for _, cell in sorted(zip(times_s, cells, strict=True))]
+    except ValueError:
+        return False
+    rises = [later > earlier for earlier, later in pairwise(values)]
+    if _COUNT.fullmatch(bare(name)) or name.isdecimal():
+        return sum(rises) > len(rises) / 2
+    return all(rises) and not _SETTING.fullmatch(bare(name))
+
+
+def _canonical(table: TextCells, cells: list[str]) -> list[str]:
     """So that 2 and 2.0 are one current."""
-    number = table.layout.number(cell)
-    return cell if number is None else f"{number:g}"
+    texts = {cell: cell if (number := table.layout.number(cell)) is None else f"{number:.9g}" for cell in set(cells)}
+    return [texts[cell] for cell in cells]
 
 
 def _onset_column(path: Path, table: TextCells) -> tuple[int, float]:
