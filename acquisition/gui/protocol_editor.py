@@ -21,7 +21,10 @@ class ProtocolEditor(Form):
     edited = pyqtSignal()
 
     def __init__(self, model: WindowModel, protocol: Protocol) -> None:
-        super().__init__([field for field in fields_of(type(protocol)) if field.key != "kind"], protocol.as_table())
+        fields = [field for field in fields_of(type(protocol)) if field.key != "kind"]
+        first = (INTENSITY, TRIM, "current_ua")
+        fields.sort(key=lambda field: first.index(field.key) if field.key in first else len(first))
+        super().__init__(fields, protocol.as_table())
         self._model, self._loaded = model, protocol
         self._valid = protocol  # as it was when last all its fields were right
         self.description = description_of(type(protocol))

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QApplication, QWidget
+from PyQt5.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig, load_rig
@@ -65,6 +65,7 @@ class SetupPage(QWidget):
             text.setFont(style.sized(12))
         self.change_folder = Button("Change…", self._ask_for_folder, "Choose the folder that sessions go to.")
         self.help = FittedText(pixels=12)
+        self.help.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
         self.help.setFixedHeight(_HELP_PX)
         set_colours(self.help, text=style.GREY)
         self._protocol_area = Scroll(QWidget())

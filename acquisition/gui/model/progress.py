@@ -30,7 +30,7 @@ def progress(model: WindowModel) -> tuple[Progress, Progress]:
     left_s = max(step.duration_s - done_s, survey.duration_s - _spared_s(survey, session) - session.planned_s - done_s)
     text = step.text + (f", {duration(step.duration_s - done_s)} left" if step.duration_s else "")
     whole = f"In all, at most {duration(left_s)} left"
-    if (mark := _next_mark(run, len(session.rows), len(session.notes))) and not session.prompt:
+    if (mark := _next_mark(run, len(session.history.entries))) and not session.prompt:
         due_s, name = mark
         whole += f"  ·  {name} " + ("follows" if due_s is None else f"in {duration(max(0.0, due_s - now_s))}")
     passed_s = session.planned_s + done_s
@@ -44,7 +44,7 @@ def _spared_s(survey: Survey, session: SessionState) -> float:
 
 
 @lru_cache(maxsize=1)
-def _next_mark(run: Run, *_changes: int) -> tuple[float | None, str] | None:
+def _next_mark(run: Run, _entries: int) -> tuple[float | None, str] | None:
     """Its time on the session's clock, once the measuring has begun. A train that came late puts it off."""
     protocol, history = run.request.experiment.protocol, run.state.history
     if not isinstance(protocol, Monitor):
