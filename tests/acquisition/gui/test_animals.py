@@ -169,6 +169,7 @@ def test_only_the_device_that_failed_can_say_that_it_is_off(open_window, monkeyp
     operator.window.refresh()
     assert titles == {operator.window.output_banner.title.text()} == {"OUTPUT MAY BE ON"}
     operator.setup.use_rig(real)
+    operator.reach(State.OFFLINE)
     click(operator.controls.link)
     operator.see("OUTPUT OFF")
 
