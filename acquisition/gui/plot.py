@@ -44,13 +44,14 @@ class Plot(QWidget):
             axis.label.setFont(style.sized(11))
         self.axes.getAxis("bottom").setHeight(34)  # pyqtgraph leaves more room than a small plot can spare
         self._stack = QStackedLayout()
-        self._stack.addWidget(self.reason)
-        self._stack.addWidget(view)
         self.top = row(self.title, grow=self.title)
         self.top.setContentsMargins(6, 0, 2, 0)
         self.whole = column(self.top, self._stack, grow=self._stack, margin=2)
         self.whole.setSpacing(0)
         self.setLayout(self.whole)
+        # Only now: a stack with no parent shows its first widget as a window, which would take Esc from ours.
+        self._stack.addWidget(self.reason)
+        self._stack.addWidget(view)
         self.setMinimumSize(150, 130)
 
     @property

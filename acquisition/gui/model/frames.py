@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class FrameRequest:
     gaps: Sequence[Gap]
     size: tuple[int, int]
     pen: int
-    filters: DisplayFilters
+    filters: DisplayFilters = field(default_factory=DisplayFilters)
 
     def borders(self) -> Singles:
         """Between the lanes, from 0 at the top to 1. A logic channel needs little room."""
