@@ -59,12 +59,22 @@ class DetectorSettings(Settings):
 
 
 class ChannelDetector:
-    """It must ``hear`` of a stimulus before it gets to that sample."""
+    """It must ``hear`` of a stimulus before it gets to that sample.
 
-    def __init__(self, rate_hz: float, settings: DetectorSettings) -> None:
-        self.detector = DischargeDetector(rate_hz, **settings.model_dump())
+    ``detector`` counts its samples from the recording's sample ``first``, and its seconds as the recording does.
+    """
+
+    def __init__(self, rate_hz: float, settings: DetectorSettings, first: int = 0) -> None:
+        self.detector, self.first = DischargeDetector(rate_hz, **settings.model_dump()), first
+        if first:
+            self.detector.skip(first / rate_hz)
         self._gaps_passed = 0
         self._stimuli: deque[tuple[int, float]] = deque()  # first and stop sample
+
+    @property
+    def count(self) -> int:
+        """The recording's next sample to be read."""
+        return self.first + self.detector.count
 
     def hear(self, entry: events.Entry) -> None:
         if isinstance(entry.event, events.StimulusStarted):
@@ -75,11 +85,11 @@ class ChannelDetector:
 
     def advance(self, trace: Trace, stop: int, progress: Callable[[float], None] | None = None) -> None:
         detector, gaps = self.detector, trace.gaps
-        while (start := detector.count) < stop:
+        if self.first:
+            self._pass_gaps(trace, self.first)
+        while (start := self.count) < stop:
             end = min(stop, start + _BLOCK_SAMPLES)
-            while self._gaps_passed < len(gaps) and gaps[self._gaps_passed].sample <= start:
-                detector.skip(gaps[self._gaps_passed].missing_s)
-                self._gaps_passed += 1
+            self._pass_gaps(trace, start)
             if self._gaps_passed < len(gaps):
                 end = min(end, gaps[self._gaps_passed].sample)
             while self._stimuli and self._stimuli[0][1] <= start:
@@ -90,7 +100,12 @@ class ChannelDetector:
             else:
                 detector.feed(trace.read(start, min(end, first)))
             if progress:
-                progress(detector.count / trace.count)
+                progress(self.count / trace.count)
+
+    def _pass_gaps(self, trace: Trace, sample: int) -> None:
+        while self._gaps_passed < len(trace.gaps) and trace.gaps[self._gaps_passed].sample <= sample:
+            self.detector.skip(trace.gaps[self._gaps_passed].missing_s)
+            self._gaps_passed += 1
 
 
 def detect(
@@ -100,17 +115,19 @@ def detect(
     progress: Callable[[float], None] | None = None,
     *,
     was_live: bool = False,
+    first: int = 0,
 ) -> tuple[Discharges, Background | None]:
     """A whole stored channel. If its session's ``entries`` have a live detector's, this finds what that found.
 
     Otherwise the background is that of all the time before the first stimulus, or of ``learn_s`` if that was given.
+    A live detector began at the sample ``first``.
     """
     entries = list(entries)
     held = [entry.event.background for entry in entries if isinstance(entry.event, events.BackgroundHeld)]
     was_live |= bool(held) or any(isinstance(entry.event, events.WindowMeasured) for entry in entries)
     if held and held[0].wide_power is None and "sharp_bias" not in settings.model_fields_set:
         settings = settings.model_copy(update={"sharp_bias": 0.0})  # it ran before sharp waves were sought
-    follower, holds = ChannelDetector(trace.rate_hz, settings), []
+    follower, holds = ChannelDetector(trace.rate_hz, settings, first), []
     for entry in entries:
         follower.hear(entry)
         if isinstance(entry.event, events.BackgroundHeld):

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from analysis.arrays import AnalysisError
@@ -19,6 +19,7 @@ from protocols.dose import Ledger
 from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import Feed
 from protocols.gate import Cue, Gate, Played
+from protocols.history import History
 from protocols.interlock import LIFT_WITHIN_S, Interlock
 from protocols.limits import SiteLimits
 from protocols.live_discharges import DischargeWatcher
@@ -71,6 +72,9 @@ class Engine:
         self._last: Played | None = None
         self._unmeasured: Played | None = None
         self._watcher: DischargeWatcher | None = None
+        self._history: History | None = None  # kept only in a sequence
+        self._step_carried, self._step_sample = setup.carried, 0  # of a sequence's step, or else of the whole plan
+        self._opens_step = False
         self._warned: set[str] = set()
         self.error: BaseException | None = None
 
@@ -137,10 +141,13 @@ class Engine:
                 return self._delivery(self._deliver(step))
             case steps.Sham():
                 return self._sham(step)
+            case steps.BeginStep():
+                self._begin_step(step)
+            case steps.EndStep():
+                return self._end_step()
             case steps.Detect():
-                self._watcher = DischargeWatcher(
-                    self._timeline, self._sites[step.site].record, step, self._setup.carried
-                )
+                channel = self._sites[step.site].record
+                self._watcher = DischargeWatcher(self._timeline, channel, step, self._step_carried, self._step_sample)
                 self._timeline.subscribers.append(self._watcher.hear)
                 self._timeline.chores.append(self._watcher.look)
             case steps.Watch():
@@ -173,6 +180,29 @@ class Engine:
             case _:
                 raise PlanFailed(f"The plan yielded {step!r}, which is no step. Is a 'yield from' missing?")
         return None
+
+    def _begin_step(self, step: steps.BeginStep) -> None:
+        """The dose, the seizure watch and its bars are the session's, and pass from step to step untouched."""
+        if self._history is None:
+            self._history = History(self._setup.carried.done.entries)
+            self._timeline.subscribers.append(self._history)
+        self._opens_step = True
+        if step.done.entries:
+            self._step_carried = replace(self._setup.carried, done=step.done)
+            return
+        self._timeline.check()
+        self._timeline.emit(step.began)
+        self._step_carried, self._step_sample = CarryOver(), max(0, self._history.entries[-1].sample)
+
+    def _end_step(self) -> History | None:
+        self._await_last_samples()
+        self._timeline.catch_up()
+        if watcher := self._watcher:
+            self._watcher = None
+            self._timeline.subscribers.remove(watcher.hear)
+            self._timeline.chores.remove(watcher.look)
+            watcher.finish()
+        return self._history
 
     def _idle(self, duration_s: float = math.inf, until: Callable[[], bool] | None = None) -> None:
         """Pass time with the output off. A pause does not hold the clock, only the next stimulus."""
@@ -207,6 +237,10 @@ class Engine:
         self._timeline.emit(events.Answered())
 
     def _deliver(self, step: steps.Deliver, cue: Cue | None = None) -> Played:
+        if self._opens_step:
+            # The steps before may have been shorter than their worst case, on which the check of this rest counted.
+            self._opens_step = False
+            self._idle(until=partial(self._gate.is_rested, step))
         self._idle(until=lambda: not self._timeline.is_held())
         self._await_signal()
         stimulus = self._gate.vet(step)  # before the operator is asked to prepare it

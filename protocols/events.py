@@ -19,6 +19,19 @@ Placement = Literal["sync", "artefacts", "markers", "command", "none"]
 
 
 @dataclass(frozen=True)
+class StepStarted:
+    """A step of a sequence begins, and the one before it is complete. Steps are counted from 0.
+
+    ``values`` are the keys of its protocol that were handed on to it, and ``from_steps`` has the source of each.
+    """
+
+    index: int
+    kind: str
+    values: dict[str, float]
+    from_steps: dict[str, int]
+
+
+@dataclass(frozen=True)
 class WaitStarted:
     label: str
     duration_s: float
@@ -239,7 +252,8 @@ class Finished:
 EpochStarted = StimulusStarted | ShamStarted  # what the ``after`` of a window counts
 
 Event = (
-    WaitStarted
+    StepStarted
+    | WaitStarted
     | StimulusIntended
     | StimulusStarted
     | StimulusEnded

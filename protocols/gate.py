@@ -110,6 +110,11 @@ class Gate:
         delay = feed.delay
         return feed.is_flowing() and (delay.is_known or feed.now_s() - self._ended_s > delay.early_s + delay.late_s)
 
+    def is_rested(self, step: Deliver) -> bool:
+        """Whether every rest that the limits ask before this stimulus is over."""
+        vetted = vet(step, self._stimulator, self._limits, self._ledger, self._timeline.feed.now_s())
+        return not any(margin.is_floor and margin.is_exceeded for margin in vetted.margins)
+
     def rested_at_s(self) -> float:
         """When the limits allow the next train."""
         return self._ended_s + max(each.values["rest_s"] for each in self._limits.values()) + _END_MARGIN_S

@@ -80,16 +80,19 @@ def _unstimulated(
 
 
 def quiet_signal(trace: Trace, entries: Sequence[events.Entry]) -> Floats:
-    """Of a stored part: what lay between the stimuli, in the minutes before the last of them."""
+    """Of a stored part: what lay between the stimuli, in the minutes before the last train."""
+    intended = (entry.event for entry in entries if isinstance(entry.event, events.StimulusIntended))
+    trains = {each.number for each in intended if isinstance(each.stimulus, PulseTrain)}
     stimuli: list[_Stimulated] = [(0, 0, None)]  # for the end of a stimulus that never started
     before = round(_BEFORE_STIMULUS_S * trace.rate_hz)
+    last = 0
     for entry in entries:
         if isinstance(entry.event, events.StimulusStarted):
             stimuli.append((entry.sample - before, entry.sample, None))
+            last = stimuli[-1][0] if entry.event.number in trains else last
         elif isinstance(entry.event, events.StimulusEnded):
             stop = entry.sample + round((_AFTER_STIMULUS_S + entry.event.late_s) * trace.rate_hz)
             stimuli[-1] = (stimuli[-1][0], max(stimuli[-1][1], stop), None)
-    last = stimuli[-1][0]
     start = max(0, last + before - round(_BASELINE_S * trace.rate_hz))
     spans = [span for span, _ in _unstimulated(stimuli, start, min(last, trace.count)) if span[0] < span[1]]
     return np.concatenate([np.zeros(0), *(trace.read(*span) for span in spans)])
@@ -128,7 +131,11 @@ class Interlock:
         self._looked = 0
         self._held_s: float | None = None
         self._is_hold_alarmed = False
-        if carried.quiet and carried.done.rested_s < _SEIZURE_S:
+        if (
+            carried.quiet
+            and carried.done.rested_s < _SEIZURE_S
+            and isinstance(carried.done.flowed()[-1].counted, PulseTrain)
+        ):
             # A discharge that is running as this part opens counts as set off by the last train.
             self._stimuli.append((0, 1, carried.done.flowed()[-1].intended.number))
         timeline.subscribers.append(self._hear)

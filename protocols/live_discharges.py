@@ -22,13 +22,16 @@ _TELLING_S = 120.0  # a baseline this long should hold a discharge
 
 
 class DischargeWatcher:
-    def __init__(self, timeline: Timeline, channel: str, step: steps.Detect, carried: CarryOver) -> None:
+    """It begins at the recording's sample ``first``, from which its detector counts samples."""
+
+    def __init__(self, timeline: Timeline, channel: str, step: steps.Detect, carried: CarryOver, first: int) -> None:
         self._timeline, self._feed, self._channel, self._step = timeline, timeline.feed, channel, step
-        self._follower = ChannelDetector(self._feed.rate_hz, step.settings)
-        self._detector = self._follower.detector
+        self._follower = ChannelDetector(self._feed.rate_hz, step.settings, first)
+        self._detector, self._first = self._follower.detector, first
+        self._follower.advance(self._feed.trace(channel), first)  # past the gaps before it
         done = carried.done
         self._windows = Windows(step.site, epochs_in(done.entries), recoveries_s(done), carried.early_shams)
-        self._course_s = 0.0
+        self._start_s = self._course_s = float(self._detector.seconds(0))
         self._looked = self._told_sample = 0
         self._told_s = self._begun_s = -math.inf
         self._is_held = self._is_change_told = False
@@ -45,7 +48,7 @@ class DischargeWatcher:
         self._windows.hear(entry)
 
     def read(self) -> None:
-        if self._feed.count > self._detector.count:
+        if self._feed.count > self._follower.count:
             trace = self._feed.trace(self._channel)
             self._follower.advance(trace, trace.count)
 
@@ -63,8 +66,8 @@ class DischargeWatcher:
             background = replace(background, between=found.window().background)
         self._baseline_size = background.between
         unit = self._feed.trace(self._channel).unit
-        self._timeline.emit(events.BackgroundHeld(self._channel, unit, self._detector.count, background))
-        if found.end_s > _TELLING_S and not len(found.events_s):
+        self._timeline.emit(events.BackgroundHeld(self._channel, unit, self._follower.count, background))
+        if found.end_s - self._start_s > _TELLING_S and not len(found.events_s):
             text = f"No discharge was found on {self._channel} in the baseline. Stop now, unless that is expected."
             self._timeline.emit(events.Warned(text, alarm=True))
 
@@ -93,7 +96,8 @@ class DischargeWatcher:
     def trigger(self, spikes: int, since: int) -> int | None:
         """The sample of a spike that has just completed a run. Chewing earns no current."""
         self.read()
-        spike = self._detector.deciding_spike(spikes, since)
+        spike = self._detector.deciding_spike(spikes, since - self._first)
+        spike = spike and self._first + spike
         feed = self._feed
         fresh_s = _FRESH_S + feed.delay.usual_s + feed.chunk_s
         is_fresh = spike and feed.sample_now() - spike < fresh_s * feed.rate_hz
@@ -102,7 +106,7 @@ class DischargeWatcher:
     def plan_windows(self, step: steps.Watch) -> None:
         if step.condition != "baseline" or self._is_held:
             self.hold()
-        self._windows.plan(step, float(self._detector.seconds(self._feed.sample_now())))
+        self._windows.plan(step, float(self._detector.seconds(max(0, self._feed.sample_now() - self._first))))
 
     def look(self) -> None:
         self.read()
@@ -133,7 +137,8 @@ class DischargeWatcher:
             is_whole, known_gap_s = not math.isnan(lengths_s[index]), None if math.isnan(gap_s) else gap_s
             is_chewing = bool(found.event_chewing[index])
             self._timeline.emit(events.DischargeEnded(site, start_s, end_s, spikes, is_whole, known_gap_s, is_chewing))
-            self._told_s, self._told_sample = start_s, self._feed.trace(self._channel).sample_at(start_s)
+            self._told_s = start_s
+            self._told_sample = self._feed.trace(self._channel).sample_at(start_s) - self._first
 
     def _tell_windows(self, *, final: bool) -> None:
         # A later spike can still close a gap, and make a discharge long enough to count.

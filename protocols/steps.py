@@ -13,6 +13,7 @@ from drivers.errors import StimloopError
 from drivers.stimuli import Stimulus
 from protocols.detection import DetectorSettings
 from protocols.earlier_history import EarlierHistory
+from protocols.events import StepStarted
 from protocols.sites import Site
 
 
@@ -188,6 +189,19 @@ class WarnOnce(Warn):
     """Passed over if the session has had this text."""
 
 
+@dataclass(frozen=True)
+class BeginStep:
+    """A step of a sequence begins. If it has entries in ``done``, it began in an earlier part, and goes on."""
+
+    began: StepStarted
+    done: EarlierHistory
+
+
+@dataclass(frozen=True)
+class EndStep:
+    """Wait for the step's last samples, and end its detection. The reply is the session's ``History``."""
+
+
 class NoResponse(StimloopError):
     """Raised by a plan: ends the session as ``no_response``."""
 
@@ -209,7 +223,22 @@ class Context:
     rate_hz: float = math.inf
 
 
-Step = Deliver | Measure | Observe | FindSync | Wait | WaitUntil | Detect | Watch | Sham | Ask | Report | Warn
+_OfSequence = BeginStep | EndStep
+Step = (
+    Deliver
+    | Measure
+    | Observe
+    | FindSync
+    | Wait
+    | WaitUntil
+    | Detect
+    | Watch
+    | Sham
+    | Ask
+    | Report
+    | Warn
+    | _OfSequence
+)
 Result = TypeVar("Result")
 Steps = Generator[Step, Any, Result]
 Plan = Steps[None]

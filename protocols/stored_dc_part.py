@@ -26,7 +26,12 @@ class StoredPart:
 
     @cached_property
     def _detected(self) -> tuple[Discharges, Background | None]:
-        return detect(self._trace, self._protocol.detector, self._own, was_live=True)
+        return detect(self._trace, self._protocol.detector, self._own, was_live=True, first=self._first)
+
+    @property
+    def _first(self) -> int:
+        """The sample at which the live detector began: that of its step, if that began in this part."""
+        return next((max(0, entry.sample) for entry in self._own if isinstance(entry.event, events.StepStarted)), 0)
 
     def _planned(self) -> Windows:
         """Every window that the part's waits called for."""
@@ -51,7 +56,7 @@ class StoredPart:
     def learnt(self) -> events.BackgroundHeld | None:
         """The level of a baseline that was cut, if enough of it was seen."""
         trace = self._trace
-        if trace.count < self._protocol.least_learning_s * trace.rate_hz or self._detected[1] is None:
+        if trace.count - self._first < self._protocol.least_learning_s * trace.rate_hz or self._detected[1] is None:
             return None
         background = replace(self._detected[1], between=self._detected[0].window().background)
         return events.BackgroundHeld(trace.name, trace.unit, trace.count, background)

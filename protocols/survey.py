@@ -20,15 +20,23 @@ class Possible(Deliver):
     """In a worst case only: a stimulus that a run may give in place of a larger one. It is tested, not counted."""
 
 
+@dataclass(frozen=True)
+class Heading(Wait):
+    """In a worst case only: a step of a sequence begins. ``takes`` names the values that are handed on to it."""
+
+    takes: str = ""
+
+
 @dataclass
 class Stretch:
-    """A run of stimuli of one stage, with their rests; or a wait that is no rest."""
+    """A run of stimuli of one stage, with their rests; or a wait that is no rest; or the ``heading`` of a step."""
 
     label: str
     start_s: float
     duration_s: float = 0.0
     stimuli: int = 0
     strongest: Stimulus | None = None
+    heading: Heading | None = None
 
 
 @dataclass(frozen=True)
@@ -78,16 +86,19 @@ def survey(
     refusal: str | None = None
     timeline: list[Stretch] = []
     margins: dict[str, list[Margin]] = {}
+    where = ""
     for step in _with_controls(worst_case, stimulator, limits):
+        if isinstance(step, Heading):
+            where = f"{step.label}{f', which takes the {step.takes}' * bool(step.takes)}: "
         if isinstance(step, Deliver):
             vetted = vet(step, stimulator, limits, Ledger() if isinstance(step, Possible) else ledger, now_s)
-            stimulus, refusal = vetted.stimulus, refusal or vetted.refusal
+            stimulus, refusal = vetted.stimulus, refusal or (vetted.refusal and where + vetted.refusal)
             margins[step.site] = nearest([*margins.get(step.site, []), *vetted.margins])
             if isinstance(step, Possible):
                 continue
         label = step.stage if isinstance(step, Deliver) else step.label
-        if not timeline or label not in (timeline[-1].label, "rest"):
-            timeline.append(Stretch(label, now_s))
+        if not timeline or timeline[-1].heading or label not in (timeline[-1].label, "rest"):
+            timeline.append(Stretch(label, now_s, heading=step if isinstance(step, Heading) else None))
         stretch = timeline[-1]
         if isinstance(step, Wait):
             now_s += step.duration_s

@@ -23,6 +23,7 @@ from protocols.history import History, Row
 from protocols.plans import KINDS
 from protocols.plans.base import Protocol, WorstCase
 from protocols.plans.probing import measured_rows, nnei_of
+from protocols.plans.sequence import STEP_KINDS
 from protocols.steps import Context, Plan
 from protocols.survey import Survey, survey
 
@@ -119,4 +120,13 @@ def protocol_from_table(table: Table, source: str) -> Protocol:
             else f"kind is missing (keys found: {listing(table)})."
         )
         raise InputError(f"In {source}: {problem} Kinds: {listing(KINDS)}.")
+    if kind == "sequence" and isinstance(steps := table.get("steps"), list):
+        table = table | {"steps": [_step_from(step, index, source) for index, step in enumerate(steps)]}
     return validate(KINDS[kind], table, source)
+
+
+def _step_from(step: object, index: int, source: str) -> object:
+    """Checked by itself, so that an error names the step and the keys of its kind. The sequence refuses the rest."""
+    if not (isinstance(step, dict) and isinstance(kind := step.get("kind"), str) and kind in STEP_KINDS):
+        return step
+    return validate(STEP_KINDS[kind], step, f"{source}, step {index + 1} ({kind})", f"steps.{index}")

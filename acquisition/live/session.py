@@ -17,7 +17,7 @@ from acquisition.live.terminal import TerminalOperator
 from acquisition.report import write_outputs
 from acquisition.storage.continuation import claiming
 from acquisition.storage.file_names import JOURNAL, RECORDING
-from acquisition.storage.folder import Continues, Manifest, StoredSession, fresh_folder, versions
+from acquisition.storage.folder import Continues, Manifest, StoredSession, format_version_of, fresh_folder, versions
 from acquisition.storage.journal import Journal, encode
 from acquisition.storage.lock import changing
 from acquisition.storage.recorder import Recorder, bytes_per_s
@@ -180,6 +180,7 @@ class Session:
         table = rig.as_table()
         table["stimulator"] = {key: value for key, value in table["stimulator"].items() if key not in _SECRET_KEYS}
         return Manifest(
+            format_version=format_version_of(experiment.protocol),
             simulated=self.connection.stream.simulated,
             started=started,
             seed=experiment.seed,

@@ -18,6 +18,7 @@ from acquisition.support.files import strict_json, writing
 from analysis.arrays import Floats
 from analysis.seizures import LEAST_BASELINE_S
 from drivers.errors import InputError
+from drivers.stimuli import PulseTrain
 from protocols import events
 from protocols.earlier_history import EarlierHistory
 from protocols.history import History
@@ -71,7 +72,7 @@ def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
     if rig.is_dry_run != (session.manifest.rig["amplifier"]["driver"] == "simulated"):
         raise InputError("A rehearsal and a real session cannot continue one another.")
     # The first release gave DC to a species in any words, and the rig must now put that right.
-    is_respelt = isinstance(session.protocol, DcProtocol) and not is_animal(session.manifest.subject.species, None)
+    is_respelt = _has_dc(session) and not is_animal(session.manifest.subject.species, None)
     is_respelt &= "other_animal" not in session.manifest.rig.get("limits", {})
     for key in ("id", "strain", "sex", *["species"] * (not is_respelt)):
         was, now = (getattr(subject, key).strip() for subject in (session.manifest.subject, rig.subject))
@@ -92,27 +93,35 @@ def _require_same_rig(session: StoredSession, rig: Rig, is_moved: bool) -> None:
             raise InputError(f"In {folder}, {name} is {before!r}, and in this rig it is {after!r}. {IF_MOVED}")
 
 
+def _has_dc(session: StoredSession) -> bool:
+    return any(isinstance(each, DcProtocol) for each in session.protocol.members)
+
+
 def _earlier(session: StoredSession, is_moved: bool) -> EarlierPart:
     parts = list(_parts(session))
-    dc_parts = [dc_part(each) for each in parts]  # made once, since each runs the detector over its recording
+    # Of the step that was under way. They are made once, since each runs the detector over its recording.
+    dc_parts = [dc_part(each) for each in parts if len(each.steps) == len(session.steps)]
     closed = History([*session.history.entries, *closing_entries(session, dc_parts[0])])
     assert closed.finished is not None
     own = closed.entries[len(session.history.entries) - len(session.own_entries) :]
     entries = [entry for entry in closed.entries if not isinstance(entry.event, events.Finished)]
     done = EarlierHistory(entries)
-    lost = [*lost_in(closed, own), *session.protocol.lost(done)]
+    steps, own_ids = [part.history for part in session.protocol.parts(closed)] or [closed], set(map(id, own))
+    lost = [text for step in steps for text in lost_in(step, [each for each in step.entries if id(each) in own_ids])]
+    current = EarlierHistory(steps[-1].entries)
     # A baseline that was cut late has already shown the animal's level.
-    if dc_parts[0] and not done.since_move.of(events.BackgroundHeld) and (held := dc_parts[0].learnt()):
+    if dc_parts[0] and not current.since_move.of(events.BackgroundHeld) and (held := dc_parts[0].learnt()):
         entries.append(replace(own[-1], event=held))
 
-    early = opened_early(closed)
+    early = opened_early(current)
     shams = [sham for part in dc_parts if early and part for sham in part.early_shams(early)]
+    lasting = session.protocol.lost(done)
     for after in sorted({each.after or 0 for each in early} - {sham.due.after or 0 for sham in shams}):
-        lost.append(f"the recording of epoch {after} (sham), whose window so opens sooner than the others")
+        lasting.append(f"the recording of epoch {after} (sham), whose window so opens sooner than the others")
     if session.damage_warnings:
-        lost.append(f"some of the signal of {session.folder.name}, whose recording is damaged")
-    told = {text for seam in closed.of(events.Continued) for text in seam.lost}
-    lost = [text for text in lost if text not in told]
+        lasting.append(f"some of the signal of {session.folder.name}, whose recording is damaged")
+    told = {text for seam in current.of(events.Continued) for text in seam.lost}
+    lost += [text for text in lasting if text not in told]
     stream = next((each.signal.stream for each in parts if each.signal.stream), None)
     return EarlierPart(
         session.folder,
@@ -121,9 +130,9 @@ def _earlier(session: StoredSession, is_moved: bool) -> EarlierPart:
         max(recorded_s(session), own[-1].time_s),
         events.Continued(closed.finished.status, closed.finished.reason, 0.0, tuple(lost), is_moved),
         {name: RecordedAs.of(site, stream) for name, site in session.sites.items() if stream},
-        isinstance(session.protocol, DcProtocol),
+        any(isinstance(step.protocol, DcProtocol) for step in session.steps[-1:]),
         shams,
-        {} if is_moved or isinstance(session.protocol, DcProtocol) else _quiet(parts, done.since_move),
+        {} if is_moved else _quiet(parts, done.since_move),
     )
 
 
@@ -149,7 +158,8 @@ def _quiet(parts: list[StoredSession], unmoved: History) -> dict[str, Floats]:
     quiet: dict[str, Floats] = {}
     for part in parts:
         started = (entry.event for entry in part.own_entries if isinstance(entry.event, events.StimulusStarted))
-        sites = {unmoved.stimuli[each.number].intended.site for each in started if each.number in unmoved.stimuli}
+        given = (unmoved.stimuli[each.number].intended for each in started if each.number in unmoved.stimuli)
+        sites = {each.site for each in given if isinstance(each.stimulus, PulseTrain)}
         for record in {part.sites[name].record for name in sites} - set(quiet) if part.signal.count else ():
             trace = part.trace(record)
             if len(samples := quiet_signal(trace, part.placed_entries)) >= LEAST_BASELINE_S * trace.rate_hz:

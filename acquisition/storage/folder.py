@@ -24,10 +24,11 @@ from drivers.gaps import Gap
 from protocols import events
 from protocols.feed import Trace
 from protocols.history import History
-from protocols.plans.base import Protocol
+from protocols.plans.base import Part, Protocol
 from protocols.sites import Site
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_WITHOUT_STEPS = 2  # such a session has nothing that version 2 lacked, so it still opens in an older stimloop
 SESSIONS = Path("sessions")
 _LIBRARIES = ("stimloop", "numpy", "scipy", "numba", "pylsl", "pyserial")
 
@@ -42,7 +43,7 @@ class Continues(BaseModel):
 class Manifest(BaseModel):
     """``rig`` stays a table, so that a session opens where its stimulator's driver is not installed."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = _WITHOUT_STEPS
     status: str = "running"
     simulated: bool
     started: datetime
@@ -58,6 +59,10 @@ class Manifest(BaseModel):
 
     def write(self, folder: Path) -> None:
         replace_text(folder / MANIFEST, strict_json(self.model_dump(mode="json")) + "\n")
+
+
+def format_version_of(protocol: Protocol) -> int:
+    return _WITHOUT_STEPS if protocol.members == [protocol] else FORMAT_VERSION
 
 
 @cache
@@ -88,6 +93,12 @@ class StoredSession:
     def protocol(self) -> Protocol:
         table, source = self.manifest.protocol, str(self.folder / MANIFEST)
         return validate(OwnPlan, table, source) if table.get("kind") == OWN_PLAN else protocol_from_table(table, source)
+
+    @cached_property
+    def steps(self) -> list["StoredSession"]:
+        """Each step of a sequence that has begun, as if it were a session. Any other session is its own one step."""
+        parts = self.protocol.parts(self.history)
+        return [StoredStep(self, part) if part.began else self for part in parts]
 
     @cached_property
     def sites(self) -> dict[str, Site]:
@@ -157,6 +168,30 @@ class StoredSession:
     def trace(self, channel: str) -> Trace:
         traces = self.traces()
         return traces[channel_index(tuple(trace.name for trace in traces), channel, str(self.folder))]
+
+
+class StoredStep(StoredSession):
+    """The protocol, with the values that it used, and the events are the step's. The recording is the ``whole``'s."""
+
+    def __init__(self, whole: StoredSession, part: Part) -> None:
+        assert part.began is not None
+        self.whole, self.began = whole, part.began
+        self.folder, self.history, self.protocol = whole.folder, part.history, part.protocol
+        self.manifest = whole.manifest.model_copy(update={"protocol": part.protocol.as_table()})
+        own = set(map(id, whole.own_entries))
+        self.own_entries = [entry for entry in part.history.entries if id(entry) in own]
+
+    @cached_property
+    def signal(self) -> StoredSignal:
+        return self.whole.signal
+
+    @cached_property
+    def damage(self) -> Damage:
+        return self.whole.damage
+
+    @cached_property
+    def damage_warnings(self) -> list[str]:
+        return self.whole.damage_warnings
 
 
 def _read_manifest(folder: Path) -> Manifest:

@@ -14,6 +14,8 @@ def recorded_s(session: StoredSession) -> float:
 
 
 def dc_part(session: StoredSession) -> StoredPart | None:
+    """Of the last step that began. The detection of any before it was ended in good order."""
+    session = session.steps[-1] if session.steps else session
     if not (isinstance(protocol := session.protocol, DcProtocol) and session.signal.count):
         return None
     site = site_named(protocol.site, list(session.sites.values()))

@@ -3,13 +3,14 @@
 from dataclasses import asdict
 
 from acquisition.config.experiment import OWN_PLAN
-from acquisition.storage.folder import StoredSession
+from acquisition.storage.folder import StoredSession, StoredStep
 from acquisition.support.words import counted, duration
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from drivers.stimuli import DirectCurrent
 from protocols import events
 from protocols.history import History, Row
 from protocols.plans.probing import measured_rows, nnei_of
+from protocols.plans.sequence import ProtocolSequence
 
 INTERRUPTED = "The session ended without warning, as after a crash or a power cut."
 # Names that the tables and figures read. A report may use one if it has these numbers, and none of the other keys.
@@ -61,6 +62,16 @@ def build_results(session: StoredSession) -> Row:
         "warnings": warnings,
     }
     summary |= _fields(session)
+    if isinstance(session.protocol, ProtocolSequence):
+        summary["steps"] = rows = [build_results(step) for step in session.steps]
+        for place, row in enumerate(rows, 1):
+            warnings += [f"Step {place}: {text}" for text in row["warnings"] if text not in warnings]
+    elif isinstance(session, StoredStep):
+        began = session.began
+        own["start_s"] = history.entries[0].time_s
+        own["handed_on"] = {
+            key: {"value": each, "step": began.from_steps[key] + 1} for key, each in began.values.items()
+        }
     reports = dict(history.reports)
     # A report of one's own cannot stand in for the status or the dose, nor pass for what a preset reports.
     for name, values in history.reports.items() if own["protocol"] == OWN_PLAN else ():
@@ -108,14 +119,15 @@ def _fields(session: StoredSession) -> Row:
 
 
 def _warnings(session: StoredSession, history: History, trains: list[Row]) -> list[str]:
-    warnings = [*session.damage_warnings, *(warned.text for warned in history.of(events.Warned))]
-    warnings += [seam_text(seam, place) for place, seam in enumerate(history.of(events.Continued), 1)]
+    is_whole = not isinstance(session, StoredStep)  # a step leaves the recording and its seams to the whole
+    warnings = [*session.damage_warnings * is_whole, *(warned.text for warned in history.of(events.Warned))]
+    warnings += [seam_text(seam, place) for place, seam in enumerate(history.of(events.Continued), 1) if is_whole]
     measured = measured_rows(trains)
     if measured and not any(row["responds"] for row in trains):
         warnings.append("No train drew a response. A high NNEI may then be a broken lead as well as excitable tissue.")
     if left_out := sum(row["stage"] == "measure" for row in trains) - len(measured):
         warnings.append(f"The means leave out {counted(left_out, 'measuring train')} that could not be judged.")
-    if session.gaps:
+    if session.gaps and is_whole:
         lost_s = sum(gap.lost_s for gap in session.gaps)
         warnings.append(f"The recording has {counted(len(session.gaps), 'break')}, with {lost_s:.3g} s lost in all.")
     outcomes = [given.outcome for given in history.stimuli.values()]

@@ -1,25 +1,7 @@
 """The built-in protocols, by the ``kind`` that a protocol file gives."""
 
-from protocols.plans.base import Protocol, Record
-from protocols.plans.curve import Curve
-from protocols.plans.dc import Cathodal, Polarity
-from protocols.plans.dc_responsive import Responsive
-from protocols.plans.monitor import Monitor
-from protocols.plans.nnei import Calibrate, Nnei
-from protocols.plans.resistor_check import SelfTest
-from protocols.plans.site_map import SiteMap
-from protocols.plans.trim import Trim
+from protocols.plans.base import Protocol
+from protocols.plans.sequence import ProtocolSequence
+from protocols.plans.single_kinds import SINGLE_KINDS
 
-KINDS: dict[str, type[Protocol]] = {
-    "record": Record,
-    "calibrate": Calibrate,
-    "self-test": SelfTest,
-    "trim": Trim,
-    "nnei": Nnei,
-    "nnei-monitor": Monitor,
-    "nnei-map": SiteMap,
-    "nnei-curve": Curve,
-    "dc-polarity": Polarity,
-    "dc-cathodal": Cathodal,
-    "dc-responsive": Responsive,
-}
+KINDS: dict[str, type[Protocol]] = SINGLE_KINDS | {"sequence": ProtocolSequence}

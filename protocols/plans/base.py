@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 from pydantic import Field
@@ -9,12 +10,22 @@ from pydantic import Field
 from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
 from protocols.earlier_history import EarlierHistory
+from protocols.events import StepStarted
 from protocols.history import History, Row
 from protocols.sites import Site
 from protocols.steps import Context, Deliver, Plan, PlanFailed, Report, Wait, Warn
 
 WorstCase = Iterator[Deliver | Wait]
 LONGEST_S = 7 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Part:
+    """A protocol with the values that it really used, and its own events. In a sequence, ``began`` says which step."""
+
+    protocol: "Protocol"
+    history: History
+    began: StepStarted | None = None
 
 
 class Protocol(Settings):
@@ -30,6 +41,19 @@ class Protocol(Settings):
     @abstractmethod
     def worst_case(self, context: Context) -> WorstCase:
         """Steps that give every site at least the dose of what is left of any real run, with rests no longer."""
+
+    @property
+    def members(self) -> list["Protocol"]:
+        """The steps of a sequence, or else this protocol alone."""
+        return [self]
+
+    def with_members(self, members: Sequence["Protocol"]) -> "Protocol":
+        (only,) = members
+        return only
+
+    def parts(self, history: History) -> list[Part]:
+        """One for each of ``members`` that has begun in ``history``, live or stored."""
+        return [Part(self, history)]
 
     def cautions(self, done: EarlierHistory) -> list[str]:
         """What the operator must know before the start, such as a setting that the run will not follow."""

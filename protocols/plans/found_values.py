@@ -1,6 +1,6 @@
 """The trim and the intensity that one protocol found, and the later protocols for which they hold."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from protocols.history import History
@@ -37,25 +37,62 @@ class FoundValue:
 
 def found_in(protocol: Protocol, history: History, sites: Sequence[Site], source: str) -> list[FoundValue]:
     """What a run of ``protocol`` found, even if it was interrupted later. An intensity that was given is not found."""
-    if isinstance(protocol, Trim) and (trim := history.reports.get("trim")):
-        return [FoundValue(_scope(TRIM, protocol, sites), trim[TRIM], trim[TRIM], source)]
-    if isinstance(protocol, Calibrate | HeldIntensity) and (asked_ua := kept_ua(history)):
-        reported_ua = history.reports["calibration"][INTENSITY]
-        return [FoundValue(_scope(INTENSITY, protocol, sites), asked_ua, reported_ua, source)]
-    return []
+    found = []
+    for part in protocol.parts(history):
+        step, reports = part.protocol, part.history.reports
+        if isinstance(step, Trim) and (trim := reports.get("trim")):
+            found.append(FoundValue(_scope(TRIM, step, sites), trim[TRIM], trim[TRIM], source))
+        elif isinstance(step, Calibrate | HeldIntensity) and (asked_ua := kept_ua(part.history)):
+            reported_ua = reports["calibration"][INTENSITY]
+            found.append(FoundValue(_scope(INTENSITY, step, sites), asked_ua, reported_ua, source))
+    return found
+
+
+def scope_sought(step: Protocol, sites: Sequence[Site]) -> Scope | None:
+    """The value that a protocol which is no sequence sets out to find."""
+    if isinstance(step, Trim):
+        return _scope(TRIM, step, sites)
+    if isinstance(step, Calibrate) or (isinstance(step, HeldIntensity) and step.intensity_ua is None):
+        return _scope(INTENSITY, step, sites)
+    return None
 
 
 def scopes_of(protocol: Protocol, sites: Sequence[Site]) -> list[Scope]:
     """The values that ``protocol`` can take over. ``calibrate`` takes no intensity, since it is run to find one."""
-    if not isinstance(protocol, TrimmedProbing):
-        return []
-    return [_scope(key, protocol, sites) for key in (TRIM, INTENSITY)[: 1 + isinstance(protocol, HeldIntensity)]]
+    return [scope for _, scope in _openings(protocol, sites)]
 
 
 def holding_for(protocol: Protocol, sites: Sequence[Site], found: Iterable[FoundValue]) -> dict[str, FoundValue]:
-    """By the protocol's key, the last of ``found`` that is for its sites and its pulse settings."""
-    scopes = scopes_of(protocol, sites)
-    return {each.scope.key: each for each in found if each.scope in scopes}
+    """By the protocol's key, the last of ``found`` that is for its sites and its pulse settings.
+
+    A sequence's keys are as for ``--set``, such as ``steps.0.trim_ua``.
+    """
+    latest, is_single = {each.scope: each for each in found}, protocol.members == [protocol]
+    return {
+        scope.key if is_single else f"steps.{index}.{scope.key}": latest[scope]
+        for index, scope in _openings(protocol, sites)
+        if scope in latest
+    }
+
+
+def with_values(protocol: Protocol, sites: Sequence[Site], found: Iterable[FoundValue]) -> Protocol:
+    """With what holds of ``found`` in place of each intensity that is None, and each trim that is 0."""
+    latest, members = {each.scope: each for each in found}, list(protocol.members)
+    for index, scope in _openings(protocol, sites):
+        if scope in latest and not getattr(members[index], scope.key):
+            members[index] = members[index].model_copy(update={scope.key: latest[scope].value})
+    return protocol.with_members(members)
+
+
+def _openings(protocol: Protocol, sites: Sequence[Site]) -> Iterator[tuple[int, Scope]]:
+    """Each value that a member takes, and that no member before it will hand on."""
+    supplied: set[Scope | None] = set()
+    for index, step in enumerate(protocol.members):
+        keys = (TRIM, INTENSITY)[: 1 + isinstance(step, HeldIntensity)]
+        scopes = [_scope(key, step, sites) for key in keys] if isinstance(step, TrimmedProbing) else []
+        yield from ((index, scope) for scope in scopes if scope not in supplied)
+        if index + 1 < len(protocol.members):
+            supplied |= {*scopes, scope_sought(step, sites)}
 
 
 def _scope(key: str, protocol: Probing, sites: Sequence[Site]) -> Scope:

@@ -43,6 +43,11 @@ def messages_of(event: events.Event) -> list[Message]:
             return [Message(f"Stimulus {event.number} {what}.")]
         case events.WindowMeasured() if event.after:
             return [Message(_epoch_text(event))]
+        case events.StepStarted():
+            taken = [
+                f"{key} = {value:.4g} from step {event.from_steps[key] + 1}" for key, value in event.values.items()
+            ]
+            return [Message(f"Step {event.index + 1}: {', '.join([event.kind, *taken])}.")]
         case events.TrainHeld():
             return [Message(f"{event.site} is discharging, so the next train waits.")]
         case events.Marked():

@@ -21,13 +21,17 @@ def timeline_table(timeline: Sequence[Stretch]) -> TextTable:
     rows = [
         [
             duration(part.start_s),
-            duration(part.duration_s),
+            "" if part.heading else duration(part.duration_s),
             part.label,
-            f"{part.stimuli} × up to {part.strongest}" if part.stimuli else "",
+            f"{part.stimuli} × up to {part.strongest}" if part.stimuli else _takes(part),
         ]
         for part in timeline
     ]
     return TextTable("Timeline, at worst", ["Start", "Length", "Stage", "Stimuli"], rows)
+
+
+def _takes(part: Stretch) -> str:
+    return f"takes the {part.heading.takes}" if part.heading and part.heading.takes else ""
 
 
 def limits_table(survey: Survey) -> TextTable:
