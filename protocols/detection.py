@@ -120,7 +120,7 @@ def detect(
     """A whole stored channel. If its session's ``entries`` have a live detector's, this finds what that found.
 
     Otherwise the background is that of all the time before the first stimulus, or of ``learn_s`` if that was given.
-    A live detector began at the sample ``first``.
+    The detector begins at the sample ``first``.
     """
     entries = list(entries)
     held = [entry.event.background for entry in entries if isinstance(entry.event, events.BackgroundHeld)]
@@ -138,8 +138,10 @@ def detect(
     if not was_live:
         stop = min(holds[0][0], trace.count) if holds else trace.count
         if "learn_s" in settings.model_fields_set:
-            stop = min(stop, round(settings.learn_s * trace.rate_hz))
-        if surveyed := survey_background(trace.read, stop, trace.rate_hz):
+            stop = min(stop, first + round(settings.learn_s * trace.rate_hz))
+        if surveyed := survey_background(
+            lambda start, end: trace.read(first + start, first + end), max(0, stop - first), trace.rate_hz
+        ):
             holds = [(0, surveyed)]
     for sample, background in holds[:1]:
         follower.advance(trace, min(sample, trace.count), progress)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -13,6 +13,7 @@ import numpy as np
 from acquisition.config.settings_files import locate, validate
 from acquisition.offline import batch
 from acquisition.readers.recording import Recording
+from acquisition.storage.folder import StoredStep
 from acquisition.support.files import writing
 from analysis.background import Background, change_text, lasting_change
 from analysis.discharges import Discharges, chewing_text
@@ -46,11 +47,21 @@ class DischargeOptions:
 
 
 def analyze_discharges(options: DischargeOptions, recording: Recording, traces: Sequence[Trace]) -> Row:
-    (trace,), stimulation = traces, recording.stimulation
-    protocol = recording.session.protocol if recording.session else None
+    (trace,), stimulation, session = traces, recording.stimulation, recording.session
+    steps = (
+        [step for step in session.steps if isinstance(step.protocol, DcProtocol) and step.own_entries]
+        if session
+        else []
+    )
+    protocol, start, remarks = steps[0].protocol if steps else None, 0, []
+    if steps and isinstance(step := steps[0], StoredStep):
+        # As it was followed live, so that the threshold is that of its baseline, and not of the trains before.
+        start, stop = step.span
+        trace, stimulation = replace(trace, count=stop), replace(stimulation, entries=step.placed_entries)
+        remarks.append(f"Only step {step.began.index + 1} of the sequence, {step.began.kind}, is analysed.")
     settings = protocol.detector if isinstance(protocol, DcProtocol) else DetectorSettings()
     settings = settings.model_copy(update=options.detector)
-    found, background = detect(trace, settings, stimulation.entries, batch.progress.get())
+    found, background = detect(trace, settings, stimulation.entries, batch.progress.get(), first=start)
     whole, offset_s = found.window(), recording.start_s
     if background is None or not whole.usable_s:
         raise InputError(
@@ -83,7 +94,8 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
             | asdict(found.window(start_s, start_s + options.window_s))
             for start_s in np.arange(0, found.end_s - min(0.5, found.end_s / 2), options.window_s).tolist()
         ],
-        "warnings": _warnings(found, background, recording, first < trace.count)
+        "warnings": remarks
+        + _warnings(found, background, recording, first < trace.count)
         + background_warnings(found, trace.seconds_at(first) if first < trace.count else None, offset_s),
     }
 

@@ -43,9 +43,15 @@ def analyze_group(folders: Sequence[Path]) -> Row:
 def _sessions(folders: Sequence[Path], warnings: list[str]) -> list[StoredSession]:
     sessions = []
     for folder in {folder.resolve(): folder for folder in folders}.values():
-        session = StoredSession(folder)
-        if not isinstance(session.protocol, DcProtocol):
-            raise InputError(f"{folder} is a session of {session.protocol.kind}. A group is of DC sessions.")
+        whole = StoredSession(folder)
+        steps = [step for step in whole.steps if isinstance(step.protocol, DcProtocol)]
+        if not steps:
+            raise InputError(f"{folder} is a session of {whole.protocol.kind}. A group is of DC sessions.")
+        session = steps[0]
+        if len(steps) > 1:
+            warnings.append(
+                f"Of {folder}, only the first step of direct current is used, since it has an untreated baseline."
+            )
         if (folder / CONTINUED).exists():
             warnings.append(f"{folder} is left out: its windows are in the session that continues it. Include that.")
             continue

@@ -181,6 +181,18 @@ class StoredStep(StoredSession):
         own = set(map(id, whole.own_entries))
         self.own_entries = [entry for entry in part.history.entries if id(entry) in own]
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """Its first and stop sample in this folder's recording."""
+        count = self.signal.count
+        starts = {
+            entry.event.index: min(max(0, entry.sample), count)
+            for entry in self.whole.placed_entries
+            if isinstance(entry.event, events.StepStarted)
+        }
+        is_last = self.began.index == len(self.whole.steps) - 1
+        return starts.get(self.began.index, 0), count if is_last else starts.get(self.began.index + 1, 0)
+
     @cached_property
     def signal(self) -> StoredSignal:
         return self.whole.signal

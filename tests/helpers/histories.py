@@ -11,8 +11,10 @@ import time
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 from acquisition.config.experiment import load_experiment
+from acquisition.config.settings_files import locate, read_table
 from acquisition.live.session import check
 from acquisition.storage.continuation import load_continuation
 from acquisition.storage.file_names import LOCK
@@ -21,18 +23,58 @@ from acquisition.storage.recovery import recover
 from acquisition.storage.results import build_results
 from drivers import InputError
 from protocols import events
-from tests.helpers.fault_injection import PRESETS, Trial, bursts_of, require_safe, step_count
+from tests.helpers.fault_injection import (
+    DC_MOUSE,
+    PRESETS,
+    SEQUENCES,
+    Trial,
+    as_step,
+    bursts_of,
+    require_safe,
+    step_count,
+)
 
 FILES = ("manifest.json", "events.jsonl", "recording.xdf")
 KILLS = ("kill", "power cut")
 MISHAPS = ("pause", "stop", "abort", "unplugged", "mute", "restart", *KILLS)
 KINDS = tuple(name for name in PRESETS if name != "self-test")
+_STEPS = (
+    "record",
+    "trim",
+    "calibrate",
+    "nnei-monitor",
+    "intensity-curve",
+    "dc-polarity",
+    "dc-cathodal",
+    "dc-responsive",
+)
 # Pauses and cuts can spoil so many trains that the protocol rightly gives up.
 _GIVING_UP = ("none was judged", "Too many trains could not be judged", "trim did not settle", "spare trains")
 _SLACK = 1 + 1e-6
 
 
+def draw_steps(rng):
+    """Any protocols in any order. Those that measure mostly leave their intensity to the steps before."""
+    names = rng.choices([*_STEPS, "nnei", "nnei"], k=rng.randint(2, 4))
+    settings = DC_MOUSE | {"protocol.steps": [read_table(locate("protocol", name)) for name in names]}
+    if rng.random() < 0.3 and "dc-responsive" in names:
+        settings |= {"rig.brain.kainate.gap_scale_s": 3, "rig.brain.kainate.event_scale_s": 1}
+    for index, name in enumerate(names):
+        own = PRESETS[name][1] | draw_settings(name, rng)
+        if {"calibrate", "nnei"} & set(names[:index]) and name != "trim" and rng.random() < 0.8:
+            own.pop("protocol.intensity_ua", None)
+        if "trim" in names[:index]:  # its largest trim would be too much of a weaker pulse
+            weak = {"protocol.factors": [1, 2], "protocol.ramp.start_ua": 1.4}
+            own |= {key: value for key, value in weak.items() if key in own}
+        elif "trim" in names and "protocol.ramp.start_ua" in own:
+            own["protocol.ramp.start_ua"] = 1.4
+        settings |= as_step(index, own)
+    return settings
+
+
 def draw_settings(kind, rng):
+    if kind in SEQUENCES:
+        return rng.choice([{}, draw_steps(rng), draw_steps(rng)]) or PRESETS[kind][1]
     ramp = {"ramp.start_ua": rng.choice([0.8, 1.4, 2]), "ramp.step_ua": 0.6, "ramp.max_ua": 2.6}
     held = rng.choice([{"intensity_ua": 1.5}, {"intensity_ua": 1.5}, ramp])
     timed = {"epochs": rng.randint(0, 3), "baseline_s": rng.choice([2, 5])}
@@ -102,7 +144,7 @@ class Saga:
         self._rng, self._root = random.Random(seed), Path(root)
         self.kind = kind or self._rng.choice(KINDS)
         rig, shortened = PRESETS[self.kind]
-        self.settings = shortened | draw_settings(self.kind, self._rng)
+        self.settings = ({} if self.kind in SEQUENCES else shortened) | draw_settings(self.kind, self._rng)
         self.experiment = load_experiment(self.kind, rig, self.settings, seed)
         self.parts, self.breaks_s, self.told, self.refusal = [], [], [self.kind, self.settings], None
 
@@ -135,6 +177,10 @@ class Saga:
         return [each for part in self.parts for each in bursts_of(part) if not stages or each.intended.stage in stages]
 
     @property
+    def happened(self):
+        return [entry.event for entry in self.parts[-1].history.entries]
+
+    @property
     def lost(self):
         return [text for seam in self.results["interruptions"] for text in seam["lost"]]
 
@@ -144,14 +190,56 @@ def require_sound(saga):
         require_safe(part)
     _require_within_check(saga)
     _require_rests(saga)
-    _require_nothing_twice(saga)
-    if saga.results["status"] == "completed":
-        _require_nothing_skipped(saga)
-        if saga.kind.startswith("dc"):
-            _require_windows(saga)
-    elif saga.results["status"] != "no_response":
+    for step in _steps_of(saga) if saga.kind in SEQUENCES else [saga]:
+        _require_nothing_twice(step)
+        if step.results["status"] == "completed":
+            _require_nothing_skipped(step)
+            if step.kind.startswith("dc"):
+                _require_windows(step)
+    if saga.results["status"] not in ("completed", "no_response"):
         reason = saga.refusal or saga.results["reason"]
         assert any(text in reason for text in _GIVING_UP), f"it could not be carried on: {reason}"
+
+
+def _steps_of(saga):
+    """Each step of a sequence as a history of its own, which must be as sound as that of its protocol alone."""
+    protocols, rows, held = saga.experiment.protocol.steps, saga.results["steps"], {}
+    assert len(rows) == len(protocols) or saga.results["status"] != "completed", "a step was skipped"
+    for protocol, row in zip(protocols, rows, strict=False):
+        numbers = {each["number"] for each in row["stimuli"]}
+        own = [burst for burst in saga.bursts() if burst.intended.number in numbers]
+        _require_values_handed_on(protocol, row, own, held)
+        start_s, later_s = row["start_s"], [each["start_s"] for each in rows if each["start_s"] > row["start_s"]]
+        whole = saga.parts[-1].history
+        happened = [each.event for each in whole.entries if start_s <= each.time_s < min(later_s, default=math.inf)]
+        yield SimpleNamespace(
+            kind=protocol.kind,
+            experiment=replace(saga.experiment, protocol=protocol),
+            results=row | {"interruptions": saga.results["interruptions"]},
+            parts=saga.parts,
+            happened=happened,
+            lost=[text for seam in row["interruptions"] for text in seam["lost"]],
+            bursts=lambda *stages, own=own: [each for each in own if not stages or each.intended.stage in stages],
+        )
+
+
+def _require_values_handed_on(protocol, row, bursts, held):
+    """All the drawn steps have the same pulses, so each takes the latest values."""
+    asked = [(burst.intended.stage, burst.intended.requested) for burst in bursts]
+    if protocol.kind == "trim":
+        held["trim"] = row.get("trim", {}).get("trim_ua"), protocol.tolerance_ua / 2
+    elif protocol.kind == "calibrate" or protocol.kind.startswith("nnei"):
+        trim_ua, slack_ua = held.get("trim", (0.0, 0.0))
+        assert all(abs(train.trim_ua - trim_ua) <= slack_ua for stage, train in asked if stage != "control"), "the trim"
+        if given_ua := getattr(protocol, "intensity_ua", None):
+            held["intensity"] = given_ua
+        elif protocol.kind != "calibrate" and "intensity" in held:
+            assert all(stage == "measure" for stage, _ in asked), "a step calibrated again"
+        else:
+            held["intensity"] = row["calibration"]["intensity_ua"]
+        for train in (train for stage, train in asked if stage == "measure"):
+            factors = getattr(protocol, "factors", [1])
+            assert any(abs(train.intensity_ua / each - held["intensity"]) < 1e-3 for each in factors), "the intensity"
 
 
 def _require_within_check(saga):
@@ -167,7 +255,7 @@ def _require_within_check(saga):
 
 def _require_rests(saga):
     """Across the seams too. Connecting stops what a killed part left playing."""
-    zero_s, last = 0.0, None
+    zero_s, last, last_dc = 0.0, None, None
     seams = saga.results["interruptions"]
     for place, part in enumerate(saga.parts):
         next_s = zero_s + part.live_s + (seams[place]["break_s"] if place < len(seams) else math.inf)
@@ -175,8 +263,13 @@ def _require_rests(saga):
             limits = part.experiment.rig.site_limits()[burst.intended.site].values
             start_s, end_s = zero_s + burst.phases[0].start_s, min(next_s, zero_s + burst.phases[-1].end_s)
             if last:
-                ratio = limits["dc_rest_ratio"] * saga.kind.startswith("dc")
-                assert start_s - last[1] >= max(limits["rest_s"], ratio * (last[1] - last[0])), "too short a rest"
+                assert start_s - last[1] >= limits["rest_s"], "too short a rest"
+            if not hasattr(burst.intended.stimulus, "pulses"):
+                if last_dc:
+                    assert start_s - last_dc[1] >= limits["dc_rest_ratio"] * (last_dc[1] - last_dc[0]), (
+                        "too short a rest"
+                    )
+                last_dc = start_s, end_s
             last = start_s, end_s
         zero_s = next_s
 
@@ -236,7 +329,7 @@ def _require_windows(saga):
         assert len(seam["lost"]) <= 1 or part.kill == "power cut", "more was lost than what was under way"
     if saga.kind == "dc-responsive":
         cycle_s = protocol.epoch_s + protocol.refractory_s
-        left_s = [event.within_s for event in saga.parts[-1].history.of(events.Armed)]
+        left_s = [event.within_s for event in saga.happened if isinstance(event, events.Armed)]
         assert left_s == sorted(left_s, reverse=True), "the time for answering grew"
         assert len(results["epochs"]) <= math.ceil(protocol.duration_s / cycle_s), "more epochs than its time holds"
     shams = sum(row["condition"] == "sham" for row in results["epochs"])

@@ -14,7 +14,17 @@ from hypothesis import strategies as st
 from acquisition.config.settings_files import presets
 from drivers.pulsepal.driver import PulsePal
 from protocols import events, gate
-from tests.helpers.fault_injection import AMPLIFIER, MISHAPS, PRESETS, SOFTWARE, require_safe, step_count, trial
+from protocols.events import StepStarted
+from tests.helpers.fault_injection import (
+    AMPLIFIER,
+    MISHAPS,
+    PRESETS,
+    SEQUENCES,
+    SOFTWARE,
+    require_safe,
+    step_count,
+    trial,
+)
 
 STIMULATORS = [
     {"rig.simulation.firmware": 21},
@@ -28,7 +38,17 @@ def test_no_preset_is_left_out():
     assert set(PRESETS) == set(presets("protocol"))
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", SEQUENCES)
+def test_a_mishap_between_the_steps_of_a_sequence_is_safe(preset):
+    """The steps themselves are tried below, and whole sequences in benchmarks.faults."""
+    sound, mishaps = trial(preset), itertools.cycle(MISHAPS)
+    assert sound.finished.status == "completed"
+    for step in [place for place, (_, event) in enumerate(sound.heard) if isinstance(event, StepStarted)][1:]:
+        for near in (step - 1, step, step + 1):
+            require_safe(trial(preset, next(mishaps), near))
+
+
+@pytest.mark.parametrize("preset", [name for name in PRESETS if name not in SEQUENCES])
 def test_a_mishap_at_every_step_is_safe(preset):
     sound = trial(preset)
     require_safe(sound)

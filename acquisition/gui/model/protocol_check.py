@@ -43,7 +43,7 @@ def check_protocol(experiment: Experiment, before: Ledger) -> ProtocolCheck:
 
 
 def watches_discharges(protocol: Protocol) -> bool:
-    return isinstance(protocol, DcProtocol | Record)
+    return isinstance(protocol, Record) or any(isinstance(each, DcProtocol) for each in protocol.members)
 
 
 def has_trains(protocol: Protocol, sites: list[Site]) -> bool:
