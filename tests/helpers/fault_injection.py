@@ -67,8 +67,7 @@ def as_step(index, settings):
     return {key.replace("protocol.", f"protocol.steps.{index}.", 1): value for key, value in own.items()}
 
 
-# A mouse that never discharges, so that no train has to wait.
-DC_MOUSE = {"rig.limits.allow_dc": True, "rig.sites.0.cathode_terminal": "negative", "rig.simulation.recovery_s": 0.2}
+DC_MOUSE = Path(__file__).with_name("dc_mouse.toml")
 _ONE_TRAIN = _TRAINS | {"protocol.trains": 1}
 SEQUENCES = {
     "trim-calibrate-nnei": (
@@ -76,8 +75,8 @@ SEQUENCES = {
         as_step(0, PRESETS["trim"][1]) | as_step(1, _RAMP) | as_step(2, _ONE_TRAIN),
     ),
     "probe-treat-probe": (
-        "sim-mouse",
-        DC_MOUSE | as_step(0, _RAMP | _ONE_TRAIN) | as_step(1, PRESETS["dc-cathodal"][1]) | as_step(2, _ONE_TRAIN),
+        DC_MOUSE,
+        as_step(0, _RAMP | _ONE_TRAIN) | as_step(1, PRESETS["dc-cathodal"][1]) | as_step(2, _ONE_TRAIN),
     ),
 }
 PRESETS |= SEQUENCES

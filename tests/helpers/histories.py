@@ -56,8 +56,8 @@ _SLACK = 1 + 1e-6
 def draw_steps(rng):
     """Any protocols in any order. Those that measure mostly leave their intensity to the steps before."""
     names = rng.choices([*_STEPS, "nnei", "nnei"], k=rng.randint(2, 4))
-    settings = DC_MOUSE | {"protocol.steps": [read_table(locate("protocol", name)) for name in names]}
-    if rng.random() < 0.3 and "dc-responsive" in names:
+    settings = {"protocol.steps": [read_table(locate("protocol", name)) for name in names]}
+    if rng.random() < 0.5 and "dc-responsive" in names:
         settings |= {"rig.brain.kainate.gap_scale_s": 3, "rig.brain.kainate.event_scale_s": 1}
     for index, name in enumerate(names):
         own = PRESETS[name][1] | draw_settings(name, rng)
@@ -144,6 +144,7 @@ class Saga:
         self._rng, self._root = random.Random(seed), Path(root)
         self.kind = kind or self._rng.choice(KINDS)
         rig, shortened = PRESETS[self.kind]
+        rig = DC_MOUSE if self.kind in SEQUENCES else rig
         self.settings = ({} if self.kind in SEQUENCES else shortened) | draw_settings(self.kind, self._rng)
         self.experiment = load_experiment(self.kind, rig, self.settings, seed)
         self.parts, self.breaks_s, self.told, self.refusal = [], [], [self.kind, self.settings], None
