@@ -2,13 +2,23 @@
 
 from collections.abc import Mapping
 
+from acquisition.report.text.steps import steps_of
 from acquisition.support.csv_table import flat_row
 from protocols.history import Row
 
 
 def result_tables(results: Row) -> dict[str, list[Row]]:
-    """``summary`` has one row, with every single value. Each list of rows, or set of named rows, is a table."""
+    """``summary`` has one row, with every single value. Each list of rows, or set of named rows, is a table.
+
+    A sequence's ``steps`` has the summary of each step, and a step's own tables begin with its name, as in ``step2_``.
+    """
     tables: dict[str, list[Row]] = {}
+    for step in steps_of(results):
+        own = result_tables(step)
+        tables.setdefault("steps", []).append({"step": step["step"]} | own.pop("summary")[0])
+        tables |= {f"step{step['step']}_{name}": rows for name, rows in own.items()}
+    if tables:
+        results = {key: value for key, value in results.items() if key != "steps"}
 
     def rest_of(values: Mapping[str, object], prefix: str) -> Row:
         rest: Row = {}

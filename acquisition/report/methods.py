@@ -8,7 +8,8 @@ from statistics import median
 
 from acquisition.config.rig import Subject
 from acquisition.report.dc_methods import direct_current, discharges
-from acquisition.storage.folder import StoredSession
+from acquisition.report.text.steps import probes_of, steps_of
+from acquisition.storage.folder import StoredSession, StoredStep
 from acquisition.support.words import counted, joined, spread
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
@@ -19,10 +20,16 @@ from protocols import events
 from protocols.events import TrainMeasured
 from protocols.history import Given, Row
 from protocols.limits import LIMITS
+from protocols.plans.found_values import INTENSITY
 from protocols.plans.probing import measured_rows
 
 _SEXES = {"M": "male", "F": "female"}
 _AGE_UNITS = {"D": "day", "W": "week", "M": "month", "Y": "year"}
+_OF_EACH_STEP = ("We gave", "NNEI was", "No stimulus", "There w", "The intensity", "Discharges were")
+_COMPARED = (
+    "compared between groups by two-sided Welch tests over trains, averaged over models of a slowly wandering state by "
+    "their posterior probability, with Holm's correction."
+)
 _PLACES = {
     "sync": "a sync channel",
     "artefacts": "their artefacts",
@@ -33,9 +40,28 @@ _PLACES = {
 
 def methods(session: StoredSession, results: Row, subject: Subject | None = None) -> str:
     """``subject`` stands in for the session's own, where an export has corrected or completed it."""
-    parts = (_stimulation, _calibration, _course, _analysis, discharges, _ending)
     setting = _setting(session, subject or session.manifest.subject)
-    return " ".join([*setting, *(sentence for part in parts for sentence in part(session, results))])
+    told = _sequence(session, results) if steps_of(results) else _protocol(session, results)
+    return " ".join([*setting, *told, *_ending(session, results)])
+
+
+def _protocol(session: StoredSession, results: Row) -> Iterator[str]:
+    for part in (_stimulation, _calibration, _course, _analysis, discharges):
+        yield from part(session, results)
+
+
+def _sequence(session: StoredSession, results: Row) -> Iterator[str]:
+    """What an earlier step has said of the rig or the analysis is not said again."""
+    said: set[str] = set()
+    for step, row in zip(session.steps, steps_of(results), strict=True):
+        yield f"Step {row['step']} was the protocol {row['protocol']}."
+        for key, source in row["handed_on"].items():
+            yield f"It used the {key.removesuffix('_ua')} of step {source['step']}."
+        sentences = list(_protocol(step, row))
+        yield from (text for text in sentences if text not in said or text.startswith(_OF_EACH_STEP))
+        said.update(sentences)
+    if probes := probes_of(results):
+        yield f"The measuring trains of {joined(probes)} each formed a group. NNEI and its two sizes were {_COMPARED}"
 
 
 def _age(text: str) -> str:
@@ -107,7 +133,7 @@ def _stimulation(session: StoredSession, results: Row) -> Iterator[str]:
 
 def _calibration(session: StoredSession, results: Row) -> Iterator[str]:
     found, rows = results["calibration"], [row for row in results["trains"] if row["stage"] in ("ramp", "confirm")]
-    if found.get("method") == "given":
+    if found.get("method") == "given" and not (isinstance(session, StoredStep) and INTENSITY in session.began.values):
         yield f"The intensity, {found['intensity_ua']:.4g} µA, was given and not calibrated in this session."
     if not rows:
         return
@@ -202,10 +228,7 @@ def _analysis(session: StoredSession, results: Row) -> Iterator[str]:
     if results.get("comparisons") and (results.get("sites") or results.get("periods")):
         sized = results["comparisons"][0].get("tested") == "response_size"
         what = "The sizes of the response and of the background, and NNEI, were each" if sized else "NNEI was"
-        yield (
-            f"{what} compared between groups by two-sided Welch tests over trains, averaged over models of a slowly "
-            "wandering state by their posterior probability, with Holm's correction."
-        )
+        yield f"{what} {_COMPARED}"
     if results.get("sites"):
         yield "A site was ranked only if Fisher's combination of its trains' p-values was below 0.01."
     if left_out := len(results["trains"]) - len(rows):

@@ -7,7 +7,7 @@ from acquisition.config.settings_files import Table
 from acquisition.report.dose_tables import dose_tables
 from acquisition.report.drawing import styled
 from acquisition.report.methods import methods
-from acquisition.report.section import protocol_section
+from acquisition.report.section import sections_of
 from acquisition.report.session_figures import session_pictures
 from acquisition.report.text.trains import sizes_table, trains_table
 from acquisition.report.timed_warnings import timed_warnings
@@ -24,7 +24,7 @@ _NUMERIC = re.compile(r"([-+<]?\d[\d.e+-]*( %| \(.*\))?|–|)")
 
 def render(session: StoredSession, results: Row) -> str:
     manifest = session.manifest
-    section, warnings = protocol_section(session, results), timed_warnings(session, results)
+    (section, steps), warnings = sections_of(session, results), timed_warnings(session, results)
     with styled(simulated=manifest.simulated):
         pictures = [*section.figures, *session_pictures(session, results)]
     details = [
@@ -44,6 +44,7 @@ def render(session: StoredSession, results: Row) -> str:
         raised=[LIMITS[key][0] for key in manifest.raised_limits],
         summaries=section.tables,
         pictures=pictures,
+        steps=steps,
         methods=methods(session, results),
         details=[table for table in details if table.rows],
         settings=_settings(session),

@@ -68,7 +68,7 @@ def build_results(session: StoredSession) -> Row:
             warnings += [f"Step {place}: {text}" for text in row["warnings"] if text not in warnings]
     elif isinstance(session, StoredStep):
         began = session.began
-        own["start_s"] = history.entries[0].time_s
+        own |= {"step": began.index + 1, "start_s": history.entries[0].time_s}
         own["handed_on"] = {
             key: {"value": each, "step": began.from_steps[key] + 1} for key, each in began.values.items()
         }

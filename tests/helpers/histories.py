@@ -199,7 +199,9 @@ def require_sound(saga):
                 _require_windows(step)
     if saga.results["status"] not in ("completed", "no_response"):
         reason = saga.refusal or saga.results["reason"]
-        assert any(text in reason for text in _GIVING_UP), f"it could not be carried on: {reason}"
+        # After so short a baseline, an animal's own discharges can rightly pass for after-discharges.
+        barred = ["After an after-discharge"] * (saga.kind in SEQUENCES and bool(saga.experiment.rig.brain.kainate))
+        assert any(text in reason for text in (*_GIVING_UP, *barred)), f"it could not be carried on: {reason}"
 
 
 def _steps_of(saga):

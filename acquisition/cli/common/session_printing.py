@@ -1,10 +1,13 @@
 """What a session will do at worst, and what it found, on the terminal."""
 
+from dataclasses import replace
+
 from rich.console import Console
 
 from acquisition.cli.common.printing import print_simulated, print_table, print_warnings
 from acquisition.report.text.groups import summary_tables
 from acquisition.report.text.headlines import headline
+from acquisition.report.text.steps import step_title, steps_of
 from acquisition.report.text.survey import limits_table, survey_lines, timeline_table
 from acquisition.report.text.trains import train_warnings
 from protocols.history import Row
@@ -12,6 +15,9 @@ from protocols.survey import Survey
 
 
 def print_results(out: Console, results: Row) -> None:
+    for step in steps_of(results):
+        for table in summary_tables(step):
+            print_table(out, replace(table, title=f"{step_title(step)}. {table.title}"))
     for table in summary_tables(results):
         print_table(out, table)
     out.print()

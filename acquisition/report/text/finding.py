@@ -4,6 +4,7 @@ import math
 
 from acquisition.report.text.dc import conditions_of
 from acquisition.report.text.groups import comparisons_of, rows_of_periods
+from acquisition.report.text.steps import probes_of, steps_of
 from acquisition.report.text.trains import OTHER_FREQUENCY
 from acquisition.support.words import counted, joined, number, p_clause, short, with_interval
 from analysis.significance import P_THRESHOLD
@@ -26,6 +27,9 @@ def finding(results: Row) -> str:
 
 def _outcome(results: Row) -> str:
     status = results["status"]
+    if status == "no_response" and (steps := steps_of(results)):
+        last, earlier = steps[-1], _sequence(results, steps[:-1])
+        return f"The sequence ended at step {last['step']}. {_no_response(last)} {earlier or ''}".strip()
     if status == "no_response":
         return _no_response(results)
     found = _own_finding(results)
@@ -42,6 +46,8 @@ def _first_sentence(text: str) -> str:
 
 
 def _own_finding(results: Row) -> str | None:
+    if steps := steps_of(results):
+        return _sequence(results, steps)
     if test := results.get("self_test"):
         return _self_test(test, results["reason"])
     if conditions_of(results):
@@ -68,6 +74,43 @@ def _own_finding(results: Row) -> str | None:
     if len(settings) > 1 or max(rates_hz) > OTHER_FREQUENCY * min(rates_hz):
         return None  # a mean of unlike trains would mean nothing
     return _nnei(rows) + " No periods were compared." * (results["protocol"] == "nnei-monitor")
+
+
+def _sequence(results: Row, steps: list[Row]) -> str | None:
+    """The comparison of its probes, or else what the last step with a result found."""
+    if probes_of(results):
+        return _probes(results)
+    told = [step for step in steps if step["protocol"] != "record"] or steps
+    for step in reversed(told):
+        if found := _own_finding(step):
+            trim = step["handed_on"].get("trim_ua")
+            return f"Step {step['step']}: {found}" + (f" The trim was {trim['value']:z.4f} µA." if trim else "")
+    return None
+
+
+def _probes(results: Row) -> str:
+    probes, steps = probes_of(results), {f"step {step['step']}": step for step in steps_of(results)}
+    first = next(iter(probes))
+    tests = [test for test in comparisons_of(results) if test["first"] == first]
+    # The earliest probe that differs, or else the one that comes nearest to it.
+    test = min(tests, key=lambda test: test["nnei_p_value"] if test["nnei_p_value"] >= LEVEL else 0)
+    second, p_value = test["second"], test["nnei_p_value"]
+    before, after = (measured_rows(steps[name]["trains"]) for name in (first, second))
+    if all(pooled_p_value(rows) >= P_THRESHOLD for rows in (before, after)):
+        return "Neither probe drew a response, so NNEI says nothing. Check the leads and the intensity."
+    between = list(steps.values())[steps[first]["step"] : steps[second]["step"] - 1]
+    has_dc = any(step["dose"]["dc_epochs"] for step in between)
+    when = "after the direct current" if has_dc else "between the probes"
+    means = joined(f"{number(probes[name]['mean'])} in {name}" for name in (first, second))
+    figures = f"{means}, both at {before[0]['intensity_ua']:.4g} µA"
+    if p_value < LEVEL:
+        way, cause = "rose" if probes[second]["mean"] > probes[first]["mean"] else "fell", _sizes(test)
+        if pooled_p_value(after) >= P_THRESHOLD and test["moved"] not in ("background", "both"):
+            cause = " Nothing responded then, which a broken lead would also explain."
+        return f"NNEI {way} {when}: {figures} ({p_clause(p_value)}).{cause} Time alone could do the same."
+    if min(len(before), len(after)) < _FEW_TRAINS:
+        return f"NNEI was {figures}. The trains are too few to tell whether it changed."
+    return f"NNEI did not clearly change {when}: {figures} ({p_clause(p_value)}).{_sizes(test)}"
 
 
 def _counts(results: Row) -> str:

@@ -1,6 +1,7 @@
 """Sites, periods and points of a curve, and their comparisons."""
 
 from acquisition.report.text.dc import dc_tables
+from acquisition.report.text.steps import probes_of
 from acquisition.report.text.trains import size_text
 from acquisition.support.words import TextTable, number, p_clause, with_interval
 from protocols.history import Row
@@ -33,6 +34,11 @@ def summary_tables(results: Row) -> list[TextTable]:
             f"Around the mark {results.get('compared_mark', {}).get('text')!r}",
             ["Period", *heads, *_SIZE_HEADS],
             [[name, *nnei_cells(period), *_size_cells(period)] for name, period in results.get("periods", {}).items()],
+        ),
+        TextTable(
+            "The probes",
+            ["Probe", *heads, *_SIZE_HEADS],
+            [[name, *nnei_cells(probe), *_size_cells(probe)] for name, probe in probes_of(results).items()],
         ),
         TextTable(
             "Comparisons, allowing for a wandering state, with Holm's correction",

@@ -4,6 +4,7 @@ from acquisition.report.text.dc import dc_lines
 from acquisition.report.text.dose import dose_text
 from acquisition.report.text.finding import finding
 from acquisition.report.text.groups import group_lines
+from acquisition.report.text.steps import steps_of
 from protocols.history import Row
 
 _SELF_TEST_FIGURES = ("offset_ua", "gain", "polarity", "period_ratio", "phase_us", "sync_lag_ms")
@@ -17,6 +18,8 @@ def headline(results: Row) -> list[tuple[str, str]]:
         how = (
             f"calibrated at {calibration['site']}, w = {calibration['w']:.2f}" if "site" in calibration else "as given"
         )
+        if source := results.get("handed_on", {}).get("intensity_ua") if "step" in results else None:
+            how = f"from step {source['step']}"
         lines.append(("Intensity", f"{calibration['intensity_ua']:.4g} µA ({how})"))
     if seizures := results.get("after_discharges"):
         lines.append(
@@ -27,6 +30,7 @@ def headline(results: Row) -> list[tuple[str, str]]:
         )
     if trim := results.get("trim"):
         lines.append(("Trim", f"trim_ua = {trim['trim_ua']:z.4f}"))
+    lines += [(f"Step {step['step']}", f"{step['protocol']}. {finding(step)}") for step in steps_of(results)]
     if test := results.get("self_test"):
         figures = ", ".join(f"{key} {test[key]:.4g}" for key in _SELF_TEST_FIGURES if key in test)
         lines.append(("Self-test", f"{'passed' if test['passed'] else 'FAILED'}: {figures}"))
