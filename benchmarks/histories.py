@@ -1,6 +1,6 @@
 """Sessions that are interrupted and carried on at random: ``python -m benchmarks.histories [COUNT] [FIRST_SEED]``.
 
-A preset's name after those two keeps to that preset. That of a sequence also draws sequences of other steps.
+A preset's name after those two keeps to that preset. probe-treat-probe also draws sequences of other steps.
 """
 
 import sys

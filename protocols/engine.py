@@ -20,7 +20,7 @@ from protocols.events import COMPLETE, Finished, Subscriber
 from protocols.feed import Feed
 from protocols.gate import Cue, Gate, Played
 from protocols.history import History
-from protocols.interlock import LIFT_WITHIN_S, Interlock
+from protocols.interlock import LIFT_WITHIN_S, LONGEST_HOLD_S, Interlock
 from protocols.limits import SiteLimits
 from protocols.live_discharges import DischargeWatcher
 from protocols.measuring import Measurer, MeasureSettings, learn_delay_from_epoch
@@ -190,7 +190,10 @@ class Engine:
         if step.done.entries:
             self._step_carried = replace(self._setup.carried, done=step.done)
             return
-        self._timeline.check()
+        # A seizure must not pass for the next step's baseline.
+        self._idle(LONGEST_HOLD_S, lambda: not self._interlock.is_seizing())
+        if self._interlock.is_seizing():
+            raise PlanFailed(f"An after-discharge has lasted over {LONGEST_HOLD_S:g} s. See to the animal.")
         self._timeline.emit(step.began)
         self._step_carried, self._step_sample = CarryOver(), max(0, self._history.entries[-1].sample)
 

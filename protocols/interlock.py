@@ -213,6 +213,12 @@ class Interlock:
             each.stimuli == len(self._stimuli) and not each.watch.is_undecided for each in self._channels.values()
         )
 
+    def is_seizing(self) -> bool:
+        """Whether a train has set off an after-discharge, and a site is still discharging."""
+        self._read()
+        has_seized = any(isinstance(each, events.AfterDischarge) for each in self._happened)
+        return has_seized and any(each.watch.is_discharging for each in self._channels.values())
+
     def refusal(self, train: PulseTrain) -> str | None:
         self._look()
         bar = next((bar for bar in self._bars if bar.stops(train)), None)

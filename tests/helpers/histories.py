@@ -48,6 +48,7 @@ _STEPS = (
     "dc-cathodal",
     "dc-responsive",
 )
+_MIXED = {"trim-calibrate-nnei": 0.0, "probe-treat-probe": 0.8}  # how often other steps are drawn for its own
 # Pauses and cuts can spoil so many trains that the protocol rightly gives up.
 _GIVING_UP = ("none was judged", "Too many trains could not be judged", "trim did not settle", "spare trains")
 _SLACK = 1 + 1e-6
@@ -74,7 +75,7 @@ def draw_steps(rng):
 
 def draw_settings(kind, rng):
     if kind in SEQUENCES:
-        return rng.choice([{}, draw_steps(rng), draw_steps(rng)]) or PRESETS[kind][1]
+        return draw_steps(rng) if rng.random() < _MIXED[kind] else PRESETS[kind][1]
     ramp = {"ramp.start_ua": rng.choice([0.8, 1.4, 2]), "ramp.step_ua": 0.6, "ramp.max_ua": 2.6}
     held = rng.choice([{"intensity_ua": 1.5}, {"intensity_ua": 1.5}, ramp])
     timed = {"epochs": rng.randint(0, 3), "baseline_s": rng.choice([2, 5])}
