@@ -31,6 +31,7 @@ STIMULATORS = [
     {"rig.stimulator.driver": "stimjim"},
     {"rig.stimulator.driver": "am4100"},
 ]
+SINGLE = [name for name in PRESETS if name not in SEQUENCES]
 IN_THE_FIRST_TRAIN = {"step": 2, "delay_s": 0.3}
 
 
@@ -48,7 +49,7 @@ def test_a_mishap_between_the_steps_of_a_sequence_is_safe(preset):
             require_safe(trial(preset, next(mishaps), near))
 
 
-@pytest.mark.parametrize("preset", [name for name in PRESETS if name not in SEQUENCES])
+@pytest.mark.parametrize("preset", SINGLE)
 def test_a_mishap_at_every_step_is_safe(preset):
     sound = trial(preset)
     require_safe(sound)
@@ -61,7 +62,7 @@ def test_a_mishap_at_every_step_is_safe(preset):
 
 
 @settings(max_examples=150)
-@given(st.data(), st.sampled_from(list(PRESETS)), st.sampled_from(MISHAPS), st.floats(0, 1.5), st.integers(0, 99))
+@given(st.data(), st.sampled_from(SINGLE), st.sampled_from(MISHAPS), st.floats(0, 1.5), st.integers(0, 99))
 def test_any_mishap_at_any_moment_is_safe(data, preset, mishap, delay_s, seed):
     step = data.draw(st.integers(0, step_count(preset) - 1))
     require_safe(trial(preset, mishap, step, delay_s, seed))

@@ -17,7 +17,7 @@ from drivers.errors import StimulusRefused
 from protocols import events
 from tests.helpers import FORMAT_1
 from tests.helpers.dry_runs import Prepared, conduct, prepare
-from tests.helpers.fault_injection import PRESETS, SEQUENCES, Trial, step_count
+from tests.helpers.fault_injection import PRESETS, Trial, step_count
 from tests.helpers.histories import FILES, KINDS, live_through
 
 SHORT = {"protocol.pulses": 16, "protocol.baseline_s": 2, "protocol.rest_s": 1}
@@ -63,9 +63,10 @@ def carry_on(folder, out, **overrides):
     return conduct(continuation(folder, out, **overrides))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+# The other sequence draws its steps from all the kinds.
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "trim-calibrate-nnei"])
 def test_random_histories_give_nothing_twice_and_skip_nothing_unsaid(kind):
-    sagas = [live_through(seed, kind) for seed in range(3 if kind in SEQUENCES else 6)]
+    sagas = [live_through(seed, kind) for seed in range(6)]
     assert any(len(saga.parts) > 1 for saga in sagas)
 
 
