@@ -15,6 +15,7 @@ from protocols.plans.base import Part, Protocol, WorstCase
 from protocols.plans.handing_on import HandedOn, Offer, mismatches, worst_case_with
 from protocols.plans.sequence_summary import sequence_summary
 from protocols.plans.single_kinds import SINGLE_KINDS
+from protocols.sites import Site
 from protocols.steps import BeginStep, Context, EndStep, NoResponse, Plan, PlanFailed
 from protocols.survey import Heading
 
@@ -74,6 +75,15 @@ class ProtocolSequence(Protocol):
         for part in parts[:-1]:
             part.history.finished = events.Finished("completed", "")
         return parts
+
+    def sources(self, sites: Sequence[Site]) -> list[dict[str, int]]:
+        """For each step, the keys that will be handed on to it, and the index of the step that each comes from."""
+        handed, sources = HandedOn((), sites), []
+        for index, step in enumerate(self.steps):
+            offers = handed.offers_to(step)
+            handed.add(index, step, offers, History())
+            sources.append({key: offer.step for key, offer in offers.items()})
+        return sources
 
     def _name(self, index: int) -> str:
         return f"Step {index + 1} ({self.steps[index].kind})"

@@ -39,9 +39,9 @@ def test_no_preset_is_left_out():
     assert set(PRESETS) == set(presets("protocol"))
 
 
-@pytest.mark.parametrize("preset", SEQUENCES)
-def test_a_mishap_between_the_steps_of_a_sequence_is_safe(preset):
+def test_a_mishap_between_the_steps_of_a_sequence_is_safe():
     """The steps themselves are tried below, and whole sequences in benchmarks.faults."""
+    preset = "probe-treat-probe"
     sound, mishaps = trial(preset), itertools.cycle(MISHAPS)
     assert sound.finished.status == "completed"
     for step in [place for place, (_, event) in enumerate(sound.heard) if isinstance(event, StepStarted)][1:]:

@@ -9,6 +9,7 @@ from acquisition.export.result_tables import result_tables
 from acquisition.live.session import check
 from acquisition.report import write_outputs
 from acquisition.report.text.finding import finding
+from acquisition.report.text.survey import planned_marks, value_lines
 from acquisition.storage.continuation import load_continuation
 from acquisition.storage.folder import StoredSession
 from drivers.errors import InputError, StimloopError
@@ -99,6 +100,15 @@ def test_a_given_intensity_is_handed_on_and_other_pulses_ramp_for_themselves(tmp
     results = run(experiment, tmp_path).results
     assert [row["intensity_ua"] for row in results["steps"][1]["trains"]] == pytest.approx([1.5] * 2, abs=0.001)
     assert results["steps"][2]["trains"][0]["stage"] == "ramp" and list(results["probes"]) == ["step 1", "step 2"]
+
+
+def test_the_operator_is_shown_each_steps_values_and_marks():
+    monitor = {"kind": "nnei-monitor", "duration_s": 60, "marks": [{"at_s": 30, "text": "injection"}]} | TRAINS
+    experiment = sequence(TRIM, NNEI, monitor)
+    _, second, third = value_lines(experiment.protocol, experiment.rig.sites)
+    assert "Intensity: a ramp from 1.6" in second and "Intensity: that of step 2. Trim: that of step 1" in third
+    timeline = check(experiment).timeline
+    assert planned_marks(experiment.protocol, timeline) == [(timeline[-1].start_s + 30, "injection")]
 
 
 def test_the_worst_case_has_the_largest_trim_and_intensity_in_the_last_step():

@@ -1,6 +1,7 @@
 """A protocol's worst case in words."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from acquisition.report.text.dose import dose_text
 from acquisition.support.words import TextTable, duration
@@ -8,9 +9,11 @@ from drivers.errors import listing
 from protocols.limits import LIMITS
 from protocols.plans.base import Protocol, site_named
 from protocols.plans.dc import DcProtocol
+from protocols.plans.found_values import INTENSITY, TRIM
 from protocols.plans.monitor import Monitor
 from protocols.plans.nnei import HeldIntensity
 from protocols.plans.probing import Probing, TrimmedProbing
+from protocols.plans.sequence import ProtocolSequence
 from protocols.sites import Site
 from protocols.survey import Stretch, Survey
 
@@ -28,17 +31,28 @@ def survey_lines(survey: Survey) -> list[str]:
 
 def value_lines(protocol: Protocol, sites: Sequence[Site]) -> list[str]:
     """What decides the dose of each stimulus, for the operator to hold against the animal."""
-    lines = []
+    if not isinstance(protocol, ProtocolSequence):
+        return _value_lines(protocol, sites, {})
+    return [
+        ". ".join([f"Step {place}: {step.kind}", *_value_lines(step, sites, sources)])
+        for place, (step, sources) in enumerate(zip(protocol.steps, protocol.sources(sites), strict=True), 1)
+    ]
+
+
+def _value_lines(protocol: Protocol, sites: Sequence[Site], sources: dict[str, int]) -> list[str]:
+    lines, taken = [], {key: f"that of step {index + 1}" for key, index in sources.items()}
     if isinstance(protocol, HeldIntensity):
         lines.append(f"Site: {listing(protocol.site_names(sites))}")
     elif hasattr(protocol, "site"):
         lines.append(f"Site: {site_named(protocol.site, sites).name}")
-    if intensity_ua := getattr(protocol, "intensity_ua", None):
+    if INTENSITY in taken:
+        lines.append(f"Intensity: {taken[INTENSITY]}")
+    elif intensity_ua := getattr(protocol, "intensity_ua", None):
         lines.append(f"Intensity: {intensity_ua:.6g} µA")
     elif ramp := getattr(protocol, "ramp", None):
         lines.append(f"Intensity: a ramp from {ramp.start_ua:g} to {ramp.max_ua:g} µA")
     if isinstance(protocol, TrimmedProbing):
-        lines.append(f"Trim: {protocol.trim_ua:z.6g} µA")
+        lines.append("Trim: " + taken.get(TRIM, f"{protocol.trim_ua:z.6g} µA"))
     if isinstance(protocol, Probing):
         lines.append(f"Trains: {protocol.pulses} pulses of {protocol.phase_us:g} µs at {protocol.frequency_hz:g} Hz")
     if isinstance(protocol, DcProtocol):
@@ -48,6 +62,10 @@ def value_lines(protocol: Protocol, sites: Sequence[Site]) -> list[str]:
 
 def planned_marks(protocol: Protocol, timeline: Sequence[Stretch]) -> list[Mark]:
     """Each with its time at worst. They count from the first measuring train."""
+    if starts := [place for place, part in enumerate(timeline) if part.heading]:
+        # A continued sequence has only its last steps left.
+        steps = zip(protocol.members[-len(starts) :], pairwise([*starts, len(timeline)]), strict=True)
+        return [mark for step, (start, stop) in steps for mark in planned_marks(step, timeline[start + 1 : stop])]
     first_s = next((part.start_s for part in timeline if part.label == "measure"), None)
     if first_s is None or not isinstance(protocol, Monitor):
         return []
