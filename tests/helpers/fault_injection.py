@@ -60,6 +60,27 @@ PRESETS = {
     ),
 }
 
+
+def as_step(index, settings):
+    """The protocol's keys among ``settings``, for that step of a sequence."""
+    own = {key: value for key, value in settings.items() if key.startswith("protocol.")}
+    return {key.replace("protocol.", f"protocol.steps.{index}.", 1): value for key, value in own.items()}
+
+
+DC_MOUSE = Path(__file__).with_name("dc_mouse.toml")
+_ONE_TRAIN = _TRAINS | {"protocol.trains": 1}
+SEQUENCES = {
+    "trim-calibrate-nnei": (
+        "sim-mouse",
+        as_step(0, PRESETS["trim"][1]) | as_step(1, _RAMP) | as_step(2, _ONE_TRAIN),
+    ),
+    "probe-treat-probe": (
+        DC_MOUSE,
+        as_step(0, _RAMP | _ONE_TRAIN) | as_step(1, PRESETS["dc-cathodal"][1]) | as_step(2, _ONE_TRAIN),
+    ),
+}
+PRESETS |= SEQUENCES
+
 OPERATOR = ("pause", "stop", "abort", "SIGINT", "SIGTERM")
 SOFTWARE = ("subscriber fails", "plan fails", "disk fails", "disk fills")
 AMPLIFIER = ("silence", "nan", "restart", "dropped samples", "clock jump")
