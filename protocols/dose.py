@@ -1,6 +1,7 @@
 """The running account of what each site has had."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -27,25 +28,25 @@ class Dose:
     net_charge_uc: float = 0.0
     unbalanced_charge_uc: float = 0.0
 
-    def plus(self, stimulus: Stimulus) -> "Dose":
+    def plus(self, stimulus: Stimulus, times: int = 1) -> "Dose":
         dose = replace(
             self,
             max_current_ua=max(self.max_current_ua, stimulus.peak_ua),
-            charge_uc=self.charge_uc + stimulus.charge_uc,
-            net_charge_uc=self.net_charge_uc + stimulus.net_charge_uc,
+            charge_uc=self.charge_uc + times * stimulus.charge_uc,
+            net_charge_uc=self.net_charge_uc + times * stimulus.net_charge_uc,
         )
         if isinstance(stimulus, DirectCurrent):
             return replace(
                 dose,
-                dc_epochs=self.dc_epochs + 1,
-                dc_s=self.dc_s + stimulus.duration_s,
-                dc_charge_uc=self.dc_charge_uc + stimulus.charge_uc,
+                dc_epochs=self.dc_epochs + times,
+                dc_s=self.dc_s + times * stimulus.duration_s,
+                dc_charge_uc=self.dc_charge_uc + times * stimulus.charge_uc,
             )
         return replace(
             dose,
-            trains=self.trains + 1,
-            pulses=self.pulses + stimulus.pulses,
-            unbalanced_charge_uc=self.unbalanced_charge_uc + abs(stimulus.net_charge_uc),
+            trains=self.trains + times,
+            pulses=self.pulses + times * stimulus.pulses,
+            unbalanced_charge_uc=self.unbalanced_charge_uc + times * abs(stimulus.net_charge_uc),
         )
 
 
@@ -64,11 +65,24 @@ class Ledger:
         self._last_end_s: float | None = None
         self._last_dc: dict[str, tuple[float, float]] = {}
 
+    @classmethod
+    def of(cls, stimuli: Iterable[tuple[str, Stimulus]]) -> "Ledger":
+        """Only the totals, of stimuli with their sites."""
+        ledger = cls()
+        for (site, stimulus), times in Counter(stimuli).items():
+            ledger.total = ledger.total.plus(stimulus, times)
+            ledger.sites[site] = ledger.sites.get(site, Dose()).plus(stimulus, times)
+        return ledger
+
     def add(self, site: str, stimulus: Stimulus, end_s: float) -> None:
         self.total = self.total.plus(stimulus)
         self.sites[site] = self.sites.get(site, Dose()).plus(stimulus)
-        self._last_end_s = end_s
-        if isinstance(stimulus, DirectCurrent):
+        self.rest_after(site, stimulus, end_s)
+
+    def rest_after(self, site: str, stimulus: Stimulus, end_s: float) -> None:
+        """Rests count from the stimulus that ended last, in whatever order the sessions are entered."""
+        self._last_end_s = end_s if self._last_end_s is None else max(self._last_end_s, end_s)
+        if isinstance(stimulus, DirectCurrent) and end_s >= self._last_dc.get(site, (end_s,))[0]:
             self._last_dc[site] = (end_s, stimulus.duration_s)
 
     def past(self, site: str, now_s: float) -> Past:

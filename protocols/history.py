@@ -27,6 +27,7 @@ class Given:
     counted: Stimulus | None
     outcome: Outcome = "unknown"
     measured: events.TrainMeasured | None = None
+    intended_sample: int = 0
 
     def enter(self, ledger: Ledger, limits: SiteLimits | None = None) -> list[Margin]:
         """Add it to the dose. With its site's ``limits``, tell how near it came to each."""
@@ -54,7 +55,9 @@ class History:
         match event := entry.event:
             case events.StimulusIntended():
                 end_s = entry.time_s + event.stimulus.duration_s
-                self.stimuli[event.number] = Given(event, entry.time_s, entry.time_s, end_s, event.stimulus)
+                self.stimuli[event.number] = Given(
+                    event, entry.time_s, entry.time_s, end_s, event.stimulus, intended_sample=entry.sample
+                )
             case events.StimulusStarted():
                 given = self.stimuli[event.number]
                 given.start_s, given.end_s = entry.time_s, entry.time_s + given.intended.stimulus.duration_s

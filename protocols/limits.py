@@ -34,8 +34,10 @@ LIMITS = {
     "dc_duration_s": ("length of a DC epoch", "s"),
     "dc_rest_ratio": ("rest between DC epochs", "× the last epoch"),
     "dc_total_charge_uc": ("total DC charge", "µC"),
+    "span_h": ("span of the totals", "h"),
 }
-_FLOORS = {"rest_s", "dc_rest_ratio"}
+_FLOORS = {"rest_s", "dc_rest_ratio", "span_h"}
+_SPAN_H = 20.0  # a day, less enough that a daily session need not start later each day
 
 
 class LimitSettings(Settings):
@@ -86,7 +88,8 @@ class LimitSettings(Settings):
     total_charge_uc: float | None = Field(
         default=None,
         gt=0,
-        description="The most charge that pulses may deliver to one site, in a session and its continuations.",
+        description="The most charge that pulses may deliver to one site, in a session and its continuations. In a "
+        "study, the animal's sessions within span_h count too.",
     )
     net_charge_uc: float | None = Field(
         default=None,
@@ -107,7 +110,14 @@ class LimitSettings(Settings):
     dc_total_charge_uc: float | None = Field(
         default=None,
         gt=0,
-        description="The most charge that direct current may deliver to one site, in a session and its continuations.",
+        description="The most charge that direct current may deliver to one site, in a session and its continuations. "
+        "In a study, the animal's sessions within span_h count too.",
+    )
+    span_h: float = Field(
+        default=_SPAN_H,
+        ge=1,
+        description="In a study, the limits on total and net charge also count what the animal had in this many hours "
+        "before the session. A shorter span is looser, and needs a reason.",
     )
 
 
@@ -129,6 +139,7 @@ def default_limits(electrode: Electrode) -> dict[str, float]:
         "dc_duration_s": 60.0,
         "dc_rest_ratio": 4.0,
         "dc_total_charge_uc": 500 * dc_ua,
+        "span_h": _SPAN_H,
     }
 
 

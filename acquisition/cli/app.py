@@ -14,9 +14,10 @@ from typer.core import TyperCommand, TyperGroup
 # Each group's commands, in the order of its help.
 _COMMANDS = {
     "stimloop": (
-        *("demo", "run", "check", "continue", "init", "devices", "simulate", "report", "recover"),
+        *("demo", "run", "check", "continue", "study", "init", "devices", "simulate", "report", "recover"),
         *("gui", "inspect", "export", "sweep", "reproduce", "analyze"),
     ),
+    "study": ("init", "add", "show"),
     "analyze": ("evoked", "discharges", "group", "synchrony"),
 }
 

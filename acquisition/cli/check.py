@@ -6,18 +6,36 @@ limit would be exceeded, the exit code is 2.
 
 from dataclasses import asdict
 
-from acquisition.cli.common.options import Json, Protocol, Rig, Sets
+from acquisition.cli.common.options import Json, Protocol, RigUnlessStudy, Sets, Study, Subject
 from acquisition.cli.common.printing import console, print_json, print_warnings
 
 
-def check(protocol: Protocol, rig: Rig, sets: Sets = None, json: Json = False) -> None:
+def check(
+    protocol: Protocol,
+    rig: RigUnlessStudy = None,
+    sets: Sets = None,
+    json: Json = False,
+    study: Study = None,
+    subject: Subject = None,
+) -> None:
+    from acquisition.cli.common.rig_or_study import refuse_in_study, required_rig
+    from acquisition.cli.common.session import print_origins
     from acquisition.cli.common.session_printing import print_survey
     from acquisition.config.experiment import load_experiment
     from acquisition.config.settings_files import parse_assignment
     from acquisition.live import session as sessions
+    from acquisition.study.folder import open_study
+    from acquisition.study.next_session import plan_session
 
-    experiment = load_experiment(protocol, rig, dict(map(parse_assignment, sets or [])))
-    survey = sessions.check(experiment)
+    overrides = dict(map(parse_assignment, sets or []))
+    if study is None:
+        experiment, before = load_experiment(protocol, required_rig(rig, subject), overrides), None
+    else:
+        refuse_in_study(rig=rig)
+        planned = plan_session(open_study(study), subject, protocol, overrides)
+        experiment, before = planned.experiment, planned.before
+    print_origins(console(stderr=json), experiment)
+    survey = sessions.check(experiment, before)
     if json:
         margins = [asdict(margin) | {"share": margin.share} for margin in survey.margins]
         document = {

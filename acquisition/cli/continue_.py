@@ -1,6 +1,6 @@
 """Carry on an interrupted session, delivering nothing twice.
 
-The rest of the protocol is run, and stored in a new folder.
+The rest of the protocol is run, and stored in a new folder. A session of a study stays in that study.
 """
 
 from typing import Annotated
@@ -31,9 +31,16 @@ def continue_(
         ),
     ] = False,
 ) -> None:
+    from acquisition.cli.common.rig_or_study import refuse_in_study
     from acquisition.cli.common.session import run_in_terminal
     from acquisition.config.settings_files import parse_assignment
     from acquisition.storage.continuation import load_continuation
+    from acquisition.study.folder import study_around
+    from acquisition.study.next_session import continued_session
 
-    experiment = load_continuation(session, rig, dict(map(parse_assignment, sets or [])), is_moved=moved)
-    raise typer.Exit(run_in_terminal(experiment, out, yes, json))
+    overrides = dict(map(parse_assignment, sets or []))
+    if (study := study_around(session)) is None:
+        raise typer.Exit(run_in_terminal(load_continuation(session, rig, overrides, is_moved=moved), out, yes, json))
+    refuse_in_study(out=out)
+    with continued_session(study, session, rig, overrides, is_moved=moved) as planned:
+        raise typer.Exit(run_in_terminal(planned.experiment, planned.folder, yes, json, planned.before))

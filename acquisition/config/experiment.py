@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from acquisition.config.earlier_part import EarlierPart
 from acquisition.config.rig import Rig, load_rig
@@ -55,12 +55,33 @@ class OwnPlan(Protocol):
         return {"nnei": nnei_of(rows)} if alike else {}
 
 
+class InStudy(BaseModel, frozen=True):
+    """What a study says of a session. ``origins`` tell where its values came from.
+
+    ``order_s`` is the Unix time, unless a clock went back: it is always later than that of the animal's other sessions.
+    ``is_simulated`` tells what those were, if there are any.
+    """
+
+    order_s: float
+    origins: list[str] = []
+    is_simulated: bool | None = Field(default=None, exclude=True)
+
+    def require_alike(self, *, simulated: bool) -> None:
+        if self.is_simulated not in (None, simulated):
+            now, before = ("simulated", "real") if simulated else ("real", "simulated")
+            raise InputError(
+                f"This session would be {now}, and the animal's earlier ones are {before}. The two never mix, so "
+                "rehearse in a study of its own."
+            )
+
+
 @dataclass(frozen=True)
 class Experiment:
     protocol: Protocol
     rig: Rig
     seed: int
     earlier: EarlierPart | None = None
+    study: InStudy | None = None
 
     def carried(self, now: datetime) -> CarryOver:
         return self.earlier.carried(now) if self.earlier else CarryOver()
@@ -97,11 +118,15 @@ def load_experiment(
             raise InputError(f"A plan of your own has no settings to override: {listing(changes)}.")
         loaded: Protocol = OwnPlan(kind=OWN_PLAN, name=getattr(protocol, "__name__", "plan"), function=protocol)
     else:
-        table = read_table(locate("protocol", protocol))
-        for key, value in changes.items():
-            assign(table, key, value)
-        loaded = protocol_from_table(table, f"protocol {protocol}")
+        loaded = load_protocol(protocol, changes)
     return Experiment(loaded, load_rig(rig, overrides_for("rig", overrides)), choose_seed(seed))
+
+
+def load_protocol(name: str | Path, changes: Mapping[str, object]) -> Protocol:
+    table = read_table(locate("protocol", name))
+    for key, value in changes.items():
+        assign(table, key, value)
+    return protocol_from_table(table, f"protocol {name}")
 
 
 def choose_seed(seed: int | None) -> int:

@@ -1,6 +1,7 @@
 """Run an experiment: connect and check, record, follow the plan, and close in a safe order."""
 
 import contextlib
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
@@ -43,21 +44,26 @@ def check(experiment: Experiment, before: Ledger | None = None) -> Survey:
     return experiment.survey(make_stimulator(experiment.rig, VirtualClock()), before)
 
 
-def devices_for(experiment: Experiment, folder: Path) -> Devices:
+def devices_for(experiment: Experiment, folder: Path, before: Ledger | None = None) -> Devices:
     """Not yet connected. Whatever can be refused without a device is refused first."""
     require_free(folder)
-    check(experiment).require_deliverable()
+    check(experiment, before).require_deliverable()
     # A continued rehearsal must not play the same noise again.
     done = len(experiment.earlier.entries) if experiment.earlier else 0
-    return make_devices(experiment.rig, experiment.seed + (done << 32))
+    # Nor may two animals of a study, though they are given one seed.
+    animal = zlib.crc32(experiment.rig.subject.id.encode()) if experiment.study else 0
+    return make_devices(experiment.rig, experiment.seed + (done << 32) + (animal << 64))
 
 
 @contextlib.contextmanager
-def connected_session(experiment: Experiment, folder: Path | None, control: Control) -> Iterator["Session"]:
+def connected_session(
+    experiment: Experiment, folder: Path | None, control: Control, before: Ledger | None = None
+) -> Iterator["Session"]:
     """One session on the rig's devices, which are let go when it is left."""
     folder = folder or fresh_folder(experiment.protocol.kind, experiment.rig.subject.id)
     with contextlib.ExitStack() as stack:
-        yield Session(experiment, folder, connect(devices_for(experiment, folder), experiment.rig, stack), control)
+        connection = connect(devices_for(experiment, folder, before), experiment.rig, stack)
+        yield Session(experiment, folder, connection, control, before)
 
 
 class Session:
@@ -80,6 +86,8 @@ class Session:
         self.recorder: Recorder | None = None
         self.error: BaseException | None = None
         require_free(folder)
+        if experiment.study:
+            experiment.study.require_alike(simulated=connection.stream.simulated)
         if experiment.earlier:
             experiment.earlier.require_alike(experiment.rig.sites, connection.stream)
         self.survey = experiment.survey(self.devices.stimulator, before, connection.stream.rate_hz)
@@ -191,6 +199,7 @@ class Session:
             limits={name: limits.values for name, limits in rig.site_limits().items()},
             raised_limits=rig.raised_limits(),
             continues=Continues(folder=str(earlier.folder), entries=carried) if earlier else None,
+            study=experiment.study,
         )
 
 

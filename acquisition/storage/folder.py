@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from acquisition.config.experiment import OWN_PLAN, OwnPlan, protocol_from_table
+from acquisition.config.experiment import OWN_PLAN, InStudy, OwnPlan, protocol_from_table
 from acquisition.config.rig import Subject
 from acquisition.config.settings_files import Table, validate
 from acquisition.storage.damage import Damage
@@ -55,6 +55,7 @@ class Manifest(BaseModel):
     limits: dict[str, dict[str, float]]
     raised_limits: list[str]
     continues: Continues | None = None
+    study: InStudy | None = None
 
     def write(self, folder: Path) -> None:
         replace_text(folder / MANIFEST, strict_json(self.model_dump(mode="json")) + "\n")
@@ -81,7 +82,7 @@ def fresh_folder(kind: str, subject_id: str = "", within: Path = SESSIONS) -> Pa
 class StoredSession:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.manifest = _read_manifest(folder)
+        self.manifest = read_manifest(folder)
         self.history = History(read_journal(folder / JOURNAL))
 
     @cached_property
@@ -159,7 +160,7 @@ class StoredSession:
         return traces[channel_index(tuple(trace.name for trace in traces), channel, str(self.folder))]
 
 
-def _read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder} is no session folder: it has no {MANIFEST}.")

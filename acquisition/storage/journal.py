@@ -96,13 +96,22 @@ class Journal:
 
 def read_journal(path: Path) -> list[Entry]:
     """A torn last line is left out. Damage before that is an error, since it could hide a stimulus."""
+    return list(filter(None, journal_lines(path)))
+
+
+def journal_lines(path: Path, skipped: tuple[type, ...] = ()) -> list[Entry | None]:
+    """None stands for each line of a ``skipped`` kind, which is not decoded. The last line always is."""
+    heads = tuple(f'{{"event": "{_NAMES[kind]}"'.encode() for kind in skipped)
     try:
         lines = path.read_bytes().rstrip(b"\0\r\n").splitlines()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    entries: list[Entry] = []
+    entries: list[Entry | None] = []
     intended: set[int | None] = {None}
     for number, line in enumerate(lines, 1):
+        if line.startswith(heads) and number < len(lines):
+            entries.append(None)
+            continue
         entry = decode(line)
         if entry is None and number == len(lines):
             break

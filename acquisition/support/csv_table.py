@@ -28,6 +28,12 @@ def cell_text(value: object, missing: str = "") -> str:
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub("'", text)
 
 
+def plain_text(cell: str) -> str:
+    """A cell without the apostrophes that ``cell_text`` put in."""
+    plain = re.sub(r"(?:^|(?<=[;\t\r\n]))'", "", cell)
+    return plain if plain != cell and cell_text(plain) == cell else cell
+
+
 def flat_row(row: Mapping[str, object], prefix: str = "") -> dict[str, object]:
     """One value in each cell: ``a.b`` for a nested row, ``_low`` and ``_high`` for a key that ends in ``ci95``."""
     flat: dict[str, object] = {}

@@ -8,14 +8,9 @@ import typer
 # Sessions
 PROTOCOL_HELP = "What the session does: a preset's name, such as nnei, or a TOML file."
 Protocol = Annotated[str, typer.Argument(metavar="PROTOCOL", help=PROTOCOL_HELP)]
-Rig = Annotated[
-    str,
-    typer.Option(
-        "--rig",
-        metavar="RIG",
-        help="The stimulator, amplifier and electrodes: a preset's name, such as sim-mouse, or a TOML file.",
-    ),
-]
+_RIG_HELP = "The stimulator, amplifier and electrodes: a preset's name, such as sim-mouse, or a TOML file."
+Rig = Annotated[str, typer.Option("--rig", metavar="RIG", help=_RIG_HELP)]
+RigUnlessStudy = Annotated[str | None, typer.Option("--rig", metavar="RIG", help=f"{_RIG_HELP} Give this or --study.")]
 Folder = Annotated[Path, typer.Argument(metavar="SESSION", help="The folder in which a session was stored.")]
 Out = Annotated[
     Path | None,
@@ -40,6 +35,22 @@ Sets = Annotated[
     ),
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before stimulating with real hardware.")]
+
+# Studies
+StudyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")]
+Study = Annotated[
+    Path | None,
+    typer.Option(
+        "--study",
+        metavar="DIR",
+        help="A study's folder. The session uses its rig and the animal's trim and intensity, counts the animal's "
+        "earlier dose, and is stored there.",
+    ),
+]
+Subject = Annotated[
+    str | None,
+    typer.Option("--subject", metavar="ID", help="The animal, by its id in the study. Only self-test needs none."),
+]
 
 # Recordings
 Files = Annotated[

@@ -24,6 +24,7 @@ from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
 from drivers.errors import InputError, StimloopError
 from protocols.control import Control
+from protocols.dose import Ledger
 from protocols.events import Finished
 from protocols.history import Row
 
@@ -31,7 +32,9 @@ _EXIT_CODES = {"completed": 0, "no_response": 1, "failed": 1, "stopped": 130, "a
 
 
 @ignoring_closed_output()
-def run_in_terminal(experiment: Experiment, out: Path | None, yes: bool, as_json: bool) -> int:
+def run_in_terminal(
+    experiment: Experiment, out: Path | None, yes: bool, as_json: bool, before: Ledger | None = None
+) -> int:
     stderr, on_hardware = console(stderr=True), not experiment.rig.is_dry_run
     stderr.file = sys.stderr  # past the spooler: on an old Windows console, text and colour must stay in step
 
@@ -40,9 +43,10 @@ def run_in_terminal(experiment: Experiment, out: Path | None, yes: bool, as_json
         if urgent:
             stderr.bell()
 
+    print_origins(stderr, experiment)  # first, since the earlier dose may explain a refusal
     # Leaving waits for the screen, which may be frozen. So the devices are let go and all is stored before that.
     with contextlib.ExitStack() as stack:
-        with connected_session(experiment, out, Control()) as session:
+        with connected_session(experiment, out, Control(), before) as session:
             if on_hardware:
                 _confirm(stderr, session, yes)
             progress = Progress(stderr, session.devices.clock, [site.name for site in experiment.rig.sites])
@@ -57,6 +61,11 @@ def run_in_terminal(experiment: Experiment, out: Path | None, yes: bool, as_json
         stored = _store(session.folder, finished)
     code = _conclude(stderr, session.folder, stored, as_json)
     return code or (130 if session.control.ending == "aborted" else 0)
+
+
+def print_origins(out: Console, experiment: Experiment) -> None:
+    for text in experiment.study.origins if experiment.study else ():
+        out.print(text)
 
 
 def _confirm(stderr: Console, session: Session, yes: bool) -> None:
