@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from acquisition.support.words import joined
 from protocols.plans.base import Protocol
-from protocols.plans.found_values import INTENSITY, TRIM, FoundValue, Scope, holding_for, scopes_of
+from protocols.plans.found_values import INTENSITY, TRIM, FoundValue, Scope, scopes_of, with_values
 from protocols.sites import Site
 
 _NAMES = {TRIM: "Trim", INTENSITY: "Intensity"}
@@ -15,10 +15,14 @@ def with_found_values(
     protocol: Protocol, sites: Sequence[Site], found: Sequence[FoundValue]
 ) -> tuple[Protocol, list[str]]:
     """A key that the user has set, in a file or with ``--set``, stays as it is."""
-    holding = holding_for(protocol, sites, found)
-    origins = [_origin(protocol, scope, holding.get(scope.key), found) for scope in scopes_of(protocol, sites)]
-    unset = {key: each.value for key, each in holding.items() if key not in protocol.model_fields_set}
-    return protocol.model_copy(update=unset), origins
+    left, members, origins, given = scopes_of(protocol, sites), protocol.members, [], []
+    for number, member in enumerate(members, 1):
+        for scope in filter(left.__contains__, scopes_of(member, sites)):
+            left.remove(scope)  # later steps have it from this one
+            value = getattr(member, scope.key) if scope.key in member.model_fields_set else None
+            given += [scope] * (value is not None)
+            origins.append(f"Step {number}: " * (len(members) > 1) + _origin(scope, value, found))
+    return with_values(protocol, sites, [each for each in found if each.scope not in given]), origins
 
 
 def found_text(found: FoundValue) -> str:
@@ -30,9 +34,9 @@ def scope_text(scope: Scope) -> str:
     return f"{joined(scope.sites)}, {train}phases of {scope.phase_us:g} µs"
 
 
-def _origin(protocol: Protocol, scope: Scope, holding: FoundValue | None, found: Sequence[FoundValue]) -> str:
-    name, given = _NAMES[scope.key], getattr(protocol, scope.key)
-    if scope.key in protocol.model_fields_set and given is not None:
+def _origin(scope: Scope, given: float | None, found: Sequence[FoundValue]) -> str:
+    name, holding = _NAMES[scope.key], {each.scope: each for each in found}.get(scope)
+    if given is not None:
         beside = f" The record has {holding.reported:.4g} µA, from {holding.source}." if holding else ""
         return f"{name}: {given:.4g} µA, as given.{beside}"
     if holding:

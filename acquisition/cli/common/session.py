@@ -82,6 +82,7 @@ def _confirm(stderr: Console, session: Session, yes: bool) -> None:
     stderr.print("\n".join(session.experiment.rig.confirmation()), style="bold")
     if yes or not session.survey.margins:
         return
+    print_origins(stderr, session.experiment)  # again, since the timeline may have pushed them off the screen
     stderr.print("Start stimulating? [y/N] ", end="", style="bold")
     if (read_line() or "").lower() not in ("y", "yes"):
         raise InputError("Not confirmed, so nothing was delivered. Answer y, or pass --yes.")
