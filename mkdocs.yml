@@ -59,6 +59,7 @@ nav:
       - guides/protocols.md
       - guides/direct-current.md
       - guides/continuing.md
+      - guides/studies.md
       - guides/devices.md
       - guides/pulsepal.md
       - guides/stimjim.md
@@ -92,6 +93,7 @@ nav:
       - reference/sweep-keys.md
       - reference/python.md
       - reference/session-format.md
+      - reference/study-format.md
       - reference/recording-formats.md
       - reference/export-formats.md
       - reference/simulated-senders.md

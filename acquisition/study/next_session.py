@@ -56,6 +56,8 @@ def plan_session(
         return NextSession(experiment, [], Ledger(), fresh_folder(loaded.kind, "", within))
     rig, record = study.rig(animal, changes), read_record(study, animal, study.animals(), every_line=True)
     filled, origins = with_found_values(loaded, rig.sites, record.found)
+    if filled != loaded and record.sessions[-1].status == "no_response":
+        origins.append(f"The last session, {record.sessions[-1].folder.name}, found no response. Check the leads.")
     return _after(study, record, Experiment(filled, rig, choose_seed(seed)), origins, now())
 
 

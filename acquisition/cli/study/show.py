@@ -16,11 +16,16 @@ def show(folder: StudyFolder, json: Json = False) -> None:
     from acquisition.study.folder import FORMAT_VERSION, open_study
     from acquisition.study.record import read_records, unclaimed_warnings
     from acquisition.study.self_tests import self_test_refusals
+    from drivers.errors import InputError
 
     study = open_study(folder)
     records = read_records(study)
     warnings = [problem for record in records for problem in record.problems]
-    warnings += unclaimed_warnings(study) + self_test_refusals(study, study.rig())
+    warnings += unclaimed_warnings(study)
+    try:
+        warnings += self_test_refusals(study, study.rig())
+    except InputError as error:  # the records need no rig, and this computer may lack its driver
+        warnings.append(str(error))
     if json:
         rows = [record.as_row() for record in records]
         print_json({"format_version": FORMAT_VERSION, "subjects": rows, "warnings": warnings})
