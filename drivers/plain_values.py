@@ -19,6 +19,8 @@ class NotPlain(ValueError):
 
 def plain_as(kind: type, value: object, name: str) -> object:
     """One value of ``kind``, which is float, int, bool or str. An array may hold it. ``True`` is no number."""
+    if type(value) is kind and isinstance(value, (int, float)) and abs(value) <= sys.float_info.max:
+        return value  # as nearly always, and a study's journals hold thousands
     found = _unwrapped(value.reshape(()) if isinstance(value, np.ndarray) and value.size == 1 else value)
     if kind in (int, float) and isinstance(found, int | float) and not isinstance(found, bool):
         if abs(found) <= sys.float_info.max and (kind is float or found == int(found)):

@@ -22,6 +22,9 @@ _NAMES = {kind: re.sub(r"(?<!^)(?=[A-Z])", "_", kind.__name__).lower() for kind 
 _KINDS = {name: kind for kind, name in _NAMES.items()}
 _adapter = cache(TypeAdapter)
 _POLL_S = 0.05
+_STIMULUS_HEAD = re.compile(
+    rb'\{"event": "stimulus_(intended|ended)", "time_s": (-?\d+\.\d+), "sample": (\d{1,18}), "number": (\d{1,18}),'
+)
 
 
 def encode(entry: Entry) -> str:
@@ -37,6 +40,17 @@ def decode(line: str | bytes) -> Entry | None:
         return Entry(float(fields["time_s"]), int(fields["sample"]), event)
     except Exception:  # whatever the damage is, a stimulus checks its own values too
         return None
+
+
+def _decode_again(line: bytes, known: dict[tuple[bytes, bytes], Event]) -> Entry | None:
+    """Most stimuli differ from an earlier one only in their time and number, and checking one is slow."""
+    if not (head := _STIMULUS_HEAD.match(line)):
+        return decode(line)
+    if event := known.get(key := (head[1], line[head.end() :])):
+        return Entry(float(head[2]), int(head[3]), type(event)(**vars(event) | {"number": int(head[4])}))
+    if entry := decode(line):
+        known[key] = entry.event
+    return entry
 
 
 class Journal:
@@ -103,16 +117,18 @@ def journal_lines(path: Path, skipped: tuple[type, ...] = ()) -> list[Entry | No
     """None stands for each line of a ``skipped`` kind, which is not decoded. The last line always is."""
     heads = tuple(f'{{"event": "{_NAMES[kind]}"'.encode() for kind in skipped)
     try:
-        lines = path.read_bytes().rstrip(b"\0\r\n").splitlines()
+        content = path.read_bytes().rstrip(b"\0\r\n")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    lines = content.splitlines() if b"\r" in content or not content else content.split(b"\n")  # which is faster
     entries: list[Entry | None] = []
+    known: dict[tuple[bytes, bytes], Event] = {}
     intended: set[int | None] = {None}
     for number, line in enumerate(lines, 1):
         if line.startswith(heads) and number < len(lines):
             entries.append(None)
             continue
-        entry = decode(line)
+        entry = _decode_again(line, known)
         if entry is None and number == len(lines):
             break
         if entry and isinstance(entry.event, events.StimulusIntended):

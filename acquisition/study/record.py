@@ -1,6 +1,6 @@
 """An animal's record: its sessions, and the trim, intensity and dose that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import PureWindowsPath
@@ -95,8 +95,13 @@ class Record:
 
 
 def read_records(study: Study) -> list[Record]:
+    return list(each_record(study))
+
+
+def each_record(study: Study) -> Iterator[Record]:
+    """One at a time, which for a large study takes less time and memory."""
     animals = study.animals()
-    return [read_record(study, animal, animals) for animal in animals]
+    return (read_record(study, animal, animals) for animal in animals)
 
 
 def read_record(study: Study, animal: Animal, animals: Sequence[Animal], *, every_line: bool = False) -> Record:

@@ -14,24 +14,25 @@ if TYPE_CHECKING:
 
 def show(folder: StudyFolder, json: Json = False) -> None:
     from acquisition.study.folder import FORMAT_VERSION, open_study
-    from acquisition.study.record import read_records, unclaimed_warnings
+    from acquisition.study.record import each_record, unclaimed_warnings
     from acquisition.study.self_tests import self_test_refusals
     from drivers.errors import InputError
 
     study = open_study(folder)
-    records = read_records(study)
-    warnings = [problem for record in records for problem in record.problems]
-    warnings += unclaimed_warnings(study)
+    shown, warnings, is_simulated = [], unclaimed_warnings(study), False
+    for record in each_record(study):
+        shown.append(record.as_row() if json else _text(record))
+        warnings += record.problems
+        is_simulated |= bool(record.is_simulated)
     try:
         warnings += self_test_refusals(study, study.rig())
     except InputError as error:  # the records need no rig, and this computer may lack its driver
         warnings.append(str(error))
     if json:
-        rows = [record.as_row() for record in records]
-        print_json({"format_version": FORMAT_VERSION, "subjects": rows, "warnings": warnings})
+        print_json({"format_version": FORMAT_VERSION, "subjects": shown, "warnings": warnings})
     else:
-        print("\n\n".join(map(_text, records)) or f"No animals yet. Add one: stimloop study add {folder} --subject ID")
-        if any(record.is_simulated for record in records):
+        print("\n\n".join(map(str, shown)) or f"No animals yet. Add one: stimloop study add {folder} --subject ID")
+        if is_simulated:
             print_simulated(console())
     print_warnings(console(stderr=json), warnings)
 
