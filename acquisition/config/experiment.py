@@ -72,7 +72,7 @@ class InStudy(BaseModel, frozen=True):
             now, before = ("simulated", "real") if simulated else ("real", "simulated")
             raise InputError(
                 f"This session would be {now}, and the animal's earlier ones are {before}. The two never mix, so "
-                "rehearse in a study of its own."
+                "keep the simulated sessions in a study of their own."
             )
 
 

@@ -42,7 +42,7 @@ def decode(line: str | bytes) -> Entry | None:
         return None
 
 
-def _decode_again(line: bytes, known: dict[tuple[bytes, bytes], Event]) -> Entry | None:
+def _decode_again(line: bytes, known: dict[tuple[bytes, bytes], typing.Any]) -> Entry | None:
     """Most stimuli differ from an earlier one only in their time and number, and checking one is slow."""
     if not (head := _STIMULUS_HEAD.match(line)):
         return decode(line)
@@ -122,7 +122,7 @@ def journal_lines(path: Path, skipped: tuple[type, ...] = ()) -> list[Entry | No
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     lines = content.splitlines() if b"\r" in content or not content else content.split(b"\n")  # which is faster
     entries: list[Entry | None] = []
-    known: dict[tuple[bytes, bytes], Event] = {}
+    known: dict[tuple[bytes, bytes], typing.Any] = {}
     intended: set[int | None] = {None}
     for number, line in enumerate(lines, 1):
         if line.startswith(heads) and number < len(lines):

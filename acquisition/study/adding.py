@@ -21,7 +21,8 @@ _PATIENCE_S = 60.0  # another program may be copying a long recording
 
 def add_animal(study: Study, subject_id: str, group: str = "", sessions: Sequence[Path] = ()) -> list[str]:
     """The animal may be there already. Nothing is changed unless all can be added. It returns what was done."""
-    subject_id, group, done = subject_id.strip(), group.strip(), []
+    subject_id, group = subject_id.strip(), group.strip()
+    done: list[str] = []
     with study.locked("subjects", SUBJECTS, _PATIENCE_S), contextlib.ExitStack() as stack:
         animals = {folded(each.id): each for each in study.animals()}
         known = animals.pop(folded(subject_id), None)
