@@ -5,12 +5,13 @@ import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from acquisition.storage.continuation import CONTINUED
 from acquisition.storage.file_names import LOCK
 from acquisition.storage.folder import Manifest, read_manifest
 from acquisition.storage.lock import require_not_running
 from acquisition.study.folder import SESSIONS, SUBJECTS, Study
 from acquisition.study.past_session import COPYING, PastSession, read_session, session_folders
-from acquisition.study.record import why_not_of
+from acquisition.study.record import read_record, why_not_of
 from acquisition.study.subjects import Animal, append_animal, folded
 from acquisition.support.files import next_free, writing
 from drivers.errors import InputError
@@ -40,6 +41,13 @@ def add_animal(study: Study, subject_id: str, group: str = "", sessions: Sequenc
             named = session.manifest.subject.id
             if within != study.sessions_folder(None) and named and folded(named) != folded(animal.id):
                 done.append(f"It was recorded as {named}. If that is not {animal.id}, delete the copy now.")
+        if copies:
+            record = read_record(study, animal, [])
+            done += [
+                f"{session.folder.name} was continued in another folder. Add that too, so that its dose counts."
+                for session in record.sessions
+                if (session.folder / CONTINUED).exists() and not record.continuation_of(session)
+            ]
     return done
 
 

@@ -1,4 +1,4 @@
-"""Add an animal to a study, and copy in the sessions that it already has.
+"""Add an animal, and copy in the sessions that it already has.
 
 The animal may be in the study already. The sessions' own folders are left as they are.
 """

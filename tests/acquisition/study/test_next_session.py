@@ -283,6 +283,13 @@ def test_sessions_of_release_1_are_added_once_and_to_one_animal(study, tmp_path)
         add_animal(study, "m1", sessions=[other])
 
 
+def test_parts_that_are_added_one_by_one_count_once(study, tmp_path):
+    first, second = sorted(FORMAT_1.with_name("study_1").glob("sessions/*/*"))
+    assert "Add that too" in add_animal(study, "m1", sessions=[first])[-1]
+    assert "Add that too" not in add_animal(study, "m1", sessions=[shutil.copytree(second, tmp_path / "renamed")])[-1]
+    assert record(study).dose.total.pulses == 16
+
+
 def test_an_animal_with_real_sessions_is_not_rehearsed(study):
     add_animal(study, "m1", sessions=[FORMAT_1 / "nnei"])
     edit_manifest(record(study).sessions[0].folder, simulated=False)
