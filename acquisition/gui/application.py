@@ -15,11 +15,13 @@ from PyQt5.QtWidgets import QApplication
 from acquisition.config.experiment import Experiment
 from acquisition.gui import style
 from acquisition.gui.background import finish_jobs, start_job
+from acquisition.gui.model.study_overview import read_overview
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.system_check import cannot_start
 from acquisition.gui.window import MainWindow
 from acquisition.live.interrupts import guarded
 from acquisition.live.output_streams import ignoring_closed_output, spooled_errors
+from acquisition.study.folder import Study
 from acquisition.support.errors import error_text
 
 _SWITCH_S = 0.0001  # NumPy gives the interpreter up at each step, and must wait this long to have it back
@@ -75,7 +77,14 @@ def sharing_the_interpreter() -> Iterator[None]:
 
 @ignoring_closed_output()
 def run_window(
-    first: Experiment, names: tuple[str, str], out: Path | None, speed: float, seed: int | None, *, start: bool
+    first: Experiment,
+    names: tuple[str, str],
+    out: Path | None,
+    speed: float,
+    seed: int | None,
+    *,
+    start: bool,
+    study: Study | None = None,
 ) -> int:
     app = make_application()
     model = WindowModel(start_job, out, speed, seed)
@@ -110,6 +119,9 @@ def run_window(
         # The model is closed whatever happens, which switches the output off and ends its threads.
         stack.callback(model.close, finish_jobs)
         window = MainWindow(model, first, names, QSettings("stimloop", "window"))
+        if study:
+            window.study.show_now(read_overview(study), first.rig.subject.id)
+            window.pages.setCurrentWidget(window.study)
         window.fit_the_screen()
         window.show()
         if start and not signalled:

@@ -25,7 +25,7 @@ class DosePanel(QWidget):
 
     def refresh(self) -> None:
         model, (rig, animal) = self._model, self._model.subject
-        if (key := (rig, animal, animal.sessions)) != self._counted:
+        if (key := (rig, animal, animal.changes)) != self._counted:
             self._counted = key
             self._earlier = (animal.dose.ledger(rig.sites).total, animal.dose.margins(rig.sites, rig.site_limits()))
         whose, (total, margins) = f"So far in {animal.name}", self._earlier

@@ -1,18 +1,36 @@
 """Check the command's arguments, and only then load Qt."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from acquisition.config.experiment import load_experiment
 from acquisition.gui.model.pacing import SLOWEST
 from acquisition.gui.system_check import cannot_import, require_display
 from acquisition.live.session import check
+from acquisition.study.folder import RIG, open_study
+from acquisition.study.next_session import plan_session
 from acquisition.support.files import require_free
 from drivers.errors import InputError
 
 
-def launch(rig: str, protocol: str, out: Path | None, seed: int | None, speed: float | None, *, start: bool) -> int:
+def launch(
+    rig: str | None,
+    protocol: str,
+    out: Path | None,
+    seed: int | None,
+    speed: float | None,
+    *,
+    start: bool,
+    folder: Path | None = None,
+    subject_id: str | None = None,
+) -> int:
+    """``folder`` is a study's, which has its own rig."""
+    study = open_study(folder) if folder else None
+    rig = str(study.folder / RIG) if study else str(rig)
     first = load_experiment(protocol, rig, {}, seed)
+    if study:
+        first = replace(first, rig=study.rig(study.animal(subject_id) if subject_id is not None else None))
     if not first.rig.is_dry_run and (start or speed is not None):
         raise InputError(
             f"--start and --speed are for simulated rigs only, and {rig} is not one. "
@@ -22,7 +40,10 @@ def launch(rig: str, protocol: str, out: Path | None, seed: int | None, speed: f
         raise InputError(f"--speed must be a number from {SLOWEST:g} up, not {speed:g}.")
     if out is not None:
         require_free(out)
-    if start:
+    if start and study:
+        planned = plan_session(study, subject_id, protocol)
+        check(planned.experiment, planned.before).require_deliverable()
+    elif start:
         check(first).require_deliverable()
     require_display()
     try:
@@ -31,4 +52,4 @@ def launch(rig: str, protocol: str, out: Path | None, seed: int | None, speed: f
         from acquisition.gui.application import run_window
     except ImportError as error:
         raise InputError(cannot_import(error)) from error
-    return run_window(first, (rig, protocol), out, speed or 1.0, seed, start=start)
+    return run_window(first, (rig, protocol), out, speed or 1.0, seed, start=start, study=study)

@@ -85,11 +85,11 @@ class LivePage(QWidget):
         """Those of a plain recording. Other protocols have theirs in the journal."""
         run = self._model.shown.run
         if run is not self._marked:
-            is_plain = run and isinstance(run.request.experiment.protocol, Record)
+            is_plain = run and isinstance(run.session.experiment.protocol, Record)
             self._marked, self._marker = run, DischargeMarker(run.state) if run and is_plain else None
         if run and run.session.feed and (marker := self._marker) and not self._marking.is_busy:
             final = run.request is not self._model.shown.request
-            trace = run.session.feed.trace(run.request.experiment.rig.sites[0].record)
+            trace = run.session.feed.trace(run.session.experiment.rig.sites[0].record)
             self._marking.ask(partial(marker.find, trace, final=final))
             self._marker = None if final else marker
 
@@ -113,11 +113,11 @@ class LivePage(QWidget):
         """``chosen`` is what the set-up page has, and decides the plots until a session has begun."""
         model, run = self._model, self._model.shown.run
         self.log.refresh()
-        self._expected = experiment = run.request.experiment if run else chosen or self._expected
+        self._expected = experiment = run.session.experiment if run else chosen or self._expected
         if experiment:
             self.side.setTabVisible(1, experiment.rig.is_dry_run)
             # Even while hidden, for the baseline's responses must be kept before their samples leave the memory.
-            self.plots.show_source(experiment.protocol, live_source(model.shown))
+            self.plots.show_source(experiment.protocol, live_source(model.shown), earlier=run.earlier if run else ())
         self._follow_results(run)
         self.simulator.refresh()
         if self.isVisible():
@@ -130,7 +130,7 @@ class LivePage(QWidget):
         self._results = results
         if run and results:
             warnings = warnings_in_order(run.state.history, results)
-            self.results.show_results(results, run.request.experiment.rig.subject.id, warnings)
+            self.results.show_results(results, run.session.experiment.rig.subject.id, warnings)
             self.side.setCurrentWidget(self.results)
         else:
             self.results.clear()

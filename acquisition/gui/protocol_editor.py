@@ -1,18 +1,24 @@
 """A protocol's form. Its intensity and its trim are those of the animal that is named."""
 
 import contextlib
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from pydantic import ValidationError
 from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtWidgets import QGroupBox, QWidget
 
 from acquisition.gui.form import Form
 from acquisition.gui.model.animals import Place, places_of
 from acquisition.gui.model.fields import description_of, fields_of, text_of
 from acquisition.gui.model.window_model import WindowModel
+from acquisition.gui.widgets import column
 from drivers.errors import StimloopError
 from protocols.plans.base import Protocol
 from protocols.plans.found_values import INTENSITY, TRIM
+from protocols.plans.nnei import HeldIntensity
+from protocols.plans.probing import TrimmedProbing
+from protocols.plans.sequence import ProtocolSequence
 
 
 class ProtocolEditor(Form):
@@ -20,13 +26,15 @@ class ProtocolEditor(Form):
 
     edited = pyqtSignal()
 
-    def __init__(self, model: WindowModel, protocol: Protocol) -> None:
+    def __init__(self, model: WindowModel, protocol: Protocol, handed_on: Mapping[str, int] | None = None) -> None:
+        """``handed_on`` has the keys that a sequence fills, with the index of the step that each comes from."""
         fields = [field for field in fields_of(type(protocol)) if field.key != "kind"]
         first = (INTENSITY, TRIM, "current_ua")
         fields.sort(key=lambda field: first.index(field.key) if field.key in first else len(first))
         super().__init__(fields, protocol.as_table())
-        self._model, self._loaded = model, protocol
-        self._valid = protocol  # as it was when last all its fields were right
+        self._model, self._loaded, self.handed_on = model, protocol, handed_on or {}
+        self._from_record: set[str] = set()
+        self.valid = protocol  # as it was when last all its fields were right
         self.description = description_of(type(protocol))
         self._defaults = {key: text_of(self.entry(key).field, self.entry(key).field.default) for key in self._keys()}
         self._stated = {key: text for key in self._keys() if (text := self.entry(key).text()) != self._defaults[key]}
@@ -45,10 +53,13 @@ class ProtocolEditor(Form):
     def _find_places(self) -> None:
         table = {key: value for key, value in self.table().items() if key not in self._defaults}
         with contextlib.suppress(ValidationError):
-            self._valid = type(self._loaded).model_validate(table | {"kind": self._loaded.kind})
+            self.valid = type(self._loaded).model_validate(table | {"kind": self._loaded.kind})
         self._places = {key: Place(key, use="no site") for key in self._defaults}
         with contextlib.suppress(StimloopError):  # a site that the rig lacks, which the check will refuse
-            self._places = {place.key: place for place in places_of(self._valid, self._model.subject[0].sites)}
+            self._places = {place.key: place for place in places_of(self.valid, self._model.subject[0].sites)}
+        self._places |= {
+            key: Place(key, use=f"after step {step} of {id(self)}") for key, step in self.handed_on.items()
+        }
 
     def _keep(self, key: str) -> None:
         self._model.animals.claim(self._model.animal)
@@ -62,11 +73,67 @@ class ProtocolEditor(Form):
     def protocol(self) -> Protocol | None:
         """With the animal's values filled in. If there is none, the form says why."""
         self._find_places()
-        (rig, animal), self.remarks = self._model.subject, {}
+        (rig, animal), self.remarks, self._from_record = self._model.subject, {}, set()
         for key, place in self._places.items():
-            value = animal.value(place, self._valid, rig.sites, self._defaults[key])
+            value = animal.value(place, self.valid, rig.sites, self._defaults[key])
             self.entry(key).put(value.text)
             stated = self._stated.get(key, value.text)
             unused = f" The file has {stated}: Reset uses that." if stated != value.text else ""
-            self.remarks[key,] = (value.origin + unused).strip()
+            handed = key in self.handed_on and not value.is_given and f"Taken from step {self.handed_on[key] + 1}."
+            self.remarks[key,] = ((handed or value.origin) + unused).strip()
+            self._from_record |= set() if value.is_given else {key}
         return self.build(type(self._loaded), {"kind": self._loaded.kind})
+
+    def as_given(self, protocol: Protocol) -> Protocol:
+        """``protocol`` is this form's. In the copy, the animal's values that were not typed are left unset."""
+        return type(protocol).model_validate({key: value for key, value in protocol if key not in self._from_record})
+
+
+class SequenceEditor(QWidget):
+    """A form for each step. The steps themselves are added and removed in the file."""
+
+    edited = pyqtSignal()
+
+    def __init__(self, model: WindowModel, sequence: ProtocolSequence) -> None:
+        super().__init__()
+        self._model, self._loaded = model, sequence
+        self.description = description_of(ProtocolSequence)
+        handed_on = self._handed_on(sequence.steps)
+        self.steps = [ProtocolEditor(model, *each) for each in zip(sequence.steps, handed_on, strict=True)]
+        self.setLayout(box := column())
+        for number, (step, form) in enumerate(zip(sequence.steps, self.steps, strict=True), 1):
+            box.addWidget(frame := QGroupBox(f"Step {number}: {step.kind}"))
+            frame.setLayout(column(form, margin=4))
+            form.edited.connect(self.edited)
+
+    def _handed_on(self, steps: Sequence[Protocol]) -> list[dict[str, int]]:
+        """Whatever is typed in the steps, since that may be taken out again."""
+        blank = [
+            each.model_copy(update={INTENSITY: None}) if isinstance(each, HeldIntensity) else each for each in steps
+        ]
+        blank = [each.model_copy(update={TRIM: 0.0}) if isinstance(each, TrimmedProbing) else each for each in blank]
+        with contextlib.suppress(StimloopError):  # a site that the rig lacks, which the check will refuse
+            return ProtocolSequence(kind=self._loaded.kind, steps=blank).sources(self._model.subject[0].sites)
+        return [{} for _ in steps]
+
+    def protocol(self) -> Protocol | None:
+        for form in self.steps:
+            form.protocol()  # which brings ``valid`` up to date
+        for form, handed_on in zip(self.steps, self._handed_on([form.valid for form in self.steps]), strict=True):
+            form.handed_on = handed_on
+        steps = [step for form in self.steps if (step := form.protocol())]
+        return self._loaded.with_members(steps) if len(steps) == len(self.steps) else None
+
+    def as_given(self, protocol: Protocol) -> Protocol:
+        return protocol.with_members(
+            [form.as_given(step) for form, step in zip(self.steps, protocol.members, strict=True)]
+        )
+
+
+Editor = ProtocolEditor | SequenceEditor
+
+
+def editor_for(model: WindowModel, protocol: Protocol) -> Editor:
+    return (
+        SequenceEditor(model, protocol) if isinstance(protocol, ProtocolSequence) else ProtocolEditor(model, protocol)
+    )

@@ -15,7 +15,7 @@ from acquisition.gui.gauges import Gauges, TimelineView
 from acquisition.gui.model import settings_edits
 from acquisition.gui.model.protocol_check import ProtocolCheck, check_protocol
 from acquisition.gui.model.window_model import WindowModel
-from acquisition.gui.protocol_editor import ProtocolEditor
+from acquisition.gui.protocol_editor import Editor, editor_for
 from acquisition.gui.rig_builder import RigBuilder
 from acquisition.gui.settings_chooser import SettingsChooser
 from acquisition.gui.subject_editor import SubjectEditor
@@ -40,13 +40,13 @@ class SetupPage(QWidget):
         self.rig: Rig | None = None
         self.protocol: Protocol | None = None
         self._checks = Worker(self, self._show_check, lambda text: self._show_check(ProtocolCheck(None, text)))
-        self._forms: dict[str, ProtocolEditor] = {}  # each keeps its edits while another is on show
-        self._sessions_seen = 0
+        self._forms: dict[str, Editor] = {}  # each keeps its edits while another is on show
+        self._changes_seen = 0
         self.subject_form = SubjectEditor(model, first.rig)
         self.subject_form.edited.connect(self.read)
         self._lay_out()
         self._about.setText(settings_edits.about(first.rig))
-        self._show_form(protocol_name, ProtocolEditor(model, first.protocol))
+        self._show_form(protocol_name, editor_for(model, first.protocol))
         self.rigs.show_name(rig_name)
         self.protocols.show_name(protocol_name)
 
@@ -89,12 +89,22 @@ class SetupPage(QWidget):
         self.rig_chosen.emit()
         return remark
 
+    def use_animal(self, rig: Rig) -> None:
+        """A study's rig, with one of its animals or none as the subject. A simulated one is connected anew."""
+        is_same = self.chosen_rig.model_copy(update={"subject": rig.subject}) == rig and not rig.is_dry_run
+        self.chosen_rig = rig
+        self._about.setText(settings_edits.about(rig))
+        self.subject_form.show_subject(rig)
+        self.read()
+        if not is_same:
+            self.rig_chosen.emit()
+
     def _use_protocol(self, name: str, anew: bool) -> str:
         kept = None if anew else self._forms.get(name)
-        self._show_form(name, kept or ProtocolEditor(self._model, settings_edits.load_protocol(name)))
+        self._show_form(name, kept or editor_for(self._model, settings_edits.load_protocol(name)))
         return ""
 
-    def _show_form(self, name: str, form: ProtocolEditor) -> None:
+    def _show_form(self, name: str, form: Editor) -> None:
         if form not in self._forms.values():
             form.edited.connect(self.read)
         self._protocol_area.takeWidget()
@@ -113,7 +123,7 @@ class SetupPage(QWidget):
     def read(self) -> None:
         self.subject_form.follow_id()
         self.rig, self.protocol = self.subject_form.rig(), self.form.protocol()
-        self._sessions_seen = self._model.animal.sessions
+        self._changes_seen = self._model.animal.changes
         self.edited.emit()
         self.check_again()
 
@@ -136,7 +146,7 @@ class SetupPage(QWidget):
         RigBuilder(self, self.rig or self.chosen_rig, self._use_built_rig).show()
 
     def _use_built_rig(self, rig: Rig) -> None:
-        if not self._model.is_started:
+        if not self._model.is_started and not self._model.study:
             self.use_rig(rig)
             self.rigs.show_name(None)
 
@@ -156,12 +166,14 @@ class SetupPage(QWidget):
 
     def refresh(self) -> None:
         model = self._model
-        if model.animal.sessions != self._sessions_seen:  # it may have found a value
+        if model.animal.changes != self._changes_seen:  # it may have found a value
             self.read()
-        for part in (self.rigs, self.protocols, self.subject_form, self.form, self.change_folder):
+        for part in (self.protocols, self.form):
             part.setEnabled(not model.is_started)
+        for part in (self.rigs, self.subject_form, self.change_folder):  # a study has its own
+            part.setEnabled(not model.is_started and not model.study)
         self.rehearse.setEnabled(bool(self.protocol and self.rig))
-        self.folder.put(f"Sessions go to {model.out or model.sessions_folder}")
+        self.folder.put(f"Sessions go to {model.study.folder if model.study else model.out or model.sessions_folder}")
         focused = QApplication.focusWidget()
         editor = focused.parent() if focused and self.isAncestorOf(focused) else None
         self.help.put(editor.field.help if isinstance(editor, FieldEditor) else self.form.description)

@@ -40,6 +40,14 @@ class SubjectEditor(Form):
         is_kept = named.id and self._model.animal is not animal
         return f"This rig's file names {named.id}. The subject is still {subject_id}." if is_kept else ""
 
+    def show_subject(self, rig: Rig) -> None:
+        """As a study has it."""
+        self._rig, animal = rig, self._model.animals.of(rig, rig.subject.id)
+        self._model.animals.claim(animal, even_unnamed=True)
+        animal.typed |= {Place(key): getattr(rig.subject, key) for key in TRAITS}
+        for key, text in rig.subject:
+            self.entry(key).put(text)
+
     def _hear(self, key: str) -> None:
         text = self.entry(key).text()
         if key == "id":

@@ -21,6 +21,7 @@ from acquisition.gui.setup_page import SetupPage
 from acquisition.gui.single_train import SingleTrain
 from acquisition.gui.stop import StopButton, StopWatcher, drop_stray_focus
 from acquisition.gui.strips import MessageStrips
+from acquisition.gui.study_page import StudyPage
 from acquisition.gui.widgets import column, panel, row
 from acquisition.storage.folder import SESSIONS
 from acquisition.support.files import free_bytes
@@ -42,7 +43,11 @@ class MainWindow(QMainWindow):
         self._free_bytes: int | None = None
         self._disk = Worker(self, self._keep_free_bytes, lambda _: self._keep_free_bytes(None))
         self.setup, self.live, self.review = SetupPage(model, first, *names), LivePage(model), ReviewPage(model)
+        self.study = StudyPage(model, self.setup)
         self._lay_out()
+        self.study.arming.connect(partial(self._for_this_animal, self._request))
+        self.study.continuing.connect(model.arm_continuation)
+        self.study.reviewing.connect(self._review)
         self.setup.edited.connect(self._withdraw)
         self.setup.rig_chosen.connect(self._change_rig)
         QShortcut(QKeySequence("F2"), self, self._begin_note).setContext(Qt.ShortcutContext.ApplicationShortcut)
@@ -65,7 +70,7 @@ class MainWindow(QMainWindow):
         self.controls, self.health = Controls(self.model, actions), HealthBar()
         self.strips = MessageStrips(self.model, self._review, self._review_with_report)
         self.pages = QTabWidget()
-        for page, name in ((self.setup, "Set-up"), (self.live, "Live"), (self.review, "Review")):
+        for name, page in {"Set-up": self.setup, "Live": self.live, "Review": self.review, "Study": self.study}.items():
             self.pages.addTab(page, name)
         self.pages.setStyleSheet("QTabWidget#pages > QTabBar::tab { min-width: 110px; min-height: 26px }")
         self.pages.setObjectName("pages")
@@ -125,7 +130,8 @@ class MainWindow(QMainWindow):
 
     def _request(self, *, start: bool = False) -> None:
         if self.setup.protocol and self.setup.rig:
-            self.model.arm(self.setup.protocol, self.setup.rig, start=start)
+            given = self.setup.form.as_given(self.setup.protocol)
+            self.model.arm(self.setup.protocol, self.setup.rig, given=given, start=start)
 
     def _test_train(self) -> None:
         self._withdraw()
@@ -193,12 +199,13 @@ class MainWindow(QMainWindow):
             self._was_started = model.is_started
             self._follow_session()
         self.setup.refresh()
+        self.study.refresh()
         self.review.refresh()
         self.live.mark_discharges()
         if self.live.isVisible():
             self.live.draw_traces()
         if refreshes % _REFRESHES_FOR_DISK == 0:
-            self._disk.ask(partial(free_bytes, model.sessions_folder))
+            self._disk.ask(partial(free_bytes, model.study.folder if model.study else model.sessions_folder))
             if self.setup.isVisible() and not model.is_started and not self.setup.had.isHidden():
                 self.setup.check_again()  # the rest since the last stimulus grows
         if refreshes % _REFRESHES_FOR_PLOTS == 0:

@@ -52,7 +52,7 @@ def ledger_before(
             brought[key] -= 1
             continue
         end_s = min(0.0, zeros_s[session] + given.end_s)
-        for name in _present_names(given.intended.site, session.sites, sites):
+        for name in present_names(given.intended.site, session.sites, sites):
             (ledger.add if end_s > -span_s else ledger.rest_after)(name, given.counted, end_s)
     return ledger
 
@@ -71,7 +71,7 @@ def _zeros_s(sessions: Sequence[PastSession], now_s: float) -> dict[PastSession,
     return zeros_s
 
 
-def _present_names(name: str, then: Sequence[Site], now: Sequence[Site]) -> list[str]:
+def present_names(name: str, then: Sequence[Site], now: Sequence[Site]) -> list[str]:
     """A site that the rig no longer names passes its dose on: to the sites on its output, or else to all new ones."""
     if any(site.name == name for site in now):
         return [name]

@@ -19,9 +19,10 @@ def with_found_values(
     for number, member in enumerate(members, 1):
         for scope in filter(left.__contains__, scopes_of(member, sites)):
             left.remove(scope)  # later steps have it from this one
-            value = getattr(member, scope.key) if scope.key in member.model_fields_set else None
-            given += [scope] * (value is not None)
-            origins.append(f"Step {number}: " * (len(members) > 1) + _origin(scope, value, found))
+            value, is_given = getattr(member, scope.key), scope.key in member.model_fields_set
+            given += [scope] * is_given
+            text = _given(scope, value, found) if is_given else _origin(scope, found)
+            origins.append(f"Step {number}: " * (len(members) > 1) + text)
     return with_values(protocol, sites, [each for each in found if each.scope not in given]), origins
 
 
@@ -34,11 +35,15 @@ def scope_text(scope: Scope) -> str:
     return f"{joined(scope.sites)}, {train}phases of {scope.phase_us:g} µs"
 
 
-def _origin(scope: Scope, given: float | None, found: Sequence[FoundValue]) -> str:
+def _given(scope: Scope, value: float | None, found: Sequence[FoundValue]) -> str:
+    holding = {each.scope: each for each in found}.get(scope)
+    beside = f" The record has {holding.reported:.4g} µA, from {holding.source}." if holding else ""
+    what = _OTHERWISE[scope.key] if value is None else f"{value:.4g} µA, as given"
+    return f"{_NAMES[scope.key]}: {what}.{beside}"
+
+
+def _origin(scope: Scope, found: Sequence[FoundValue]) -> str:
     name, holding = _NAMES[scope.key], {each.scope: each for each in found}.get(scope)
-    if given is not None:
-        beside = f" The record has {holding.reported:.4g} µA, from {holding.source}." if holding else ""
-        return f"{name}: {given:.4g} µA, as given.{beside}"
     if holding:
         return f"{name}: {holding.reported:.4g} µA, from {holding.source}."
     others = [each for each in found if each.scope.key == scope.key]

@@ -59,7 +59,7 @@ def scope_sought(step: Protocol, sites: Sequence[Site]) -> Scope | None:
 
 def scopes_of(protocol: Protocol, sites: Sequence[Site]) -> list[Scope]:
     """The values that ``protocol`` can take over. ``calibrate`` takes no intensity, since it is run to find one."""
-    return [scope for _, scope in _openings(protocol, sites)]
+    return [scope for _, scope in openings(protocol, sites)]
 
 
 def holding_for(protocol: Protocol, sites: Sequence[Site], found: Iterable[FoundValue]) -> dict[str, FoundValue]:
@@ -70,7 +70,7 @@ def holding_for(protocol: Protocol, sites: Sequence[Site], found: Iterable[Found
     latest, is_single = {each.scope: each for each in found}, protocol.members == [protocol]
     return {
         scope.key if is_single else f"steps.{index}.{scope.key}": latest[scope]
-        for index, scope in _openings(protocol, sites)
+        for index, scope in openings(protocol, sites)
         if scope in latest
     }
 
@@ -78,13 +78,13 @@ def holding_for(protocol: Protocol, sites: Sequence[Site], found: Iterable[Found
 def with_values(protocol: Protocol, sites: Sequence[Site], found: Iterable[FoundValue]) -> Protocol:
     """With what holds of ``found`` in place of each intensity that is None, and each trim that is 0."""
     latest, members = {each.scope: each for each in found}, list(protocol.members)
-    for index, scope in _openings(protocol, sites):
+    for index, scope in openings(protocol, sites):
         if scope in latest and not getattr(members[index], scope.key):
             members[index] = members[index].model_copy(update={scope.key: latest[scope].value})
     return protocol.with_members(members)
 
 
-def _openings(protocol: Protocol, sites: Sequence[Site]) -> Iterator[tuple[int, Scope]]:
+def openings(protocol: Protocol, sites: Sequence[Site]) -> Iterator[tuple[int, Scope]]:
     """Each value that a member takes, and that no member before it will hand on."""
     supplied: set[Scope | None] = set()
     for index, step in enumerate(protocol.members):

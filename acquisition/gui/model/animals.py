@@ -6,7 +6,8 @@ from datetime import datetime
 
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
-from acquisition.gui.model.subject_dose import SimulatedTime, SubjectDose
+from acquisition.gui.model.subject_dose import SimulatedTime, StudyDose, SubjectDose
+from acquisition.study.record import Record
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from protocols.history import History
@@ -33,6 +34,7 @@ class Value:
 
     text: str
     origin: str = ""
+    is_given: bool = False
 
 
 def places_of(protocol: Protocol, sites: Sequence[Site]) -> list[Place]:
@@ -52,6 +54,7 @@ class Animal:
     found: list[FoundValue] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sessions: int = 0
+    changes: int = 0  # to its dose and what was found, for those who show them
     is_named: bool = False
     is_confirmed: bool = False  # as another animal than the last
 
@@ -65,7 +68,7 @@ class Animal:
     def add_session(self, experiment: Experiment, history: History, zero_s: float) -> None:
         """What a session found takes the place of what was typed before it."""
         self.dose.add(experiment, history, zero_s)
-        self.sessions += 1
+        self.sessions, self.changes = self.sessions + 1, self.changes + 1
         source = f"{experiment.protocol.kind} at {datetime.now():%H:%M}"
         try:
             found = found_in(experiment.protocol, history, experiment.rig.sites, source)
@@ -75,12 +78,19 @@ class Animal:
         for each in found:
             self.typed.pop(Place(each.scope.key, each.scope.sites), None)
 
+    def follow(self, record: Record, span_s: float) -> None:
+        """In a study, its dose and what was found in it come from its stored sessions."""
+        self.dose, self.found, self.changes = StudyDose(record, span_s), list(record.found), self.changes + 1
+        self.is_confirmed = True
+
     def value(self, place: Place, protocol: Protocol, sites: Sequence[Site], default: str) -> Value:
         """What was typed for this animal, or else what was found in it with these pulses, or else the default."""
         found = holding_for(protocol, sites, self.found).get(place.key) if not place.use else None
-        text = f"{found.value:.10g}" if found else default
+        text = str(found.value).removesuffix(".0") if found else default
         if (typed := self.typed.get(place, text)) != text:
-            return Value(typed, f"Given for {self.name}." + (f" Found by {found.source}: {text}." if found else ""))
+            return Value(
+                typed, f"Given for {self.name}." + (f" Found by {found.source}: {text}." if found else ""), True
+            )
         if found:
             return Value(text, f"Found in {self.name} by {found.source}.")
         if not place.use and any(each.scope.key == place.key for each in self.found):
@@ -94,8 +104,8 @@ class Animals:
     What is typed before any id is given goes to the first animal that is then named.
     """
 
-    def __init__(self) -> None:
-        self.simulated_time = SimulatedTime()
+    def __init__(self, simulated_time: SimulatedTime) -> None:
+        self._simulated_time = simulated_time
         self._known: dict[tuple[object, str], Animal] = {}
         self._unclaimed: dict[Place, str] = {}
         self._last: dict[object, Animal] = {}
@@ -108,7 +118,7 @@ class Animals:
     def of(self, rig: Rig, subject_id: str) -> Animal:
         key = (self._world(rig), subject_id.strip().casefold())
         if key not in self._known:
-            now_s: Callable[[], float] = self.simulated_time.now if rig.is_dry_run else SystemClock().now
+            now_s: Callable[[], float] = self._simulated_time.now if rig.is_dry_run else SystemClock().now
             self._known[key] = Animal("", SubjectDose(now_s))
         animal = self._known[key]
         animal.id = subject_id.strip()

@@ -1,17 +1,16 @@
 """The window's control of one rig. Only the window's thread changes its state, and only by the table in ``states``."""
 
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
-from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model import device_thread as reports
 from acquisition.gui.model.animals import Animal
 from acquisition.gui.model.device_thread import DeviceThread, Report, SessionRequest
 from acquisition.gui.model.messages import Messages
 from acquisition.gui.model.pacing import PacedClock
+from acquisition.gui.model.planning import Planner
 from acquisition.gui.model.session_state import SessionState
 from acquisition.gui.model.states import STARTED, TRANSITIONS, State, Trigger
 from acquisition.live.session import Session
@@ -19,8 +18,6 @@ from acquisition.report.text.events import Message, messages_of
 from acquisition.report.text.trains import train_line
 from protocols import events
 from protocols.history import Row
-from protocols.plans.base import Protocol
-from protocols.survey import Survey
 
 _MOST_REPORTS_AT_ONCE = 200
 _SIMULATED = "the simulated stimulator"  # it ends with its connection, so any later one confirms for it
@@ -34,6 +31,7 @@ class Run:
     session: Session
     origin: int
     state: SessionState
+    earlier: Sequence[events.Entry]  # the journal of the parts that it continues
     results: Row | None = None  # once its report is written
 
 
@@ -47,7 +45,7 @@ class RigController:
         self.connected: reports.Connected | None = None  # it outlasts the connection, so the last signal stays on show
         self.preview: reports.Previewing | None = None
         self.request: SessionRequest | None = None  # what is armed or started
-        self.survey: Survey | None = None  # the request's, once it has passed
+        self.checked: Session | None = None  # the request's, once it has passed
         self.run: Run | None = None
         self._reports: queue.SimpleQueue[tuple[DeviceThread, Report]] = queue.SimpleQueue()
         self._threads: list[DeviceThread] = []  # those that have not closed
@@ -79,7 +77,7 @@ class RigController:
             return False
         self.state = state
         if state not in (State.ARMING, State.ARMED, *STARTED):
-            self.request = self.survey = None
+            self.request = self.checked = None
         return True
 
     def connect(self, rig: Rig, seed: int, clock: PacedClock | None) -> None:
@@ -108,18 +106,15 @@ class RigController:
         self.connected = self.preview = self.run = self._messages.notice = None
         return True
 
-    def arm(
-        self, protocol: Protocol, rig: Rig, folder: Callable[[], Path], animal: Animal, *, start: bool = False
-    ) -> None:
-        """``rig`` must be the connected one, but for its subject. With ``start``, it runs as soon as it has passed."""
-        devices = self.devices
-        if not (devices and self.is_connected and devices.rig.model_copy(update={"subject": rig.subject}) == rig):
-            self._messages.refuse("This rig is not connected, so nothing was delivered.")
+    def arm(self, planner: Planner, animal: Animal, *, start: bool = False) -> None:
+        """With ``start``, it runs as soon as it has passed."""
+        if not ((devices := self.devices) and self.is_connected):
+            self._messages.refuse("The rig is not connected, so nothing was delivered.")
             return
         self.disarm()
         if self._go(Trigger.START if start else Trigger.ARM):
             # Two sessions must not draw the same random order.
-            self.request = SessionRequest(Experiment(protocol, rig, devices.seed + self._sessions), folder, animal)
+            self.request = SessionRequest(planner, devices.seed + self._sessions, animal)
             self.request.control.is_attended, self._messages.notice = self._attended, None
             if start:
                 devices.run(self.request, tuple(self.request.animal.notes))
@@ -185,7 +180,7 @@ class RigController:
             case reports.Previewing() if self.connected:
                 self.preview = report
             case reports.Passed() if report.request is self.request and self._go(Trigger.PASSED):
-                self.survey = report.survey
+                self.checked = report.session
             case reports.Refused(request=None):
                 self._messages.refuse(report.text)
             case reports.Refused() if report.request and report.request is self.request:
@@ -207,7 +202,8 @@ class RigController:
         assert self.request is not None
         session, rig = began.session, began.session.experiment.rig
         state = SessionState(rig.sites, rig.site_limits(), session.connection.stream.rate_hz, began.before)
-        self.run, self.survey, self.preview = Run(self.request, session, began.origin, state), session.survey, None
+        self.run = Run(self.request, session, began.origin, state, began.earlier)
+        self.checked, self.preview = session, None
         self._sessions += 1
         del self.request.animal.notes[: len(began.notes)]
         self._go(Trigger.BEGAN)
@@ -220,7 +216,7 @@ class RigController:
         state(entry)
         match event := entry.event:
             case events.StimulusEnded():
-                self._note_stop(self.run.request.experiment.rig, has_failed=event.outcome == "unknown")
+                self._note_stop(self.run.session.experiment.rig, has_failed=event.outcome == "unknown")
             case events.TrainMeasured():
                 lines = [train_line(state.rows[-1], state.rows[:-1]), *state.rows[-1]["warnings"]]
             case events.Prompted():
@@ -235,7 +231,7 @@ class RigController:
     def _end(self, ended: reports.Ended) -> None:
         assert self.run is not None
         request = self.run.request
-        request.animal.add_session(request.experiment, self.run.state.history, ended.zero_s)
+        request.animal.add_session(self.run.session.experiment, self.run.state.history, ended.zero_s)
         self._go(Trigger.ENDED)
         if ended.finished.status == "failed":
             self._tell(Message(f"The session failed. {ended.finished.reason}", "alarm"))

@@ -6,27 +6,28 @@ It shares no state with the window: commands come in through one queue, and repo
 import contextlib
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model.animals import Animal
 from acquisition.gui.model.display_buffer import DisplayBuffer
 from acquisition.gui.model.pacing import PacedClock, paced_devices
+from acquisition.gui.model.planning import Planner
 from acquisition.gui.model.simulator_controls import SimulatorControls
 from acquisition.live.acquirer import Acquirer
 from acquisition.live.devices import Connection, connect, make_devices
 from acquisition.live.session import Session
-from acquisition.report.text.dose import dose_text
+from acquisition.study.next_session import NextSession
 from acquisition.support.errors import error_text
+from drivers.errors import InputError
 from drivers.manual import Manual
 from protocols import events
 from protocols.control import Control
 from protocols.dose import Ledger
-from protocols.survey import Survey
 
 _PREVIEW_STEP_S = 0.02
 
@@ -35,8 +36,8 @@ _PREVIEW_STEP_S = 0.02
 class SessionRequest:
     """The control exists before the session does, so a STOP at any moment between the two is not lost."""
 
-    experiment: Experiment
-    folder: Callable[[], Path]
+    planner: Planner
+    seed: int
     animal: Animal
     control: Control = field(default_factory=Control)
 
@@ -59,7 +60,7 @@ class Previewing:
 @dataclass(frozen=True)
 class Passed:
     request: SessionRequest
-    survey: Survey
+    session: Session
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,15 @@ class Refused:
 
 @dataclass(frozen=True)
 class Began:
-    """``origin`` is the buffer's count at the session's first sample. ``notes`` are those that it took."""
+    """``origin`` is the buffer's count at the session's first sample. ``notes`` are those that it took.
+
+    ``earlier`` is the journal of the parts that it continues, whose dose is in ``before``.
+    """
 
     session: Session
     origin: int
     before: Ledger
+    earlier: Sequence[events.Entry]
     notes: tuple[str, ...]
 
 
@@ -214,28 +219,49 @@ class DeviceThread:
         self._stop(connected)
         self._is_leaving = True
 
-    def _checked(self, request: SessionRequest, connected: Connected) -> tuple[Session, Ledger] | None:
-        experiment = request.experiment
-        try:
-            before = request.animal.dose.ledger(experiment.rig.sites)
-            session = Session(experiment, request.folder(), connected.connection, request.control, before)
-        except Exception as error:
-            self._report(Refused(request, error_text(error)))
-            return None
-        if request.control.ending:
-            self._report(Refused(request))
-            return None
-        return session, before
+    @contextlib.contextmanager
+    def _checked(self, request: SessionRequest, connected: Connected) -> Iterator[tuple[Session, NextSession] | None]:
+        """None once a refusal has been reported."""
+        with contextlib.ExitStack() as stack:
+            checked, refusal = None, ""
+            try:
+                planned = stack.enter_context(request.planner(request.seed))
+                experiment = planned.experiment
+                if (
+                    self.rig.model_copy(update={"subject": experiment.rig.subject}).as_table()
+                    != experiment.rig.as_table()
+                ):
+                    raise InputError("This is not the rig that is connected, so nothing was delivered. Connect again.")
+                session = Session(experiment, planned.folder, connected.connection, request.control, planned.before)
+                checked = None if request.control.ending else (session, planned)
+            except Exception as error:
+                refusal = error_text(error)
+            if checked is None:
+                self._report(Refused(request, refusal))
+            yield checked
 
     def _check(self, request: SessionRequest, connected: Connected) -> None:
-        if checked := self._checked(request, connected):
-            self._report(Passed(request, checked[0].survey))
+        with self._checked(request, connected) as checked:
+            if checked:
+                self._report(Passed(request, checked[0]))
 
     def _run(self, request: SessionRequest, notes: tuple[str, ...], connected: Connected) -> None:
         """It is checked again, since the rests, the disk and the folder may have changed while it was armed."""
-        if (checked := self._checked(request, connected)) is None:
-            return
-        session, before = checked
+        with self._checked(request, connected) as checked:
+            ended = checked and self._follow(request, *checked, notes, connected)
+        if ended:
+            self._report(ended)
+            if ended.finished.status == "failed":
+                self._stop(connected)
+
+    def _follow(
+        self,
+        request: SessionRequest,
+        session: Session,
+        planned: NextSession,
+        notes: tuple[str, ...],
+        connected: Connected,
+    ) -> Ended:
         zero_s: float | None = None
         is_prompting = False
 
@@ -250,21 +276,17 @@ class DeviceThread:
             if isinstance(entry.event, events.StimulusEnded) and isinstance(session.devices.stimulator, Manual):
                 self._report(StopConfirmed())  # there is no device to confirm it, only the operator
 
-        had = [
-            f"Before this session {site} had {dose_text(vars(dose))}. That counts against its limits."
-            for site, dose in before.sites.items()
-        ]
+        had = [] if session.experiment.study else planned.origins  # a study's are in the manifest
         remarks = [*had, *notes, *(connected.simulator.remarks() if connected.simulator else ())]
+        done = session.experiment.carried(datetime.now()).done
         self._preview = None
         self._hold(False)
-        self._report(Began(session, connected.buffer.count, before, notes))
+        self._report(Began(session, connected.buffer.count, done.ledger(planned.before), done.entries, notes))
         try:
             finished = session.run([hear], remarks=remarks, tap=connected.buffer)
         except Exception as error:
             finished = events.Finished("failed", error_text(error))
-        self._report(Ended(session.folder, finished, zero_s or 0.0))
-        if finished.status == "failed":
-            self._stop(connected)
+        return Ended(session.folder, finished, zero_s or 0.0)
 
     def _hold(self, held: bool) -> None:
         if self.clock:

@@ -53,7 +53,8 @@ def rig_banner(model: WindowModel, chosen: Rig) -> Banner:
 def output_banner(model: WindowModel) -> Banner:
     shown = model.shown
     request, session, state = shown.request, shown.under_way, shown.state
-    whose = request.animal.name if request and shown is model.rig else "Rehearsal"
+    named = shown.checked.experiment.rig.subject.id if shown.checked else request and request.animal.id
+    whose = (named or "the unnamed subject") if shown is model.rig else "Rehearsal"
     if model.rig.output_unknown and shown is model.rehearsal:
         session = None  # no rehearsal may hide it
     if session and session.is_waiting and not (request and (request.control.paused or request.control.ending)):
@@ -67,8 +68,8 @@ def output_banner(model: WindowModel) -> Banner:
         return Banner(
             "OUTPUT MAY BE ON", f"Switch the isolator off by hand ({listing(sorted(model.rig.may_be_on))})", Tone.LIVE
         )
-    if shown.survey and state is State.ARMED:
-        return Banner("ARMED", f"For {whose}. {worst_dose(shown.survey)}", Tone.READY)
+    if shown.checked and state is State.ARMED:
+        return Banner("ARMED", f"For {whose}. {worst_dose(shown.checked.survey)}", Tone.READY)
     if request and state in (State.STARTING, State.RUNNING):
         if request.control.ending:
             return Banner("ENDING", "Output off", Tone.CALM)
@@ -80,12 +81,13 @@ def output_banner(model: WindowModel) -> Banner:
 
 def armed_lines(controller: RigController) -> list[str]:
     """Whom Start would stimulate, and with what."""
-    if controller.state is not State.ARMED or controller.request is None:
+    if controller.state is not State.ARMED or controller.checked is None:
         return []
-    experiment = controller.request.experiment
+    experiment = controller.checked.experiment
     subject, *others = experiment.rig.confirmation()
     protocol = experiment.protocol
-    return [subject, f"Protocol: {protocol.kind}", *value_lines(protocol, experiment.rig.sites), *others]
+    what = f"The rest of {experiment.earlier.folder.name}" if experiment.earlier else f"Protocol: {protocol.kind}"
+    return [subject, what, *value_lines(protocol, experiment.rig.sites), *others]
 
 
 def health(controller: RigController, free_bytes: int | None) -> list[tuple[str, bool]]:

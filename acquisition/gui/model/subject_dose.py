@@ -1,9 +1,12 @@
-"""One animal's dose over all the sessions of a window."""
+"""One animal's dose: over the sessions of a window, or over those in a study."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from acquisition.config.experiment import Experiment
+from acquisition.study.earlier_dose import each_once, ledger_before, present_names
+from acquisition.study.record import Record
 from drivers.clock import Clock, SystemClock
 from protocols.dose import Ledger, nearest
 from protocols.history import Given, History
@@ -29,7 +32,7 @@ class SimulatedTime:
 class _Delivered:
     """``given`` has its times on the clock of a session that began at ``zero_s``."""
 
-    site: Site
+    sites: Sequence[Site]
     given: Given
     zero_s: float
 
@@ -43,10 +46,8 @@ class SubjectDose:
 
     def add(self, experiment: Experiment, history: History, zero_s: float) -> None:
         """The stimuli of a session that began at ``zero_s`` on its clock."""
-        sites = {site.name: site for site in experiment.rig.sites}
-        self._delivered += tuple(
-            _Delivered(sites[given.intended.site], replace(given, measured=None), zero_s) for given in history.flowed()
-        )
+        flowed = (replace(given, measured=None) for given in history.flowed())
+        self._delivered += tuple(_Delivered(experiment.rig.sites, given, zero_s) for given in flowed)
 
     def ledger(self, sites: Sequence[Site]) -> Ledger:
         """With the present as zero."""
@@ -62,11 +63,30 @@ class SubjectDose:
         return nearest(margin for margins in entered for margin in margins)
 
     def _until_now(self, sites: Sequence[Site]) -> Iterator[Given]:
-        """A site that the rig no longer names passes its dose on to its output's sites."""
-        now_s, names = self.now_s(), {site.name for site in sites}
+        now_s = self.now_s()
         for each in self._delivered:
             given, shift_s = each.given, each.zero_s - now_s
-            on_output = [site.name for site in sites if site.output == each.site.output and each.site.name not in names]
-            for name in on_output or [each.site.name]:
+            for name in present_names(given.intended.site, each.sites, sites):
                 intended = replace(given.intended, site=name)
                 yield replace(given, intended=intended, start_s=given.start_s + shift_s, end_s=given.end_s + shift_s)
+
+
+class StudyDose(SubjectDose):
+    """Only for showing. A session is held to the record as it is on the disk, under the animal's lock."""
+
+    def __init__(self, record: Record, span_s: float) -> None:
+        super().__init__(time.time)
+        self._sessions, self._span_s = record.sessions, span_s
+
+    def ledger(self, sites: Sequence[Site]) -> Ledger:
+        ledger = ledger_before(self._sessions, sites, self._span_s, self.now_s())
+        for given in self._until_now(sites):  # of a session that ended since the record was read
+            given.enter(ledger)
+        return ledger
+
+    def margins(self, sites: Sequence[Site], limits: Mapping[str, SiteLimits]) -> list[Margin]:
+        """Without the rests, since each session has its own clock."""
+        ledger, since_s = Ledger(), self.now_s() - self._span_s
+        recent = (given for each, given in each_once(self._sessions) if each.started_s + given.end_s > since_s)
+        entered = (given.enter(ledger, limits.get(given.intended.site)) for given in (*recent, *self._until_now(sites)))
+        return nearest(margin for margins in entered for margin in margins if not margin.is_floor)

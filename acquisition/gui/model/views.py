@@ -41,6 +41,12 @@ _OWN_VIEWS: dict[type, list[str]] = {
 }
 
 
+def latest_step(protocol: Protocol, history: History) -> tuple[Protocol, History]:
+    """Of a sequence, the step that is under way or ran last, with its part of the journal."""
+    parts = protocol.parts(history)
+    return (parts[-1].protocol, parts[-1].history) if parts else (protocol.members[0], History())
+
+
 def view_names(protocol: Protocol, history: History) -> list[str]:
     """The main view comes first. A ramp leads until the first measuring train has been judged."""
     own = next((names for kind, names in _OWN_VIEWS.items() if isinstance(protocol, kind)), ["Time course"])
@@ -77,7 +83,19 @@ class Views:
 
 
 def make_views(protocol: Protocol, progress: Progress) -> Views:
+    """A sequence has the views of all its steps so far, the latest first, and each kind of view once."""
     history = History(progress.entries)
+    steps = [(part.protocol, part.history) for part in protocol.parts(history)] or [latest_step(protocol, history)]
+    made = [_views_of(*step, progress) for step in reversed(steps)]
+    charts = {name: chart for views in reversed(made) for name, chart in views.charts.items() if chart.x_range}
+    charts = {name: chart for views in made for name, chart in views.charts.items()} | charts
+    if sum("course" in views.charts for views in made) > 1:  # two probes belong side by side
+        sites = [site.name for site in progress.sites]
+        charts["course"] = course_chart(history.trains(), history, sites, {})
+    return Views(list(dict.fromkeys(name for views in made for name in views.names)), charts, made[0].mark_s)
+
+
+def _views_of(protocol: Protocol, history: History, progress: Progress) -> Views:
     names, summary, trains = view_names(protocol, history), protocol.summary(history), history.trains()
     sites = list(dict.fromkeys([*(site.name for site in progress.sites), *(row["site"] for row in trains)]))
     last = next(reversed(history.stimuli.values()), None)

@@ -1,6 +1,7 @@
 """All that the window shows and does: the rig, a rehearsal beside it, the dose so far, and the reports."""
 
 import tempfile
+import zlib
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -14,12 +15,14 @@ from acquisition.gui.model.controller import RigController, Run
 from acquisition.gui.model.device_thread import Ended
 from acquisition.gui.model.messages import Messages, Notice
 from acquisition.gui.model.pacing import FASTEST, PacedClock
+from acquisition.gui.model.planning import Planner, alone, continuing, in_study
 from acquisition.gui.model.settings_edits import next_folder, simulated_twin
 from acquisition.gui.model.states import State
-from acquisition.gui.model.subject_dose import SubjectDose
+from acquisition.gui.model.subject_dose import SimulatedTime, SubjectDose
 from acquisition.report import write_outputs
 from acquisition.report.text.finding import finding
 from acquisition.storage.folder import SESSIONS, StoredSession, fresh_folder
+from acquisition.study.folder import Study
 from acquisition.support.errors import error_text
 from drivers.clock import SystemClock
 from protocols.history import Row
@@ -38,7 +41,9 @@ class WindowModel:
         self.messages = Messages()
         self.rig = self.shown = RigController(self.messages, self._write_report, attended=True)
         self.rehearsal = RigController(self.messages, self._write_report, attended=False)
-        self.animals = Animals()
+        self.study: Study | None = None
+        self._simulated_time = SimulatedTime()
+        self.animals = self._own_animals = Animals(self._simulated_time)
         self._subject: tuple[Rig, Animal] | None = None
         self._is_time_simulated = False
         self._reports_due = 0
@@ -85,7 +90,9 @@ class WindowModel:
         if self._show(self.rig):
             clock = PacedClock(self.speed) if rig.is_dry_run else None
             self._follow(clock)
-            self.rig.connect(rig, choose_seed(self._seed), clock)
+            # The simulated animals of a study differ, even under one seed.
+            animal = zlib.crc32(self.animal.id.encode()) if self.study and clock else 0
+            self.rig.connect(rig, choose_seed(self._seed) + animal, clock)
 
     def forget(self) -> None:
         """Another rig has been chosen, so the last one's signal must leave the screen."""
@@ -93,16 +100,37 @@ class WindowModel:
 
     def _follow(self, clock: PacedClock | None) -> None:
         self._is_time_simulated = clock is not None
-        self.animals.simulated_time.follow(clock or SystemClock())
+        self._simulated_time.follow(clock or SystemClock())
 
     def choose_folder(self, folder: Path) -> None:
         self.out, self.sessions_folder = None, folder
 
-    def arm(self, protocol: Protocol, rig: Rig, *, name: str | None = None, start: bool = False) -> None:
+    def use_study(self, study: Study | None) -> None:
+        """A study's animals are its own, whatever ids the window has seen."""
+        self.study, self.animals = study, Animals(self._simulated_time) if study else self._own_animals
+
+    def arm(
+        self, protocol: Protocol, rig: Rig, *, given: Protocol | None = None, name: str = "", start: bool = False
+    ) -> None:
+        """``given`` is ``protocol`` without the values that came from the animal's record."""
         animal, kind = self.animals.of(rig, rig.subject.id), name or protocol.kind
+        if self.study and not animal.id and protocol.kind != "self-test":
+            self.messages.refuse("Choose an animal on the Study tab first. Only self-test needs none.")
+            return
         self.animals.claim(animal, even_unnamed=True)
-        folder = partial(fresh_folder, kind, animal.id, self.sessions_folder)
-        self.rig.arm(protocol, rig, partial(next_folder, self.out, kind) if self.out else folder, animal, start=start)
+        if self.study:
+            planner: Planner = partial(in_study, self.study, protocol, given or protocol, rig, kind)
+            if protocol.kind == "self-test":  # its current goes through a resistor
+                animal = self.animals.of(rig, "")
+        else:
+            folder = partial(fresh_folder, kind, animal.id, self.sessions_folder)
+            folder = partial(next_folder, self.out, kind) if self.out else folder
+            planner = partial(alone, protocol, rig, folder, animal.dose)
+        self.rig.arm(planner, animal, start=start)
+
+    def arm_continuation(self, folder: Path) -> None:
+        if self.study:
+            self.rig.arm(partial(continuing, self.study, folder), self.animal)
 
     def note(self, text: str) -> None:
         if not self.rig.mark(text):
@@ -117,7 +145,8 @@ class WindowModel:
             self._rehearsals = self._rehearsals or tempfile.TemporaryDirectory(prefix="stimloop-rehearsal-")
             folder = partial(next_folder, Path(self._rehearsals.name, "rehearsal"), protocol.kind)
             self.rehearsal.connect(twin, choose_seed(self._seed), clock)
-            self.rehearsal.arm(protocol, twin, folder, Animal(rig.subject.id, SubjectDose(clock.now)), start=True)
+            animal = Animal(rig.subject.id, SubjectDose(clock.now))
+            self.rehearsal.arm(partial(alone, protocol, twin, folder, animal.dose), animal, start=True)
 
     def note_simulator_change(self, text: str) -> None:
         """It goes into the journal, or the session could not be understood."""
@@ -138,8 +167,8 @@ class WindowModel:
             self.rehearsal.disconnect()
 
     def _write_report(self, run: Run, ended: Ended) -> None:
-        if run is self.rig.run:
-            self.animals.use(run.request.experiment.rig, run.request.animal)
+        if run is self.rig.run and not self.study:
+            self.animals.use(run.session.experiment.rig, run.request.animal)
         self._reports_due += 1
         self._start_job(partial(_outputs_of, ended.folder), partial(self._conclude, run, ended))
 
@@ -149,7 +178,7 @@ class WindowModel:
             self.messages.alarm(f"The report of {ended.folder} was not written. {error_text(error)}")
             return
         run.results = report.result() | vars(ended.finished)
-        whose = run.request.animal.id if run is not self.rehearsal.run else "rehearsal"
+        whose = run.session.experiment.rig.subject.id if run is not self.rehearsal.run else "rehearsal"
         names = filter(None, ["SIMULATED" * run.results["simulated"], whose, run.results["protocol"]])
         text = f"{', '.join(names)}: {finding(run.results)}"
         self.messages.log(text)

@@ -256,7 +256,7 @@ def test_the_countdown_ends_when_the_prompt_comes_and_the_folder_names_the_anima
     operator.setup.use_folder(tmp_path / "mice")
     operator.start()
     until(lambda: "inject in 0:00:" in operator.controls.whole.text())
-    due_s, _ = _next_mark(operator.model.rig.run, -1)
+    due_s, _ = _next_mark(operator.model.rig.run, None)
     until(lambda: operator.session.prompt)
     assert operator.session.activity.start_s == pytest.approx(due_s, abs=0.5) and operator.controls.whole.share > 0
     click(operator.window.stop)

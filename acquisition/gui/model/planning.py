@@ -1,0 +1,49 @@
+"""How a request becomes a session: with its folder and its earlier dose, at the moment that it is checked or run."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from acquisition.config.experiment import Experiment
+from acquisition.config.rig import Rig
+from acquisition.gui.model.subject_dose import SubjectDose
+from acquisition.report.text.dose import dose_text
+from acquisition.storage.folder import fresh_folder
+from acquisition.study.folder import RIG, Study
+from acquisition.study.next_session import NextSession, continued_session, next_session
+from drivers.errors import InputError
+from protocols.plans.base import Protocol
+
+# Given the seed. It is entered on the devices' thread, for as long as the check or the session lasts.
+Planner = Callable[[int], contextlib.AbstractContextManager[NextSession]]
+
+
+@contextlib.contextmanager
+def alone(
+    protocol: Protocol, rig: Rig, folder: Callable[[], Path], dose: SubjectDose, seed: int
+) -> Iterator[NextSession]:
+    """Outside a study. Its ``origins`` go into the journal, which has no other word of the earlier sessions."""
+    before = dose.ledger(rig.sites)
+    had = [
+        f"Before this session {site} had {dose_text(vars(each))}. That counts against its limits."
+        for site, each in before.sites.items()
+    ]
+    yield NextSession(Experiment(protocol, rig, seed), had, before, folder())
+
+
+@contextlib.contextmanager
+def in_study(study: Study, shown: Protocol, given: Protocol, rig: Rig, name: str, seed: int) -> Iterator[NextSession]:
+    """``given`` leaves to the record the values that ``shown`` has from it."""
+    with next_session(study, rig.subject.id or None, given, seed=seed) as planned:
+        if planned.experiment.protocol.as_table() != shown.as_table():
+            raise InputError(
+                f"The record of {rig.subject.id} has changed, so nothing was delivered. Look at its intensity and its "
+                "trim, and arm again."
+            )
+        yield replace(planned, folder=fresh_folder(name, planned.experiment.rig.subject.id, planned.folder.parent))
+
+
+def continuing(study: Study, folder: Path, seed: int) -> contextlib.AbstractContextManager[NextSession]:
+    """It keeps its own seed."""
+    return continued_session(study, folder, str(study.folder / RIG))
