@@ -48,7 +48,8 @@ class ProtocolEditor(Form):
             self._valid = type(self._loaded).model_validate(table | {"kind": self._loaded.kind})
         self._places = {key: Place(key, use="no site") for key in self._defaults}
         with contextlib.suppress(StimloopError):  # a site that the rig lacks, which the check will refuse
-            self._places = {place.key: place for place in places_of(self._valid, self._model.subject[0].sites)}
+            places = places_of(self._valid, self._model.subject[0].sites)
+            self._places = {place.key: place for place in places if place.key in self._defaults}
 
     def _keep(self, key: str) -> None:
         self._model.animals.claim(self._model.animal)
