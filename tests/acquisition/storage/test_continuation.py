@@ -63,7 +63,8 @@ def carry_on(folder, out, **overrides):
     return conduct(continuation(folder, out, **overrides))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+# The other sequence draws its steps from all the kinds.
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "trim-calibrate-nnei"])
 def test_random_histories_give_nothing_twice_and_skip_nothing_unsaid(kind):
     sagas = [live_through(seed, kind) for seed in range(6)]
     assert any(len(saga.parts) > 1 for saga in sagas)
