@@ -34,6 +34,17 @@ def student_interval(values: Sequence[float]) -> tuple[float, float]:
     return mean - half_width, mean + half_width
 
 
+def welch_interval(first: Sequence[float], second: Sequence[float]) -> tuple[float, float]:
+    """The 95 % interval of the first mean less the second. Each needs two values, and their spreads may differ."""
+    difference = float(np.mean(first) - np.mean(second))
+    parts = [(float(np.var(values, ddof=1)) / len(values), len(values) - 1) for values in (first, second)]
+    if not (variance := sum(part for part, _ in parts)):
+        return difference, difference
+    freedom = 1 / sum((part / variance) ** 2 / own for part, own in parts)
+    half_width = float(stdtrit(freedom, 0.975)) * math.sqrt(variance)
+    return difference - half_width, difference + half_width
+
+
 def mann_whitney(first: Sequence[float], second: Sequence[float]) -> Comparison:
     """Two-sided. Both groups need a value."""
     from scipy.stats import mannwhitneyu

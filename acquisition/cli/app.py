@@ -17,7 +17,7 @@ _COMMANDS = {
         *("demo", "run", "check", "continue", "study", "init", "devices", "simulate", "report", "recover"),
         *("gui", "inspect", "export", "sweep", "reproduce", "analyze"),
     ),
-    "study": ("init", "add", "show"),
+    "study": ("init", "add", "show", "report"),
     "analyze": ("evoked", "discharges", "group", "synchrony"),
 }
 

@@ -2,6 +2,8 @@
 
 Other programs and data archives read these formats. If a format needs a fact that the session does not hold, such as
 the animal's age, the command asks for it. In a script, give it with --set.
+
+Given a study's folder, it writes all the study's sessions as one BIDS dataset.
 """
 
 import sys
@@ -10,13 +12,14 @@ from typing import Annotated
 
 import typer
 
-from acquisition.cli.common.options import Folder
 from acquisition.cli.common.printing import console
 from acquisition.cli.common.progress_bar import progress_bar
 
 
 def export(
-    session: Folder,
+    session: Annotated[
+        Path, typer.Argument(metavar="SESSION", help="The folder of a session; or, for bids, that of a study.")
+    ],
     to: Annotated[str, typer.Option(metavar="FORMAT", help="The format to write: nwb, bids, edf or csv.")],
     out: Annotated[
         Path,
@@ -39,8 +42,11 @@ def export(
         bool, typer.Option("--no-signal", help="With csv: write only the events and the results, not the signal.")
     ] = False,
 ) -> None:
-    from acquisition.export import export as write
+    from acquisition.export import export as export_session
+    from acquisition.study.export import export_study
+    from acquisition.study.folder import STUDY
 
+    write = export_study if (session / STUDY).is_file() else export_session
     stderr, signal, passes_done = console(stderr=True), not no_signal, 0.0
     ask = _ask if sys.stdin is not None and sys.stdin.isatty() and stderr.is_terminal else None
 

@@ -14,7 +14,6 @@ from acquisition.readers.library_errors import INSTALL
 from acquisition.storage.folder import StoredSession
 from acquisition.support.files import require_free, writing
 from drivers.errors import InputError, listing
-from drivers.units import MICROVOLTS
 
 FORMATS = ("nwb", "bids", "edf", "csv")
 
@@ -64,7 +63,7 @@ def export(
         path = write_tables(source, out, signal=signal)
     else:
         path = (write_bids if to == "bids" else write_edf)(source, out)
-    return Exported(path, list(dict.fromkeys([*_shortcomings(source), *source.notes])))
+    return Exported(path, list(dict.fromkeys([*source.shortcomings(), *source.notes])))
 
 
 def _require_pynwb() -> None:
@@ -72,14 +71,3 @@ def _require_pynwb() -> None:
         import pynwb  # noqa: F401
     except ImportError as error:
         raise InputError(f"Writing NWB needs the package pynwb. Install it with: {INSTALL}") from error
-
-
-def _shortcomings(source: ExportSource) -> list[str]:
-    notes = source.session.reader_warnings
-    if continues := source.manifest.continues:
-        notes.append(f"The signal and the pulses of the earlier part are in {continues.folder}. Export that too.")
-    if unplaced := sum(event.kind == "unplaced_train" for event in source.events):
-        notes.append(f"Trains whose pulses are not all placed in the recording have one row each: {unplaced} here.")
-    if names := [each.name for each in source.samples.channels if each.location and each.unit not in MICROVOLTS]:
-        notes.append(f"The unit of {listing(names[:8])} is no known voltage. --set uv_per_unit=NUMBER states it.")
-    return notes

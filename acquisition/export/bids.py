@@ -52,37 +52,41 @@ def write_bids(source: ExportSource, root: Path) -> Path:
     label = source.metadata.session_label
     label = f"{source.manifest.started:%Y%m%dT%H%M%S}" if label is None else label
     entities = [f"sub-{_subject_label(source)}", *([f"ses-{label}"] if label else [])]
-    most_bytes = 4 * source.samples.slots * len(source.samples.channels)
+    most_bytes = recording_bytes(source)
     with writing(root):
         if is_taken(root) and not (root / _DESCRIPTION).is_file():
             raise InputError(f"{root} is neither empty nor a BIDS dataset. Choose another --out.")
         participants = participants_with(root, entities[0], source.metadata.subject)
         if not is_taken(root):
             with creating(root, most_bytes) as made:
-                _write_recording(source, made.joinpath(*entities), "_".join(entities))
-                _write_dataset(source, made, participants or "")
+                write_recording(source, made.joinpath(*entities), "_".join(entities))
+                write_dataset(source, made, participants or "")
             return root
         folder = root.joinpath(*entities)
         require_free(folder, "If this is another session, name it with --set session=LABEL.")
         with creating(folder, most_bytes) as made:
-            _write_recording(source, made, "_".join(entities))
+            write_recording(source, made, "_".join(entities))
         if participants:
             replace_text(root / "participants.tsv", participants)
     return folder
 
 
-def _label(text: str) -> str:
+def recording_bytes(source: ExportSource) -> int:
+    return 4 * source.samples.slots * len(source.samples.channels)
+
+
+def bids_label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", ascii_line(text))[:40]
 
 
 def _subject_label(source: ExportSource) -> str:
     name = source.metadata.subject.id
-    if label := _label(name.removeprefix("sub-")):
+    if label := bids_label(name.removeprefix("sub-")):
         return label
     raise InputError(f"A BIDS label needs Latin letters or digits, and {name!r} has none. Add --set subject.id=NAME.")
 
 
-def _write_dataset(source: ExportSource, root: Path, participants: str) -> None:
+def write_dataset(source: ExportSource, root: Path, participants: str) -> None:
     description = {
         "Name": root.name,
         "BIDSVersion": BIDS_VERSION,
@@ -95,8 +99,8 @@ def _write_dataset(source: ExportSource, root: Path, participants: str) -> None:
     (root / "README").write_text(_README, encoding="utf-8", newline="\n")
 
 
-def _write_recording(source: ExportSource, session_folder: Path, prefix: str) -> None:
-    folder, stem = session_folder / "ieeg", f"{prefix}_task-{_label(source.results['protocol'])}"
+def write_recording(source: ExportSource, session_folder: Path, prefix: str) -> None:
+    folder, stem = session_folder / "ieeg", f"{prefix}_task-{bids_label(source.results['protocol'])}"
     folder.mkdir(parents=True)
     # The names in the signal's file must be those of the table, where they are guarded against spreadsheets.
     names = distinct(tsv_cell(channel.name) for channel in source.samples.channels)

@@ -38,17 +38,21 @@ def write_json(path: Path, values: Mapping[str, object]) -> None:
     path.write_text(text + "\n", encoding="utf-8", errors="replace", newline="\n")
 
 
-def participants_with(root: Path, participant: str, subject: Subject) -> str | None:
-    """The text of ``participants.tsv`` with this subject added, or None if it is there. Other rows keep their text."""
-    path, days = root / "participants.tsv", age_days(subject.age)
-    row: Row = {
+def participant_row(participant: str, subject: Subject, *, with_age: bool = True) -> Row:
+    days = age_days(subject.age)
+    return {
         "participant_id": participant,
         "species": subject.species.lower(),
         "strain": subject.strain,
         "sex": subject.sex if subject.sex != "U" else None,
-        "age": round(days / 365.25, 4) if days is not None and _ages_in_years(root) else None,
+        "age": round(days / 365.25, 4) if days is not None and with_age else None,
         "source_id": subject.id,
     }
+
+
+def participants_with(root: Path, participant: str, subject: Subject) -> str | None:
+    """The text of ``participants.tsv`` with this subject added, or None if it is there. Other rows keep their text."""
+    path, row = root / "participants.tsv", participant_row(participant, subject, with_age=_ages_in_years(root))
     cells = {column: tsv_cell(value) for column, value in row.items()}
     table = _read_tsv(path) if path.exists() else [list(_COLUMNS)]
     for known in (dict(zip(table[0], line, strict=False)) for line in table[1:]):

@@ -9,6 +9,8 @@ from acquisition.export.samples import Samples
 from acquisition.report.methods import methods
 from acquisition.storage.folder import Manifest, StoredSession
 from acquisition.storage.results import build_results
+from drivers.errors import listing
+from drivers.units import MICROVOLTS
 from protocols.history import Row
 
 
@@ -49,3 +51,13 @@ class ExportSource:
 
     def seconds(self, event: ExportedEvent) -> float:
         return event.slot / self.samples.rate_hz
+
+    def shortcomings(self, *, is_alone: bool = True) -> list[str]:
+        notes = self.session.reader_warnings
+        if is_alone and (continues := self.manifest.continues):
+            notes.append(f"The signal and the pulses of the earlier part are in {continues.folder}. Export that too.")
+        if unplaced := sum(event.kind == "unplaced_train" for event in self.events):
+            notes.append(f"Trains whose pulses are not all placed in the recording have one row each: {unplaced} here.")
+        if names := [each.name for each in self.samples.channels if each.location and each.unit not in MICROVOLTS]:
+            notes.append(f"The unit of {listing(names[:8])} is no known voltage. --set uv_per_unit=NUMBER states it.")
+        return notes

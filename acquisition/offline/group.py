@@ -4,9 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
+from acquisition.offline.group_tests import within_animals
+from acquisition.offline.session_values import (
+    brain_of,
+    dc_setting,
+    dc_treatment,
+    differing_keys,
+    is_open_lead,
+    means_of,
+)
 from acquisition.storage.continuation import CONTINUED
 from acquisition.storage.folder import StoredSession
-from analysis.statistics import holm, mann_whitney, signed_rank_p, student_interval
+from acquisition.support.words import folded
+from analysis.statistics import holm, mann_whitney
 from drivers.errors import InputError, listing
 from protocols.history import Row
 from protocols.plans.dc import DcProtocol
@@ -18,6 +28,7 @@ _FEWEST_FOR_P = 6  # with fewer pairs, no signed-rank test reaches 0.05
 def analyze_group(folders: Sequence[Path]) -> Row:
     warnings: list[str] = []
     sessions = _sessions(folders, warnings)
+    _require_alike(sessions, warnings)
     windows: dict[str, list[Row]] = {}
     for session in sessions:
         summary = session.protocol.summary(session.history)
@@ -63,16 +74,38 @@ def _sessions(folders: Sequence[Path], warnings: list[str]) -> list[StoredSessio
         raise InputError("Simulated and real sessions cannot be pooled. Give one kind.")
     if len(kinds := {session.protocol.kind for session in sessions}) > 1:
         raise InputError(f"The windows of different protocols cannot be pooled. Give one of: {listing(sorted(kinds))}.")
-    tables = [session.manifest.protocol for session in sessions]
-    keys = dict.fromkeys(key for table in tables for key in table if key not in ("order", "site"))
-    if differing := [key for key in keys if any(table.get(key) != tables[0].get(key) for table in tables)]:
+    if differing := differing_keys([session.manifest.protocol for session in sessions]):
         warnings.append(f"The sessions differ in {listing(differing)}.")
     return sessions
 
 
+def _require_alike(sessions: list[StoredSession], warnings: list[str]) -> None:
+    """Animals may differ in their treatment, with a warning. The sessions that are averaged for one may not."""
+    if len({is_open_lead(session) for session in sessions}) > 1:
+        control = next(filter(is_open_lead, sessions))
+        raise InputError(f"{control.folder} is a control with an open lead, and others are not. Give one kind.")
+    firsts: dict[str, StoredSession] = {}
+    for session in sessions:
+        first = firsts.setdefault(folded(_animal(session)), session)
+        if _animal(first) != _animal(session):
+            raise InputError(
+                f"Are {_animal(first)!r} and {_animal(session)!r} one animal? If so, spell the id alike in the "
+                f"manifest.json of {first.folder} and of {session.folder}. If not, give one of them another id there."
+            )
+        for describe in (dc_setting, dc_treatment, brain_of):
+            if describe(first) != describe(session):
+                what = "another simulated brain" if describe is brain_of else describe(session)
+                raise InputError(
+                    f"{first.folder} and {session.folder} are both of {_animal(first)}, but the second differs: {what}. "
+                    "They cannot be averaged, so give only one of them."
+                )
+    if len(sites := set(map(dc_setting, sessions))) > 1:
+        warnings.append(f"The sessions differ in their site: {listing(sorted(sites))}.")
+
+
 def _animal(session: StoredSession) -> str:
     manifest = session.manifest
-    if manifest.simulated:
+    if manifest.simulated and not manifest.study:
         return f"{manifest.subject.id}, seed {manifest.seed}"
     if not manifest.subject.id.strip():
         raise InputError(
@@ -85,8 +118,7 @@ def _animal(session: StoredSession) -> str:
 def animal_means(windows: dict[str, list[Row]]) -> list[Row]:
     """A row for each animal and condition."""
     return [
-        {"animal": animal, "condition": name, "windows": len(rows)}
-        | {measure: fmean(row[measure] for row in rows) for measure in MEASURES}
+        {"animal": animal, "condition": name, "windows": len(rows)} | means_of(rows, MEASURES)
         for animal, own in windows.items()
         for name, rows in grouped(own).items()
         if rows
@@ -113,15 +145,15 @@ def group_tests(animals: list[Row], pairs: Sequence[tuple[str, str]]) -> list[Ro
 def _test(pairs: list[tuple[float, float]]) -> Row:
     """Of the animals that have both conditions."""
     firsts, seconds = zip(*pairs, strict=True)
-    test, differences = mann_whitney(firsts, seconds), [first - second for first, second in pairs]
+    test, paired = mann_whitney(firsts, seconds), within_animals(seconds, firsts)
     return {
         "animals": len(pairs),
         "first_mean": fmean(firsts),
         "second_mean": fmean(seconds),
         "change_percent": change_percent(fmean(firsts), fmean(seconds)),
-        "difference_ci95": list(student_interval(differences)),
+        "difference_ci95": paired["difference_ci95"],
         "effect": test.effect,
         "effect_ci95": list(test.effect_ci95),
         "p_value": test.p_value,
-        "p_paired": signed_rank_p(differences),
+        "p_paired": paired["p_value"],
     }

@@ -22,3 +22,10 @@ def write_outputs(session: StoredSession) -> Row:
         replace_text(session.folder / RESULTS, strict_json(results) + "\n")
         replace_text(session.folder / REPORT, render(session, results))
     return results
+
+
+def study_page(name: str, result: Row) -> str:
+    from acquisition.report.study_layout import render_study
+
+    with _drawing:
+        return render_study(name, result)

@@ -33,7 +33,10 @@ def render(session: StoredSession, results: Row) -> str:
         sizes_table(results["trains"]),
         _marks(results),
     ]
-    return html_template(Path(__file__).with_name("report.html")).render(
+    return filled(
+        "report.html",
+        simulated=manifest.simulated,
+        is_study=False,
         manifest=manifest,
         kind=results["protocol"],
         status=results["status"],
@@ -48,8 +51,14 @@ def render(session: StoredSession, results: Row) -> str:
         methods=methods(session, results),
         details=[table for table in details if table.rows],
         settings=_settings(session),
-        most_rows=_MOST_ROWS,
         most_warnings=_MOST_WARNINGS,
+    )
+
+
+def filled(template: str, **values: object) -> str:
+    return html_template(Path(__file__).with_name(template)).render(
+        **values,
+        most_rows=_MOST_ROWS,
         numeric=_numeric_columns,
         file_name=lambda title: re.sub(r"\W+", "-", title.lower()).strip("-") + ".svg",
     )

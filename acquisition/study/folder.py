@@ -14,10 +14,11 @@ from filelock import FileLock, Timeout
 
 from acquisition.config.rig import Rig, load_rig, rig_from_table, with_files_in
 from acquisition.config.settings_files import FILE_VERSION, locate, read_table, validate
-from acquisition.study.subjects import COLUMNS, Animal, folded, read_animals
+from acquisition.study.subjects import COLUMNS, Animal, read_animals
 from acquisition.support.csv_table import write_csv
 from acquisition.support.files import replace_text, require_free, strict_json, writing
 from acquisition.support.text_file import read_text
+from acquisition.support.words import folded
 from drivers.errors import InputError, listing
 
 FORMAT_VERSION = 1

@@ -10,7 +10,8 @@ from acquisition.storage.file_names import MANIFEST
 from acquisition.study.earlier_dose import each_once
 from acquisition.study.folder import SUBJECTS, Study
 from acquisition.study.past_session import PastSession, read_sessions
-from acquisition.study.subjects import Animal, folded
+from acquisition.study.subjects import Animal
+from acquisition.support.words import folded
 from protocols.dose import Ledger
 from protocols.history import Row
 from protocols.plans.found_values import INTENSITY, TRIM, FoundValue, found_in

@@ -4,13 +4,13 @@ import codecs
 import csv
 import io
 import re
-import unicodedata
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from acquisition.support.csv_table import cell_text, plain_text
 from acquisition.support.files import StorageError, replacing
 from acquisition.support.text_file import as_text, require_legible
+from acquisition.support.words import folded
 from drivers.errors import InputError
 
 COLUMNS = ("id", "group", "species", "strain", "sex", "age", "excluded")
@@ -19,11 +19,6 @@ _SEXES = {"male": "M", "female": "F", "other": "O", "unknown": "U"}
 _NOT_EXCLUDED = ("", "no", "n", "false", "0", "-", "na", "n/a")
 _LONGEST_ID = 100
 _LARGEST_BYTES = 20_000_000
-
-
-def folded(name: str) -> str:
-    """Names that differ only in letter case or spacing are one name."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @dataclass(frozen=True)

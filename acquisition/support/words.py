@@ -1,5 +1,6 @@
 """Numbers, lists and tables as text."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -26,6 +27,11 @@ def p_text(p_value: float | None) -> str:
 def p_clause(p_value: float) -> str:
     text = p_text(p_value)
     return f"p {text.replace('<', '< ')}" if text.startswith("<") else f"p = {text}"
+
+
+def folded(name: str) -> str:
+    """Names that differ only in letter case or spacing are one name."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def short(text: str, most: int = 28) -> str:
