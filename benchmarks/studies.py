@@ -52,8 +52,8 @@ def without_difference() -> None:
         if (done := number + 1) % 25 == 0:
             low, high = wilson_interval(main, done)
             print(
-                f"No difference: NNEI passed in {main} of {done} studies ({low:.1%} to {high:.1%}; the target is 7 % at "
-                f"most), and any corrected row in {anything}. {mice} of {2 * MICE * done} mice counted.",
+                f"No difference: NNEI passed in {main} of {done} studies ({low:.1%} to {high:.1%}; the target is "
+                f"7 % at most), and any corrected row in {anything}. {mice} of {2 * MICE * done} mice counted.",
                 flush=True,
             )
 

@@ -96,8 +96,8 @@ def _require_alike(sessions: list[StoredSession], warnings: list[str]) -> None:
             if describe(first) != describe(session):
                 what = "another simulated brain" if describe is brain_of else describe(session)
                 raise InputError(
-                    f"{first.folder} and {session.folder} are both of {_animal(first)}, but the second differs: {what}. "
-                    "They cannot be averaged, so give only one of them."
+                    f"{first.folder} and {session.folder} are both of {_animal(first)}, but the second differs: "
+                    f"{what}. They cannot be averaged, so give only one of them."
                 )
     if len(sites := set(map(dc_setting, sessions))) > 1:
         warnings.append(f"The sessions differ in their site: {listing(sorted(sites))}.")

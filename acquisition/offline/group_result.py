@@ -76,6 +76,12 @@ def _warnings(measurements: Sequence[Measurement]) -> Iterator[str]:
     for kind in dict.fromkeys(each.kind for each in measurements):
         if len(titles := [each.title for each in measurements if each.kind == kind]) > 1:
             yield f"These differ in their settings, so they are neither pooled nor compared: {'; '.join(titles)}."
+    # Very excitable tissue does not respond either, so to leave these out would remove the very effect that is sought.
+    if silent := [each.animal for own in measurements for each in own.found if each.values.is_silent]:
+        yield (
+            f"No measuring train drew a response in {joined(silent)}. Very excitable tissue does that, and so does an "
+            "open lead, which gives a high NNEI too. They count here: check their leads, and exclude any that was open."
+        )
     if repeated := [row["animal"] for each in measurements for row in each.animal_rows if row["sessions"] > 1]:
         yield (
             f"Repeated sessions are averaged for {joined(repeated)}. If a treatment lay between them, that hides its "

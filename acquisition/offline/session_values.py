@@ -11,7 +11,6 @@ from acquisition.config.settings_files import Table
 from acquisition.report.text.groups import rows_of_periods
 from acquisition.storage.folder import StoredSession
 from acquisition.support.words import counted
-from analysis.significance import P_THRESHOLD
 from drivers.stimuli import PulseTrain
 from protocols import events
 from protocols.history import Row
@@ -19,7 +18,7 @@ from protocols.plans.base import site_named
 from protocols.plans.curve import Curve
 from protocols.plans.dc import DcProtocol
 from protocols.plans.dc_summary import MEASURES, control_of, grouped, signal_warnings
-from protocols.plans.groups import SIZES, are_sized, pooled_p_value
+from protocols.plans.groups import SIZES, are_sized
 from protocols.plans.monitor import Monitor
 from protocols.plans.nnei import HeldIntensity, Nnei
 from protocols.plans.probing import measured_rows
@@ -46,14 +45,14 @@ class Values:
     pairs: Sequence[tuple[str, str]] = ()
     course: Sequence[Row] = ()
     protocol: Table = field(default_factory=dict)
+    is_silent: bool = False  # no train responded
 
 
 def session_values(session: StoredSession, notes: list[str]) -> list[Values]:
     """What is passed over is added to ``notes``, with the reason."""
     found: list[Values] = []
     probes: dict[tuple[str, float], dict[int, list[Row]]] = {}
-    silent, is_treated, seen = _silent_sites(session), False, set()
-    notes += [f"Nothing responded at {site}, as with an open lead, so its NNEI is left out." for site in silent]
+    is_treated, seen = False, set()
     for place, step in enumerate(session.steps):
         protocol = step.protocol
         if isinstance(protocol, Curve):
@@ -63,7 +62,7 @@ def session_values(session: StoredSession, notes: list[str]) -> list[Values]:
         elif isinstance(protocol, DcProtocol):
             found += _dc_values(step, protocol, notes)
         elif isinstance(protocol, HeldIntensity):
-            for setting, rows in _trains(step, protocol, silent, notes).items():
+            for setting, rows in _trains(step, protocol, notes).items():
                 if isinstance(protocol, Nnei):
                     probes.setdefault((setting, rows[0]["intensity_ua"]), {})[place] = rows
                 if isinstance(protocol, Monitor):
@@ -102,7 +101,11 @@ def brain_of(session: StoredSession) -> str:
 
 def is_open_lead(step: StoredSession) -> bool:
     """Whether this step of direct current was set up as a simulated control."""
-    return dc_setting(step) in (step.manifest.rig.get("faults") or {}).get("open_sites", [])
+    return dc_setting(step) in _open_sites(step)
+
+
+def _open_sites(step: StoredSession) -> list[str]:
+    return list((step.manifest.rig.get("faults") or {}).get("open_sites", []))
 
 
 def dc_setting(step: StoredSession) -> str:
@@ -119,30 +122,20 @@ def _step_text(step: StoredSession) -> str:
     return step.protocol.kind + (f", {dc_treatment(step)}" if isinstance(step.protocol, DcProtocol) else "")
 
 
-def _silent_sites(session: StoredSession) -> list[str]:
-    """An open lead has the highest NNEI of all. Excitable tissue may not respond in full either, but it is locked."""
-    trains = session.history.trains()
-    measured = measured_rows(trains)
-    return [
-        site
-        for site in dict.fromkeys(row["site"] for row in measured)
-        if not any(row["responds"] for row in trains if row["site"] == site and row["stage"] != "trim")
-        and pooled_p_value([row for row in measured if row["site"] == site]) >= P_THRESHOLD
-    ]
-
-
-def _trains(step: StoredSession, protocol: HeldIntensity, silent: list[str], notes: list[str]) -> dict[str, list[Row]]:
+def _trains(step: StoredSession, protocol: HeldIntensity, notes: list[str]) -> dict[str, list[Row]]:
     """The judged measuring trains of each site, under their setting. NNEI depends on the count of pulses."""
     trains, settings = [row for row in step.history.trains() if row["stage"] == "measure"], {}
-    for site in dict.fromkeys(row["site"] for row in measured_rows(trains) if row["site"] not in silent):
+    for site in dict.fromkeys(row["site"] for row in measured_rows(trains)):
         rows = [row for row in measured_rows(trains) if row["site"] == site]
         pulses = max(Counter(row["pulses"] for row in rows).items(), key=lambda item: item[::-1])[0]
         asked = step.history.stimuli[rows[0]["number"]].intended.requested
         assert isinstance(asked, PulseTrain)
         window = f", window {protocol.window_ms:g} ms" if protocol.window_ms else ""
         setting = f"{site}, {pulses} pulses of {asked.phase_us:g} µs at {asked.frequency_hz:g} Hz{window}"
-        settings[setting] = [row for row in rows if row["pulses"] == pulses]
-    if lost := sum(row["site"] not in silent for row in trains) - sum(map(len, settings.values())):
+        settings[setting + ", lead open" * (site in _open_sites(step))] = [
+            row for row in rows if row["pulses"] == pulses
+        ]
+    if lost := len(trains) - sum(map(len, settings.values())):
         notes.append(f"Left out: {counted(lost, 'train')} without a verdict, or with pulses missing.")
     return settings
 
@@ -173,7 +166,8 @@ def _evoked_values(
     measures = EVOKED if is_sized else EVOKED[:1]
     periods = {name: {"count": len(own)} | means_of(own, measures) for name, own in trains.items() if own}
     unit = rows[0]["size_unit"] or "unit unknown" if is_sized else None
-    return Values(kind, setting, treatment, periods, unit, rows[0]["intensity_ua"], pairs, course)
+    is_silent = not any(row["responds"] for row in rows)
+    return Values(kind, setting, treatment, periods, unit, rows[0]["intensity_ua"], pairs, course, is_silent=is_silent)
 
 
 def _dc_values(step: StoredSession, protocol: DcProtocol, notes: list[str]) -> list[Values]:

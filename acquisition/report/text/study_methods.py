@@ -40,7 +40,7 @@ def _measured(result: Row, measurement: Row) -> str:
         )
     trains = f"({setting}), at {spread(row['intensity_ua'] for row in rows)} µA"
     if measurement["kind"] == "untreated":
-        return f"The excitability index NNEI was measured with biphasic pulses {trains}, in {counts} trains per animal."
+        return f"The excitability index NNEI was measured with biphasic pulses {trains}, and averaged over each animal's trains ({counts})."
     when = "before, during and after the mark" if measurement["kind"] == "mark" else "in successive probes, around:"
     return f"NNEI was measured {when} {treatments} {trains}, with {counts} trains in each period."
 
