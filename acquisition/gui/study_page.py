@@ -14,7 +14,6 @@ from acquisition.gui.model.study_overview import (
     ANIMAL_HEADS,
     SESSION_HEADS,
     Overview,
-    group_report,
     read_overview,
     session_cells,
 )
@@ -25,9 +24,11 @@ from acquisition.study.adding import add_animal
 from acquisition.study.folder import RIG, SUBJECTS, Study, init_study, open_study
 from acquisition.study.past_session import PastSession
 from acquisition.study.record import Record
-from acquisition.study.subjects import folded
+from acquisition.study.report import write_study_report
 from acquisition.support.errors import error_text
+from acquisition.support.words import folded
 from drivers.errors import InputError, StimloopError
+from protocols.history import Row
 
 _NONE = "No study is open. A study keeps each animal's trim, intensity and dose from day to day, and compares groups."
 _START_TIP = "It takes a copy of the rig that the Set-up tab has."
@@ -239,11 +240,12 @@ class StudyPage(QWidget):
     def _report(self) -> None:
         if study := self._model.study:
             self.message.say("Comparing the groups…")
-            self._reporting.ask(partial(group_report, study))
+            self._reporting.ask(partial(write_study_report, study))
 
-    def _show_report(self, made: tuple[str, Path]) -> None:
-        self.message.say(made[0])
-        self._open_file(made[1])
+    def _show_report(self, made: tuple[Path, Row]) -> None:
+        page, result = made
+        self.message.say("SIMULATED. " * result["simulated"] + result["finding"])
+        self._open_file(page)
 
     def _open_file(self, path: Path) -> None:
         if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.resolve()))):

@@ -13,7 +13,7 @@ from acquisition.gui.background import Worker
 from acquisition.gui.dialogs import Question
 from acquisition.gui.header import BannerView, Controls, HealthBar
 from acquisition.gui.live_page import LivePage
-from acquisition.gui.model import settings_edits, status
+from acquisition.gui.model import status
 from acquisition.gui.model.states import State
 from acquisition.gui.model.window_model import WindowModel
 from acquisition.gui.review_page import ReviewPage
@@ -23,6 +23,7 @@ from acquisition.gui.stop import StopButton, StopWatcher, drop_stray_focus
 from acquisition.gui.strips import MessageStrips
 from acquisition.gui.study_page import StudyPage
 from acquisition.gui.widgets import column, panel, row
+from acquisition.storage.file_names import TEST_TRAIN
 from acquisition.storage.folder import SESSIONS
 from acquisition.support.files import free_bytes
 
@@ -139,7 +140,7 @@ class MainWindow(QMainWindow):
 
     def _offer_test_train(self) -> None:
         if rig := self.setup.rig:
-            deliver = partial(self.model.arm, rig=rig, name=settings_edits.TEST_TRAIN, start=True)
+            deliver = partial(self.model.arm, rig=rig, name=TEST_TRAIN, start=True)
             SingleTrain(self, self.setup.protocol, rig, self.model.animal.dose, deliver).show()
         else:
             self.model.messages.refuse("Correct the subject on the set-up page first.")

@@ -8,6 +8,7 @@ from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model.subject_dose import SimulatedTime, StudyDose, SubjectDose
 from acquisition.study.record import Record
+from acquisition.support.words import folded
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from protocols.history import History
@@ -116,7 +117,7 @@ class Animals:
         return rig.is_dry_run and tuple((site.name, site.electrode) for site in rig.sites)
 
     def of(self, rig: Rig, subject_id: str) -> Animal:
-        key = (self._world(rig), subject_id.strip().casefold())
+        key = (self._world(rig), folded(subject_id))
         if key not in self._known:
             now_s: Callable[[], float] = self._simulated_time.now if rig.is_dry_run else SystemClock().now
             self._known[key] = Animal("", SubjectDose(now_s))

@@ -42,7 +42,7 @@ def progress(model: WindowModel) -> tuple[Progress, Progress]:
 
 
 def _spared_s(survey: Survey, session: SessionState) -> float:
-    """The part of the worst ramp that was not needed."""
+    """The part of the worst ramp that was not needed. Of a sequence, only that before its first measuring."""
     planned_s = next((stretch.start_s for stretch in survey.timeline if stretch.label == "measure"), 0.0)
     return max(0.0, planned_s - session.stages_s.get("measure", planned_s))
 

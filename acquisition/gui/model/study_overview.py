@@ -1,7 +1,6 @@
 """A study's animals and their sessions, as the window lists them. Reading them takes time."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from acquisition.config.rig import Rig
 from acquisition.report.text.dose import dose_text
@@ -46,8 +45,3 @@ def session_cells(session: PastSession) -> tuple[str, ...]:
 
 def _status(session: PastSession) -> str:
     return session.status.replace("_", " ")
-
-
-def group_report(study: Study) -> tuple[str, Path]:
-    """Its finding, and the page."""
-    raise NotImplementedError
