@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,18 @@ import tomli_w
 from acquisition.config.experiment import Experiment, protocol_from_table
 from acquisition.config.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
 from acquisition.config.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
+from acquisition.storage.file_names import TEST_TRAIN
 from acquisition.support.files import is_taken, next_free, replace_text
 from drivers.errors import InputError, StimloopError, listing
 from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent
-from protocols.plans.base import Protocol
+from protocols.plans.base import Protocol, Record
 from protocols.plans.nnei import Nnei
+from protocols.plans.resistor_check import SelfTest
 from protocols.steps import Context, Deliver
 
 _MOST_SITES = 4
 _SENDERS_KEYS = ("counter_channel", "sync_stream", "sync_bit", "latency_s", "uv_per_unit")  # untrue of the model
-TEST_TRAIN = "test-train"
 # One train of the protocol nnei, so that it is checked, delivered, judged and stored like any other.
 TEST_TRAIN_FIXED = {"kind": "nnei", "trains": 1, "baseline_s": 1.0, "rest_s": 0.0}
 TEST_TRAIN_KEYS = ("site", "intensity_ua", "frequency_hz", "pulses", "phase_us", "trim_ua")
@@ -66,6 +68,9 @@ def with_subject(rig: Rig, subject: Mapping[str, Any]) -> Rig:
 def simulated_twin(experiment: Experiment) -> Rig:
     """The same driver, sites and limits, with a model in place of the amplifier and the animal."""
     rig = experiment.rig
+    if isinstance(protocol := experiment.protocol, SelfTest):  # with its resistor in place of the animal
+        twin = simulated_twin(replace(experiment, protocol=Record(kind="record")))
+        return rig_from_table(twin.as_table(), {"simulation.load_kohm": protocol.load_kohm}, "the simulated rig")
     if rig.is_dry_run:
         return rig
     steps = experiment.protocol.worst_case(Context(tuple(rig.sites)))
