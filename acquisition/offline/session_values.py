@@ -12,6 +12,7 @@ from acquisition.report.text.groups import rows_of_periods
 from acquisition.storage.folder import StoredSession
 from acquisition.support.words import counted
 from drivers.stimuli import PulseTrain
+from drivers.units import voltage_unit
 from protocols import events
 from protocols.history import Row
 from protocols.plans.base import site_named
@@ -23,7 +24,7 @@ from protocols.plans.monitor import Monitor
 from protocols.plans.nnei import HeldIntensity, Nnei
 from protocols.plans.probing import measured_rows
 
-UNTREATED = "untreated"
+INITIAL = "initial"
 EVOKED = ("nnei", *SIZES)
 _PERIOD_PAIRS = (("before", "during"), ("before", "after"))
 
@@ -32,7 +33,7 @@ _PERIOD_PAIRS = (("before", "during"), ("before", "after"))
 class Values:
     """Those of one ``kind`` and ``setting`` can be compared, and with one ``treatment`` too they can be pooled.
 
-    ``kind`` is ``untreated``, ``mark``, ``probes``, or that of a DC protocol. ``periods`` has each period's means and
+    ``kind`` is ``initial``, ``mark``, ``probes``, or that of a DC protocol. ``periods`` has each period's means and
     their ``count``. In ``pairs`` the reference comes first. The times of ``course`` count from the treatment.
     """
 
@@ -68,13 +69,13 @@ def session_values(session: StoredSession, notes: list[str]) -> list[Values]:
                 if isinstance(protocol, Monitor):
                     rows = _add_periods(found, step, setting, rows)
                 if rows and not is_treated and setting not in seen:
-                    found.append(_evoked_values(UNTREATED, setting, "", {UNTREATED: rows}))
+                    found.append(_evoked_values(INITIAL, setting, "", {INITIAL: rows}))
                 seen.add(setting)
         is_treated |= isinstance(protocol, DcProtocol) or (isinstance(protocol, Monitor) and bool(step.history.marks()))
     for (setting, _), own in probes.items():
         if len(own) > 1:
             between = [step for step in session.steps[min(own) : max(own)] if not isinstance(step.protocol, Nnei)]
-            treatment = "; ".join(map(_step_text, between)) or "nothing between"
+            treatment = "; ".join(map(_step_text, between)) or "no treatment"
             periods = {f"probe {count}": rows for count, rows in enumerate(own.values(), 1)}
             pairs = [("probe 1", name) for name in list(periods)[1:]]
             found.append(_evoked_values("probes", setting, treatment, periods, pairs))
@@ -179,11 +180,13 @@ def _dc_values(step: StoredSession, protocol: DcProtocol, notes: list[str]) -> l
     # Shams are the better control, so that pair comes first where there are any.
     ordered = sorted(protocol.pairs, key=lambda pair: (pair[0] != "cathodal", pair[1] != "sham"))
     pairs = [(control_of(treated, control, periods), treated) for treated, control in ordered]
+    pairs = [(second, first) if first == "post" else (first, second) for first, second in pairs]  # as time runs
     course = [
         {"time_s": (row["start_s"] + row["end_s"]) / 2 - first["start_s"]} | {key: row[key] for key in MEASURES}
         for first in summary["epochs"][:1]
         for row in windows
     ]
     unit, table = summary["discharges"]["rms_unit"] or "unit unknown", step.manifest.protocol
+    unit = voltage_unit(unit) or unit
     table = {key: value for key, value in table.items() if key not in ("current_ua", "epoch_s")}
     return [Values(protocol.kind, dc_setting(step), dc_treatment(step), periods, unit, None, pairs, course, table)]

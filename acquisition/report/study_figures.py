@@ -22,7 +22,7 @@ def study_pictures(result: Row, measurement: Row) -> list[Picture]:
     """The first shows the measurement's main measure."""
     rows, course = (rows_of(result, table, measurement) for table in ("animals", "time_course"))
     styles, (main, *others) = _styles(result, measurement), measurement["measures"]
-    is_paired = measurement["kind"] != "untreated"
+    is_paired = measurement["kind"] != "initial"
     caption = "Each point is one animal. Black bars are the means, with 95 % intervals."
     caption += " Lines join the values of one animal." * is_paired
     shown = [main] if is_paired else [main, *others]
@@ -88,7 +88,7 @@ def _points(axes: Any, rows: list[Row], measure: str, styles: dict[str, Row], is
     if len(names) > 3:
         axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
     else:
-        axes.set_xticks(range(len(names)), [textwrap.fill(name, 12) for name in names])
+        axes.set_xticks(range(len(names)), [textwrap.fill(name, 27 // len(names)) for name in names])
     # From zero, so that a small difference looks small. The interval of two animals must not flatten the points.
     highest = max(row[measure] for row in rows)
     top = 1.0 if measure == "nnei" else min(axes.get_ylim()[1], 1.6 * highest) or 1.0

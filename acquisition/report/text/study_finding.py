@@ -71,7 +71,7 @@ def _within(row: Row) -> str:
         "lower": f"{name} fell",
     }[row["verdict"]]
     values = f"from {value_text(row['first_mean'])} to {value_text(row['second_mean'])}"
-    return f"{claim[0].upper()}{claim[1:]} {_span(row)}, in {row['arm']}: {values}, a change"
+    return f"{claim[0].upper()}{claim[1:]} {_span(row)} ({row['arm']}): {values}, a change"
 
 
 def _without_comparison(result: Row) -> str:

@@ -39,9 +39,9 @@ def _measured(result: Row, measurement: Row) -> str:
             f"{counts} windows for each animal and condition."
         )
     trains = f"({setting}), at {spread(row['intensity_ua'] for row in rows)} µA"
-    if measurement["kind"] == "untreated":
-        return f"The excitability index NNEI was measured with biphasic pulses {trains}, and averaged over each animal's trains ({counts})."
-    when = "before, during and after the mark" if measurement["kind"] == "mark" else "in successive probes, around:"
+    if measurement["kind"] == "initial":
+        return f"The excitability index NNEI was measured with trains of biphasic pulses {trains}: {counts} per animal."
+    when = "before, during and after the mark" if measurement["kind"] == "mark" else "before and after"
     return f"NNEI was measured {when} {treatments} {trains}, with {counts} trains in each period."
 
 
