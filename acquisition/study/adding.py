@@ -11,13 +11,8 @@ from acquisition.storage.folder import Manifest, read_manifest
 from acquisition.storage.lock import require_not_running
 from acquisition.study.folder import SESSIONS, SUBJECTS, Study
 from acquisition.study.past_session import COPYING, PastSession, read_session, session_folders
-<<<<<<< HEAD
-from acquisition.study.record import why_not_of
-from acquisition.study.subjects import Animal, append_animal
-=======
 from acquisition.study.record import read_record, why_not_of
-from acquisition.study.subjects import Animal, append_animal, folded
->>>>>>> study
+from acquisition.study.subjects import Animal, append_animal
 from acquisition.support.files import next_free, writing
 from acquisition.support.words import folded
 from drivers.errors import InputError
