@@ -70,7 +70,7 @@ def _points(axes: Any, rows: list[Row], measure: str, styles: dict[str, Row], is
     periods = sorted(
         dict.fromkeys(row["period"] for row in rows), key=lambda name: _ORDER.index(name) if name in _ORDER else 0
     )
-    width = 0.7 / len(styles) if is_paired else 0.8
+    width = 0.55 / len(styles) if is_paired else 0.8
     for place, (arm, style) in enumerate(styles.items()):
         own = [row for row in rows if row["arm"] == arm]
         middle = (place - (len(styles) - 1) / 2) * width if is_paired else place
@@ -91,7 +91,7 @@ def _points(axes: Any, rows: list[Row], measure: str, styles: dict[str, Row], is
         axes.set_xticks(range(len(names)), [textwrap.fill(name, 27 // len(names)) for name in names])
     # From zero, so that a small difference looks small. The interval of two animals must not flatten the points.
     highest = max(row[measure] for row in rows)
-    top = 1.0 if measure == "nnei" else min(axes.get_ylim()[1], 1.6 * highest) or 1.0
+    top = 1.0 if measure == "nnei" or measure.endswith("_ratio") else min(axes.get_ylim()[1], 1.6 * highest) or 1.0
     axes.set(xlim=(-0.6, len(names) - 0.4), ylim=(0, max(top, 1.05 * highest)))
 
 

@@ -11,8 +11,13 @@ _PERIODS = {"before": "before the mark", "during": "the time just after it", "af
 def study_finding(result: Row) -> str:
     if not result["measurements"]:
         return "No animal has a measurement that counts, so there is nothing to compare yet."
-    if not (main := [row for row in result["comparisons"] if row["main"]]):
-        return _without_comparison(result)
+    first, *others = result["measurements"]
+    main = [row for row in result["comparisons"] if row["main"]]
+    where = f" This is for {first['setting']}." * any(each["kind"] == first["kind"] for each in others)
+    return (_of_main(main) if main else _without_comparison(result)) + where
+
+
+def _of_main(main: list[Row]) -> str:
     row = min(main, key=lambda row: (row["p_holm"], -abs(row["difference"])))
     is_paired = row["between"] == "periods"
     count = (
@@ -82,5 +87,5 @@ def _without_comparison(result: Row) -> str:
         if row["nnei"]["subjects"]
     ]
     groups = {row["group"] for row in result["animals"] if row["group"]}
-    why = "No two groups were measured with the same settings" if len(groups) > 1 else "There is no second group"
+    why = "No two groups were measured with the same settings" if len(groups) > 1 else "No second group has a value"
     return (f"NNEI is {joined(means)}. " if means else "") + f"{why}, so nothing is compared."

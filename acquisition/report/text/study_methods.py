@@ -15,13 +15,14 @@ def study_methods(result: Row, manifests: Sequence[Manifest]) -> str:
     species = [each.subject.species for each in manifests if each.subject.species]
     facts = "; ".join(filter(None, [joined(species) if species else "", ", ".join(sizes)]))
     excluded = sum(row["excluded"] for row in result["left_out"])
+    unusable = len(result["left_out"]) - excluded
     sentences = [
         "All signals were simulated." * result["simulated"],
         f"The results are from {counted(len(animals), 'animal')}{f' ({facts})' * bool(facts)}, recorded with stimloop "
         f"{joined(each.versions.get('stimloop', 'unknown') for each in manifests)} and compared with stimloop "
         f"{versions()['stimloop']}.",
-        f"Left out: {counted(len(result['left_out']), 'more animal')}, of which {excluded} by the experimenter and the "
-        "others for lack of a usable session." * bool(result["left_out"]),
+        f"The experimenter excluded {counted(excluded, 'other animal')}." * bool(excluded),
+        f"{counted(unusable, 'other animal')} had no session that could be used." * bool(unusable),
         *(_measured(result, each) for each in result["measurements"]),
         "The animal was the unit: trains or windows were averaged within a session, and sessions within an animal.",
         *_tests(result["comparisons"]),

@@ -119,7 +119,7 @@ def test_a_continued_session_counts_once(tmp_path):
     result = study_result(study)
     (row,) = result["animals"]
     assert (row["sessions"], row["count"], row["nnei"]) == (1, whole["trains"], pytest.approx(whole["mean"]))
-    assert "no second group" in result["finding"]
+    assert "No second group" in result["finding"]
 
 
 def test_simulated_animals_and_other_units_are_not_pooled(mice):
