@@ -8,7 +8,7 @@ from acquisition.offline.session_values import brain_of, session_values
 from acquisition.report import study_page
 from acquisition.report.text.study_finding import study_finding
 from acquisition.report.text.study_methods import study_methods
-from acquisition.storage.file_names import REPORT
+from acquisition.storage.file_names import REPORT, TEST_TRAIN
 from acquisition.storage.folder import StoredSession
 from acquisition.study.folder import FORMAT_VERSION, Study
 from acquisition.study.past_session import PastSession
@@ -92,6 +92,8 @@ def _why_not(record: Record, past: PastSession, is_mixed: bool) -> str | None:
         return "It is simulated, and the study has real sessions."
     if later := record.continuation_of(past):
         return f"It counts as a part of {later.folder.name}, which continues it."
+    if past.folder.name.endswith(f"_{TEST_TRAIN}"):
+        return "It is a test train."
     if past.protocol is None:
         return "It ran a plan of your own, whose design is unknown."
     return {"running": "It is still running.", "no_response": "It found no response."}.get(past.status)
