@@ -12,7 +12,6 @@ MEASURE_NAMES = {
     "spikes_per_min": "Spikes/min",
     "rms": "RMS",
 }
-_VERDICTS = {"too few": "too few animals", "unclear": "no clear difference"}
 
 
 def measure_label(measure: str, measurement: Row) -> str:
@@ -40,8 +39,13 @@ def groups_table(result: Row) -> TextTable:
         ]
         for row in result["groups"]
     ]
+    is_treated = any(each["kind"] in ("mark", "probes") for each in result["measurements"])
     has_nnei = any(row["nnei"]["subjects"] for row in result["groups"])
-    return TextTable("NNEI of each group", ["Group", "Animals", "Mean (95 %)"], rows if has_nnei else [])
+    return TextTable(
+        "NNEI of each group" + ", before the treatment" * is_treated,
+        ["Group", "Animals", "Mean (95 %)"],
+        rows if has_nnei else [],
+    )
 
 
 def left_out_table(result: Row) -> TextTable:
@@ -67,13 +71,13 @@ def comparison_tables(result: Row, measurement: Row) -> list[TextTable]:
         name = measure_label(row["measure"].removesuffix("_change"), measurement)
         interval = f" ({interval_text(row['difference_ci95'])})" if row["difference_ci95"] else ""
         difference = value_text(row["difference"], "+") + interval
-        verdict = _VERDICTS.get(row["verdict"], row["verdict"]) + " (main)" * row["main"]
+        verdict = row["verdict"] + " (main)" * row["main"]
         tests = [p_text(row["p_value"]), p_text(row["p_holm"]), verdict]
         if row["between"] == "periods":
             within.append([name, row["arm"], " → ".join(row["periods"]), str(row["first_animals"]), difference, *tests])
             continue
-        name += "" if row["periods"] == ["untreated"] else f", {' → '.join(row['periods'])}"
-        sides = [f"{row[side]} ({row[f'{side}_animals']})" for side in ("second", "first")]
+        name += "" if row["periods"] == ["initial"] else f", {' → '.join(row['periods'])}"
+        sides = [f"{row[side]}\N{NO-BREAK SPACE}({row[f'{side}_animals']})" for side in ("second", "first")]
         between.append([name, *sides, difference, with_interval(row["effect"], row["effect_ci95"]), *tests])
     heads = ["p", "Corrected p", "Verdict"]
     sizes = ["Difference (95 %)", "Rank effect (95 %)"]
