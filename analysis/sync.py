@@ -231,7 +231,11 @@ def _level_onsets(blocks: Blocks, rate_hz: float | None) -> Indices:
         first, last, number, was_high = first + len(block), away[-1], max(number, away.max()), is_high[-1]
     if numbered or rate_hz is None:
         return np.concatenate(small if numbered else large)
-    return np.union1d(np.concatenate(large), _lesser_onsets(blocks, idle, max(8 * noise, peak / 25), peak, rate_hz))
+    lesser = _lesser_onsets(blocks, idle, max(8 * noise, peak / 25), peak, rate_hz)
+    # A pulse of just half the size passes that mark somewhere along its length.
+    onsets = np.concatenate(large)
+    since = onsets - np.append(-np.inf, lesser)[np.searchsorted(lesser, onsets, "right")]
+    return np.union1d(onsets[since > _ECHO_S * rate_hz / 2], lesser)
 
 
 def _away(block: Floats, idle: float) -> Floats:
@@ -239,7 +243,7 @@ def _away(block: Floats, idle: float) -> Floats:
 
 
 def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_hz: float) -> Indices:
-    """The pulses of up to half the largest. They rise at once, and are not the ringing or the tail of a larger one."""
+    """The pulses of up to about half the largest. They rise at once, and are not the ringing or the tail of a larger one."""
     edge, found, first = max(2, round(_EDGE_S * rate_hz)), [], 0
     away = np.zeros(edge)
     for block in blocks():
@@ -251,7 +255,7 @@ def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_
             found.append((first + onset - edge, first + run[-1] - edge, size, away[onset - edge] < size / 4))
         first += len(block)
     onsets, ends, sizes, is_kept = map(np.array, zip(*found, strict=True))
-    is_kept &= sizes <= peak / 2
+    is_kept &= sizes <= 0.6 * peak
     is_close = onsets[1:] - ends[:-1] < _ECHO_S * rate_hz
     is_kept[1:] &= ~is_close | (sizes[1:] > 0.7 * sizes[:-1])
     is_kept[:-1] &= ~is_close | (sizes[:-1] > 0.7 * sizes[1:])

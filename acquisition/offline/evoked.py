@@ -92,7 +92,7 @@ class _Evoked:
     def draw(self, recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":
         from acquisition.offline.evoked_figure import draw_trains
 
-        return draw_trains(f"{recording.path.absolute().name}, {traces[0].name}", self._trains, result["trains"])
+        return draw_trains(recording.path.absolute().name, self._trains, result["trains"])
 
     def _find_shared(self, recording: Recording) -> None:
         source, self._recording = self._options.source, None

@@ -24,7 +24,9 @@ from drivers.errors import InputError
 
 _KEYS = "Interval|ExcelDateTime|DateTime|TimeFormat|DateFormat|ChannelTitle|Range|UnitName|TopValue|BottomValue"
 _HEADER = re.compile(rf'\s*"?({_KEYS})="? *([\t;,|]?)(.*)', re.I)
-_COMMENT = re.compile(r'(?:^|(?<=[\s;,|]))"?#(?:\*|\d+)(?: |$)')  # #* is for all channels, #2 for the second
+# #* is for all channels, and #2 for the second. Within a comment's text, #2 is more likely a rat's number.
+_COMMENT = re.compile(r'(?:^|(?<=[\s;,|]))"?#(?:\*|\d+)(?: |$)')
+_NEXT_COMMENT = re.compile(r"\s#\* |\t#\d+ ")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d*)?)\s*(?:([ap])\.?m\.?)?", re.I)
 _DATE = re.compile(r"\d{1,4}([-/.]) ?\w{1,9}\1 ?\d{1,4}\.?")
 _QUANTITY = re.compile(r"[±+]?\s*([-\d.,]+(?:e[-+]?\d+)?)\s*(.*)", re.I)
@@ -188,11 +190,12 @@ class _Table:
             notes.append(f"The file is cut short: its last line, {lines.pop()[1][:40]!r}, was left out.")
         rows = []
         for number, line in lines:
-            cells, *texts = _COMMENT.split(line.rstrip("\n")) if "#" in line else [line.rstrip("\n")]
+            cells, *texts = _COMMENT.split(line.rstrip("\n"), 1) if "#" in line else [line.rstrip("\n")]
             if cells.strip():
                 rows.append((number, cells.rstrip(self.delimiter) if texts else cells))
             at = max(0, self.count + len(rows) - 1)
-            self.comments += [(at, text.strip(f' "{self.delimiter}')) for text in texts]
+            for text in texts:
+                self.comments += [(at, each.strip(f' "{self.delimiter}')) for each in _NEXT_COMMENT.split(text)]
         values = self._plain(rows)
         if values is None:
             values = np.array([self._row(*row) for row in rows]).reshape(-1, 1 + len(self.titles))

@@ -130,7 +130,9 @@ def _delimiter(path: Path, head: list[str]) -> str:
         if mostly(delimiter in re.sub(r"\t*,\t+|\t+,", ",", line) for line in body):
             return delimiter
     words = [re.sub(r"\s*,\s+|\s+,", ",", line).split() for line in body]
-    if mostly(len(cells) > 1 and _is_data(cells) and not re.search(r"[a-df-zµ],", "".join(cells)) for cells in words):
+    if mostly(
+        len(cells) > 1 and _is_data(cells) and not re.search(r"[a-df-zµ],|\.\d+,", "".join(cells)) for cells in words
+    ):
         return " "
     if not any("," in line for line in body) or not all(_NUMBER.fullmatch(line) for line in body):
         return ","

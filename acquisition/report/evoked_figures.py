@@ -31,10 +31,16 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
     commonest_hz = max(sorted(set(set_hz.values())), key=list(set_hz.values()).count, default=None)
     alike = [row for row in judged if set_hz[row["number"]] == commonest_hz]
     kept_ua = results["calibration"]["intensity_ua"]
-    if len({set_hz[row["number"]] for row in measured}) > 1:
-        yield _against(measured, "frequency_hz", styles, None)
+    frequencies, intensities = (
+        {row["number"]: float(f"{set_hz[row['number']]:.3g}") for row in measured},
+        _intensities(measured),
+    )
+    if has_frequencies := len(set(frequencies.values())) > 1:
+        yield _against(*_apart(measured, intensities, "µA", styles), "frequency_hz", None, "")
     if is_curve := _has_intensities(measured_rows(alike)):
-        yield _against(alike, "intensity_ua", styles, kept_ua)
+        shown = _apart(measured, frequencies, "Hz", styles) if has_frequencies else (alike, styles)
+        where = "" if has_frequencies else f" at {alike[0]['frequency_hz']:.3g} Hz"
+        yield _against(*shown, "intensity_ua", kept_ua, where)
     terms = None
     if measured and not results.get("curve"):  # a curve's trains are shuffled, so their course means nothing
         yield from nnei_pictures(measured, results, styles)
@@ -48,11 +54,30 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
     # An older session has no sizes, and sites of different units share no axis.
     sized = [row for row in measured if row["response_size"] is not None]
     if len(sized := [row for row in sized if row["size_unit"] == sized[0]["size_unit"]]) > 1:
-        yield _sizes(sized, results, styles, with_terms=terms is None)
+        shown = _apart(sized, frequencies, "Hz", styles) if is_curve else (sized, styles)
+        yield _sizes(*shown, results, with_terms=terms is None)
+
+
+def _intensities(rows: list[Row]) -> dict[int, float]:
+    return {row["number"]: float(f"{row['intensity_ua']:.4g}") for row in rows}
+
+
+def _apart(
+    rows: list[Row], settings: dict[int, float], unit: str, styles: dict[str, Row]
+) -> tuple[list[Row], dict[str, Row]]:
+    """The rows and styles with each value of a setting drawn as a site would be, so that no line averages two."""
+    if len({settings[row["number"]] for row in rows}) < 2:
+        return rows, styles
+    has_sites = len({row["site"] for row in rows}) > 1
+    named = [
+        row | {"site": f"{row['site']}, " * has_sites + f"{settings[row['number']]:.4g} {unit}"}
+        for row in sorted(rows, key=lambda row: settings[row["number"]])
+    ]
+    return named, site_styles(dict.fromkeys(row["site"] for row in named))
 
 
 def _has_intensities(rows: list[Row]) -> bool:
-    return len({f"{row['intensity_ua']:.4g}" for row in rows}) > 1
+    return len(set(_intensities(rows).values())) > 1
 
 
 def _ramp(rows: list[Row], styles: dict[str, Row], kept_ua: float | None) -> Picture:
@@ -67,12 +92,12 @@ def _set_frequency_hz(session: StoredSession, row: Row) -> float:
     return getattr(session.history.stimuli[row["number"]].intended.stimulus, "frequency_hz", 0.0)
 
 
-def _against(rows: list[Row], key: str, styles: dict[str, Row], kept_ua: float | None) -> Picture:
+def _against(rows: list[Row], styles: dict[str, Row], key: str, kept_ua: float | None, where: str) -> Picture:
     figure, every = panels(2)
     for axes, value in zip(every, ("w", "nnei"), strict=True):
         _values_against(axes, rows, key, value, styles, kept_ua)
     draw_legend(figure, rows, styles)
-    name, where = ("intensity", f" at {rows[0]['frequency_hz']:.3g} Hz") if key == "intensity_ua" else ("frequency", "")
+    name = "intensity" if key == "intensity_ua" else "frequency"
     caption = f"A point for each train{where}, filled if it responds, and a line through the means."
     return picture(f"w and NNEI against {name}", caption, figure)
 
@@ -102,7 +127,7 @@ def _means(axes: Any, rows: list[Row], key: str, value: str, colour: str) -> Non
     axes.plot(list(groups), [np.mean(each) for each in groups.values()], color=colour, lw=1, alpha=0.6, zorder=1)
 
 
-def _sizes(rows: list[Row], results: Row, styles: dict[str, Row], *, with_terms: bool) -> Picture:
+def _sizes(rows: list[Row], styles: dict[str, Row], results: Row, *, with_terms: bool) -> Picture:
     unit = short(rows[0]["size_unit"] or "", 12) or "unit unknown"
     labels = {
         "response_size": f"Response, RMS ({unit})",

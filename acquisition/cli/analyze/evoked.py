@@ -121,7 +121,9 @@ def _show(out: Console, result: Row) -> None:
     from acquisition.report.text.trains import train_warnings
 
     rate = f"{result['rate_hz']:g} Hz"
-    out.print(f"{result['file']}: channel {result['channel']} at {rate}, pulses from {result['pulses_from']}")
+    names = list(dict.fromkeys(train.get("channel", result["channel"]) for train in result["trains"]))
+    channels = f"channels {', '.join(names)}" if names[1:] else f"channel {[*names, result['channel']][0]}"
+    out.print(f"{result['file']}: {channels} at {rate}, pulses from {result['pulses_from']}")
     _print_trains(out, _cells(result, {}), result["trains"])
     print_warnings(out, train_warnings(result["trains"]))
 
