@@ -95,6 +95,8 @@ def releaser(source: Any) -> Callable[[], None]:
             for segment in block.values():
                 for file in segment.values():
                     file.close()
+        for file in vars(source).pop("_nsx_fids", {}).values():
+            file.close()
         for each in maps:
             each.madvise(mmap.MADV_DONTNEED)
 

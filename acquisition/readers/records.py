@@ -12,7 +12,7 @@ from acquisition.readers.segments import Channel
 from acquisition.readers.stamps import scan_arrays
 from analysis.arrays import Floats
 
-RECORDS_AT_ONCE = 2048
+RECORDS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)

@@ -175,14 +175,18 @@ def write_xdf(path, data, stamps_s=None):
             file.write(chunk(3, 2, struct.pack("<BIBdBB", 4, 1, 8, stamp_s, 1, 5) + b"pulse"))
 
 
-def write_trc(path, data):
-    """Micromed's header of type 4. Samples are unsigned, about a ground of 32768."""
+def write_trc(path, data, stretches=((0, 0),)):
+    """Micromed's header of type 4. Samples are unsigned, about a ground of 32768.
+
+    ``stretches`` has the first sample of each, as it was recorded and as it is stored.
+    """
     labels = b"".join(
         struct.pack("<2x6s6s5ih8xH", name.encode(), b"G2", 0, 65535, 32768, -32768, 32768, 0, 1).ljust(128, b"\0")
         for name in data.names
     )
     triggers = b"".join(struct.pack("<IH", onset, 1) for onset in data.onsets) + b"\xff" * 6
     zones = {"ORDER": np.arange(len(data.names), dtype="<u2").tobytes(), "LABCOD": labels, "TRIGGER": triggers}
+    zones["TRONCA"] = np.array([*stretches, (0, 0)], "<u4").tobytes()
     table, body = b"", b""
     for name in _TRC_ZONES:
         content = zones.get(name, bytes(_TRC_ZONES[name]))

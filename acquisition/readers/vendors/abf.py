@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.readers.neo_files import neo_segments, typed_text
-from acquisition.readers.recording import Event, Recording
+from acquisition.readers.recording import Event, Recording, blocks
 from acquisition.readers.segments import Segment, Stretch, joined
 
 _BLOCK = 512
@@ -47,17 +47,19 @@ def read_abf(path: Path) -> Recording:
     table, tags = (_table(path, dtype, *place) for dtype, place in zip((_SWEEP, _TAG), places, strict=True))
     tick_s = settings["fSynchTimeUnit"] * 1e-6 or 1 / rate_hz / width
     in_sweeps = settings["nOperationMode"] != _GAP_FREE
-    if len(table):
+    stated = info["lActualEpisodes"] * in_sweeps
+    if len(table) > 1 or (len(table) and stated < 2):
         sweeps = _listed(table, total, width, tick_s)
     else:
-        sweeps = _counted(
-            info["lActualEpisodes"] * in_sweeps, total // width, rate_hz, settings["fEpisodeStartToStart"]
-        )
+        length = settings["lNumSamplesPerEpisode"] // width
+        sweeps = _counted(stated, length, total // width, rate_hz, settings["fEpisodeStartToStart"])
+    count = sum(length for _, length in sweeps)
     # The sweeps follow one another in the file, so Neo's first one can serve for all.
-    source.get_analogsignal_buffer_description(0, 0, "0")["shape"] = (sum(count for _, count in sweeps), width)
+    source.get_analogsignal_buffer_description(0, 0, "0")["shape"] = (count, width)
     source.header["nb_segment"] = [1]
     found = [replace(each, stretches=sweeps) for each in neo_segments(source, with_events=False)[0].channels]
     warnings = ["The file is cut short: tags are missing."] * (len(tags) < places[1][1])
+    warnings += [f"{total // width - count} samples belong to no sweep, and were left out."] * (count < total // width)
     return joined(path, "abf", [Segment(found, list(_tags(tags, tick_s)))], in_sweeps=in_sweeps, warnings=warnings)
 
 
@@ -86,16 +88,19 @@ def _listed(table: NDArray[Any], total: int, width: int, tick_s: float) -> list[
     lengths = table["length"].astype(float)
     if abs(lengths.sum() / (tick_s * 1e6) - total) < 1:
         lengths = np.rint(lengths / (tick_s * 1e6))
-    if lengths.sum() > total:
-        raise ValueError("its sweeps are longer than its samples")
-    return [(tick * tick_s, int(length) // width) for tick, length in zip(table["tick"].tolist(), lengths, strict=True)]
+    lengths = np.diff(np.minimum(np.cumsum(lengths), total), prepend=0)  # the last may have been broken off
+    sweeps = zip(table["tick"].tolist(), (lengths // width).tolist(), strict=True)
+    return [(tick * tick_s, int(length)) for tick, length in sweeps if length]
 
 
-def _counted(sweeps: int, count: int, rate_hz: float, every_s: float) -> list[Stretch]:
-    if sweeps < 2 or count % sweeps:
+def _counted(sweeps: int, length: int, count: int, rate_hz: float, every_s: float) -> list[Stretch]:
+    """The stated ``length`` serves where the last sweep was broken off."""
+    if sweeps > 1 and count % sweeps == 0:
+        length = count // sweeps
+    if sweeps < 2 or length < 1:
         return [(0.0, count)]
-    every_s = every_s if every_s > count / sweeps / rate_hz else count / sweeps / rate_hz
-    return [(sweep * every_s, count // sweeps) for sweep in range(sweeps)]
+    every_s = every_s if every_s > length / rate_hz else length / rate_hz
+    return [(sweep * every_s, stop - start) for sweep, (start, stop) in enumerate(blocks(0, count, length))]
 
 
 def _tags(tags: NDArray[Any], tick_s: float) -> Iterator[Event]:

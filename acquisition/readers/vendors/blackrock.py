@@ -1,38 +1,56 @@
 """Blackrock's .ns1 to .ns6 files with their .nev, through Neo.
 
-MNE 1.13 fills a pause with zeros, and reads no events. Neo 0.14.6 opens all rates whichever file is named, refuses a
-loss in the newest files unless it is given a tolerance, and gives both edges of a TTL.
+MNE 1.13 fills a pause with zeros, and reads no events. Neo 0.14.6 opens all rates whichever file is named, and gives
+both edges of a TTL. It refuses the events of a recording whose clock ran on through a pause, and refuses a loss in the
+newest files unless it is given a tolerance.
 """
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from acquisition.readers.neo_files import neo_events, neo_segments
+from acquisition.readers.neo_files import neo_events, neo_segments, releaser
 from acquisition.readers.recording import Event, Recording
-from acquisition.readers.segments import joined
+from acquisition.readers.segments import Segment, joined
 from acquisition.readers.ttl import rises_of_words
 
 
 def read_blackrock(path: Path) -> Recording:
-    warnings = []
+    number = int(path.suffix[-1]) if path.suffix[-1].isdecimal() else None
     try:
-        source = _parsed(path, load_nev=True)
-    except Exception as error:  # Neo often cannot match the two files' pauses or versions
-        source = _parsed(path, load_nev=False)
-        warnings.append(f"The events of {path.stem}.nev could not be read ({str(error)[:100]}), and were left out.")
+        source = _parsed(path, nsx_to_load=number)
+    except Exception as error:  # Neo raises anything when it cannot match the two files
+        segments = neo_segments(_parsed(path, nsx_to_load=number, load_nev=False))
+        if (events := _events_alone(path, segments)) is None:
+            note = f"The events of {path.stem}.nev could not be read ({str(error)[:100]}), and were left out."
+            return joined(path, "blackrock", segments, warnings=[note])
+        return joined(path, "blackrock", [replace(segments[0], events=events), *segments[1:]])
     segments = neo_segments(source, with_events=False)
-    segments = [replace(segment, events=_events(source, place)) for place, segment in enumerate(segments)]
-    return joined(path, "blackrock", segments, warnings=warnings)
+    return joined(path, "blackrock", [replace(each, events=_events(source, at)) for at, each in enumerate(segments)])
 
 
-def _parsed(path: Path, *, load_nev: bool) -> Any:
+def _parsed(path: Path, **options: object) -> Any:
     from neo.rawio import BlackrockRawIO
 
-    number = int(path.suffix[-1]) if path.suffix[-1].isdecimal() else None
-    source = BlackrockRawIO(str(path), nsx_to_load=number, load_nev=load_nev, gap_tolerance_ms=0.0)
-    source.parse_header()
+    source = BlackrockRawIO(str(path), gap_tolerance_ms=0.0, **options)
+    try:
+        source.parse_header()
+    finally:
+        releaser(source)()
     return source
+
+
+def _events_alone(path: Path, segments: list[Segment]) -> list[Event] | None:
+    """None unless the events and all the samples are on one clock."""
+    try:
+        source = _parsed(path, nsx_to_load=[])
+    except Exception:  # the samples are still of use
+        return None
+    runs_on = all(one.channels[0].start_s < later.channels[0].start_s for one, later in itertools.pairwise(segments))
+    if not (segments and runs_on) or source.segment_count(0) > 1:
+        return None
+    return _events(source, 0) if source.segment_count(0) else []
 
 
 def _events(source: Any, segment: int) -> list[Event]:

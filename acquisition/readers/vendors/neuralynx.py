@@ -28,8 +28,8 @@ _TTL = re.compile(r"(?=.*\bTTL\b)(?:TTL Input on )?(?P<port>.*?)\s*(?:TTL )?valu
 def read_neuralynx(path: Path) -> Recording:
     from neo.rawio import NeuralynxRawIO
 
-    files = sorted((path if path.is_dir() else path.parent).iterdir(), key=lambda file: (len(file.name), file.name))
-    signals = [file for file in files if file.suffix.lower() == ".ncs" and not file.name.startswith("._")]
+    files = sorted((path if path.is_dir() else path.parent).glob("[!.]*"), key=lambda file: (len(file.name), file.name))
+    signals = [file for file in files if file.suffix.lower() == ".ncs"]
     segments, warnings = [], list[str]()
     for part in [_part(path)] if path in signals else sorted(set(map(_part, signals))):
         channels = []
@@ -50,11 +50,14 @@ def read_neuralynx(path: Path) -> Recording:
             replace(each, name=each.file.stem.removesuffix(part)) if each.file and names.count(each.name) > 1 else each
             for each in channels
         ]
-        events = [
-            event for file in files if file.suffix.lower() == ".nev" and _part(file) == part for event in _events(file)
-        ]
-        segments += [Segment(channels, events)] * bool(channels)
-    return joined(path, "neuralynx", sorted(segments, key=lambda each: each.channels[0].start_s), warnings=warnings[:3])
+        segments += [Segment(channels)] * bool(channels)
+    segments.sort(key=lambda each: each.channels[0].start_s)
+    events = [event for file in files if file.suffix.lower() == ".nev" for event in _events(file)]
+    if path in signals and len(set(map(_part, signals))) > 1:
+        (named,) = (each for each in segments[0].channels if each.file == path)
+        events = [event for event in events if named.start_s <= event.time_s <= named.end_s]
+    segments[:1] = [replace(each, events=events) for each in segments[:1]]
+    return joined(path, "neuralynx", segments, warnings=warnings[:3])
 
 
 def _part(file: Path) -> str:

@@ -37,12 +37,14 @@ def read_open_ephys(path: Path) -> Recording:
         raise InputError(
             f"{path} is of Open Ephys, and needs the {_STRUCTURE} of its recording. Copy the whole folder."
         )
-    for file in folder.rglob(_STRUCTURE):
+    structures = list(folder.rglob(_STRUCTURE))
+    for file in structures:
         if not re.fullmatch(r"experiment\d+/recording\d+", "/".join(file.parts[-3:-1])):
             raise InputError(
                 f"{file.parent} is a recording of Open Ephys, which is read only under the names that it gave its "
                 "folders. Name this one recording1, and put it in one called experiment1."
             )
+    require_one_session(path, [file.parents[2] for file in structures])
     source = OpenEphysBinaryRawIO(str(folder))
     source.parse_header()
     segments, warnings, stretches = [], [], functools.cache(_stretches)
@@ -57,6 +59,13 @@ def read_open_ephys(path: Path) -> Recording:
         date_s = _date_s(recordings[0]) if recordings else None
         segments.append(replace(segment, channels=channels, events=_events(recordings), date_s=date_s))
     return replace(joined(named, "openephysbinary", segments, warnings=list(dict.fromkeys(warnings))), path=path)
+
+
+def require_one_session(path: Path, folders: list[Path]) -> None:
+    """Neo takes the recordings of several days or animals for those of one. ``folders`` may be record nodes."""
+    sessions = sorted({each.parent if each.name.startswith("Record Node") else each for each in folders})
+    if len(sessions) > 1:
+        raise InputError(f"{path} holds {len(sessions)} recordings of Open Ephys. Name one, such as {sessions[0]}.")
 
 
 def _numbers(folder: Path) -> Matrix | None:

@@ -18,6 +18,7 @@ from acquisition.readers.records import RECORDS_AT_ONCE, Records
 from acquisition.readers.segments import Channel, Segment, joined
 from acquisition.readers.stamps import scan
 from acquisition.readers.ttl import of_ports, rises_of_edges
+from acquisition.readers.vendors.open_ephys import require_one_session
 
 _TTL = 3
 _OWN_MESSAGE = re.compile(r"software time|processor: .* start time|start time for", re.I)
@@ -26,7 +27,8 @@ _OWN_MESSAGE = re.compile(r"software time|processor: .* start time|start time fo
 def read_open_ephys_legacy(path: Path) -> Recording:
     from neo.rawio import openephysrawio as neo
 
-    files = sorted(path.rglob("*.continuous") if path.is_dir() else path.parent.glob("*.continuous"), key=_order)
+    files = sorted((path.rglob if path.is_dir() else path.parent.glob)("[!.]*.continuous"), key=_order)
+    require_one_session(path, [file.parent for file in files])
     experiments = [_experiment(path)] if path.suffix == ".continuous" else sorted(set(map(_experiment, files)))
     segments, warnings = [], []
     for experiment in experiments:
@@ -79,7 +81,7 @@ def _events(folders: set[Path], experiment: int, rate_hz: float) -> list[Event]:
     from neo.rawio import openephysrawio as neo
 
     ports, messages = {}, []
-    for file in sorted(file for folder in folders for file in folder.glob("*.events")):
+    for file in sorted(file for folder in folders for file in folder.glob("[!.]*.events")):
         if _experiment(file) != experiment:
             continue
         if file.stem.startswith("messages"):

@@ -22,7 +22,7 @@ def read_tdt(path: Path) -> Recording:
     from neo.rawio import TdtRawIO
 
     folder = path if path.is_dir() else path.parent
-    indexes = sorted(folder.glob("*.tsq")) or sorted(folder.glob("*/*.tsq"))
+    indexes = sorted(folder.glob("[!.]*.tsq")) or sorted(folder.glob("*/[!.]*.tsq"))
     lacking = [end for end in (".Tbk", ".Tdx", ".tev") for index in indexes if not index.with_suffix(end).exists()]
     if lacking or not indexes:
         raise InputError(
@@ -36,8 +36,9 @@ def read_tdt(path: Path) -> Recording:
         segments.append(_segment(source, index.parent))
     segments.sort(key=lambda segment: segment.date_s or 0.0)
     unscaled = dict.fromkeys(each.name for segment in segments for each in segment.channels if not each.unit)
+    blocks = f"{len(indexes)} blocks were read as one recording. To take one alone, name its folder."
     warning = f"The unit of {listing(unscaled)} is unknown: TDT stores integers at a scale that the lab chose."
-    return joined(path, "tdt", segments, warnings=[warning] * bool(unscaled))
+    return joined(path, "tdt", segments, warnings=[warning] * bool(unscaled) + [blocks] * (len(indexes) > 1))
 
 
 def _segment(source: Any, block: Path) -> Segment:
