@@ -243,7 +243,7 @@ def _away(block: Floats, idle: float) -> Floats:
 
 
 def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_hz: float) -> Indices:
-    """The pulses of up to about half the largest. They rise at once, and are not the ringing or the tail of a larger one."""
+    """The pulses of up to about half the largest. They rise at once, and are no larger one's ringing or tail."""
     edge, found, first = max(2, round(_EDGE_S * rate_hz)), [], 0
     away = np.zeros(edge)
     for block in blocks():

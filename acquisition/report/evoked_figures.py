@@ -40,7 +40,7 @@ def evoked_pictures(session: StoredSession, results: Row) -> Iterator[Picture]:
     if is_curve := _has_intensities(measured_rows(alike)):
         shown = _apart(measured, frequencies, "Hz", styles) if has_frequencies else (alike, styles)
         where = "" if has_frequencies else f" at {alike[0]['frequency_hz']:.3g} Hz"
-        yield _against(*shown, "intensity_ua", kept_ua, where)
+        yield _against(shown[0], shown[1], "intensity_ua", kept_ua, where)
     terms = None
     if measured and not results.get("curve"):  # a curve's trains are shuffled, so their course means nothing
         yield from nnei_pictures(measured, results, styles)

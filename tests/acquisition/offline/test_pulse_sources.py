@@ -68,7 +68,7 @@ TYPED = {
 def test_what_a_person_typed_is_no_pulse(bench, kind):
     bench.holds(bench.found(bench.train_s, marks=TYPED[kind]), bench.train_s, "the artefacts in CA1")
     bench.holds(bench.found([], marks=[*TYPED[kind], ("stim", bench.train_s)]), bench.train_s, "the markers 'stim'")
-    with pytest.raises(InputError, match="No pulses were found.*--event"):
+    with pytest.raises(InputError, match=r"No pulses were found.*--event"):
         bench.found([], marks=TYPED[kind])
 
 
@@ -168,8 +168,16 @@ def test_labels_that_differ_only_in_spacing_are_one(tmp_path, column, other, cou
 
 @pytest.mark.parametrize(
     "head",
-    ["ONSET_S,SITE", "OnsetS,StimSite", "onsetTime,currentUA", "Onset (s),Stim Current (µA)", "StimOnset,trialType"]
-    + ["onset_s,StimulationElectrode", "onset_s,Condition", "onset_s,pulseWidthUs"],
+    [
+        "ONSET_S,SITE",
+        "OnsetS,StimSite",
+        "onsetTime,currentUA",
+        "Onset (s),Stim Current (µA)",
+        "StimOnset,trialType",
+        "onset_s,StimulationElectrode",
+        "onset_s,Condition",
+        "onset_s,pulseWidthUs",
+    ],
 )
 def test_a_header_in_any_spelling_parts_the_trains(tmp_path, head):
     found = from_table(tmp_path, head, lambda row: ("stim 1 12", "stim 11 2")[row % 2])

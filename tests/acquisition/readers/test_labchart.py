@@ -193,8 +193,17 @@ def test_a_long_file_is_never_held_whole(tmp_path, form):
 
 @pytest.mark.parametrize(
     ("sd", "level", "unit", "fault"),
-    [(20e-6, 0, "µV", "small"), (0.05, 0, "µV", "small"), (20, 0, "V", "large"), (30, 0, "mV", "large")]
-    + [(20e-6, 0, "V", None), (300, 0, "µV", None), (15, -60, "mV", None), (20, 0, "", None), (0, 0, "µV", None)],
+    [
+        (2e-05, 0, "µV", "small"),
+        (0.05, 0, "µV", "small"),
+        (20, 0, "V", "large"),
+        (30, 0, "mV", "large"),
+        (2e-05, 0, "V", None),
+        (300, 0, "µV", None),
+        (15, -60, "mV", None),
+        (20, 0, "", None),
+        (0, 0, "µV", None),
+    ],
 )
 def test_a_size_that_cannot_be_right_is_warned_of(sd, level, unit, fault):
     found = size_warnings(array_trace("A", 1000, unit, level + 20 * sd * noise(5000)))
