@@ -89,4 +89,7 @@ def _read_other(path: Path) -> Recording:
             f"For the recordings in it, name them, as in {path / '*.edf'}."
         )
     known = ", ".join(title for format, title in TITLES.items() if format not in ("other", "session"))
-    raise InputError(f"The ending of {path} is that of no known format. Known are {known}, and those of MNE and Neo.")
+    raise InputError(
+        f"The ending of {path} is that of no known format. Known are {known}, and those of MNE and Neo. "
+        "Export it from its own program as one of these."
+    )

@@ -40,6 +40,8 @@ def scan(read: ReadStamps, records: int, rate_hz: float, block: int = 1 << 16) -
         counts = np.broadcast_to(sizes, stamps_s.shape).astype(np.int64)
         at = np.cumsum(counts) - counts
         at += total - at[start - first]
+        if len(stamps_s) > 2 * _LASTING and np.median(np.diff(stamps_s)) <= 0:
+            raise ValueError("its time stamps do not rise")
         if not start:
             starts.append((float(stamps_s[0]), 0))
         for step in _lasting_steps((stamps_s - stamps_s[0]) * rate_hz - at, max(1, start - first), stop - first):

@@ -88,6 +88,8 @@ def _stretches(folder: Path, rate_hz: float, count: int) -> list[Stretch]:
     numbers = _numbers(folder)
     if numbers is None or not (known := min(count, numbers.count)):
         return []
+    if known > 1 and np.median(np.diff(numbers.read(0, 0, 1000))) != 1:  # some sources do not number their samples
+        return []
     *found, (start_s, last) = scan(lambda *span: (numbers.read(0, *span) / rate_hz, 1), known, rate_hz).stretches
     return [*found, (start_s, last + count - known)]
 

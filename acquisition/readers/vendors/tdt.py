@@ -16,6 +16,7 @@ from acquisition.readers.recording import Event, Recording
 from acquisition.readers.segments import Channel, Segment, joined
 from acquisition.readers.stamps import scan_arrays
 from drivers.errors import InputError, listing
+from drivers.units import MICROVOLTS
 
 
 def read_tdt(path: Path) -> Recording:
@@ -63,7 +64,11 @@ def _channel(source: Any, block: Path, place: int, channel: Channel) -> Channel:
     counts = np.full(len(index), channel.count // len(index))
     stretches = scan_arrays(index["timestamp"], counts, channel.rate_hz).stretches
     is_float = np.dtype(source.header["signal_channels"][place]["dtype"]).kind == "f"
-    return replace(channel, unit="V" if is_float else "", stretches=stretches, file=own)
+    found = replace(channel, unit="", stretches=stretches, file=own)
+    if not is_float:
+        return found
+    gain = MICROVOLTS["V"] / float(source.header["signal_channels"][place]["gain"])  # whatever Neo has applied
+    return replace(found, unit="µV", read=lambda start, stop: channel.read(start, stop) * gain)
 
 
 def _events(source: Any, place: int) -> list[Event]:

@@ -79,6 +79,11 @@ def test_a_folder_with_the_recordings_of_two_animals_is_not_taken_for_one(tmp_pa
         open_recording(tmp_path)
 
 
+def test_open_ephys_samples_that_are_not_numbered_are_one_stretch_and_say_so(tmp_path):
+    write.open_ephys(tmp_path, 1000, np.ones(2000), np.zeros(2000), [5])
+    holds(tmp_path, np.ones(2000), [(0, 2)], {"TTL2": [0.005]}, warning="has no sample numbers")
+
+
 def test_open_ephys_after_a_crash_whose_headers_count_nothing(tmp_path, lab):
     write.open_ephys(tmp_path, lab.rate_hz, lab.lfp(), 999 + lab.numbers(), 999 + lab.numbers()[lab.onsets])
     file, shape = next(tmp_path.rglob("continuous/*/sample_numbers.npy")), f"({len(lab.lfp())},)".encode()
@@ -234,10 +239,15 @@ def test_tdt_floats_are_volts_in_a_tank_a_block_or_a_file(tmp_path, lab):
     write.tdt(tmp_path / "m3-1", lab.rate_hz, lab.lfp(), onsets_s=lab.onsets_s)
     for path in (tmp_path, tmp_path / "m3-1", next(tmp_path.rglob("*.tev"))):
         holds(path, lab.lfp(), [(0, lab.length_s)], {"Stim": lab.onsets_s})
-    assert result("analyze", "discharges", tmp_path)["rms"] == pytest.approx(lab.lfp().std(), rel=0.6)
     write.tdt(tmp_path / "m3-0", lab.rate_hz, np.ones(500), date_s=1.7e9 + 60, lost=[1])
     stretches = [(0, lab.length_s), (60, 100 / lab.rate_hz), (60 + 200 / lab.rate_hz, 300 / lab.rate_hz)]
     holds(tmp_path, np.append(lab.lfp(), np.ones(400)), stretches, {"Stim": lab.onsets_s}, warning="2 blocks")
+
+
+def test_the_size_of_a_tdt_signal_is_in_microvolts(tmp_path, lab):
+    write.tdt(tmp_path / "b", lab.rate_hz, np.random.default_rng(0).normal(0, 20, len(lab.lfp())))
+    found = result("analyze", "discharges", tmp_path)
+    assert (found["unit"], found["rms"]) == ("µV", pytest.approx(20, rel=0.1))
 
 
 def test_tdt_integers_have_no_unit_and_say_so(tmp_path):
