@@ -27,9 +27,9 @@ class Correlation:
 
 
 class Transformed:
-    """One channel's window. Both formulas are a sum of products of scaled signals, less a constant."""
+    """One channel's window. Both formulas are a sum of products of scaled signals, less what chance gives."""
 
-    def __init__(self, scaled: Floats, expected: float) -> None:
+    def __init__(self, scaled: Floats, expected: Floats | float) -> None:
         self._length, self._expected = len(scaled), expected
         self._size = fft.next_fast_len(len(scaled) + len(scaled) // 2, real=True)  # no lag wraps round
         self._spectrum: NDArray[np.complex128] = fft.rfft(scaled, self._size)
@@ -54,8 +54,15 @@ def of_voltage(voltage: Floats) -> Transformed | None:
 
 
 def of_counts(counts: Floats) -> Transformed | None:
-    """``counts`` are the spikes in each bin. None if there are none, or a bin is unknown."""
+    """As published. ``counts`` are the spikes in each bin. None if there are none, or a bin is unknown."""
     return Transformed(counts / counts.sum(), 1 / len(counts)) if counts.sum() > 0 else None
+
+
+def of_counts_in_overlap(counts: Floats) -> Transformed | None:
+    """At a lag, fewer bins overlap, and chance gives fewer pairs. The published form takes that for a correlation."""
+    bins = len(counts)
+    overlaps = bins - np.abs(np.arange(-(bins // 2), bins // 2 + 1))
+    return Transformed(counts / counts.sum(), overlaps / bins**2) if counts.sum() > 0 else None
 
 
 def peak_of(values: Floats) -> tuple[float, int]:

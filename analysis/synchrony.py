@@ -1,20 +1,23 @@
 """Correlation window after window, and the level that its significant sum reaches by chance."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import stdtr
 
 from analysis.arrays import AnalysisError, Floats
-from analysis.correlation import Correlation, Transformed, of_counts, of_voltage, peak_of
+from analysis.correlation import Correlation, Transformed, of_counts, of_counts_in_overlap, of_voltage, peak_of
 
 Mode = Literal["voltage", "spikes"]
 
 WINDOW_S = 1.0
 BIN_S = 0.01
 FEWEST_STEPS = 10
+LEVEL = 0.05
+_ORDER_LEVEL = 0.001  # stricter, since the lag was chosen for its size
 _FARTHEST_PARTNER = 4  # near enough in time to be in the same state
 _FEWEST_PAIRS = 12  # which five windows give
 
@@ -30,10 +33,21 @@ class SynchronyWindow:
 
 
 @dataclass(frozen=True)
+class Published:
+    """Of spike trains, by the paper's formula, which ignores that fewer bins overlap at a longer lag."""
+
+    peak: float
+    peak_lag_s: float
+    mean_sum: float
+
+
+@dataclass(frozen=True)
 class Synchrony:
     """``correlation`` is the mean of the windows at ``lags_s``, and ``peak`` is its extreme.
 
     ``chance_sum`` and ``chance_95`` are the sum's mean and 95th percentile when A and B come from different windows.
+    ``peak_p_value`` allows for the search over all lags. A channel ``follows`` only if the peak is significant, and
+    differs from the correlation at the opposite lag.
     """
 
     windows: tuple[SynchronyWindow, ...]
@@ -44,6 +58,9 @@ class Synchrony:
     peak_lag_s: float | None = None
     chance_sum: float | None = None
     chance_95: float | None = None
+    peak_p_value: float | None = None
+    follows: Literal["A", "B"] | None = None
+    published: Published | None = None
 
     @property
     def sums(self) -> list[float]:
@@ -59,12 +76,14 @@ class Correlator:
     """Takes windows of ``steps`` samples or bins one at a time, and keeps the signal of only the last few."""
 
     def __init__(self, mode: Mode, steps: int, steps_per_s: float) -> None:
-        self._transform = of_voltage if mode == "voltage" else of_counts
+        self._transform = of_voltage if mode == "voltage" else of_counts_in_overlap
         self._steps_per_s = steps_per_s
         self._recent: deque[tuple[float, Transformed, Transformed]] = deque(maxlen=_FARTHEST_PARTNER)
         self._windows: list[SynchronyWindow] = []
         self._chance: list[tuple[float, float, float]] = []  # the starts of two windows, and their sum
         self._total = np.zeros(steps // 2 * 2 + 1)
+        self._squares, self._mirrored = np.zeros_like(self._total), np.zeros_like(self._total)
+        self._published: tuple[Floats, list[float]] | None = (self._total.copy(), []) if mode == "spikes" else None
 
     def add(self, start_s: float, first: Floats, second: Floats) -> Correlation | None:
         a, b = self._transform(first), self._transform(second)
@@ -75,6 +94,12 @@ class Correlator:
         peak, lag = peak_of(correlation.values)
         self._windows.append(SynchronyWindow(start_s, correlation.sum, peak, lag / self._steps_per_s))
         self._total += correlation.values
+        self._squares += correlation.values**2
+        self._mirrored += (correlation.values - correlation.values[::-1]) ** 2
+        if self._published and (plain_a := of_counts(first)) and (plain_b := of_counts(second)):
+            plain = plain_a.correlate(plain_b)
+            self._published[0][:] += plain.values
+            self._published[1].append(plain.sum)
         for earlier_s, earlier_a, earlier_b in list(self._recent)[:-1]:  # a neighbour may still hold the same event
             self._chance += [
                 (earlier_s, start_s, each.sum) for each in (a.correlate(earlier_b), earlier_a.correlate(b))
@@ -96,7 +121,24 @@ class Correlator:
             return Synchrony(windows, lags_s)
         mean = self._total / len(sums)
         peak, lag = peak_of(mean)
-        return Synchrony(windows, lags_s, mean, float(np.mean(sums)), peak, lag / self._steps_per_s, *self.chance())
+        found = Synchrony(windows, lags_s, mean, float(np.mean(sums)), peak, lag / self._steps_per_s, *self.chance())
+        if self._published:
+            plain, plain_lag = peak_of(self._published[0] / len(sums))
+            published = Published(plain, plain_lag / self._steps_per_s, float(np.mean(self._published[1])))
+            found = replace(found, published=published)
+        if len(sums) < 2:
+            return found
+        p_value = min(1.0, len(mean) * _p_of_mean(peak, self._squares[half + lag], len(sums)))
+        order_p = _p_of_mean(peak - mean[half - lag], self._mirrored[half + lag], len(sums))
+        if p_value < LEVEL and order_p < _ORDER_LEVEL:
+            return replace(found, peak_p_value=p_value, follows="B" if lag > 0 else "A")
+        return replace(found, peak_p_value=p_value)
+
+
+def _p_of_mean(mean: float, squares: float, count: int) -> float:
+    """Student's two-sided test against zero, from the sum of the values' squares. Rounding is no difference."""
+    error = np.sqrt(max(squares / count - mean**2, 1e-20) / (count - 1))
+    return float(2 * stdtr(count - 1, -abs(mean) / error))
 
 
 def steps_in(window_s: float, steps_per_s: float) -> int:

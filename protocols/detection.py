@@ -15,7 +15,7 @@ from protocols import events
 from protocols.feed import Trace
 
 _BLOCK_SAMPLES = 1 << 16
-_AFTER_STIMULUS_S = 0.1
+AFTER_STIMULUS_S = 0.1
 
 
 class DetectorSettings(Settings):
@@ -80,7 +80,7 @@ class ChannelDetector:
         if isinstance(entry.event, events.StimulusStarted):
             self._stimuli.append((entry.sample, math.inf))
         elif isinstance(entry.event, events.StimulusEnded) and self._stimuli and self._stimuli[-1][1] == math.inf:
-            after = round((_AFTER_STIMULUS_S + entry.event.late_s) * self.detector.rate_hz)
+            after = round((AFTER_STIMULUS_S + entry.event.late_s) * self.detector.rate_hz)
             self._stimuli[-1] = (self._stimuli[-1][0], entry.sample + after)
 
     def advance(self, trace: Trace, stop: int, progress: Callable[[float], None] | None = None) -> None:

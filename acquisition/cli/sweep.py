@@ -128,14 +128,13 @@ def _power_cell(row: Row) -> dict[str, str]:
 
 def _answers(study: Sweep, found: Findings) -> list[str]:
     from acquisition.in_silico.sweep_file import describe, value_text
-    from acquisition.in_silico.sweep_tables import WANTED_POWER, enough, is_numeric, lines_of
+    from acquisition.in_silico.sweep_tables import WANTED_POWER, is_numeric, lines_of, where_power_holds
 
     if not found.power or (axis := study.axes[0]) == study.compare or not is_numeric(study.grid[axis]):
         return []
     answers = []
     for shared, rows in lines_of(study, found.power)[:_MOST_ROWS]:
-        row = enough(rows, axis)
-        where = f"holds from {describe({axis: row[axis]})} on" if row else f"needs a larger {axis} than this grid has"
+        where = where_power_holds(rows, axis)
         answers.append(
             f"{describe(shared)} against {value_text(rows[0]['against'])}: {WANTED_POWER:.0%} power {where}."
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC
 from pathlib import Path
 
+from acquisition.export.bids_names import ID_KEY, require_apart
 from acquisition.export.bids_tables import (
     MISSING,
     PARTICIPANT_SIDECAR,
@@ -57,6 +58,7 @@ def write_bids(source: ExportSource, root: Path) -> Path:
         if is_taken(root) and not (root / _DESCRIPTION).is_file():
             raise InputError(f"{root} is neither empty nor a BIDS dataset. Choose another --out.")
         participants = participants_with(root, entities[0], source.metadata.subject)
+        require_apart(root, entities, source.metadata.subject.id)
         if not is_taken(root):
             with creating(root, most_bytes) as made:
                 write_recording(source, made.joinpath(*entities), "_".join(entities))
@@ -148,6 +150,7 @@ def _sidecar(source: ExportSource) -> Row:
     }
     # Not BIDS's own keys. Unlike the list of participants, these belong to the day of the recording.
     extra = {"Simulated": source.manifest.simulated, "SubjectAge": subject.age, "SubjectNotes": subject.notes}
+    extra[ID_KEY] = subject.id
     return sidecar | {key: value for key, value in extra.items() if value != ""}
 
 

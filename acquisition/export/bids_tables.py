@@ -68,6 +68,13 @@ def participants_with(root: Path, participant: str, subject: Subject) -> str | N
     return "".join("\t".join(line) + "\n" for line in table)
 
 
+def participant_ids(root: Path) -> dict[str, str]:
+    """Each listed participant, with the laboratory's own id where the list has one."""
+    table = _read_tsv(path) if (path := root / "participants.tsv").exists() else [[]]
+    rows = (dict(zip(table[0], line, strict=False)) for line in table[1:])
+    return {row.get("participant_id", ""): row.get("source_id", MISSING) for row in rows}
+
+
 def _read_tsv(path: Path) -> list[list[str]]:
     try:
         table = [line.split("\t") for line in path.read_text(encoding="utf-8-sig").split("\n") if line]

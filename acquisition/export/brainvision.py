@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.export.analysis_notes import analysis_notes
+from acquisition.export.events import INVALID
 from acquisition.export.source import ExportSource
 from acquisition.export.text import one_line
 
@@ -40,8 +42,9 @@ def write_brainvision(source: ExportSource, folder: Path, stem: str, names: list
     (folder / f"{stem}.vhdr").write_text("\n".join(header) + "\n", encoding="utf-8")
     with (folder / f"{stem}.vmrk").open("w", encoding="utf-8") as file:
         file.write("\n".join(markers) + "\n")
-        for number, event in enumerate((event for event in source.events if event.slot < samples.slots), 2):
-            kind = {"pulse": "Stimulus", "gap": "Bad Interval", "no_data": "Bad Interval"}.get(event.kind, "Comment")
+        events = sorted([*source.events, *analysis_notes(source, names)], key=lambda event: event.slot)
+        for number, event in enumerate((event for event in events if event.slot < samples.slots), 2):
+            kind = "Stimulus" if event.kind == "pulse" else "Bad Interval" if event.kind in INVALID else "Comment"
             length = min(max(1, round(event.duration_s * samples.rate_hz)), samples.slots - event.slot)
             file.write(f"Mk{number}={kind},{_field(event.label())},{event.slot + 1},{length},0\n")
     dtype, scan = samples.stream.dtype, samples.scan

@@ -42,7 +42,7 @@ _SLACK_S = 0.4  # between the sample that the journal reckoned and the true one
 
 @dataclass(frozen=True, slots=True)
 class ExportedEvent:
-    """``kind`` is one of ``KINDS``. ``given`` is the train or the epoch that it belongs to."""
+    """``kind`` is one of ``KINDS``, or ``analysis``. ``given`` is the train or the epoch that it belongs to."""
 
     slot: int
     duration_s: float
@@ -73,6 +73,8 @@ class ExportedEvent:
             stage = f"/{row['stage']}" if self.kind == "direct_current" else ""
             doubt = f"/{row['outcome']}" if row["outcome"] not in events.COMPLETE else ""
             return f"{self.kind}/{row['site']}/{row['current_ua']:.4g}uA{stage}{doubt}"
+        if self.kind == "analysis":
+            return self.text
         if self.kind in INVALID:
             return "BAD boundary" if self.kind == "clock_jump" else "BAD_ACQ_SKIP"
         return f"{self.kind}/{self.text}" if self.kind in ("sham", "discharge") else f"{self.kind}: {self.text}"

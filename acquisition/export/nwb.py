@@ -11,6 +11,7 @@ from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
 from pynwb.ecephys import ElectricalSeries
 from pynwb.file import Subject
 
+from acquisition.export.analysis_notes import analysis_notes
 from acquisition.export.destination import creating
 from acquisition.export.nwb_tables import event_tables, object_name, results_tables, storable
 from acquisition.export.samples import Samples
@@ -52,13 +53,20 @@ def write_nwb(source: ExportSource, path: Path) -> Path:
         named.rename(made)
     if not re.fullmatch(r"[A-Z][a-z]+ [a-z]+|http\S+", species := source.metadata.subject.species):
         source.notes.append(f'Archives want a Latin name, not {species!r}: --set subject.species="Mus musculus".')
+    if "/" in (name := source.metadata.subject.id):
+        source.notes.append(
+            f"nwbinspector and the archive DANDI reject the slash in the id {name!r}. "
+            f"To pass them, add --set subject.id={name.replace('/', '-')}."
+        )
     return path
 
 
 def _file(source: ExportSource) -> Any:
     manifest, subject = source.manifest, source.metadata.subject
     traits = {"subject_id": subject.id, "description": subject.notes} | subject.model_dump(exclude={"id", "notes"})
+    notes = analysis_notes(source, [storable(channel.name) for channel in source.samples.channels])
     return NWBFile(
+        notes="\n".join(f"{source.seconds(note):.7f} s, {note.text}" for note in notes) or None,
         session_description=source.description,
         identifier=str(uuid.uuid4()),
         session_start_time=manifest.started,

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.in_silico.sweep_file import Sweep
+from acquisition.readers import open_recording
+from acquisition.readers.recording import blocks
 from acquisition.storage.folder import versions
 from acquisition.support.files import replace_text, strict_json, writing
 from drivers.errors import InputError, listing
@@ -51,7 +53,9 @@ class SweepFolder:
             parts = ("grid", "protocol", "rig")
             changed = [part for part in parts if found[part] not in (now[part], as_then[part])]
             changed += ["seeds"] * (not set(found["seeds"]) <= set(sweep.seeds))
-            is_other = any(found[part] != now[part] for part in (*parts, "versions"))
+            changed += ["the rig's recordings"] * (found.get("recordings", now["recordings"]) != now["recordings"])
+            # An earlier stimloop did not note the samples, so nothing may be added to what it made of them.
+            is_other = any(found.get(part, []) != now[part] for part in (*parts, "recordings", "versions"))
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(f"{self.path / MANIFEST} is damaged. Choose another --out.") from error
         if changed:
@@ -112,6 +116,7 @@ def _manifest(sweep: Sweep, stored: Row | None = None) -> Row:
         "seeds": sweep.seeds,
         "protocol": {"first_point": protocols[0], "all_points": _digest(protocols)},
         "rig": {"first_point": rigs[0], "all_points": _digest(rigs)},
+        "recordings": _sample_digests(sweep),
         "versions": {name: version for name, version in versions().items() if name in _LIBRARIES},
     }
 
@@ -128,6 +133,24 @@ def _known(value: Any, stored: Any, changed: Any) -> Any:
 
 def _digest(tables: object) -> str:
     return hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).hexdigest()
+
+
+def _sample_digests(sweep: Sweep) -> list[str]:
+    """Of each channel that a simulated rig plays, as it is read: a format may spread it over any number of files."""
+    played: list[tuple[str | None, float | None, str | None]] = []
+    for brain in filter(None, (point.experiment.rig.brain for point in sweep.points)):
+        played.append((brain.background, brain.background_rate_hz, brain.background_channel))
+        if seizure := brain.after_discharge:
+            played.append((seizure.recording, seizure.rate_hz, seizure.channel))
+    digests = []
+    for name, rate_hz, channel in dict.fromkeys(played):
+        if name is not None:
+            trace = open_recording(Path(name), rate_hz).signal(channel)
+            digest = hashlib.sha256(repr(float(trace.rate_hz)).encode())
+            for block in blocks(0, trace.count):
+                digest.update(trace.read(*block).astype("<f8").tobytes())
+            digests.append(digest.hexdigest())
+    return digests
 
 
 def _content_digest(path: Path) -> str:

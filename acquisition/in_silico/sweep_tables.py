@@ -9,7 +9,9 @@ from statistics import fmean, stdev
 from acquisition.config.settings_files import nearest
 from acquisition.in_silico.sweep_file import Sweep
 from acquisition.in_silico.sweep_folder import Key
+from acquisition.in_silico.sweep_pairs import NUMBERED, keyed_by_pair
 from analysis.statistics import mann_whitney, wilson_interval
+from drivers.errors import listing
 from protocols.history import Row
 
 LEVEL = 0.05
@@ -36,6 +38,9 @@ class Findings:
 
 
 def findings(sweep: Sweep, records: Mapping[Key, Row]) -> Findings:
+    keys = [(place, seed) for place in range(len(sweep.points)) for seed in sweep.seeds]
+    paired = keyed_by_pair([records[key]["values"] for key in keys])
+    records = {key: records[key] | {"values": values} for key, values in zip(keys, paired, strict=True)}
     by_point = [[records[place, seed] for seed in sweep.seeds] for place in range(len(sweep.points))]
     sessions = [
         point.values | {"seed": seed} | record["values"]
@@ -55,7 +60,9 @@ def _chosen_results(sweep: Sweep, rows: list[Row]) -> tuple[list[str], list[str]
     numeric = list(dict.fromkeys(key for row in rows for key, value in row.items() if isinstance(value, int | float)))
 
     def matching(pattern: str) -> list[str]:
-        return [key for key in numeric if key == pattern or fnmatch.fnmatchcase(key, pattern)]
+        keys = [key for key in numeric if key == pattern or fnmatch.fnmatchcase(key, pattern)]
+        named = [key for key in keys if not NUMBERED.fullmatch(key)]  # a comparison is not shown under both its keys
+        return named if any(key.startswith("comparisons.") for key in named) else keys
 
     warnings = [
         f"No session has a number for the result {key!r}.{nearest(key, numeric)} The columns of sessions.csv are the "
@@ -121,11 +128,22 @@ def is_numeric(values: list[object]) -> bool:
     return all(type(value) in (int, float) for value in values)
 
 
-def enough(rows: list[Row], axis: str) -> Row | None:
-    """The row from which on the power stays at the wanted level."""
-    ordered = sorted(rows, key=lambda row: row[axis], reverse=True)
-    strong = list(itertools.takewhile(lambda row: (row["power"] or 0) >= WANTED_POWER, ordered))
-    return strong[-1] if strong else None
+def where_power_holds(rows: list[Row], axis: str) -> str:
+    """The end of a sentence on the wanted power. It points beyond the grid only the way that the power rises."""
+    values, powers = zip(*sorted((row[axis], row["power"] or 0) for row in rows), strict=True)
+    strong = [value for value, power in zip(values, powers, strict=True) if power >= WANTED_POWER]
+    if len(strong) == len(values):
+        return f"holds at every {axis} of this grid"
+    if strong and strong == list(values[-len(strong) :]):
+        return f"holds from {axis} = {strong[0]} on"
+    if strong and strong == list(values[: len(strong)]):
+        return f"holds up to {axis} = {strong[-1]}"
+    if strong:
+        return f"holds only at {axis} = {listing(map(str, strong))}"
+    steps = [later - earlier for earlier, later in itertools.pairwise(powers)]
+    if any(steps) and (min(steps) >= 0 or max(steps) <= 0):
+        return f"needs a {'larger' if min(steps) >= 0 else 'smaller'} {axis} than this grid has"
+    return f"is reached nowhere, and the power does not rise steadily either way along {axis}"
 
 
 def _warnings(sweep: Sweep, sessions: list[Row]) -> list[str]:
@@ -135,6 +153,15 @@ def _warnings(sweep: Sweep, sessions: list[Row]) -> list[str]:
             warnings.append(
                 f"{len(ended)} of {len(sessions)} sessions have the status {status}. The first: {ended[0]['reason']}"
             )
+    curves = [sum(key.startswith("curve.") and key.endswith(".mean") for key in row) for row in sessions]
+    by_point = (
+        set(curves[first : first + len(sweep.seeds)]) - {0} for first in range(0, len(curves), len(sweep.seeds))
+    )
+    if any(len(counts) > 1 for counts in by_point):
+        warnings.append(
+            "Some seeds lack a point of the curve, so curve.N is not the same point in each. "
+            "Compare its intensity_ua and frequency_hz in sessions.csv."
+        )
     if sweep.compare and any(getattr(point.experiment.protocol, "intensity_ua", 0) is None for point in sweep.points):
         warnings.append(
             "Each session calibrated its own intensity, which hides a difference in excitability. "

@@ -12,21 +12,23 @@ import numpy as np
 
 from acquisition.config.settings_files import locate, validate
 from acquisition.offline import batch
-from acquisition.readers.recording import Recording
-from acquisition.storage.folder import StoredStep
+from acquisition.offline.stimulation import span_rows, with_stimulation
+from acquisition.readers.live_analysis import detector_run
+from acquisition.readers.recording import DetectorRun, Recording, Times
 from acquisition.support.files import writing
+from analysis.arrays import Floats
 from analysis.background import Background, change_text, lasting_change
 from analysis.discharges import Discharges, chewing_text
 from analysis.gamma import FEWEST_VALUES
 from drivers.errors import InputError
-from protocols.detection import DetectorSettings, detect
+from protocols.detection import AFTER_STIMULUS_S, DetectorSettings, detect
 from protocols.feed import Trace
 from protocols.history import Row
-from protocols.plans.dc import DcProtocol
 from protocols.plans.dc_summary import laws_of
 from simulator_backend.settings import KainateSettings
 
 _SHORT_S = 30.0
+_EARLY_S = 0.01
 _CROWDED = 0.8
 _STEPS_S = (15.0, 60.0)  # the shortest and longest step in which the background is followed
 _LAW_KEYS = [(name, key) for name in ("event", "gap") for key in ("shape", "scale_s")]
@@ -47,29 +49,29 @@ class DischargeOptions:
 
 
 def analyze_discharges(options: DischargeOptions, recording: Recording, traces: Sequence[Trace]) -> Row:
-    (trace,), stimulation, session = traces, recording.stimulation, recording.session
-    steps = (
-        [step for step in session.steps if isinstance(step.protocol, DcProtocol) and step.own_entries]
-        if session
-        else []
+    run, (recording, remarks) = detector_run(recording), with_stimulation(recording, traces)
+    (trace,), stimulation = traces, recording.stimulation
+    run = run or DetectorRun(DetectorSettings(), (0, trace.count), stimulation.entries, was_live=False)
+    remarks += [f"Only {run.step}, is analysed."] * bool(run.step)
+    trace = replace(trace, count=run.span[1]) if run.step else trace
+    settings = run.settings.model_copy(update=options.detector)
+    from_s, to_s = trace.seconds_at(run.span[0]), trace.seconds_at(trace.count)
+    given_s = [span for span in stimulation.spans_s(0, 0, 0) if span[1] > from_s and span[0] < to_s]
+    left_out_s = [(start_s, min(to_s, end_s + AFTER_STIMULUS_S)) for start_s, end_s in given_s]
+    # A journal's entries tell the detector itself, as they did live.
+    followed = trace if stimulation.entries else _without(trace, left_out_s)
+    found, background = detect(
+        followed, settings, run.entries, batch.progress.get(), was_live=run.was_live, first=run.span[0]
     )
-    protocol, start, remarks = steps[0].protocol if steps else None, 0, []
-    if steps and isinstance(step := steps[0], StoredStep):
-        # As it was followed live, so that the threshold is that of its baseline, and not of the trains before.
-        start, stop = step.span
-        trace, stimulation = replace(trace, count=stop), replace(stimulation, entries=step.placed_entries)
-        remarks.append(f"Only step {step.began.index + 1} of the sequence, {step.began.kind}, is analysed.")
-    settings = protocol.detector if isinstance(protocol, DcProtocol) else DetectorSettings()
-    settings = settings.model_copy(update=options.detector)
-    found, background = detect(trace, settings, stimulation.entries, batch.progress.get(), first=start)
     whole, offset_s = found.window(), recording.start_s
     if background is None or not whole.usable_s:
         raise InputError(
             f"{trace.name} of {recording.path} has no unbroken second of usable signal: it is too short, flat, "
-            "saturated or missing. Choose another --channel."
+            "saturated, missing or stimulated throughout. Choose another --channel."
         )
-    first = trace.count if stimulation.first_sample is None else stimulation.first_sample
-    untreated = found.events_s[:, 1] <= trace.seconds_at(first)
+    first = replace(stimulation, entries=run.entries).first_sample
+    first_s = trace.seconds_at(first) if first is not None else given_s[0][0] if given_s else None
+    untreated = found.events_s[:, 1] <= (to_s if first_s is None else first_s)
     lengths_s, gaps_s = found.whole_lengths()
     return {
         "unit": trace.unit,
@@ -88,16 +90,28 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
                 strict=True,
             )
         ],
-        "missing": [{"start_s": start_s, "end_s": end_s} for start_s, end_s in (offset_s + found.missing_s).tolist()],
+        "missing": span_rows(found.missing_s.tolist(), offset_s),
+        "stimulated": span_rows(left_out_s, offset_s),
         "windows": [
             {"start_s": offset_s + start_s, "end_s": offset_s + min(found.end_s, start_s + options.window_s)}
             | asdict(found.window(start_s, start_s + options.window_s))
             for start_s in np.arange(0, found.end_s - min(0.5, found.end_s / 2), options.window_s).tolist()
         ],
-        "warnings": remarks
-        + _warnings(found, background, recording, first < trace.count)
-        + background_warnings(found, trace.seconds_at(first) if first < trace.count else None, offset_s),
+        "warnings": remarks + _warnings(found, background, left_out_s) + background_warnings(found, first_s, offset_s),
     }
+
+
+def _without(trace: Trace, spans_s: Sequence[Times]) -> Trace:
+    """It has no values in these spans. A filter may spread an artefact to just before its pulse."""
+    spans = np.array([(trace.sample_at(start_s - _EARLY_S), trace.sample_at(end_s)) for start_s, end_s in spans_s])
+
+    def read(start: int, stop: int) -> Floats:
+        values = np.array(trace.read(start, stop))
+        for first, end in spans[(spans[:, 0] < stop) & (spans[:, 1] > start)].tolist():
+            values[max(0, first - start) : end - start] = np.nan
+        return values
+
+    return replace(trace, read=read) if spans_s else trace
 
 
 def background_warnings(found: Discharges, untreated_s: float | None = None, offset_s: float = 0.0) -> list[str]:
@@ -120,7 +134,7 @@ def background_warnings(found: Discharges, untreated_s: float | None = None, off
     return [change_text(largest, where, f"in the first {before[-1][0] + step_s:.0f} s")]
 
 
-def _warnings(found: Discharges, background: Background, recording: Recording, stimulated: bool) -> list[str]:
+def _warnings(found: Discharges, background: Background, stimulated_s: Sequence[Times]) -> list[str]:
     whole = found.window()
     texts = {
         f"Only {whole.usable_s:.3g} s are usable, which is little to learn the background from.": (
@@ -130,8 +144,8 @@ def _warnings(found: Discharges, background: Background, recording: Recording, s
             (whole.duration_ratio or 0) > _CROWDED
         ),
         f"Mains at {background.mains_hz or 0:g} Hz was strong, and is notched out.": background.mains_hz,
-        "The gamma laws are fitted to the time before the first stimulus.": stimulated,
-        "The artefacts of this file's pulses may count as spikes.": recording.stimulation.pulses_s and not stimulated,
+        f"{sum(end_s - start_s for start_s, end_s in stimulated_s):.1f} s of stimulation are left out.": stimulated_s,
+        "The gamma laws are fitted to the time before the first stimulus.": stimulated_s,
     }
     if whole.chewing_ratio and whole.duration_ratio:
         texts[chewing_text(whole.chewing_ratio, whole.duration_ratio)] = True

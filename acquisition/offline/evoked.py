@@ -12,9 +12,9 @@ from acquisition.offline.batch import Analysis, progress
 from acquisition.offline.filtered import filters_of, judge_filtered
 from acquisition.offline.pulse_sources import PulseSource, PulseTimes
 from acquisition.offline.trains import StoredTrain, sort_into_trains
-from acquisition.readers.recording import Recording
-from acquisition.storage.damage import LostTrain
-from acquisition.storage.folder import StoredSession
+from acquisition.readers.live_analysis import judged_trains
+from acquisition.readers.recording import JudgedTrain, Recording
+from acquisition.storage.damage import LOST_TRAIN, LostTrain
 from analysis.arrays import AnalysisError
 from analysis.evoked import unjudged
 from analysis.filters import Filter
@@ -65,7 +65,7 @@ class _Evoked:
     def __init__(self, options: EvokedOptions) -> None:
         self._options = options
         self._recording: Recording | None = None
-        self._session: StoredSession | None = None
+        self._live: list[JudgedTrain] = []
         self._shared: PulseTimes | None = None
         self._filters: dict[str, tuple[Filter, ...]] = {}
         self._trains: list[tuple[StoredTrain, float | None]] = []
@@ -75,9 +75,10 @@ class _Evoked:
         if recording is not self._recording:
             self._find_shared(recording)
         self._trains, self._filters = [], {}
-        if self._session:
-            rows = [self._as_journalled(self._session, recording, trace, train) for train in self._session.own_trains()]
-            origin, warnings = "the session's journal", list[str]()
+        if self._live:
+            rows = [self._as_journalled(recording, trace, each) for each in self._live]
+            origin = "the session's journal" if recording.session else "the notes of the session's export"
+            warnings = list[str]()
         else:
             assert self._shared is not None
             found = pulse_sources.on_channel(self._shared, recording, trace)
@@ -96,40 +97,37 @@ class _Evoked:
 
     def _find_shared(self, recording: Recording) -> None:
         source, self._recording = self._options.source, None
-        session = None if source.is_stated else recording.session
-        self._session = session if session and session.own_trains() else None
-        self._shared = None if self._session else pulse_sources.shared_pulses(recording, source)
+        self._live = [] if source.is_stated else judged_trains(recording)
+        self._shared = None if self._live else pulse_sources.shared_pulses(recording, source)
         self._recording = recording
 
-    def _as_journalled(self, session: StoredSession, recording: Recording, trace: Trace, train: TrainMeasured) -> Row:
+    def _as_journalled(self, recording: Recording, trace: Trace, live: JudgedTrain) -> Row:
         """The same samples, pulses and settings as the live analysis had, unless an option says otherwise."""
-        options, given = self._options, session.history.stimuli[train.number]
+        options, given, train = self._options, live.given, live.measured
         assert isinstance(given.intended.stimulus, PulseTrain)
-        own = recording.channel(session.sites[given.intended.site].record) if options.own_sites else trace
+        own = recording.channel(live.channel) if options.own_sites else trace
         onsets, window_ms = np.array(train.onsets, dtype=np.int64), options.window_ms or train.window_ms
         result = train.result
         if isinstance(train, LostTrain):
-            result, onsets = unjudged(0, train.frequency_hz, "Damage to the recording hides this train."), onsets[:0]
+            result, onsets = unjudged(0, train.frequency_hz, LOST_TRAIN), onsets[:0]
         elif train.span[1] > own.count:
             result = unjudged(0, train.frequency_hz, "The recording ends before this train does.")
         elif train.onsets:
             result, _ = judge_behind(
-                *self._behind(session, train, own, is_own=own.name == session.sites[given.intended.site].record),
+                *self._behind(train, own, is_own=own.name == live.channel),
                 own,
                 train.span,
                 onsets,
                 frequency_hz=train.frequency_hz,
                 window_ms=window_ms,
-                mains_hz=options.mains_hz or session.manifest.rig["amplifier"].get("mains_hz"),
+                mains_hz=options.mains_hz or live.mains_hz,
                 expected_pulses=given.intended.stimulus.pulses,
                 raw=options.raw,
             )
         self._trains.append((StoredTrain(own, onsets, train.span), window_ms))
         return session_row(given, result) | ({"channel": own.name} if own.name != trace.name else {})
 
-    def _behind(
-        self, session: StoredSession, train: TrainMeasured, trace: Trace, *, is_own: bool
-    ) -> tuple[Sequence[Filter], Ringing | None]:
+    def _behind(self, train: TrainMeasured, trace: Trace, *, is_own: bool) -> tuple[Sequence[Filter], Ringing | None]:
         """The filters and the ringing that the live analysis knew of. Where it did not look, they are sought now."""
         if self._options.raw:
             return (), None
@@ -137,7 +135,7 @@ class _Evoked:
         if is_own and train.filters is not None:
             return train.filters, ringing
         if trace.name not in self._filters:
-            onsets = np.array([onset for each in session.own_trains() for onset in each.onsets], dtype=np.int64)
+            onsets = np.array([onset for each in self._live for onset in each.measured.onsets], dtype=np.int64)
             self._filters[trace.name] = filters_of(trace, onsets)
         return self._filters[trace.name], ringing
 

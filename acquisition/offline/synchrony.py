@@ -10,6 +10,7 @@ from statistics import fmean
 import numpy as np
 
 from acquisition.offline.cells import Cell, find_cell
+from acquisition.offline.stimulation import span_rows, with_stimulation
 from acquisition.readers.recording import Recording, are_sampled_together, pieces, seconds_of
 from analysis.arrays import Floats
 from analysis.correlation import Correlation
@@ -55,6 +56,9 @@ class Pair:
         self.steps = self._steps(options.window_s)
         self.window_s = self.steps / self.steps_per_s
         self.cells = [None if trace.unit == _COUNTS else find_cell(trace, options.threshold_mv) for trace in traces]
+        # A cell that is driven on an exact beat has no artefacts.
+        fields = [trace for trace, cell in zip(traces, self.cells, strict=True) if not cell and trace.unit != _COUNTS]
+        recording, self.warnings = with_stimulation(recording, fields)
         spans_s = recording.stimulation.spans_s(_BEFORE_S, _AFTER_PULSE_S, _AFTER_DC_S)
         self.stimulated_s = [(recording.start_s + start_s, recording.start_s + end_s) for start_s, end_s in spans_s]
         self._readers = [self._reader(trace, cell) for trace, cell in zip(traces, self.cells, strict=True)]
@@ -135,6 +139,10 @@ def analyze_synchrony(options: SynchronyOptions, recording: Recording, traces: S
         "window_s": pair.window_s,
         **{key: getattr(found, key) for key in ("peak", "peak_lag_s", "mean_sum", "chance_sum", "chance_95")},
         "share_above_chance": found.share_above_chance,
+        "peak_p_value": found.peak_p_value,
+        "follows": None if found.follows is None else traces["AB".index(found.follows)].name,
+        "published": found.published and asdict(found.published),
+        "stimulated": span_rows(pair.stimulated_s),
         "periods": _periods(pair, correlator, windows),
         "cells": list({cell.trace.name: cell.summary(recording) for cell in pair.cells if cell}.values()),
         "windows": windows,
@@ -167,6 +175,7 @@ def _periods(pair: Pair, correlator: Correlator, windows: list[Row]) -> Row:
 
 
 def _warnings(options: SynchronyOptions, traces: Sequence[Trace], pair: Pair, found: Synchrony) -> Iterator[str]:
+    yield from pair.warnings
     if traces[0].name == traces[1].name:
         yield "A and B are one channel, so this is its autocorrelation."
     if options.window_s is None and pair.window_s < 0.99 * WINDOW_S:

@@ -24,6 +24,10 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
     # MNE and Neo print as they open some formats, whatever they are told.
     with reading(path, TITLES[format]), contextlib.redirect_stdout(io.StringIO()):
         recording = checked(_read(path, format, rate_hz), TITLES[format])
+        if format in ("edf", "brainvision", "nwb"):
+            from acquisition.readers.own_exports import with_own_stimulation
+
+            recording = with_own_stimulation(recording)
     if rate_hz and not any(math.isclose(trace.rate_hz, rate_hz, rel_tol=1e-3) for trace in recording.traces):
         raise InputError(
             f"--rate is {rate_hz:g} Hz, but {path} itself has {recording.traces[0].rate_hz:g} Hz. Leave --rate out."

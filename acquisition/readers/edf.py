@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.readers.markers import coded_events
+from acquisition.readers.markers import coded_events, without_filling
 from acquisition.readers.recording import Event, Recording, blocks
 from analysis.arrays import Floats
 from drivers.errors import InputError
@@ -27,6 +27,7 @@ _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\x00]*)\x00?")
 # Nihon Kohden ends no list with a zero, so the time of a mark seems to be a text of the list before it.
 _UNENDED = re.compile(rb"[+-][\d.]+\x14\x14[+-]\d+\.\d+(\x15[\d.]*)?\x14[^\x00]")
 _NEXT_LIST = re.compile(rb"(?<=\x14)(?=[+-]\d+\.\d+(?:\x15[\d.]*)?\x14[^\x00])")
+WHOLE_NAME = "Channel "  # in the field of the sensor, before a name that the label cannot hold
 _READ_BYTES = 1 << 22
 
 
@@ -40,6 +41,7 @@ class _Signal:
     zero: float
     offset: int
     count: int
+    sensor: str = ""
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,12 @@ def read_edf(path: Path) -> Recording:
         if signal.label not in _ANNOTATIONS and signal.count
     ]
     events += [event for trace in traces if trace.name == "Status" for event in coded_events(trace)]
-    return Recording(path, "edf" if file.sample_bytes == 2 else "bdf", traces, events=events, warnings=warnings)
+    traces = [without_filling(trace, events) for trace in traces]
+    named = (signal for signal in file.signals if signal.sensor.startswith(WHOLE_NAME))
+    names = {signal.sensor.removeprefix(WHOLE_NAME): signal.label for signal in named}
+    names = {whole: label for whole, label in names.items() if all(whole != trace.name for trace in traces)}
+    format = "edf" if file.sample_bytes == 2 else "bdf"
+    return Recording(path, format, traces, events=events, warnings=warnings, whole_names=names)
 
 
 def _text(data: bytes) -> str:
@@ -149,7 +156,7 @@ def _signal(fields: dict[str, str], offset: int) -> _Signal:
     if least == most or low == high:  # no calibration, so the unit does not hold
         return _Signal(fields["label"], "", 1.0, 0.0, offset, count)
     gain = (high - low) / (most - least)
-    return _Signal(fields["label"], fields["unit"], gain, low - least * gain, offset, count)
+    return _Signal(fields["label"], fields["unit"], gain, low - least * gain, offset, count, fields["sensor"])
 
 
 def _annotations(file: _File, records: int) -> tuple[list[Event], list[tuple[int, float]]]:

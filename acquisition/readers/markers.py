@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.readers.recording import Event, blocks, samples_of, seconds_of
+from analysis.arrays import Floats
 from analysis.sync import speaks_of_pulse
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
@@ -17,7 +18,7 @@ GROUP_COLUMN = re.compile(
     r"(electrical_stimulation_|stim(ulation)?_)?(site|train|(current|intensity|amplitude)(_?[uµμm]?a_?)?)", re.I
 )
 _OWN_PULSE = re.compile(r"(\w+/)?pulse/")  # as exported; the site that follows may have any name
-_JOIN = re.compile(r"new segment\b.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
+_JOIN = re.compile(r"new segment\b.*|(bad interval/|comment/)?(((bad|edge)[ _])?boundary|bad_acq_skip)", re.I)
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 _MOST_EVENTS = 1_000_000
 
@@ -44,6 +45,32 @@ def with_breaks(trace: Trace, times_s: Sequence[float]) -> Trace:
 def join_times(events: Sequence[Event]) -> list[float]:
     joins = [event for event in events if _JOIN.fullmatch(event.label)]
     return [time_s for event in joins for time_s in (event.time_s, event.time_s + event.duration_s)]
+
+
+def without_filling(trace: Trace, events: Sequence[Event]) -> Trace:
+    """For a format with no value for a lost sample: one value throughout a ``BAD_ACQ_SKIP`` is filling, not signal."""
+    skips = [event for event in events if event.label == "BAD_ACQ_SKIP"]
+    spans = [(trace.sample_at(each.time_s), trace.sample_at(each.time_s + each.duration_s)) for each in skips]
+    spans = [(max(0, start), min(stop, trace.count)) for start, stop in spans]
+    spans = [span for span in spans if span[0] < span[1] and _is_level(trace, *span)]
+
+    def read(start: int, stop: int) -> Floats:
+        values = trace.read(start, stop)
+        for first, end in spans:
+            if first < stop and start < end:
+                values[max(0, first - start) : end - start] = np.nan
+        return values
+
+    # The last record's filling was never part of the recording.
+    count = min([trace.count, *(start for start, stop in spans if start and stop == trace.count)])
+    whole = replace(trace, count=count, read=read) if spans else trace
+    joins_s = join_times([event for event in events if event.label in ("BAD_ACQ_SKIP", "BAD boundary")])
+    return with_breaks(whole, joins_s) if joins_s else whole
+
+
+def _is_level(trace: Trace, start: int, stop: int) -> bool:
+    level = trace.read(start, start + 1)[0]
+    return all(np.all(trace.read(*block) == level) for block in blocks(start, stop))
 
 
 def labels_text(events: Sequence[Event]) -> str:

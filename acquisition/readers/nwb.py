@@ -1,5 +1,6 @@
 """NWB, through pynwb: its sampled series as channels, and its intervals and annotations as events."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -149,6 +150,8 @@ def _events(file: Any) -> Iterator[Event]:
     from pynwb.epoch import TimeIntervals
     from pynwb.misc import AnnotationSeries
 
+    for time_s, text in re.findall(r"(?m)^(\d+\.\d+) s, (analysis: .*)", file.notes or ""):  # of our own export
+        yield Event(float(time_s), text)
     for each in file.objects.values():
         if isinstance(each, TimeIntervals):
             yield from _intervals(each)

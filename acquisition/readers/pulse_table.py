@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -37,6 +37,12 @@ class PulseTable:
     path: Path
     events: list[Event]
     columns: list[_Column]
+
+    def lasting_events(self) -> list[Event]:
+        """With the lengths in BIDS's column of durations."""
+        cells = dict(self.columns).get("duration", [""] * len(self.events))
+        lengths_s = [float(cell) if re.fullmatch(r"\d+\.?\d*", cell) else 0.0 for cell in cells]
+        return [replace(event, duration_s=length_s) for event, length_s in zip(self.events, lengths_s, strict=True)]
 
     def warnings(self, taken: Sequence[Event], groups: Sequence[str]) -> list[str]:
         """Of the columns that would part the pulses which were taken further than their ``groups`` do."""
@@ -116,6 +122,8 @@ def _parts(cells: Sequence[str], groups: Sequence[str]) -> bool:
 
 def _only_counts(name: str, cells: list[str], times_s: list[float]) -> bool:
     """Whether the column numbers the pulses, or tells their time again."""
+    if name == "duration":
+        return False
     try:
         values = [float(cell) for _, cell in sorted(zip(times_s, cells, strict=True))]
     except ValueError:

@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +16,14 @@ from drivers.channels import by_position, is_counter, is_trigger
 from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from drivers.units import MICROVOLTS
-from protocols.events import Entry, StimulusStarted
+from protocols.events import Entry, StimulusStarted, TrainMeasured
 from protocols.feed import Trace
 from protocols.pulse_placement import SyncSource
 
 if TYPE_CHECKING:
     from acquisition.storage.folder import StoredSession
+    from protocols.detection import DetectorSettings
+    from protocols.history import Given
 
 BLOCK_SAMPLES = 1 << 18
 SIMULATED = "These signals are simulated."
@@ -46,18 +48,60 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Flow:
+    """One stimulus, from its start to its stop in a journal. Its signal can lie ``late_s`` later."""
+
+    start_s: float
+    end_s: float
+    late_s: float
+    is_direct: bool
+
+
+@dataclass(frozen=True)
+class JudgedTrain:
+    """A train as the live analysis took it, with its samples as they lie in the traces."""
+
+    given: "Given"
+    measured: TrainMeasured
+    channel: str
+    mains_hz: float | None
+
+
+@dataclass(frozen=True)
+class DetectorRun:
+    """The samples along which a protocol followed discharges. ``step`` names it within a sequence."""
+
+    settings: "DetectorSettings"
+    span: tuple[int, int]
+    entries: Sequence[Entry]
+    was_live: bool
+    step: str = ""
+
+
+@dataclass(frozen=True)
 class Stimulation:
-    """Where a recording was stimulated, as far as its reader knows for sure. Most formats tell nothing.
+    """Where a recording was stimulated. A reader fills it in where it is sure; ``offline.stimulation`` judges the rest.
 
     ``pulses_s`` are the events that are known to be pulses. ``trains_s`` and ``currents_s`` are the start and end of
     each train, whether or not its pulses were placed, and of each direct current. ``entries`` are a journal's, with
-    their samples as they lie in the traces: the detector leaves out the stimuli among them.
+    their samples as they lie in the traces: the detector leaves out the stimuli among them. ``judged`` and
+    ``detector`` are an export's, and stand in for its session.
     """
 
     pulses_s: Sequence[float] = ()
     trains_s: Sequence[Times] = ()
     currents_s: Sequence[Times] = ()
     entries: Sequence[Entry] = ()
+    judged: Sequence[JudgedTrain] = ()
+    detector: DetectorRun | None = None
+
+    @staticmethod
+    def of(pulses_s: Sequence[float], flows: Sequence[Flow], entries: Sequence[Entry]) -> "Stimulation":
+        trains_s, currents_s = (
+            [(flow.start_s, flow.end_s + flow.late_s) for flow in flows if flow.is_direct == is_direct]
+            for is_direct in (False, True)
+        )
+        return Stimulation(pulses_s, trains_s, currents_s, entries)
 
     @property
     def first_sample(self) -> int | None:
@@ -97,6 +141,7 @@ class Recording:
     in_sweeps: bool = False
     warnings: Sequence[str] = ()
     sync: SyncSource | None = None  # as a session's rig named it
+    whole_names: Mapping[str, str] = field(default_factory=dict)  # each leads to the name that the format cut it to
     session: "StoredSession | None" = None  # for an analysis that repeats the live one, with its settings
 
     @property
@@ -147,6 +192,7 @@ class Recording:
 
     def _named(self, name: str) -> Trace | None:
         """Letter case, the spelling of µ and a unit in the name count only where they tell two channels apart."""
+        name = self.whole_names.get(name, name)
         matches = (
             [trace for trace in self.traces if trace.name == name]
             or [trace for trace in self.traces if _folded(trace.name) == _folded(name)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.readers.recording import SIMULATED, Event, Recording, Stimulation, seconds_of
+from acquisition.readers.recording import SIMULATED, Event, Flow, Recording, Stimulation, seconds_of
 from acquisition.storage.damage import live_gaps
 from acquisition.storage.folder import StoredSession
 from drivers.stimuli import PulseTrain
@@ -31,7 +31,7 @@ def read_session(folder: Path) -> Recording:
         "session",
         traces,
         default_channel=site.record,
-        stimulation=_stimulation(session, found),
+        stimulation=journal_stimulation(session.own_entries, session.placed_entries, traces[0], found),
         events=found,
         warnings=warnings,
         sync=sync,
@@ -39,19 +39,30 @@ def read_session(folder: Path) -> Recording:
     )
 
 
-def _stimulation(session: StoredSession, found: Sequence[Event]) -> Stimulation:
-    flowed = [given for given in session.history.stimuli.values() if given.counted is not None and given.end_s > 0]
-    return Stimulation(
-        pulse_times(found),
-        [(given.start_s, given.end_s) for given in flowed if isinstance(given.counted, PulseTrain)],
-        [(given.start_s, given.end_s) for given in flowed if not isinstance(given.counted, PulseTrain)],
-        session.placed_entries,
-    )
+def journal_stimulation(
+    entries: Sequence[events.Entry], placed: Sequence[events.Entry], trace: Trace, found: Sequence[Event]
+) -> Stimulation:
+    """``placed`` are the entries as they lie in the trace after any damage, and ``found`` the ``journal_events``."""
+    pulses_s = [event.time_s for event in found if event.label == "pulse" and not event.stream]
+    return Stimulation.of(pulses_s, list(journal_flows(entries, trace).values()), placed)
 
 
-def pulse_times(found: Sequence[Event]) -> list[float]:
-    """Among the ``journal_events``."""
-    return [event.time_s for event in found if event.label == "pulse"]
+def journal_flows(entries: Sequence[events.Entry], trace: Trace) -> dict[int, Flow]:
+    """The stimuli that may have given current, by their numbers. One whose end is unknown counts in full."""
+    flows: dict[int, Flow] = {}
+    for entry, time_s in timed(entries, trace):
+        match event := entry.event:
+            case events.StimulusIntended(stimulus=stimulus):
+                is_direct = not isinstance(stimulus, PulseTrain)
+                flows[event.number] = Flow(time_s, time_s + stimulus.duration_s, 0.0, is_direct)
+            case events.StimulusStarted() if flow := flows.get(event.number):
+                flows[event.number] = replace(flow, start_s=time_s, end_s=time_s + flow.end_s - flow.start_s)
+            case events.StimulusEnded(counted=None):
+                flows.pop(event.number, None)
+            case events.StimulusEnded() if flow := flows.get(event.number):
+                end_s = max(time_s, flow.end_s) if event.outcome == "unknown" else time_s
+                flows[event.number] = replace(flow, end_s=end_s, late_s=event.late_s)
+    return flows
 
 
 def _as_recorded(entries: Sequence[events.Entry], trace: Trace) -> Trace:

@@ -14,7 +14,7 @@ import numpy as np
 
 from acquisition.readers.matrix import Spool, opened, unpacked
 from acquisition.readers.recording import SIMULATED, Event, Recording, Stimulation, pieces, seconds_of
-from acquisition.readers.session_folder import journal_events, pulse_times
+from acquisition.readers.session_folder import journal_events, journal_stimulation
 from acquisition.readers.xdf_markers import holds_markers, is_called_markers
 from acquisition.readers.xdf_streams import Stream
 from acquisition.storage.damage import Damage, Hole, holes_text
@@ -86,7 +86,10 @@ def read_xdf(path: Path) -> Recording:
         traces += [_shifted(trace, rate_hz, gaps) for trace in more]
     own = journal_events(journal, traces[0]) if is_own else []
     events = own + [event for stream in others for event in _markers(stream, clock)]
-    return Recording(path, "xdf", traces, stimulation=Stimulation(pulse_times(own)), events=events, warnings=warnings)
+    stimulation = Stimulation()
+    if is_own:
+        stimulation = journal_stimulation(journal, list(map(damage.placed, journal)), traces[0], own)
+    return Recording(path, "xdf", traces, stimulation=stimulation, events=events, warnings=warnings)
 
 
 def _is_own_journal(stream: Any) -> bool:

@@ -19,6 +19,8 @@ _EXACT_SAMPLES = 0.1
 _MOST_NAMED = 3
 _HEAD_BYTES, _JITTER_S = 16, 0.1  # a hole no larger than a chunk's head held no sample, whatever the jitter says
 
+LOST_TRAIN = "Damage to the recording hides this train."
+
 
 @dataclass(frozen=True)
 class Hole:

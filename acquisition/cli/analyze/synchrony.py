@@ -94,14 +94,19 @@ def _draw(options: SynchronyOptions, recording: Recording, traces: Sequence[Trac
 
 
 def _show(out: Console, result: Row) -> None:
+    from analysis.synchrony import LEVEL
+
     first, second = result["channels"]
     valued = sum(row["sum"] is not None for row in result["windows"])
     out.print(f"\n{result['file']}: {first} and {second}, {result['mode']}", style="bold")
     out.print(f"Windows  {valued} with a value, of {len(result['windows'])}; {result['window_s']:g} s each")
     if valued:
         lag_ms = 1000 * result["peak_lag_s"]
-        order = f": {second} follows" if lag_ms > 0 else f": {first} follows" if lag_ms < 0 else ""
+        order = f": {result['follows']} follows" if result["follows"] else ""
+        order += ", which chance can explain" * ((result["peak_p_value"] or 0) >= LEVEL)
         out.print(f"Peak     {result['peak']:+.3g} at {lag_ms:.4g} ms{order}")
+        if published := result["published"]:
+            out.print(f"         {published['peak']:+.3g} at {1000 * published['peak_lag_s']:.4g} ms as published")
         out.print(f"Sum      {result['mean_sum']:.4g} on average; by chance {number(result['chance_sum'], '.4g')}")
     if result["share_above_chance"] is not None:
         out.print(f"Above chance in {100 * result['share_above_chance']:.0f} % of windows; unrelated channels give 5 %")

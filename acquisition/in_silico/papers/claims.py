@@ -37,6 +37,12 @@ def near(value: float, published: float, slack: float = VALUE_SLACK) -> bool:
     return bool(abs(value - published) <= slack)
 
 
+def is_spared(values: ArrayLike, untreated: ArrayLike, treated: ArrayLike) -> bool:
+    """Whether ``values`` lie within half the treatment's effect of the untreated. With no effect, they never do."""
+    mean, usual, changed = (float(np.mean(np.asarray(each))) for each in (values, untreated, treated))
+    return abs(mean - usual) < abs(changed - usual) / 2
+
+
 def within(values: ArrayLike, low: float, high: float) -> bool:
     return bool(np.all((np.asarray(values) >= low) & (np.asarray(values) <= high)))
 

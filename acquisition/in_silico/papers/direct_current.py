@@ -5,7 +5,7 @@ from statistics import fmean
 import numpy as np
 
 from acquisition.in_silico.dry_session import cohort
-from acquisition.in_silico.papers.claims import LEVEL_2017, Chapter, Claim, near, p_higher, p_is, within
+from acquisition.in_silico.papers.claims import LEVEL_2017, Chapter, Claim, is_spared, near, p_higher, p_is, within
 from acquisition.report.drawing import BLUE, GREY, ORANGE, legend_below, panels, picture
 from analysis.field import field_v_per_m, tissue_resistance_kohm
 from analysis.statistics import mann_whitney
@@ -45,9 +45,9 @@ def polarity(quick: bool) -> Chapter:
             "Anodal current leaves discharges as they were",
             "2017, fig. 2D (in vivo)",
             "no change in two mice of three",
-            f"p ≥ {LEVEL_2017}",
+            f"within half of cathodal current's effect, at p ≥ {LEVEL_2017}",
             _change(anodal, baseline),
-            mann_whitney(anodal, baseline).p_value >= LEVEL_2017,
+            is_spared(anodal, baseline, cathodal) and mann_whitney(anodal, baseline).p_value >= LEVEL_2017,
         ),
         Claim(
             "Cathodal current does better than anodal",
@@ -94,9 +94,9 @@ def time_course(quick: bool) -> Chapter:
             "After that hour, discharges return",
             "2017, fig. 3 (in vivo)",
             "to the level before",
-            "within a fifth of it",
+            "within half of that hour's effect",
             _change(after, before),
-            near(fmean(after) / fmean(before), 1, 0.2),
+            is_spared(after, before, during),
         ),
         Claim(
             "The effect builds up from epoch to epoch (which the paper's own model lacks)",
