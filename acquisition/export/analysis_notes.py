@@ -17,7 +17,8 @@ def analysis_notes(source: ExportSource, names: Sequence[str]) -> Iterator[Expor
     """One for each stimulus, and one for the detector. ``names`` are the channels' in the export."""
     session, samples = source.session, source.samples
     trains, run = {each.measured.number: each for each in session_trains(session)}, session_detector(session)
-    if not trains and not run:
+    flows = journal_flows(session.own_entries, session.traces()[0])
+    if not run and all(flow.is_direct for flow in flows.values()):  # the events say all that there is
         return
 
     def name_of(channel: str) -> str:
@@ -30,7 +31,7 @@ def analysis_notes(source: ExportSource, names: Sequence[str]) -> Iterator[Expor
         yield ExportedEvent(
             slot, 0.0, "analysis", Note(name_of(channel), detector=_run(source, slot, run, held)).text()
         )
-    for number, flow in journal_flows(session.own_entries, session.traces()[0]).items():
+    for number, flow in flows.items():
         slot = min(max(0, round(flow.start_s * samples.rate_hz)), samples.slots - 1)
         note = Note(
             name_of(session.sites[session.history.stimuli[number].intended.site].record),

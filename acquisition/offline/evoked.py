@@ -98,6 +98,9 @@ class _Evoked:
     def _find_shared(self, recording: Recording) -> None:
         source, self._recording = self._options.source, None
         self._live = [] if source.is_stated else judged_trains(recording)
+        known = recording.stimulation
+        if known.currents_s and not (source.is_stated or known.pulses_s or known.trains_s):  # its sync shows epochs
+            raise InputError(f"{recording.path} has direct current, and no pulses. Use analyze discharges.")
         self._shared = None if self._live else pulse_sources.shared_pulses(recording, source)
         self._recording = recording
 

@@ -95,3 +95,26 @@ def test_flat_or_missing_signal_has_no_value():
 def test_bad_arguments_are_named(call, cause):
     with pytest.raises(AnalysisError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(("rate_hz", "length_s", "delay_s"), [(30, 120, 0.02), (50, 200, -0.04)])
+def test_a_weak_coupling_of_fast_cells_is_not_lost_to_the_shrinking_overlap(rate_hz, length_s, delay_s):
+    rng = np.random.default_rng(5)
+    first, own = rng.uniform(0.05, length_s - 0.05, (2, rate_hz * length_s))
+    repeated = len(first) // 10
+    found = spike_synchrony(first, [*own[repeated:], *(first[:repeated] + delay_s)], length_s)
+    assert found.peak == pytest.approx(0.1 / rate_hz, rel=0.3) and found.peak_lag_s == pytest.approx(delay_s)
+    assert found.follows == ("B" if delay_s > 0 else "A")
+    assert found.published.peak < -0.004 and abs(found.published.peak_lag_s) > 0.4
+
+
+def test_nothing_follows_if_the_channels_are_unrelated_or_move_at_once():
+    rng = np.random.default_rng(6)
+    found = [spike_synchrony(*rng.uniform(0, 20, (2, count)), 20) for count in (40, 600) * 10]
+    found += [voltage_synchrony(*(slow_noise(rng, 4000, 0.9) for _ in "ab"), 200) for _ in range(20)]
+    assert sum(each.peak_p_value < 0.05 for each in found) <= 4
+    assert sum(each.follows is not None for each in found) <= 2
+    for _ in range(5):
+        source = np.convolve(rng.standard_normal(20_000), np.hanning(80), "same")
+        shared = voltage_synchrony(*(source + slow_noise(rng, 20_000, 0.99) for _ in "ab"), 1000)
+        assert shared.peak_p_value < 0.05 and shared.follows is None
