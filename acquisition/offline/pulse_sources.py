@@ -285,7 +285,15 @@ def _from_events(events: list[Event], placed_by: str, origin: str) -> PulseTimes
 def _from_rows(table: PulseTable, events: list[Event]) -> PulseTimes:
     events = sorted(events, key=lambda event: event.time_s)
     found = _from_events(events, "table", str(table.path))
-    return replace(found, warnings=table.warnings(events, found.groups))
+    spellings: dict[str, list[str]] = {}
+    for group in dict.fromkeys(found.groups):
+        spellings.setdefault(group.casefold().rstrip("."), []).append(group)
+    notes = [
+        f"In {table.path}, {' and '.join(map(repr, alike))} were kept apart. If they are one, spell them alike."
+        for alike in spellings.values()
+        if alike[1:]
+    ]
+    return replace(found, warnings=[*table.warnings(events, found.groups), *notes])
 
 
 def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> PulseTimes:

@@ -1,6 +1,7 @@
 """What a file's markers mean: pulses, joins, or codes in a trigger channel."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -18,7 +19,7 @@ GROUP_COLUMN = re.compile(
 )
 _OWN_PULSE = re.compile(r"(\w+/)?pulse/")  # as exported; the site that follows may have any name
 _JOIN = re.compile(r"new segment\b.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+_INVISIBLE = re.compile("[\0\u00ad\u200b-\u200f\u2060\ufeff]")
 _MOST_EVENTS = 1_000_000
 
 
@@ -53,7 +54,7 @@ def labels_text(events: Sequence[Event]) -> str:
 
 def _unspaced(label: str) -> str:
     """A space counts only between two digits, as in the pair of contacts 1 12."""
-    return re.sub(r"(?<!\d) | (?!\d)", "", _spaced(label))
+    return re.sub(r"(?<!\d) | (?!\d)", "", unicodedata.normalize("NFKC", _spaced(label)))
 
 
 def _spaced(label: str) -> str:

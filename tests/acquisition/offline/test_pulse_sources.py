@@ -198,6 +198,11 @@ def test_a_column_that_may_part_the_trains_is_not_ignored_in_silence(tmp_path, h
     assert [repr(head.split(",")[1]) in text for text in warnings] == [True] * is_said
 
 
+def test_labels_that_differ_only_in_capitals_stay_apart_with_a_warning(tmp_path):
+    found = from_table(tmp_path, "onset_s,site", lambda row: "CA3" if row % 3 else "ca3")
+    assert len(set(found.groups)) == 2 and "'ca3' and 'CA3' were kept apart" in found.warnings[0]
+
+
 def texts_of(path):
     return [" ".join(each.itertext()).strip() for each in ElementTree.parse(path).iterfind(".//{*}text")]
 
