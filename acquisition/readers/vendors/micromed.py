@@ -13,9 +13,9 @@ from acquisition.readers.segments import joined
 
 
 def read_micromed(path: Path) -> Recording:
-    from neo.rawio import MicromedRawIO
+    from neo import rawio
 
-    source = MicromedRawIO(str(path))
+    source = rawio.MicromedRawIO(str(path))
     source.parse_header()
     segments = []
     for segment, (recorded, stored) in zip(neo_segments(source), source.info_segments, strict=True):

@@ -308,6 +308,19 @@ def test_plexon_with_a_pause_and_blocks_of_unequal_length(tmp_path, lab):
     holds(tmp_path / "x.plx", lab.lfp(), lab.paused, {"Stim": lab.onsets_s + lab.pause_s})
 
 
+def test_plexon_that_is_cut_short_and_spike2_that_is_too_long_say_so(tmp_path):
+    plexon, spike2 = tmp_path / "x.plx", tmp_path / "x.smr"
+    write.plexon(plexon, 1000, [(0, np.ones(2010))], [])
+    plexon.write_bytes(plexon.read_bytes()[:-5])
+    holds(plexon, np.ones(2010 - 64), [(0, 1.946)], warning="cut short")
+    write.spike2(spike2, 1000, [(0, np.ones(6000))], [1], 2)
+    content = write.Bytes(spike2.read_bytes())
+    content.put(512 + 14, "h", 2)  # a count of blocks that has wrapped round
+    spike2.write_bytes(content)
+    with pytest.raises(InputError, match="of Spike2, and its channel CA1 is longer"):
+        open_recording(spike2)
+
+
 @pytest.mark.parametrize("starts_low", [True, False])
 def test_spike2_has_one_pulse_for_each_rise_and_a_key_that_was_pressed_in_a_pause(tmp_path, lab, starts_low):
     onsets_s = lab.onsets_s + lab.pause_s
