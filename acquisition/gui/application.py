@@ -88,6 +88,7 @@ def run_window(
 ) -> int:
     app = make_application()
     model = WindowModel(start_job, out, speed, seed)
+    model.use_study(study)
     signalled: list[bool] = []
     told: set[str] = set()
 

@@ -6,13 +6,12 @@ from pathlib import Path
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
-from acquisition.config.settings_files import Kind, presets
+from acquisition.config.settings_files import Kind, Table, presets
 from acquisition.gui import dialogs
 from acquisition.gui.model import settings_edits
 from acquisition.gui.widgets import Button, Choice, Text, column, row
 from acquisition.support.errors import error_text
 from drivers.errors import StimloopError
-from drivers.settings import Settings
 
 
 class SettingsChooser(QWidget):
@@ -23,7 +22,7 @@ class SettingsChooser(QWidget):
 
     saved = pyqtSignal(str)
 
-    def __init__(self, kind: Kind, load: Callable[[str, bool], str], current: Callable[[], Settings | None]) -> None:
+    def __init__(self, kind: Kind, load: Callable[[str, bool], str], current: Callable[[], Table | None]) -> None:
         super().__init__()
         self._kind, self._load, self._current = kind, load, current
         self.choice = Choice((name, name) for name in presets(kind))
@@ -61,10 +60,10 @@ class SettingsChooser(QWidget):
 
     def save_as(self, path: Path) -> None:
         try:
-            if (settings := self._current()) is None:
+            if (table := self._current()) is None:
                 self.message.say("Nothing was saved. Correct the fields that are marked first.", is_problem=True)
                 return
-            settings_edits.save(settings, path)
+            settings_edits.save(table, path)
         except StimloopError as error:
             self.message.say(str(error), is_problem=True)
         else:

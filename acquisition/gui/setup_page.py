@@ -21,6 +21,7 @@ from acquisition.gui.settings_chooser import SettingsChooser
 from acquisition.gui.subject_editor import SubjectEditor
 from acquisition.gui.widgets import Button, FittedText, Line, Scroll, Text, column, panel, row, set_colours, split
 from acquisition.report.text.dose import dose_text
+from acquisition.support.errors import error_text
 from drivers.errors import StimloopError
 from protocols.plans.base import Protocol
 
@@ -51,8 +52,12 @@ class SetupPage(QWidget):
         self.protocols.show_name(protocol_name)
 
     def _lay_out(self) -> None:
-        self.rigs = SettingsChooser("rig", lambda name, _: self.use_rig(load_rig(name)), lambda: self.rig)
-        self.protocols = SettingsChooser("protocol", self._use_protocol, lambda: self.protocol)
+        self.rigs = SettingsChooser(
+            "rig", lambda name, _: self.use_rig(load_rig(name)), lambda: self.rig.as_table() if self.rig else None
+        )
+        self.protocols = SettingsChooser(
+            "protocol", self._use_protocol, lambda: self.form.table_to_save(self.protocol) if self.protocol else None
+        )
         self.protocols.saved.connect(self._keep_form_as)
         self.build = Button("Build…", self._build_rig, "Make a rig from the ports and streams that are found.")
         self.rigs.buttons.insertWidget(1, self.build)
@@ -115,10 +120,15 @@ class SetupPage(QWidget):
     def _keep_form_as(self, name: str) -> None:
         self._forms = {each: form for each, form in self._forms.items() if form is not self.form} | {name: self.form}
         if getattr(self.protocol, "intensity_ua", None) or getattr(self.protocol, "trim_ua", None):
-            self.protocols.message.say(f"Saved as {name}, with the intensity and trim of {self._model.animal.name}.")
+            self.protocols.message.say(f"Saved as {name}, without the intensity and trim of {self._model.animal.name}.")
 
     def _reset(self) -> None:
-        self.protocols.choose(self.protocols.choice.currentData())
+        """The animal's values stay as they are, whatever the file states."""
+        name = self.protocols.choice.currentData()
+        try:
+            self._show_form(name, editor_for(self._model, settings_edits.load_protocol(name), takes_stated=False))
+        except (StimloopError, OSError) as error:
+            self.protocols.message.say(error_text(error), is_problem=True)
 
     def read(self) -> None:
         self.subject_form.follow_id()

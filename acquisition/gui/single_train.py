@@ -11,9 +11,9 @@ from acquisition.config.rig import Rig
 from acquisition.gui.dialogs import Dialog
 from acquisition.gui.form import Form
 from acquisition.gui.model import settings_edits
+from acquisition.gui.model.animals import Animal
 from acquisition.gui.model.fields import fields_of
 from acquisition.gui.model.protocol_check import check_protocol
-from acquisition.gui.model.subject_dose import SubjectDose
 from acquisition.gui.widgets import Button, Text, column, row
 from protocols.plans.base import Protocol
 from protocols.plans.nnei import Nnei
@@ -25,16 +25,17 @@ class SingleTrain(Dialog):
         parent: QWidget,
         like: Protocol | None,
         rig: Rig,
-        dose: SubjectDose,
+        animal: Animal,
         deliver: Callable[[Protocol], None],
     ) -> None:
         super().__init__(parent, "One test train")
-        self._rig, self._dose, self._deliver = rig, dose, deliver
+        self._rig, self._dose, self._deliver = rig, animal.dose, deliver
         # None may be left empty: with no intensity, the protocol would ramp.
         known = {field.key: replace(field, optional=False) for field in fields_of(Nnei)}
         known["site"] = replace(known["site"], kind="choice", choices=tuple(site.name for site in rig.sites))
         self.form = Form(
-            [known[key] for key in settings_edits.TEST_TRAIN_KEYS], settings_edits.suggested_test_train(like, rig)
+            [known[key] for key in settings_edits.TEST_TRAIN_KEYS],
+            settings_edits.suggested_test_train(like, rig, animal),
         )
         self.form.changed.connect(self._check)
         self.verdict = Text(wrap=True)

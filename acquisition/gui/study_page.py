@@ -8,6 +8,7 @@ from PyQt5.QtCore import QUrl, pyqtSignal
 from PyQt5.QtGui import QDesktopServices, QShowEvent
 from PyQt5.QtWidgets import QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem, QWidget
 
+from acquisition.config.rig import Rig
 from acquisition.gui import dialogs, style
 from acquisition.gui.background import Worker
 from acquisition.gui.model.study_overview import (
@@ -67,7 +68,8 @@ class StudyPage(QWidget):
         self._model, self._setup = model, setup
         self.overview: Overview | None = None
         self.record: Record | None = None
-        self._chosen_id, self._outside = "", (setup.chosen_rig, "")
+        self._chosen_id = ""
+        self._outside: tuple[Rig, str | None] = (setup.chosen_rig, None)  # the rig to go back to, with its name
         self._seen: object = None
         self._reading = Worker(self, self._show_overview, self._complain)
         self._adding = Worker(self, self._show_added, self._complain)

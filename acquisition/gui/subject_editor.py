@@ -19,7 +19,7 @@ class SubjectEditor(Form):
     def __init__(self, model: WindowModel, rig: Rig) -> None:
         super().__init__(fields_of(Subject), {})
         self._model, self._rig = model, rig
-        self._chosen_ids: dict[bool, str] = {}  # by whether the rig is simulated
+        self._chosen: dict[str, str] = {}  # the id, species and strain, where no rig's file may change them
         for key in self.parts:
             self.entry(key).changed.connect(partial(self._hear, key))
         self.use_rig(rig)
@@ -27,15 +27,14 @@ class SubjectEditor(Form):
     def use_rig(self, rig: Rig) -> str:
         """A rig's file names the subject only if the operator has not. It returns what to say if the two differ."""
         named, self._rig = rig.subject, rig
-        subject_id = self._chosen_ids.get(rig.is_dry_run) or named.id
-        if not rig.is_dry_run:
-            self._chosen_ids[False] = subject_id
+        if named.id and not rig.is_dry_run and not self._chosen.get("id"):
+            self._chosen["id"] = named.id
+        subject_id = self._chosen.get("id") or named.id
         animal = self._model.animals.of(rig, named.id)
         for key in filter(partial(getattr, named), TRAITS):
-            self._model.animals.claim(animal)
             animal.typed.setdefault(Place(key), getattr(named, key))
-        for key, text in {"id": subject_id, "species": named.species, "strain": named.strain}.items():
-            self.entry(key).put(text)
+        for key in ("id", "species", "strain"):
+            self.entry(key).put(self._chosen.get(key) or getattr(named, key))
         self.follow_id()
         is_kept = named.id and self._model.animal is not animal
         return f"This rig's file names {named.id}. The subject is still {subject_id}." if is_kept else ""
@@ -43,19 +42,17 @@ class SubjectEditor(Form):
     def show_subject(self, rig: Rig) -> None:
         """As a study has it."""
         self._rig, animal = rig, self._model.animals.of(rig, rig.subject.id)
-        self._model.animals.claim(animal, even_unnamed=True)
         animal.typed |= {Place(key): getattr(rig.subject, key) for key in TRAITS}
         for key, text in rig.subject:
             self.entry(key).put(text)
 
     def _hear(self, key: str) -> None:
         text = self.entry(key).text()
-        if key == "id":
-            self._chosen_ids[self._rig.is_dry_run] = text
-            self.follow_id()
-        elif key in TRAITS:
-            self._model.animals.claim(self._model.animal)
+        if key in TRAITS:
             self._model.animal.typed[Place(key)] = text
+        else:
+            self._chosen[key] = text
+            self.follow_id()
         self.edited.emit()
 
     def follow_id(self) -> None:

@@ -141,7 +141,7 @@ class MainWindow(QMainWindow):
     def _offer_test_train(self) -> None:
         if rig := self.setup.rig:
             deliver = partial(self.model.arm, rig=rig, name=TEST_TRAIN, start=True)
-            SingleTrain(self, self.setup.protocol, rig, self.model.animal.dose, deliver).show()
+            SingleTrain(self, self.setup.protocol, rig, self.model.animal, deliver).show()
         else:
             self.model.messages.refuse("Correct the subject on the set-up page first.")
 
@@ -163,7 +163,7 @@ class MainWindow(QMainWindow):
         self._close_what_delivers()
         _SubjectQuestion(
             self,
-            f"The last session was that of {last.name}, and the subject is now {animal.name}. Another animal starts "
+            f"The subject was {last.name}, and is now {animal.name}. Another animal starts "
             "with no dose, intensity, trim or notes. The same animal keeps its own, under the new ID.",
             {"Cancel": None, "The same animal": partial(answer, False), "Another animal": partial(answer, True)},
         )

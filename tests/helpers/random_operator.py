@@ -12,7 +12,7 @@ from unittest import mock
 
 import pytest
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 from PyQt5.QtTest import QTest
 
 from acquisition.gui.dialogs import Question
@@ -43,7 +43,7 @@ class RandomOperator(RuleBasedStateMachine):
         super().__init__()
         self.stack = stack = contextlib.ExitStack()
         self.connections, self.started, self.typed, self.failing = [], [], defaultdict(dict), set()
-        make = device_thread.paced_devices
+        self.unconfirmed, make = False, device_thread.paced_devices
 
         def watched(rig, seed, clock):
             devices = make(rig, seed, clock)
@@ -51,8 +51,10 @@ class RandomOperator(RuleBasedStateMachine):
 
             def stop_unless_cut_off():
                 if id(devices) in self.failing:
+                    self.unconfirmed = True
                     raise DeviceError("The cable is out.")
                 stop()
+                self.unconfirmed &= clock.speed != SPEED
 
             devices.stimulator.stop = stop_unless_cut_off
             if clock.speed == SPEED:  # else it is a rehearsal's
@@ -65,7 +67,21 @@ class RandomOperator(RuleBasedStateMachine):
         settings = {f"protocol__{key}": value for key, value in QUICK.items()}
         self.operator = stack.enter_context(at_the_window(folder, speed=SPEED, **settings))
         self.window, self.setup, self.model = self.operator.window, self.operator.setup, self.operator.model
-        self.change_subject("A")
+
+    @initialize(steps=st.tuples(st.integers(1, 4), st.integers(5, 9)))
+    def dose_two_animals(self, steps):
+        """So that even a short run has something to mix up. The second edit comes after arming, and must disarm."""
+        for name, step in zip("AB", steps, strict=True):
+            self.change_subject(name)
+            self.edit("intensity_ua", step)
+            until(lambda: self.model.rig.state is State.PREVIEW)
+            self.arm()
+            if name == "A":
+                self.edit("trim_ua", step)
+            self.connect_arm_and_start("mid-train")
+            self.stop()
+            until(lambda: not self.model.is_started)
+            self.the_dose_shown_is_this_animals()
 
     def teardown(self):
         with self.stack:
@@ -151,6 +167,8 @@ class RandomOperator(RuleBasedStateMachine):
         if self.connections:
             self.failing.add(id(self.connections[-1]))
         self.stop()
+        if self.model.rig.state in (State.PREVIEW, State.RUNNING):
+            until(lambda: self.model.rig.state is State.OFFLINE)
 
     @rule()
     def acknowledge(self):
@@ -184,10 +202,8 @@ class RandomOperator(RuleBasedStateMachine):
             QTest.qSleep(8)
             if 0 < self.flowing() - before <= 9:
                 assert title in ("OUTPUT LIVE", "OUTPUT MAY BE ON")
-        if self.connections and id(self.connections[-1]) in self.failing and self.model.rig.state is State.OFFLINE:
-            run = self.model.rig.run
-            if run and any(given.outcome == "unknown" for given in run.state.history.stimuli.values()):
-                assert title == "OUTPUT MAY BE ON"
+        if self.model.rig.state is State.OFFLINE and self.unconfirmed:
+            assert title == "OUTPUT MAY BE ON"
 
     @invariant()
     def the_dose_shown_is_this_animals(self):

@@ -8,25 +8,31 @@ from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model.subject_dose import SimulatedTime, StudyDose, SubjectDose
 from acquisition.study.record import Record
-from acquisition.support.words import folded
+from acquisition.support.words import folded, joined
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from protocols.history import History
 from protocols.plans.base import Protocol
 from protocols.plans.found_values import INTENSITY, FoundValue, found_in, holding_for, scopes_of
+from protocols.plans.resistor_check import SelfTest
 from protocols.plans.trim import Trim
 from protocols.sites import Site
 
 TRAITS = ("sex", "age", "notes")  # of the subject. Its species and strain are usually the next animal's too
+NO_SITE = "no site"  # the use of a value while its protocol names a site that the rig lacks
 
 
 @dataclass(frozen=True)
 class Place:
-    """Where a typed value holds: under this key, at these sites, and in protocols of this ``use``."""
+    """Where a typed value holds: under this key, at these sites, and in protocols of this ``use``.
+
+    Each later ``step`` of a sequence has its own, or two steps could not differ.
+    """
 
     key: str
     sites: tuple[str, ...] = ()
     use: str = ""
+    step: str = ""
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ def places_of(protocol: Protocol, sites: Sequence[Site]) -> list[Place]:
 
 @dataclass(eq=False)
 class Animal:
-    """``notes`` wait for its next session. It ``is_named`` once anything has been typed or armed under its id."""
+    """``notes`` wait for its next session."""
 
     id: str
     dose: SubjectDose
@@ -56,7 +62,6 @@ class Animal:
     notes: list[str] = field(default_factory=list)
     sessions: int = 0
     changes: int = 0  # to its dose and what was found, for those who show them
-    is_named: bool = False
     is_confirmed: bool = False  # as another animal than the last
 
     @property
@@ -68,6 +73,8 @@ class Animal:
 
     def add_session(self, experiment: Experiment, history: History, zero_s: float) -> None:
         """What a session found takes the place of what was typed before it."""
+        if isinstance(experiment.protocol, SelfTest):  # its current went through a resistor
+            return
         self.dose.add(experiment, history, zero_s)
         self.sessions, self.changes = self.sessions + 1, self.changes + 1
         source = f"{experiment.protocol.kind} at {datetime.now():%H:%M}"
@@ -100,16 +107,13 @@ class Animal:
 
 
 class Animals:
-    """Those of one window, by id. Letter case and spaces around an id make no other animal.
-
-    What is typed before any id is given goes to the first animal that is then named.
-    """
+    """Those of one window, by id. Letter case and spaces around an id make no other animal."""
 
     def __init__(self, simulated_time: SimulatedTime) -> None:
         self._simulated_time = simulated_time
         self._known: dict[tuple[object, str], Animal] = {}
-        self._unclaimed: dict[Place, str] = {}
-        self._last: dict[object, Animal] = {}
+        self._last: dict[object, Animal] = {}  # to have had a session
+        self._typed: dict[tuple[object, str], tuple[Animal, Place]] = {}  # where each key was typed last
 
     @staticmethod
     def _world(rig: Rig) -> object:
@@ -123,28 +127,36 @@ class Animals:
             self._known[key] = Animal("", SubjectDose(now_s))
         animal = self._known[key]
         animal.id = subject_id.strip()
-        if not animal.is_named:
-            animal.typed = self._unclaimed
         return animal
 
-    def claim(self, animal: Animal, *, even_unnamed: bool = False) -> None:
-        """From now on, its values are its own."""
-        if not animal.is_named and (animal.id or even_unnamed):
-            animal.is_named, animal.typed, self._unclaimed = True, dict(self._unclaimed), {}
+    def keep_typed(self, rig: Rig, animal: Animal, place: Place, text: str) -> None:
+        animal.typed[place] = text
+        if text:
+            self._typed[self._world(rig), place.key] = (animal, place)
+
+    def left_behind(self, rig: Rig, animal: Animal, place: Place) -> str:
+        """Why a field is at its default, if it was last typed for another animal or site."""
+        other, at = self._typed.get((self._world(rig), place.key), (animal, place))
+        if other is not animal:
+            return f"What was typed for {other.name} is not used for another ID."
+        is_elsewhere = at.sites != place.sites and at.use in (place.use, NO_SITE)
+        return f"What was typed for {joined(at.sites or ['another site'])} is not used here." * is_elsewhere
 
     def use(self, rig: Rig, animal: Animal) -> None:
         """It has had a session."""
         self._last[self._world(rig)] = animal
 
     def may_be_renamed(self, rig: Rig, animal: Animal) -> Animal | None:
-        """The last one that had a session, if ``animal`` could be that one with its id corrected."""
-        last = self._last.get(self._world(rig))
+        """The last one that had a session, or else a value, if ``animal`` could be that one with its id corrected."""
+        typed = (each for (world, _), (each, _) in self._typed.items() if world == self._world(rig))
+        last = self._last.get(self._world(rig)) or next((each for each in typed if each is not animal), None)
         is_new = not animal.sessions and not animal.is_confirmed
         return last if last and last is not animal and is_new else None
 
     def rename(self, rig: Rig, old: Animal, new: Animal) -> None:
-        self.claim(new, even_unnamed=True)
         new.dose, new.found, new.sessions = old.dose, old.found, old.sessions
         new.typed, new.notes = old.typed | new.typed, old.notes + new.notes
         self._known = {key: each for key, each in self._known.items() if each is not old}
-        self.use(rig, new)
+        self._typed = {key: (new if each is old else each, at) for key, (each, at) in self._typed.items()}
+        if new.sessions:
+            self.use(rig, new)

@@ -10,7 +10,7 @@ from acquisition.gui.model.signal_source import SignalSource
 from acquisition.report.text.trains import size_lines
 from acquisition.storage.damage import LostTrain
 from acquisition.support.words import counted
-from analysis.arrays import Floats, centred, cut
+from analysis.arrays import Floats, cut
 from analysis.cleaning import clean
 from analysis.ringing import without_ringing
 from analysis.train import Train
@@ -21,6 +21,7 @@ from protocols.plans.probing import measured_rows
 
 NONE_YET = "The responses to each train appear here."
 _MOST_EPOCHS = 40
+_BEFORE_S = 0.005
 _MOST_POINTS = 400
 _MOST_BEFORE_MARK, _FIRST_TRAINS = 20, 6
 
@@ -102,4 +103,6 @@ def _cleaned(train: TrainMeasured, trace: Trace) -> Floats | str:
     samples = np.where(np.isfinite(samples), samples, samples[lead])
     samples = without_ringing(samples, trace.rate_hz, onsets, train.ringing)
     signal = clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, result.mains_hz)).signal
-    return centred(cut(signal, onsets, 0, length))
+    # From the level before each pulse, as the peak is measured. The first pulse may have none.
+    before = cut(np.pad(signal, (gap := round(_BEFORE_S * trace.rate_hz) + 2, 0), "edge"), onsets, 0, gap // 2)
+    return cut(signal, onsets, 0, length) - before.mean(axis=1, keepdims=True)

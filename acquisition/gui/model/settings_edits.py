@@ -12,13 +12,15 @@ import tomli_w
 from acquisition.config.experiment import Experiment, protocol_from_table
 from acquisition.config.rig import SIMULATED, Rig, load_rig, rig_from_table, with_files_in
 from acquisition.config.settings_files import FILE_VERSION, PRESETS, Table, locate, read_table
+from acquisition.gui.model.animals import Animal, Place
 from acquisition.storage.file_names import TEST_TRAIN
 from acquisition.support.files import is_taken, next_free, replace_text
 from drivers.errors import InputError, StimloopError, listing
-from drivers.settings import Settings
 from drivers.stimuli import DirectCurrent
 from protocols.plans.base import Protocol, Record
+from protocols.plans.found_values import TRIM
 from protocols.plans.nnei import Nnei
+from protocols.plans.probing import Probing, TrimmedProbing
 from protocols.plans.resistor_check import SelfTest
 from protocols.steps import Context, Deliver
 
@@ -48,14 +50,19 @@ def about(rig: Rig) -> str:
     return "\n".join(lines)
 
 
-def suggested_test_train(protocol: Protocol | None, rig: Rig) -> Table:
+def suggested_test_train(protocol: Protocol | None, rig: Rig, animal: Animal) -> Table:
     """The protocol's first train, which is its weakest. With none to go by, the operator must give the current."""
-    table = Nnei(kind="nnei").as_table() | {"site": rig.sites[0].name}
-    table |= {key: value for key in TEST_TRAIN_KEYS if (value := getattr(protocol, key, None)) is not None}
+    table: Table = Nnei(kind="nnei").as_table() | {"site": rig.sites[0].name}
+    first = next((each for each in (protocol.members if protocol else ()) if isinstance(each, Probing)), None)
+    table |= {key: value for key in TEST_TRAIN_KEYS if (value := getattr(first, key, None)) is not None}
     with contextlib.suppress(StimloopError):
-        for step in itertools.islice(protocol.worst_case(Context(tuple(rig.sites))), 100) if protocol else ():
-            if type(step) is Deliver and not isinstance(step.stimulus, DirectCurrent):
-                return table | vars(step.stimulus) | {"site": step.site}
+        steps = itertools.islice(first.worst_case(Context(tuple(rig.sites))), 1000) if first else ()
+        if step := next((each for each in steps if type(each) is Deliver), None):
+            table |= vars(step.stimulus) | {"site": step.site}
+    if not isinstance(first, TrimmedProbing):  # which would have the animal's trim already
+        train, table[TRIM] = Nnei(kind="nnei", site=table["site"], phase_us=table["phase_us"]), 0.0
+        with contextlib.suppress(StimloopError, ValueError):
+            table[TRIM] = float(animal.value(Place(TRIM, (table["site"],)), train, rig.sites, "0").text)
     return table
 
 
@@ -88,10 +95,10 @@ def simulated_twin(experiment: Experiment) -> Rig:
     return rig_from_table(table, {}, "the simulated copy of the rig")
 
 
-def save(settings: Settings, path: Path) -> None:
+def save(table: Table, path: Path) -> None:
     if PRESETS.resolve() in path.resolve().parents:
         raise InputError("The presets are part of the program. Save your copy in another folder.")
-    table = with_files_in(Path.cwd(), settings.as_table())  # else they are sought beside the copy
+    table = with_files_in(Path.cwd(), table)  # else they are sought beside the copy
     replace_text(path, tomli_w.dumps({"version": FILE_VERSION} | table))
 
 

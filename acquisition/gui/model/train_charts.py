@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from acquisition.gui.model.chart import Band, Chart, Point, Rule, around, thinned, time_axis
-from acquisition.support.words import number
+from acquisition.support.words import counted, number
 from analysis.indices import W_THRESHOLD
 from protocols.history import History, Row
 from protocols.plans.probing import measured_rows
@@ -50,7 +50,13 @@ def course_chart(trains: list[Row], history: History, sites: Sequence[str], summ
     title, rows, marks = "NNEI over time", thinned(measured_rows(trains)), history.marks()
     if len(rows) < 2:
         return Chart(title, "This needs two measuring trains.")
-    times_s = [rows[0]["start_s"], rows[-1]["start_s"], *(mark["time_s"] for mark in marks)]
+    unjudged = [row for row in trains if row["stage"] == "measure" and not row["judged"]]
+    times_s = [
+        rows[0]["start_s"],
+        rows[-1]["start_s"],
+        *(row["start_s"] for row in unjudged[-1:]),
+        *(mark["time_s"] for mark in marks),
+    ]
     unit_s, label, x_range = time_axis(times_s)
     bands, levels = [], _no_response([row["nnei_ceiling"] for row in rows])
     if mark := summary.get("compared_mark"):
@@ -63,7 +69,7 @@ def course_chart(trains: list[Row], history: History, sites: Sequence[str], summ
         levels.append(Rule(mean, f"mean, {number(mean)}"))
     return Chart(
         title,
-        _HOLLOW,
+        _HOLLOW + f"; {counted(len(unjudged), 'train')} could not be judged" * bool(unjudged),
         label,
         _NNEI,
         x_range,

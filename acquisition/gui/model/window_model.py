@@ -107,7 +107,8 @@ class WindowModel:
 
     def use_study(self, study: Study | None) -> None:
         """A study's animals are its own, whatever ids the window has seen."""
-        self.study, self.animals = study, Animals(self._simulated_time) if study else self._own_animals
+        if study != self.study:
+            self.study, self.animals = study, Animals(self._simulated_time) if study else self._own_animals
 
     def arm(
         self, protocol: Protocol, rig: Rig, *, given: Protocol | None = None, name: str = "", start: bool = False
@@ -117,11 +118,8 @@ class WindowModel:
         if self.study and not animal.id and protocol.kind != "self-test":
             self.messages.refuse("Choose an animal on the Study tab first. Only self-test needs none.")
             return
-        self.animals.claim(animal, even_unnamed=True)
         if self.study:
             planner: Planner = partial(in_study, self.study, protocol, given or protocol, rig, kind)
-            if protocol.kind == "self-test":  # its current goes through a resistor
-                animal = self.animals.of(rig, "")
         else:
             folder = partial(fresh_folder, kind, animal.id, self.sessions_folder)
             folder = partial(next_folder, self.out, kind) if self.out else folder
@@ -134,7 +132,6 @@ class WindowModel:
 
     def note(self, text: str) -> None:
         if not self.rig.mark(text):
-            self.animals.claim(self.animal, even_unnamed=True)
             self.animal.keep_note(text)
             self.messages.log(f"Note, kept for the next session of {self.animal.name}: {text}")
 

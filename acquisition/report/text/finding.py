@@ -16,13 +16,18 @@ _CLEAR_ERRORS = 3.0  # standard errors by which a trim, and the tail without it,
 _FEW_TRAINS = 3
 _FEW_WINDOWS = 4  # in each of two groups, below which no ordering is rare enough to count
 _MOST_SITES = 3
+_MOST_UNJUDGED = 0.1  # a larger share of the trains belongs in the finding, not only in a warning
 _ENDINGS = {"stopped": "Stopped early", "aborted": "Aborted", "failed": "Failed"}
 
 
 def finding(results: Row) -> str:
     """A change is claimed only where the session's own test, corrected for the number of tests, finds one."""
     seizures = len(results.get("after_discharges", []))
-    return _outcome(results) + f" The session had {counted(seizures, 'after-discharge')}." * bool(seizures)
+    measuring = [row["judged"] for row in results.get("trains", []) if row["stage"] == "measure"]
+    unjudged = measuring.count(False)
+    doubt = f" Of {counted(len(measuring), 'measuring train')}, {unjudged} could not be judged."
+    text = _outcome(results) + doubt * (unjudged > _MOST_UNJUDGED * len(measuring))
+    return text + f" The session had {counted(seizures, 'after-discharge')}." * bool(seizures)
 
 
 def _outcome(results: Row) -> str:
@@ -73,7 +78,10 @@ def _own_finding(results: Row) -> str | None:
     settings = {(row["site"], row["intensity_ua"], row["pulses"]) for row in rows}
     if len(settings) > 1 or max(rates_hz) > OTHER_FREQUENCY * min(rates_hz):
         return None  # a mean of unlike trains would mean nothing
-    return _nnei(rows) + " No periods were compared." * (results["protocol"] == "nnei-monitor")
+    # The ramp may have responded, and the lead have broken since.
+    is_silent = not any(row["responds"] for row in rows) and pooled_p_value(rows) >= P_THRESHOLD
+    doubt = " Nothing responded in these trains, which a broken lead would also explain." * is_silent
+    return _nnei(rows) + doubt + " No periods were compared." * (results["protocol"] == "nnei-monitor")
 
 
 def _sequence(results: Row, steps: list[Row]) -> str | None:
@@ -218,7 +226,8 @@ def _sites(results: Row) -> str:
     top, silent = ranked[0], len(results["sites"]) - len(ranked)
     name = short(top["site"])
     if len(ranked) == 1:
-        return f"Only {name} responded, with NNEI {with_interval(top['mean'], top['ci95'])}, so nothing is compared."
+        what, nnei = "responded" if silent else "was measured", with_interval(top["mean"], top["ci95"])
+        return f"Only {name} {what}, with NNEI {nnei}, so nothing is compared."
     listed = ", ".join(f"{short(site['site'])} {number(site['mean'])}" for site in ranked[:_MOST_SITES])
     listed += f" and {len(ranked) - _MOST_SITES} more" * (len(ranked) > _MOST_SITES)
     text = f"By NNEI, the sites rank {listed}" + f"; {counted(silent, 'site')} did not respond" * bool(silent)
@@ -260,6 +269,8 @@ def _direct_current(results: Row) -> str | None:
         if ratio is None:
             return None
         return f"Discharges filled {100 * ratio:.0f} % of the baseline. No effect of current could be tested."
+    if not any(each["duration_ratio"] for each in conditions.values()):
+        return "No discharge was found at any time, so no effect of current could be tested. Check the channel."
     clauses = []
     for name, test in tests.items():
         change, p_value = test["change_percent"], test["p_holm"]

@@ -16,7 +16,9 @@ def headline(results: Row) -> list[tuple[str, str]]:
     calibration = results["calibration"]
     if calibration.get("intensity_ua") is not None:
         how = (
-            f"calibrated at {calibration['site']}, w = {calibration['w']:.2f}" if "site" in calibration else "as given"
+            f"calibrated at {calibration['site']}, w = {calibration['w']:.2f}"
+            if "site" in calibration
+            else "not calibrated in this session"
         )
         if source := results.get("handed_on", {}).get("intensity_ua") if "step" in results else None:
             how = f"from step {source['step']}"

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from acquisition.report.text.dose import dose_text
-from acquisition.support.words import TextTable, duration
+from acquisition.support.words import TextTable, duration, spread
 from drivers.errors import listing
 from protocols.limits import LIMITS
 from protocols.plans.base import Protocol, site_named
+from protocols.plans.curve import Curve
 from protocols.plans.dc import DcProtocol
 from protocols.plans.found_values import INTENSITY, TRIM
 from protocols.plans.monitor import Monitor
@@ -55,8 +56,12 @@ def _value_lines(protocol: Protocol, sites: Sequence[Site], sources: dict[str, i
         lines.append("Trim: " + taken.get(TRIM, f"{protocol.trim_ua:z.6g} µA"))
     if isinstance(protocol, Probing):
         lines.append(f"Trains: {protocol.pulses} pulses of {protocol.phase_us:g} µs at {protocol.frequency_hz:g} Hz")
+    if isinstance(protocol, Curve):
+        lines.append(f"Then from {min(protocol.factors):g} to {max(protocol.factors):g} times that intensity")
+        lines += [f"Measured at {spread(protocol.frequencies_hz)} Hz"] if protocol.frequencies_hz else []
     if isinstance(protocol, DcProtocol):
-        lines.append(f"Direct current: {protocol.current_ua:g} µA")
+        way = "cathodal and anodal" if protocol.kind == "dc-polarity" else "cathodal"
+        lines.append(f"Direct current: {protocol.current_ua:g} µA, {way}, for {protocol.epoch_s:g} s at a time")
     return lines
 
 

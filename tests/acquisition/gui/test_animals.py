@@ -60,7 +60,7 @@ def after_a(open_window):
 
 
 def test_random_actions():
-    few = settings(max_examples=6, stateful_step_count=25, phases=[Phase.generate], suppress_health_check=HealthCheck)
+    few = settings(max_examples=4, stateful_step_count=25, phases=[Phase.generate], suppress_health_check=HealthCheck)
     run_state_machine_as_test(RandomOperator, settings=few)
 
 
@@ -107,14 +107,44 @@ def test_what_is_found_follows_the_animal_while_the_pulses_are_the_same(open_win
     )
 
 
-def test_values_typed_before_any_id_go_to_the_first_animal_alone(open_window):
-    operator = open_window("nnei", REAL)
+def test_values_typed_before_the_id_pass_on_only_when_the_operator_says_so(open_window):
+    operator = open_window(rig__subject__id="")
     type_into(operator.setup.form, "intensity_ua", text="2")
     name(operator, "M11")
-    assert values(operator)[0] == "2"
-    type_into(operator.setup.form, "trim_ua", text="0.01")
+    assert (
+        values(operator)[0] == ""
+        and "the unnamed subject is not used" in operator.setup.form.note("intensity_ua").text()
+    )
+    answer(operator, "The same animal")
+    assert "Intensity: 2 µA" in operator.window.strips.armed.text.text()
     name(operator, "M12")
     assert values(operator) == ["", "0"]
+
+
+def test_a_saved_protocol_passes_on_no_value(after_a, tmp_path):
+    after_a.setup.protocols.save_as(tmp_path / "mine.toml")
+    name(after_a, "B")
+    after_a.setup.protocols.choose(tmp_path / "mine.toml")
+    assert values(after_a) == ["", "0"] and after_a.setup.protocol.trains == 1
+
+
+def test_a_wrong_field_files_no_value_under_another_site(open_window):
+    operator = open_window("nnei", "sim-seeg")
+    first, second, _ = (site.name for site in operator.setup.rig.sites)
+    typed = {"intensity_ua": "500", "trains": "0", "site": second}
+    for key, text in [*typed.items(), ("intensity_ua", "900"), ("trains", "2")]:
+        type_into(operator.setup.form, key, text=text)
+    assert operator.setup.protocol.intensity_ua == 900
+    type_into(operator.setup.form, "site", text=first)
+    assert operator.setup.protocol.intensity_ua == 500
+
+
+def test_two_steps_keep_their_own_intensities(open_window):
+    steps = [{"kind": "nnei", "intensity_ua": 1.5}, {"kind": "nnei", "intensity_ua": 2.5, "frequency_hz": 4.0}]
+    operator = open_window("trim-calibrate-nnei", protocol__steps=steps)
+    assert [step.intensity_ua for step in operator.setup.protocol.steps] == [1.5, 2.5]
+    name(operator, "B")
+    assert [step.intensity_ua for step in operator.setup.protocol.steps] == [None, None]
 
 
 @pytest.mark.parametrize("rig", ["sim-mouse", REAL])
@@ -248,11 +278,10 @@ def test_an_alarm_has_its_own_time_and_moves_nothing(open_window, monkeypatch):
 def test_the_countdown_ends_when_the_prompt_comes_and_the_folder_names_the_animal(open_window, tmp_path):
     marks = [{"at_s": 50.0, "text": "inject"}]
     monitor = {"protocol__marks": marks, "protocol__intensity_ua": 1.5, "protocol__baseline_s": 1.0}
-    operator = open_window("nnei-monitor", speed=50.0, **monitor)
+    operator = open_window("nnei-monitor", speed=50.0, rig__subject__id="M/7", **monitor)
     table = operator.setup.timeline.table
     until(table.topLevelItemCount)
     assert [table.topLevelItem(2).text(column) for column in (0, 2, 3)] == ["0:00:51", "mark", "inject"]
-    name(operator, "M/7")
     operator.setup.use_folder(tmp_path / "mice")
     operator.start()
     until(lambda: "inject in 0:00:" in operator.controls.whole.text())

@@ -117,6 +117,6 @@ def test_a_saved_rig_still_finds_its_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     named = {"brain.background": "lfp.npy", "brain.after_discharge.recording": "seizure.npy"}
     (tmp_path / "rigs").mkdir()
-    settings_edits.save(load_rig("sim-awake", named), tmp_path / "rigs/copy.toml")
+    settings_edits.save(load_rig("sim-awake", named).as_table(), tmp_path / "rigs/copy.toml")
     brain = load_rig(tmp_path / "rigs/copy.toml").brain
     assert (brain.background, brain.after_discharge.recording) == tuple(str(tmp_path / name) for name in named.values())
