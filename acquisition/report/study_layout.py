@@ -17,7 +17,6 @@ def render_study(name: str, result: Row) -> str:
     with styled(simulated=result["simulated"]):
         parts = [
             {
-                "title": each["measurement"],
                 "pictures": study_pictures(result, each),
                 "tables": [table for table in comparison_tables(result, each) if table.rows],
                 "animals": animals_table(result, each),
