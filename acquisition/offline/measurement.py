@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from acquisition.offline.group_tests import between_groups, within_animals
-from acquisition.offline.session_values import EVOKED, UNTREATED, Values, differing_keys, means_of
+from acquisition.offline.session_values import EVOKED, INITIAL, Values, differing_keys, means_of
 from acquisition.support.words import joined
 from protocols.history import Row
 from protocols.plans.dc_summary import MEASURES
 from protocols.plans.groups import SIZES
 
-_TITLES = {UNTREATED: "NNEI", "mark": "Around the mark", "probes": "From probe to probe"}
+_TITLES = {INITIAL: "NNEI", "mark": "Around the mark", "probes": "From probe to probe"}
 _WITH_UNIT = (*SIZES, "rms")
 
 
@@ -112,7 +112,7 @@ class Measurement:
         head = {"measurement": self.title, "between": "groups", "arm": None}
         for first, second in self.rivals:
             arms = {"first": first, "second": second}
-            for period in (UNTREATED, "baseline"):
+            for period in (INITIAL, "baseline"):
                 ours, theirs = (list(self.column(arm, period, measure).values()) for arm in (first, second))
                 if ours and theirs:
                     yield {"measure": measure} | arms | head | {"periods": [period]} | between_groups(ours, theirs)
@@ -131,7 +131,7 @@ class Measurement:
 
     def main_comparisons(self) -> list[Row]:
         """They follow from what was measured, never from what was found."""
-        periods, measure = list(self.pairs[0]) if self.pairs else [UNTREATED], self.measures[0]
+        periods, measure = list(self.pairs[0]) if self.pairs else [INITIAL], self.measures[0]
         rows = [row for row in self.comparisons if row["measure"].removesuffix("_change") == measure]
         rows = [row for row in rows if row["periods"] == periods or not self.pairs]
         return [row for row in rows if row["between"] == "groups"] or rows
@@ -141,8 +141,8 @@ class Measurement:
             yield f"{self.title}: sizes of {joined(others)} are in another unit than {self.unit}, and are left out."
         if differing := differing_keys([each.values.protocol for each in self.found]):
             yield f"{self.title}: the sessions that are pooled differ in {joined(differing)}."
-        for first, second in self.rivals if self.kind == UNTREATED else ():
-            ours, theirs = (list(self.column(arm, UNTREATED, "intensity_ua").values()) for arm in (first, second))
+        for first, second in self.rivals if self.kind == INITIAL else ():
+            ours, theirs = (list(self.column(arm, INITIAL, "intensity_ua").values()) for arm in (first, second))
             if min(len(ours), len(theirs)) > 1 and (max(ours) < min(theirs) or max(theirs) < min(ours)):
                 yield (
                     f"{self.title}: the intensities of {first} and {second} do not overlap. NNEI falls as the "
