@@ -60,6 +60,7 @@ nav:
       - guides/direct-current.md
       - guides/continuing.md
       - guides/studies.md
+      - guides/group-result.md
       - guides/devices.md
       - guides/pulsepal.md
       - guides/stimjim.md
@@ -80,6 +81,7 @@ nav:
       - explanations/comparisons.md
       - explanations/discharge-detector.md
       - explanations/dc-statistics.md
+      - explanations/group-statistics.md
       - explanations/synchrony-method.md
       - explanations/stream-timing.md
       - explanations/simulator.md

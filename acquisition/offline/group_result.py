@@ -6,7 +6,7 @@ from statistics import fmean
 
 from acquisition.offline.group_tests import corrected
 from acquisition.offline.measurement import AnimalValues, Measurement
-from acquisition.offline.session_values import UNTREATED
+from acquisition.offline.session_values import INITIAL
 from acquisition.support.words import joined
 from analysis.statistics import mean_interval
 from protocols.history import Row
@@ -18,20 +18,16 @@ def group_result(found: Sequence[AnimalValues], groups: Sequence[str]) -> Row:
     for each in _counted(found):
         each.session["counted"] = True
         alike.setdefault((each.values.kind, each.values.setting), []).append(each)
-    # The main one has most animals. A treatment goes before the untreated values that come with it.
-    measurements = sorted(
-        (Measurement(own, groups) for own in alike.values()),
-        key=lambda each: (not each.comparisons, -each.animals, not each.pairs),
-    )
+    measurements = sorted((Measurement(own, groups) for own in alike.values()), key=_precedence)
     main = measurements[0].main_comparisons() if measurements else []
-    untreated = [each for each in measurements if each.kind == UNTREATED]
+    initial = [each for each in measurements if each.kind == INITIAL]
     others = [row for each in measurements for row in each.comparisons if row not in main]
     comparisons = [row | {"main": rows is main} for rows in (main, others) for row in corrected(rows)]
     # For scripts, the first row of the measure nnei is that of the NNEI which ``groups`` gives.
-    titles = [each.title for each in untreated[:1]]
+    titles = [each.title for each in initial[:1]]
     comparisons.sort(key=lambda row: row["measurement"] not in titles)
     return {
-        "groups": [_group_row(group, measurements[:1], untreated[:1]) for group in groups],
+        "groups": [_group_row(group, measurements[:1], initial[:1]) for group in groups],
         "comparisons": comparisons,
         "measurements": [each.as_row() for each in measurements],
         "animals": [row for each in measurements for row in each.animal_rows],
@@ -39,6 +35,11 @@ def group_result(found: Sequence[AnimalValues], groups: Sequence[str]) -> Row:
         "time_course": [row for each in measurements for row in each.course_rows()],
         "warnings": [*_warnings(measurements), *(text for each in measurements for text in each.warnings())],
     }
+
+
+def _precedence(each: Measurement) -> tuple[bool, int, bool, bool]:
+    """The main one has most animals, but a treatment goes before the initial NNEI if over half of them had it."""
+    return not each.comparisons, -each.animals * (1 + bool(each.pairs)), bool(each.pairs), each.kind != "probes"
 
 
 def _counted(found: Sequence[AnimalValues]) -> Iterator[AnimalValues]:
@@ -60,16 +61,16 @@ def _counted(found: Sequence[AnimalValues]) -> Iterator[AnimalValues]:
             else:
                 yield each
                 continue
-            what = "Its untreated NNEI" if each.values.kind == UNTREATED else "Its treatment"
+            what = "Its initial NNEI" if each.values.kind == INITIAL else "Its treatment"
             each.session["notes"].append(f"{what} is left out: {reason}.")
 
 
-def _group_row(group: str, main: list[Measurement], untreated: list[Measurement]) -> Row:
+def _group_row(group: str, main: list[Measurement], initial: list[Measurement]) -> Row:
     animals = {row["animal"] for each in main for row in each.animal_rows if row["group"] == group}
-    values = [row["nnei"] for each in untreated for row in each.animal_rows if row["group"] == group]
+    values = [row["nnei"] for each in initial for row in each.animal_rows if row["group"] == group]
     interval = mean_interval(values)
     nnei = {"mean": fmean(values) if values else None, "ci95": interval and list(interval), "subjects": len(values)}
-    return {"group": group, "subjects": len(animals), "nnei": nnei}
+    return {"group": group, "subjects": len(values) or len(animals), "nnei": nnei}
 
 
 def _warnings(measurements: Sequence[Measurement]) -> Iterator[str]:

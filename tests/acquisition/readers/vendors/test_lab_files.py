@@ -79,6 +79,11 @@ def test_a_folder_with_the_recordings_of_two_animals_is_not_taken_for_one(tmp_pa
         open_recording(tmp_path)
 
 
+def test_open_ephys_samples_that_are_not_numbered_are_one_stretch_and_say_so(tmp_path):
+    write.open_ephys(tmp_path, 1000, np.ones(2000), np.zeros(2000), [5])
+    holds(tmp_path, np.ones(2000), [(0, 2)], {"TTL2": [0.005]}, warning="has no sample numbers")
+
+
 def test_open_ephys_after_a_crash_whose_headers_count_nothing(tmp_path, lab):
     write.open_ephys(tmp_path, lab.rate_hz, lab.lfp(), 999 + lab.numbers(), 999 + lab.numbers()[lab.onsets])
     file, shape = next(tmp_path.rglob("continuous/*/sample_numbers.npy")), f"({len(lab.lfp())},)".encode()
@@ -234,10 +239,15 @@ def test_tdt_floats_are_volts_in_a_tank_a_block_or_a_file(tmp_path, lab):
     write.tdt(tmp_path / "m3-1", lab.rate_hz, lab.lfp(), onsets_s=lab.onsets_s)
     for path in (tmp_path, tmp_path / "m3-1", next(tmp_path.rglob("*.tev"))):
         holds(path, lab.lfp(), [(0, lab.length_s)], {"Stim": lab.onsets_s})
-    assert result("analyze", "discharges", tmp_path)["rms"] == pytest.approx(lab.lfp().std(), rel=0.6)
     write.tdt(tmp_path / "m3-0", lab.rate_hz, np.ones(500), date_s=1.7e9 + 60, lost=[1])
     stretches = [(0, lab.length_s), (60, 100 / lab.rate_hz), (60 + 200 / lab.rate_hz, 300 / lab.rate_hz)]
     holds(tmp_path, np.append(lab.lfp(), np.ones(400)), stretches, {"Stim": lab.onsets_s}, warning="2 blocks")
+
+
+def test_the_size_of_a_tdt_signal_is_in_microvolts(tmp_path, lab):
+    write.tdt(tmp_path / "b", lab.rate_hz, np.random.default_rng(0).normal(0, 20, len(lab.lfp())))
+    found = result("analyze", "discharges", tmp_path)
+    assert (found["unit"], found["rms"]) == ("µV", pytest.approx(20, rel=0.1))
 
 
 def test_tdt_integers_have_no_unit_and_say_so(tmp_path):
@@ -296,6 +306,19 @@ def test_eeglab_in_epochs_and_in_format_7_3(tmp_path, lab):
 def test_plexon_with_a_pause_and_blocks_of_unequal_length(tmp_path, lab):
     write.plexon(tmp_path / "x.plx", lab.rate_hz, lab.parts(0.5), 0.5 + lab.onsets_s + lab.pause_s)
     holds(tmp_path / "x.plx", lab.lfp(), lab.paused, {"Stim": lab.onsets_s + lab.pause_s})
+
+
+def test_plexon_that_is_cut_short_and_spike2_that_is_too_long_say_so(tmp_path):
+    plexon, spike2 = tmp_path / "x.plx", tmp_path / "x.smr"
+    write.plexon(plexon, 1000, [(0, np.ones(2010))], [])
+    plexon.write_bytes(plexon.read_bytes()[:-5])
+    holds(plexon, np.ones(2010 - 64), [(0, 1.946)], warning="cut short")
+    write.spike2(spike2, 1000, [(0, np.ones(6000))], [1], 2)
+    content = write.Bytes(spike2.read_bytes())
+    content.put(512 + 14, "h", 2)  # a count of blocks that has wrapped round
+    spike2.write_bytes(content)
+    with pytest.raises(InputError, match="of Spike2, and its channel CA1 is longer"):
+        open_recording(spike2)
 
 
 @pytest.mark.parametrize("starts_low", [True, False])
