@@ -82,6 +82,8 @@ def _batches(text: Iterable[str]) -> Iterator[tuple[_Header, str, _Lines]]:
             delimiter = match[2] or delimiter
             cells = next(csv.reader([match[3]], delimiter=delimiter, skipinitialspace=True), [])
             header[match[1].lower()] = [cell.strip() for cell in cells]
+        elif not has_rows and re.match(r"\w+=", line):  # a setting that does not matter here
+            continue
         elif line.strip(' \t\n\x1a\ufeff;,|"'):
             if len(rows) == _BATCH_LINES:
                 yield header, delimiter, rows
@@ -225,7 +227,7 @@ class _Table:
         if any(cells[width:]):
             raise InputError(
                 f"Line {number} of {self.path} has {len(cells)} values, where its header has room for {width}. "
-                "Check that line, or export the file again."
+                f"If {cells[-1][:40]!r} is a comment, put #* and a space before it."
             )
         cells += [""] * (width - len(cells))
         cells = ["0" if self.time is None else cells[self.time], *cells[self.lead : width]]
