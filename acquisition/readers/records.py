@@ -44,7 +44,7 @@ class Records:
 
 
 def scattered_channel(path: Path, channel: Any, places: Any, counts: Any, stamps_s: Floats) -> Channel:
-    """A channel, described as Neo does, from an index of its blocks: the byte, the number of samples and the time of each."""
+    """A channel, described as Neo does, from the byte, the length and the time of each of its blocks."""
     counts, dtype = np.asarray(counts, np.int64), np.dtype(channel["dtype"]).newbyteorder("<")
     firsts, rate_hz = np.concatenate([[0], np.cumsum(counts)]), float(channel["sampling_rate"])
 

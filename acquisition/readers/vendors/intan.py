@@ -1,7 +1,8 @@
 """Intan's .rhd and .rhs files, through Neo.
 
 Neo 0.14.6 refuses a file in which samples were lost, and holds all sample numbers in memory to find that out. It gives
-a digital input as a signal only, and loads all of it for every read.
+a digital input as a signal only, and loads all of it for every read. Where each channel has a file, it knows only
+the newer names of the board's inputs.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,20 +22,17 @@ from drivers.errors import InputError
 
 _BLOCK = 1 << 15
 _MOST_RISES = 1_000_000
+_OLD_NAMES = {"board-ANALOG-IN": "board-ADC", "board-DIGITAL-IN": "board-DIN", "board-DIGITAL-OUT": "board-DOUT"}
 _Read = Callable[[int, int], Floats]
 
 
 def read_intan(path: Path) -> Recording:
-    from neo.rawio import IntanRawIO
-
     header = path
     if path.suffix.lower() not in (".rhd", ".rhs"):
         header = next((path if path.is_dir() else path.parent).glob("info.rh[ds]"), path)
         if header == path:
             raise InputError(f"{path} holds Intan's samples, and needs their info.rhd or info.rhs beside it.")
-    source = IntanRawIO(str(header))
-    source._assert_timestamp_continuity = lambda: None
-    source.parse_header()
+    source = _parsed(header)
     release, (segment,) = releaser(source), neo_segments(source)
     fastest, numbers = max(segment.channels, key=lambda channel: channel.rate_hz), source._raw_data["timestamp"]
     numbers = numbers[0] if isinstance(numbers, list) else numbers
@@ -59,6 +57,21 @@ def read_intan(path: Path) -> Recording:
         if "digital input" in title:
             events += _rises(channels[-1], times)
     return joined(path, "intan", [Segment(channels, events)])
+
+
+def _parsed(header: Path) -> Any:
+    from neo.rawio import intanrawio as neo
+
+    source = neo.IntanRawIO(str(header))
+    source._assert_timestamp_continuity = lambda: None
+    names = neo.stream_name_to_file_prefix_rhd
+    own, old = dict(names), {new: name for new, name in _OLD_NAMES.items() if any(header.parent.glob(f"{name}-*.dat"))}
+    names.update({stream: old.get(name, name) for stream, name in own.items()})
+    try:
+        source.parse_header()
+    finally:
+        names.update(own)
+    return source
 
 
 def _slower(stretches: list[Stretch], share: float, total: int) -> list[Stretch]:

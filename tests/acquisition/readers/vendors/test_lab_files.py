@@ -250,6 +250,13 @@ def test_the_size_of_a_tdt_signal_is_in_microvolts(tmp_path, lab):
     assert (found["unit"], found["rms"]) == ("µV", pytest.approx(20, rel=0.1))
 
 
+@pytest.mark.parametrize(("store", "value_uv"), [("EEG1", 7), ("RAW1", 1)])
+def test_a_tdt_stream_takes_its_own_sev_file_only(tmp_path, store, value_uv):
+    write.tdt(tmp_path / "b", 1000, np.ones(2000))
+    np.full(2000, 7e-6, "<f4").tofile(file := tmp_path / f"b/Kindling_b_{store}_Ch1.sev")
+    holds(file, np.full(2000, value_uv), [(0, 2)])
+
+
 def test_tdt_integers_have_no_unit_and_say_so(tmp_path):
     write.tdt(tmp_path / "b", 1000, np.arange(500), floats=False)
     recording = open_recording(tmp_path / "b")
@@ -331,6 +338,15 @@ def test_spike2_has_one_pulse_for_each_rise_and_a_key_that_was_pressed_in_a_paus
 def test_intan_with_a_loss_and_a_digital_input(tmp_path, lab):
     write.intan(tmp_path / "x.rhd", lab.rate_hz, lab.lfp(), 600 + lab.numbers(), lab.onsets)
     holds(tmp_path / "x.rhd", lab.lfp(), lab.paused, {"TTL DIN-03": lab.onsets_s + lab.pause_s}, error_uv=0.1)
+
+
+def test_intan_with_a_file_for_each_channel(tmp_path, lab):
+    write.intan(tmp_path / "info.rhd", lab.rate_hz, np.zeros(0), np.zeros(0), np.zeros(0, int))
+    lab.numbers().astype("<u4").tofile(tmp_path / "time.dat")
+    np.rint(lab.lfp() / 0.195).astype("<i2").tofile(tmp_path / "amp-A-000.dat")
+    np.isin(np.arange(len(lab.lfp())), lab.onsets).astype("<u2").tofile(tmp_path / "board-DIN-03.dat")
+    for path in (tmp_path, tmp_path / "amp-A-000.dat"):
+        holds(path, lab.lfp(), lab.paused, {"TTL DIN-03": lab.onsets_s + lab.pause_s}, error_uv=0.1)
 
 
 def test_winwcp_sweeps_have_their_own_time_and_range(tmp_path, lab):

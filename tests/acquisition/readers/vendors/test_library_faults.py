@@ -123,6 +123,7 @@ def test_neo_refuses_intan_with_a_loss(tmp_path):
     write.intan(tmp_path / "x.rhd", 1000, VALUES, PAUSED, [5])
     with pytest.raises(Exception, match="not continuous"):
         parsed("Intan", tmp_path / "x.rhd")
+    assert "board-DIGITAL-IN" in rawio.intanrawio.stream_name_to_file_prefix_rhd.values()
 
 
 def test_neo_starts_each_winwcp_sweep_at_zero_with_the_last_range(tmp_path):
