@@ -19,7 +19,7 @@ SESSIONS = {
     "nnei-map": ("sim-seeg", SHORT | {"protocol__intensity_ua": 500, "protocol__trains": 1, "protocol__pulses": 20}),
     "dc-cathodal": (
         "sim-kainate",
-        {f"protocol__{key}": value for key, value in dict(baseline_s=60, epochs=1, epoch_s=5, post_s=0).items()}
+        {"protocol__baseline_s": 60, "protocol__epochs": 1, "protocol__epoch_s": 5, "protocol__post_s": 0}
         | {"protocol__detector__bias": 9, "protocol__interval_s": 100, "rig__simulation__rate_hz": 500},
     ),
 }
