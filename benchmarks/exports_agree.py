@@ -23,6 +23,7 @@ from tests.helpers.dry_runs import Prepared, conduct
 FORMATS = ("nwb", "bids", "edf")
 _DC = {"baseline_s": 120, "epochs": 2, "epoch_s": 10}
 CASES = {
+    "self-test": ("sim-mouse", {"rig.simulation.load_kohm": 4.7}),
     "nnei-slice": ("sim-slice", {}),
     "nnei-map": ("sim-seeg", {}),
     "nnei-monitor": ("sim-mouse", {"duration_s": 240, "during_s": 60, "marks": [{"at_s": 90, "text": "injection"}]}),
@@ -94,10 +95,14 @@ def differences(own, other):
     }
 
 
+def _whole(key):
+    return key if key.startswith("rig.") else f"protocol.{key}"
+
+
 def main(names):
     for name in names or presets("protocol"):
         rig, settings = CASES.get(name, ("sim-mouse", {}))
-        experiment = load_experiment(name, rig, {f"protocol.{key}": value for key, value in settings.items()}, 1)
+        experiment = load_experiment(name, rig, {_whole(key): value for key, value in settings.items()}, 1)
         with tempfile.TemporaryDirectory() as folder:
             session = Path(folder) / "session"
             status = conduct(Prepared(experiment, session)).results["status"]

@@ -83,6 +83,6 @@ def _run(source: ExportSource, slot: int, run: DetectorRun, held: events.Backgro
         run.settings.model_dump(exclude_unset=True),
         run.was_live,
         run.step,
-        held and _after_s(source, slot, held.at_sample),
-        held and held.background,
+        _after_s(source, slot, held.at_sample) if held else None,
+        held.background if held else None,
     )

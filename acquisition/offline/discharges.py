@@ -56,7 +56,9 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
     trace = replace(trace, count=run.span[1]) if run.step else trace
     settings = run.settings.model_copy(update=options.detector)
     from_s, to_s = trace.seconds_at(run.span[0]), trace.seconds_at(trace.count)
-    given_s = [span for span in stimulation.spans_s(0, 0, 0) if span[1] > from_s and span[0] < to_s]
+    given_s = [
+        span for span in replace(stimulation, pulses_s=()).spans_s(0, 0, 0) if span[1] > from_s and span[0] < to_s
+    ]
     left_out_s = [(start_s, min(to_s, end_s + AFTER_STIMULUS_S)) for start_s, end_s in given_s]
     # A journal's entries tell the detector itself, as they did live.
     followed = trace if stimulation.entries else _without(trace, left_out_s)

@@ -15,6 +15,7 @@ from acquisition.readers.recording import (
     Stimulation,
     Times,
     samples_of,
+    seconds_of,
 )
 from analysis.arrays import Floats
 from analysis.evoked import unjudged
@@ -41,13 +42,9 @@ def with_own_stimulation(recording: Recording) -> Recording:
             own[match[1] or match[2]].append(event)
     if not notes and not any(own.values()):
         return recording
-    marked = Stimulation(
-        sorted(event.time_s for event in own["pulse"]),
-        *(
-            [(event.time_s, event.time_s + event.duration_s) for event in own[kind]]
-            for kind in ("unplaced_train", "direct_current")
-        ),
-    )
+    spans_s = {kind: [(each.time_s, each.time_s + each.duration_s) for each in found] for kind, found in own.items()}
+    pulses_s = sorted(event.time_s for event in own["pulse"])
+    marked = Stimulation(pulses_s, spans_s["unplaced_train"], spans_s["direct_current"])
     recording = replace(recording, events=others, stimulation=marked)
     try:
         return _as_noted(recording, [(event.time_s, Note.of(event.label)) for event in notes]) if notes else recording
@@ -72,7 +69,8 @@ def _as_noted(recording: Recording, notes: list[tuple[float, Note]]) -> Recordin
     runs = (
         _run(recording.channel(each.channel), at_s, each.detector, entries) for at_s, each in notes if each.detector
     )
-    found = Stimulation.of(pulses_s.tolist(), flows, entries)
+    placed_s = seconds_of(trace, [onset for each in judged for onset in each.measured.onsets])
+    found = Stimulation.of(placed_s.tolist(), flows, entries)
     first_given = next((note for _, note in notes if note.given_s), notes[0][1])
     return replace(
         recording,
