@@ -51,6 +51,7 @@ nav:
   - Start here: index.md
   - Tutorials:
       - tutorials/first-experiment.md
+      - tutorials/first-study.md
       - tutorials/first-session.md
   - Guides:
       - guides/rehearsing.md

@@ -1,11 +1,12 @@
-"""Make the manual's pictures again, by following the first tutorial in the real window, off screen.
+"""Make the manual's pictures again, by following the tutorials in the real window, off screen.
 
 From the repository's root: python -m tools.make_pictures
-It takes a few minutes, and prints the results, to be held against the tutorial's text. They vary a little despite the
+It takes a few minutes, and prints the results, to be held against the tutorials' text. They vary a little despite the
 seed, because the simulated mouse lives on between two clicks.
 """
 
 import base64
+import contextlib
 import os
 import re
 import tempfile
@@ -19,11 +20,15 @@ from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QAbstractButton, QComboBox, QTabWidget
 
 from acquisition.gui.application import make_application, sharing_the_interpreter
-from acquisition.storage.results import build_results
-from tests.helpers.window_operator import at_the_window, click, pick, type_into, until
+from acquisition.gui.model.states import State
+from acquisition.storage.folder import SESSIONS
+from acquisition.study.folder import open_study
+from acquisition.study.report import write_study_report
+from tests.helpers.window_operator import at_the_window, click, pick, until
 
 PICTURES = Path(__file__).resolve().parents[1] / "docs/pictures"
 FIGURES = {"report-nnei": "NNEI of each measuring train", "report-terms": "The two terms of NNEI"}
+MICE = {f"m{number}": "control" if number <= 4 else "treated" for number in range(1, 9)}
 PATIENCE_S = 600
 
 
@@ -54,11 +59,10 @@ def photograph(window, name, after_ms=1500):
     save(window.grab(), name)
 
 
-def fill_in(operator, protocol, **typed):
+def run(operator, protocol):
     open_tab(operator.window, "Set-up")
     choose(operator.window, protocol)
-    for key, text in typed.items():
-        type_into(operator.setup.form, key, text=text)
+    operator.start()
 
 
 def finish(operator):
@@ -69,7 +73,7 @@ def finish(operator):
 
 
 def copy_figure(report, title, name):
-    encoded = re.search(f'alt="{title}" src="[^,]*,([^"]*)"', report.read_text("utf-8"))[1]
+    encoded = re.search(f'alt="{re.escape(title)}" src="[^,]*,([^"]*)"', report.read_text("utf-8"))[1]
     figure = QSvgRenderer(base64.b64decode(encoded))
     image = QImage(figure.defaultSize() * 1.5, QImage.Format_RGB32)
     image.fill(Qt.white)
@@ -78,19 +82,18 @@ def copy_figure(report, title, name):
     save(image, name)
 
 
-def follow_the_tutorial(operator):
+def first_experiment(operator):
     window = operator.window
     photograph(window, "set-up", after_ms=5000)
     operator.start()
-    trim = f"{build_results(finish(operator))['trim']['trim_ua']:.4f}"
+    finish(operator)
+    photograph(window, "trim")
 
-    fill_in(operator, "calibrate", trim_ua=trim)
-    operator.start()
-    intensity = f"{build_results(finish(operator))['calibration']['intensity_ua']:.1f}"
+    run(operator, "calibrate")
+    finish(operator)
     photograph(window, "calibration")
 
-    fill_in(operator, "nnei-monitor", trim_ua=trim, intensity_ua=intensity)
-    operator.start()
+    run(operator, "nnei-monitor")
     until(button(window, "Done (F9)").isVisible, PATIENCE_S)
     photograph(window, "injection")
     click(button(window, "Done (F9)"))
@@ -101,6 +104,7 @@ def follow_the_tutorial(operator):
     # Slowed down to life, so that a train is caught half way.
     until(lambda: operator.now_s() > injected_s + 900, PATIENCE_S)
     choose(window, "1×")
+    open_tab(window, "Dose used")
     operator.see("RUNNING")
     operator.see("OUTPUT LIVE")
     photograph(window, "window", after_ms=3000)
@@ -111,12 +115,64 @@ def follow_the_tutorial(operator):
         copy_figure(report, title, name)
 
 
+def run_mouse(operator):
+    earlier = operator.model.rig.run
+    click(operator.controls.start)
+    until(lambda: operator.model.rig.run not in (None, earlier) and not operator.model.is_started, PATIENCE_S)
+    finish(operator)
+    open_tab(operator.window, "Study")
+
+
+def wait_for_mouse(operator, name):
+    until(lambda: operator.model.animal.id == name and operator.model.rig.state is State.PREVIEW)
+
+
+def first_study(operator):
+    window, page = operator.window, operator.window.study
+    open_tab(window, "Study")
+    page.start_in(Path("mice"))
+    for name, group in MICE.items():
+        until(page.new_id.isEnabled)
+        page.new_group.setEditText(group)
+        QTest.keyClicks(page.new_id, name)
+        QTest.keyClick(page.new_id, Qt.Key_Return)
+        wait_for_mouse(operator, name)
+        run_mouse(operator)
+    photograph(window, "study-calibrated")
+
+    pick(page.protocol, "nnei")
+    for place, (name, group) in enumerate(MICE.items()):
+        until(page.animals.isEnabled)
+        page.animals.setCurrentItem(page.animals.topLevelItem(place))
+        wait_for_mouse(operator, name)
+        if group == "treated":
+            open_tab(window, "Live")
+            open_tab(window, "Simulator")
+            QTest.qWait(500)  # until the slider shows this mouse
+            operator.live.simulator.excitability.setValue(50)
+            if name == "m5":
+                photograph(window, "study-treatment")
+        run_mouse(operator)
+
+    report, result = write_study_report(open_study(Path("mice")))  # the button would also open a browser
+    print(result["finding"])
+    copy_figure(report, "NNEI (CA1, 40 pulses of 100 µs at 8 Hz)", "study-groups")
+
+
+def follow(tutorial, protocol, speed):
+    """In an empty working folder, so that the window shows no path of this computer."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        sharing_the_interpreter(),
+        at_the_window(folder, protocol, speed=speed, seed=0) as operator,
+    ):
+        operator.model.choose_folder(SESSIONS)
+        tutorial(operator)
+
+
 if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     application = make_application()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        sharing_the_interpreter(),
-        at_the_window(folder, "trim", speed=30.0, seed=0) as operator,
-    ):
-        follow_the_tutorial(operator)
+    follow(first_experiment, "trim", speed=30.0)
+    follow(first_study, "calibrate", speed=100.0)
