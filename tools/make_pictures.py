@@ -104,7 +104,6 @@ def first_experiment(operator):
     # Slowed down to life, so that a train is caught half way.
     until(lambda: operator.now_s() > injected_s + 900, PATIENCE_S)
     choose(window, "1×")
-    open_tab(window, "Dose used")
     operator.see("RUNNING")
     operator.see("OUTPUT LIVE")
     photograph(window, "window", after_ms=3000)
