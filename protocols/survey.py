@@ -75,6 +75,10 @@ def _with_controls(
             yield Deliver(control, step.site, step.stage)
 
 
+def _strength(stimulus: Stimulus) -> tuple[float, float]:
+    return stimulus.peak_ua, stimulus.frequency_hz if isinstance(stimulus, PulseTrain) else 0.0
+
+
 def survey(
     worst_case: Iterable[Deliver | Wait], stimulator: Stimulator, limits: Mapping[str, SiteLimits], before: Ledger
 ) -> Survey:
@@ -107,7 +111,7 @@ def survey(
             ledger.add(step.site, stimulus, now_s)
             dose = dose.plus(stimulus)
             stretch.stimuli += 1
-            stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=lambda each: each.peak_ua)
+            stretch.strongest = max(stretch.strongest or stimulus, stimulus, key=_strength)
         stretch.duration_s = now_s - stretch.start_s
     tightest = sorted(itertools.chain(*margins.values()), key=lambda each: -each.share)
     return Survey(timeline, now_s, dose, tightest, refusal, before.total)

@@ -1,5 +1,6 @@
 """The dose against each limit, and a protocol's timeline."""
 
+import html
 from collections.abc import Sequence
 
 from PyQt5.QtCore import QRect, QRectF, Qt
@@ -112,6 +113,6 @@ class TimelineView(QWidget):
         self._stage_bar.update()
         self.table.clear()
         for cells in timeline_table(stretches[:_MOST_STRETCHES], marks[:_MOST_STRETCHES]).rows:
-            QTreeWidgetItem(self.table, cells)
+            QTreeWidgetItem(self.table, cells).setToolTip(3, f"<qt>{html.escape(cells[3])}</qt>")
         if len(stretches) > _MOST_STRETCHES:
             QTreeWidgetItem(self.table, ["", "", "", f"and {len(stretches) - _MOST_STRETCHES} more stages"])

@@ -48,7 +48,7 @@ class ResponsePlot(Plot):
             self.reason.setText(found)
         else:
             self.title.put(found.title)
-            self.label_axes("After the pulse, ms", f"Each, mean, {found.unit}")
+            self.label_axes("After the pulse, ms", f"Signal, {found.unit}")
             apart = np.column_stack([found.epochs, np.full(len(found.epochs), np.nan)]).ravel()
             self.epochs.setData(np.tile(np.append(found.times_ms, 0), len(found.epochs)), apart, connect="finite")
             self.baseline.setData(found.times_ms[: len(found.baseline)], found.baseline)

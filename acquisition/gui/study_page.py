@@ -27,7 +27,7 @@ from acquisition.study.past_session import PastSession
 from acquisition.study.record import Record
 from acquisition.study.report import write_study_report
 from acquisition.support.errors import error_text
-from acquisition.support.words import folded
+from acquisition.support.words import counted, folded
 from drivers.errors import InputError, StimloopError
 from protocols.history import Row
 
@@ -246,7 +246,9 @@ class StudyPage(QWidget):
 
     def _show_report(self, made: tuple[Path, Row]) -> None:
         page, result = made
-        self.message.say("SIMULATED. " * result["simulated"] + result["finding"])
+        count = len(result["warnings"])
+        warned = f" Read its {counted(count, 'warning')} in the report." * bool(count)
+        self.message.say("SIMULATED. " * result["simulated"] + result["finding"] + warned)
         self._open_file(page)
 
     def _open_file(self, path: Path) -> None:
@@ -260,6 +262,8 @@ class StudyPage(QWidget):
         if is_idle and (seen := (model.rig.run, model.messages.notice)) != self._seen:
             self._seen = seen
             self.read_again()
+        if not is_idle and has_study:
+            self.message.say("")  # a finding from before this session no longer holds
         for part in (self.open, self.new):
             part.setEnabled(is_idle)
         for each in (self.leave, self.edit, self._body):

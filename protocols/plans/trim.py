@@ -24,7 +24,7 @@ class Trim(Probing):
     """Finds the trim that makes the two phases of a pulse carry equal charge.
 
     Unbalanced charge leaves a slow tail on the artefact, and the protocol seeks the trim at which that tail vanishes.
-    Copy the result into trim_ua of your other protocols.
+    The window, a study and a sequence hand the result on. Otherwise, give it as trim_ua in your other protocols.
     """
 
     site: str | None = Field(

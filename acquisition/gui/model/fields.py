@@ -60,7 +60,7 @@ class FormField:
 
     @property
     def label(self) -> str:
-        words = self.key.removesuffix(self._suffix).replace("_", " ").strip().capitalize()
+        words = self.key.removesuffix(self._suffix).replace("_", " ").strip().capitalize().replace("Uv per", "µV per")
         return re.sub(r"\b(dc|id|pin)\b", lambda word: word[0].upper(), words, flags=re.IGNORECASE)
 
 

@@ -76,6 +76,8 @@ def output_banner(model: WindowModel) -> Banner:
         if request.control.paused:
             return Banner("PAUSED", "Output off. The recording goes on", Tone.CALM)
         return Banner("RUNNING", f"{whose}. Output off for now", Tone.READY)
+    if state is State.PREVIEW and model.animal.id:
+        return Banner("OUTPUT OFF", f"Preview of {model.animal.id}: nothing is delivered or recorded", Tone.CALM)
     return _IDLE[state]
 
 

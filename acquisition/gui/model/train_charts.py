@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from acquisition.gui.model.chart import Band, Chart, Point, Rule, around, thinned, time_axis
 from acquisition.support.words import counted, number
 from analysis.indices import W_THRESHOLD
 from protocols.history import History, Row
-from protocols.plans.probing import measured_rows
+from protocols.plans.base import Protocol
+from protocols.plans.probing import measured_rows, nnei_of
 
 _NNEI, _HOLLOW = "NNEI, 95 % interval", "hollow: weak or no response"
 _THRESHOLD = Rule(W_THRESHOLD, f"threshold, {W_THRESHOLD:g}")
@@ -79,6 +81,23 @@ def course_chart(trains: list[Row], history: History, sites: Sequence[str], summ
         marks=[Rule(mark["time_s"] / unit_s, mark["text"]) for mark in marks],
         series=_site_key(rows, sites),
     )
+
+
+def probes_chart(steps: Sequence[tuple[Protocol, History]], history: History, sites: Sequence[str]) -> Chart:
+    """The measuring trains of a whole sequence, with a band for each step that has some, and for each DC epoch."""
+    trains = history.trains()
+    chart, rows = course_chart(trains, history, sites, {}), measured_rows(trains)
+    if chart.x_range is None:
+        return chart
+    unit_s, bands = rows[-1]["start_s"] / chart.points[-1].x, []
+    for place, (_, own) in enumerate(steps, 1):
+        if measured := measured_rows(own.trains()):
+            text = f"step {place}: {number(nnei_of(measured)['mean'])}"
+            bands.append(Band(measured[0]["start_s"] / unit_s, own.flowed()[-1].end_s / unit_s, text))
+        for kind in ("cathodal", "anodal"):
+            bands += [Band(each.start_s / unit_s, each.end_s / unit_s, kind=kind) for each in own.flowed(kind)]
+    has_dc = any(band.kind != "period" for band in bands)
+    return replace(chart, bands=bands, note=chart.note + "; purple: direct current" * has_dc)
 
 
 def site_chart(summary: Row, sites: Sequence[str]) -> Chart:

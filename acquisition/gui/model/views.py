@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 from acquisition.gui.model.chart import Chart
 from acquisition.gui.model.discharge_charts import conditions_chart, ratio_chart
 from acquisition.gui.model.signal_charts import pulse_chart, spectrum_chart
-from acquisition.gui.model.train_charts import course_chart, curve_chart, ramp_chart, site_chart, tail_chart
+from acquisition.gui.model.train_charts import (
+    course_chart,
+    curve_chart,
+    probes_chart,
+    ramp_chart,
+    site_chart,
+    tail_chart,
+)
 from protocols.events import Entry
 from protocols.feed import Trace
 from protocols.history import History
@@ -90,8 +97,7 @@ def make_views(protocol: Protocol, progress: Progress) -> Views:
     charts = {name: chart for views in reversed(made) for name, chart in views.charts.items() if chart.x_range}
     charts = {name: chart for views in made for name, chart in views.charts.items()} | charts
     if sum("course" in views.charts for views in made) > 1:  # two probes belong side by side
-        sites = [site.name for site in progress.sites]
-        charts["course"] = course_chart(history.trains(), history, sites, {})
+        charts["course"] = probes_chart(steps, history, [site.name for site in progress.sites])
     return Views(list(dict.fromkeys(name for views in made for name in views.names)), charts, made[0].mark_s)
 
 

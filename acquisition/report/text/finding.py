@@ -92,7 +92,7 @@ def _sequence(results: Row, steps: list[Row]) -> str | None:
     for step in reversed(told):
         if found := _own_finding(step):
             trim = step["handed_on"].get("trim_ua")
-            return f"Step {step['step']}: {found}" + (f" The trim was {trim['value']:z.4f} µA." if trim else "")
+            return f"Step {step['step']}: {found}" + (f" The trim used was {trim['value']:z.4f} µA." if trim else "")
     return None
 
 

@@ -82,7 +82,8 @@ def test_a_long_file_is_never_held_whole(tmp_path, name):
 
 @pytest.mark.parametrize(("name", "package"), [("x.vhdr", "mne"), ("x.nwb", "pynwb"), ("x.trc", "neo")])
 def test_a_missing_extra_gives_the_command_that_installs_it(written, monkeypatch, name, package):
-    monkeypatch.setitem(sys.modules, package, None)
+    for module in [package, *(each for each in sys.modules if each.startswith(f"{package}."))]:
+        monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=r'pip install "stimloop\[formats\]"'):
         open_recording(written / name)
 
