@@ -96,8 +96,7 @@ def probes_chart(steps: Sequence[tuple[Protocol, History]], history: History, si
             bands.append(Band(measured[0]["start_s"] / unit_s, own.flowed()[-1].end_s / unit_s, text))
         for kind in ("cathodal", "anodal"):
             bands += [Band(each.start_s / unit_s, each.end_s / unit_s, kind=kind) for each in own.flowed(kind)]
-    has_dc = any(band.kind != "period" for band in bands)
-    return replace(chart, bands=bands, note=chart.note + "; purple: direct current" * has_dc)
+    return replace(chart, bands=bands)
 
 
 def site_chart(summary: Row, sites: Sequence[str]) -> Chart:
