@@ -7,29 +7,37 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from acquisition.offline.group_tests import between_groups, within_animals
-from acquisition.offline.session_values import EVOKED, INITIAL, Values, differing_keys, means_of
+from acquisition.offline.session_values import EVOKED, INITIAL, TREATED, UNPAIRED, Values, differing_keys
 from acquisition.support.words import joined
 from protocols.history import Row
 from protocols.plans.dc_summary import MEASURES
 from protocols.plans.groups import SIZES
 
-_TITLES = {INITIAL: "NNEI", "mark": "Around the mark", "probes": "From probe to probe"}
+_TITLES = {
+    INITIAL: "NNEI",
+    TREATED: "NNEI after a treatment",
+    "mark": "Around the mark",
+    "probes": "From probe to probe",
+}
 _WITH_UNIT = (*SIZES, "rms")
 
 
 @dataclass(frozen=True)
 class AnimalValues:
-    """``session`` is the session's row in the result."""
+    """``session`` is the session's row in the result. ``is_calibrated``: a ramp found this intensity in the animal."""
 
     animal: str
     group: str
     session: Row
-    brain: str
     values: Values
+    is_calibrated: bool
 
 
 class Measurement:
-    """An arm is the animals of one group that had one treatment. Nothing is pooled across arms."""
+    """An arm is the animals of one group that had one treatment. Nothing is pooled across arms.
+
+    ``found`` has one session for each animal and treatment.
+    """
 
     def __init__(self, found: Sequence[AnimalValues], groups: Sequence[str]) -> None:
         self.found = sorted(found, key=lambda each: groups.index(each.group))
@@ -57,29 +65,20 @@ class Measurement:
         is_alike = each.values.unit == self.unit
         return {key: row.get(key) if is_alike or key not in _WITH_UNIT else None for key in self.measures}
 
-    @cached_property
-    def session_rows(self) -> list[Row]:
+    def rows_of(self, each: AnimalValues) -> list[Row]:
+        """One for each period. The session need not be one that counts."""
         return [
             self._head(each)
-            | {"session": each.session["session"], "period": period, "count": row["count"]}
+            | {"period": period, "count": row["count"], "responded": row.get("responded")}
             | {"intensity_ua": each.values.intensity_ua, "unit": self.unit}
             | self._numbers(each, row)
-            for each in self.found
+            | {"session": each.session["session"]}
             for period, row in each.values.periods.items()
         ]
 
     @cached_property
     def animal_rows(self) -> list[Row]:
-        """Each session counts once, however long it was."""
-        repeats: dict[tuple[str, str, str], list[Row]] = {}
-        for row in self.session_rows:
-            repeats.setdefault((row["arm"], row["animal"], row["period"]), []).append(row)
-        return [
-            {key: value for key, value in rows[0].items() if key != "session"}
-            | {"count": sum(row["count"] for row in rows), "sessions": len(rows)}
-            | means_of(rows, self.measures)
-            for rows in repeats.values()
-        ]
+        return [row | {"sessions": 1} for each in self.found for row in self.rows_of(each)]
 
     def course_rows(self) -> Iterator[Row]:
         for each in self.found:
@@ -112,7 +111,7 @@ class Measurement:
         head = {"measurement": self.title, "between": "groups", "arm": None}
         for first, second in self.rivals:
             arms = {"first": first, "second": second}
-            for period in (INITIAL, "baseline"):
+            for period in (*UNPAIRED, "baseline"):
                 ours, theirs = (list(self.column(arm, period, measure).values()) for arm in (first, second))
                 if ours and theirs:
                     yield {"measure": measure} | arms | head | {"periods": [period]} | between_groups(ours, theirs)
@@ -131,7 +130,7 @@ class Measurement:
 
     def main_comparisons(self) -> list[Row]:
         """They follow from what was measured, never from what was found."""
-        periods, measure = list(self.pairs[0]) if self.pairs else [INITIAL], self.measures[0]
+        periods, measure = list(self.pairs[0]) if self.pairs else [self.kind], self.measures[0]
         rows = [row for row in self.comparisons if row["measure"].removesuffix("_change") == measure]
         rows = [row for row in rows if row["periods"] == periods or not self.pairs]
         return [row for row in rows if row["between"] == "groups"] or rows
@@ -141,8 +140,8 @@ class Measurement:
             yield f"{self.title}: sizes of {joined(others)} are in another unit than {self.unit}, and are left out."
         if differing := differing_keys([each.values.protocol for each in self.found]):
             yield f"{self.title}: the sessions that are pooled differ in {joined(differing)}."
-        for first, second in self.rivals if self.kind == INITIAL else ():
-            ours, theirs = (list(self.column(arm, INITIAL, "intensity_ua").values()) for arm in (first, second))
+        for first, second in self.rivals if self.kind in UNPAIRED else ():
+            ours, theirs = (list(self.column(arm, self.kind, "intensity_ua").values()) for arm in (first, second))
             if min(len(ours), len(theirs)) > 1 and (max(ours) < min(theirs) or max(theirs) < min(ours)):
                 yield (
                     f"{self.title}: the intensities of {first} and {second} do not overlap. NNEI falls as the "

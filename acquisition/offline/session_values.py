@@ -4,13 +4,13 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from acquisition.config.settings_files import Table
 from acquisition.report.text.groups import rows_of_periods
 from acquisition.storage.folder import StoredSession
-from acquisition.support.words import counted
+from acquisition.support.words import counted, joined
 from drivers.stimuli import PulseTrain
 from drivers.units import voltage_unit
 from protocols import events
@@ -24,7 +24,8 @@ from protocols.plans.monitor import Monitor
 from protocols.plans.nnei import HeldIntensity, Nnei
 from protocols.plans.probing import measured_rows
 
-INITIAL = "initial"
+INITIAL, TREATED = "initial", "treated"
+UNPAIRED = (INITIAL, TREATED)  # the kinds with one period, which has the name of the kind
 EVOKED = ("nnei", *SIZES)
 _PERIOD_PAIRS = (("before", "during"), ("before", "after"))
 
@@ -33,8 +34,9 @@ _PERIOD_PAIRS = (("before", "during"), ("before", "after"))
 class Values:
     """Those of one ``kind`` and ``setting`` can be compared, and with one ``treatment`` too they can be pooled.
 
-    ``kind`` is ``initial``, ``mark``, ``probes``, or that of a DC protocol. ``periods`` has each period's means and
-    their ``count``. In ``pairs`` the reference comes first. The times of ``course`` count from the treatment.
+    ``kind`` is ``initial``, ``treated``, ``mark``, ``probes``, or that of a DC protocol. ``periods`` has each period's
+    means, their ``count``, and whether any train ``responded``. In ``pairs`` the reference comes first. The times of
+    ``course`` count from the treatment.
     """
 
     kind: str
@@ -46,39 +48,58 @@ class Values:
     pairs: Sequence[tuple[str, str]] = ()
     course: Sequence[Row] = ()
     protocol: Table = field(default_factory=dict)
-    is_silent: bool = False  # no train responded
+    site: str = ""
+    is_whole: bool = True  # its steps ran to their end, whatever became of later ones
 
 
-def session_values(session: StoredSession, notes: list[str]) -> list[Values]:
-    """What is passed over is added to ``notes``, with the reason."""
+def treatments_in(step: StoredSession) -> list[str]:
+    """What this step is known to have done to the animal."""
+    if isinstance(step.protocol, DcProtocol):
+        return [_step_text(step)] if step.history.flowed() else []
+    marks = step.history.marks() if isinstance(step.protocol, Monitor) else []
+    return list(map(_mark_text, marks))
+
+
+def session_values(session: StoredSession, earlier: Sequence[str], notes: list[str]) -> list[Values]:
+    """``earlier`` are the treatments of the animal's sessions before. What is passed over is added to ``notes``."""
     found: list[Values] = []
     probes: dict[tuple[str, float], dict[int, list[Row]]] = {}
-    is_treated, seen = False, set()
+    given, seen = list[str](), set[tuple[str, str]]()
     for place, step in enumerate(session.steps):
-        protocol = step.protocol
-        if isinstance(protocol, Curve):
+        protocol, own = step.protocol, list[Values]()
+        if _status(step) == "no_response":
+            notes.append(f"{f'Step {place + 1}' if len(session.steps) > 1 else 'It'} found no response.")
+        elif isinstance(protocol, Curve):
             notes.append("A curve has several intensities or frequencies, so it is left out.")
-        elif is_treated and isinstance(protocol, DcProtocol | HeldIntensity) and not isinstance(protocol, Nnei):
+        elif given and isinstance(protocol, DcProtocol | Monitor):
             notes.append(f"Step {place + 1} follows a treatment, so it has no untreated baseline and is left out.")
         elif isinstance(protocol, DcProtocol):
-            found += _dc_values(step, protocol, notes)
+            own += _dc_values(step, protocol, notes)
         elif isinstance(protocol, HeldIntensity):
+            treatment = "; ".join(dict.fromkeys([*earlier, *given]))
+            kind = TREATED if treatment else INITIAL
             for setting, rows in _trains(step, protocol, notes).items():
                 if isinstance(protocol, Nnei):
                     probes.setdefault((setting, rows[0]["intensity_ua"]), {})[place] = rows
                 if isinstance(protocol, Monitor):
-                    rows = _add_periods(found, step, setting, rows)
-                if rows and not is_treated and setting not in seen:
-                    found.append(_evoked_values(INITIAL, setting, "", {INITIAL: rows}))
-                seen.add(setting)
-        is_treated |= isinstance(protocol, DcProtocol) or (isinstance(protocol, Monitor) and bool(step.history.marks()))
-    for (setting, _), own in probes.items():
-        if len(own) > 1:
-            between = [step for step in session.steps[min(own) : max(own)] if not isinstance(step.protocol, Nnei)]
-            treatment = "; ".join(map(_step_text, between)) or "no treatment"
-            periods = {f"probe {count}": rows for count, rows in enumerate(own.values(), 1)}
+                    rows = _add_periods(own, step, setting, rows)
+                # After a treatment, trains stand by themselves only if they are no part of a before and after.
+                if rows and (kind, setting) not in seen and not (treatment and own):
+                    own.append(_evoked_values(kind, setting, treatment, {kind: rows}))
+                seen.add((kind, setting))
+        found += [replace(values, is_whole=_status(step) == "completed") for values in own]
+        given += treatments_in(step)
+    for (setting, _), trains in probes.items():
+        if len(trains) > 1:
+            steps = session.steps[min(trains) : max(trains) + 1]
+            treatment = "; ".join(_step_text(step) for step in steps if not isinstance(step.protocol, Nnei))
+            periods = {f"probe {count}": rows for count, rows in enumerate(trains.values(), 1)}
             pairs = [("probe 1", name) for name in list(periods)[1:]]
-            found.append(_evoked_values("probes", setting, treatment, periods, pairs))
+            values = _evoked_values("probes", setting, treatment or "no treatment", periods, pairs)
+            found = [each for each in found if (each.kind, each.setting) != (TREATED, setting)]
+            found.append(replace(values, is_whole=_status(steps[-1]) == "completed"))
+    if earlier and any(values.pairs for values in found):
+        notes.append(f"Its baseline follows a treatment in an earlier session: {joined(earlier)}.")
     if found and any(seam.is_moved for seam in session.history.of(events.Continued)):
         notes.append("The electrodes were connected anew during a break, so the sizes may have changed.")
     return found
@@ -106,7 +127,16 @@ def is_open_lead(step: StoredSession) -> bool:
 
 
 def _open_sites(step: StoredSession) -> list[str]:
-    return list((step.manifest.rig.get("faults") or {}).get("open_sites", []))
+    faults = step.manifest.rig.get("faults") or {}
+    return list(step.sites if faults.get("open_lead") else faults.get("open_sites", []))
+
+
+def _status(step: StoredSession) -> str | None:
+    return step.history.finished.status if step.history.finished else None
+
+
+def _mark_text(mark: Row) -> str:
+    return f"“{' '.join(mark['text'].lower().split())}”"
 
 
 def dc_setting(step: StoredSession) -> str:
@@ -146,7 +176,7 @@ def _add_periods(found: list[Values], step: StoredSession, setting: str, rows: l
     marks = step.history.marks()
     if mark := step.protocol.summary(step.history).get("compared_mark"):
         course = [{"time_s": row["start_s"] - mark["time_s"]} | {key: row[key] for key in EVOKED} for row in rows]
-        treatment = f"“{' '.join(mark['text'].lower().split())}”"
+        treatment = _mark_text(mark)
         setting += f"; “during” lasts {mark['during_s']:g} s"
         found.append(_evoked_values("mark", setting, treatment, rows_of_periods(rows, mark), _PERIOD_PAIRS, course))
         marks = [mark, *(each for each in marks if each["planned"])]
@@ -165,10 +195,13 @@ def _evoked_values(
     rows = [row for own in trains.values() for row in own]
     is_sized = are_sized(rows)  # sessions of the first release have no sizes
     measures = EVOKED if is_sized else EVOKED[:1]
-    periods = {name: {"count": len(own)} | means_of(own, measures) for name, own in trains.items() if own}
+    periods = {
+        name: {"count": len(own), "responded": any(row["responds"] for row in own)} | means_of(own, measures)
+        for name, own in trains.items()
+        if own
+    }
     unit = rows[0]["size_unit"] or "unit unknown" if is_sized else None
-    is_silent = not any(row["responds"] for row in rows)
-    return Values(kind, setting, treatment, periods, unit, rows[0]["intensity_ua"], pairs, course, is_silent=is_silent)
+    return Values(kind, setting, treatment, periods, unit, rows[0]["intensity_ua"], pairs, course, site=rows[0]["site"])
 
 
 def _dc_values(step: StoredSession, protocol: DcProtocol, notes: list[str]) -> list[Values]:

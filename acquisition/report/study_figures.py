@@ -22,7 +22,7 @@ def study_pictures(result: Row, measurement: Row) -> list[Picture]:
     """The first shows the measurement's main measure."""
     rows, course = (rows_of(result, table, measurement) for table in ("animals", "time_course"))
     styles, (main, *others) = _styles(result, measurement), measurement["measures"]
-    is_paired = measurement["kind"] != "initial"
+    is_paired = measurement["kind"] not in ("initial", "treated")
     caption = "Each point is one animal. Black bars are the means, with 95 % intervals."
     caption += " Lines join the values of one animal." * is_paired
     shown = [main] if is_paired else [main, *others]

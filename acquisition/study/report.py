@@ -1,10 +1,11 @@
 """``study report``: which of a study's sessions count, and the page and tables that are made of them."""
 
+import math
 from pathlib import Path
 
 from acquisition.offline.group_result import group_result
 from acquisition.offline.measurement import AnimalValues
-from acquisition.offline.session_values import brain_of, session_values
+from acquisition.offline.session_values import Values, session_values, treatments_in
 from acquisition.report import study_page
 from acquisition.report.text.study_finding import study_finding
 from acquisition.report.text.study_methods import study_methods
@@ -17,11 +18,14 @@ from acquisition.support.csv_table import write_csv
 from acquisition.support.files import replace_text, writing
 from acquisition.support.words import folded, joined
 from drivers.errors import InputError
+from drivers.stimuli import PulseTrain
 from protocols.history import Row
+from protocols.plans.found_values import INTENSITY
 
 REPORT_FOLDER = "report"
 TABLES = ("groups", "comparisons", "animals", "session_values", "time_course", "sessions", "left_out")
 _PATIENCE_S = 60.0
+_PREPARING = ("trim", "calibrate")
 
 
 def write_study_report(study: Study) -> tuple[Path, Row]:
@@ -49,9 +53,9 @@ def study_result(study: Study) -> Row:
         for past in record.sessions:
             owners.setdefault(past.identity, []).append(record.animal.id)
     ids = {folded(record.animal.id) for record in records}
-    found, sessions, counted = list[AnimalValues](), list[Row](), list[PastSession]()
+    found, sessions, measured = list[AnimalValues](), list[Row](), list[tuple[Row, PastSession]]()
     for record in kept:
-        animal = record.animal
+        animal, treatments = record.animal, list[str]()
         warnings += record.problems
         for past in record.sessions:
             row: Row = {"animal": animal.id, "session": past.folder.name, "protocol": past.kind, "status": past.status}
@@ -62,20 +66,30 @@ def study_result(study: Study) -> Row:
                 reason = reason or f"It is filed under {joined(owners[past.identity])}, and can be of only one."
             if reason:
                 row["notes"].append(reason)
+                if past.protocol is None and _gave_direct_current(past):
+                    treatments.append("direct current in a plan of your own")
                 continue
             try:
                 session = StoredSession(past.folder)
-                own = session_values(session, row["notes"])
+                own = session_values(session, treatments, row["notes"])
+                treatments += [text for step in session.steps for text in treatments_in(step)]
             except InputError as error:
                 row["notes"].append(str(error))
                 warnings.append(str(error))
                 continue
-            found += [AnimalValues(animal.id, animal.group, row, brain_of(session), values) for values in own]
-            counted += [past] * bool(own)
+            found += [AnimalValues(animal.id, animal.group, row, each, _is_calibrated(record, each)) for each in own]
+            measured += [(row, past)] * bool(own)
             row["notes"] += ["It has no measuring train and no window of discharges."] * (not own and not row["notes"])
     result = group_result(found, list(dict.fromkeys(record.animal.group for record in kept)))
-    if unfinished := [row["animal"] for row in sessions if row["counted"] and row["status"] != "completed"]:
-        warnings.append(f"For {joined(unfinished)}, a session that did not run to its end counts with what it has.")
+    # Those that gave values are counted, or named by the group's result.
+    named = {past for _, past in measured}
+    everyone = [(record, past) for record in kept for past in record.sessions]
+    unused = [
+        row
+        for row, (record, past) in zip(sessions, everyone, strict=True)
+        if past not in named and not _has_served(record, past)
+    ]
+    warnings += _unused_warnings(unused)
     if noted := [row["animal"] for row in sessions if row["counted"] and row["notes"]]:
         warnings.append(f"Sessions that count for {joined(noted)} have notes, in the table of sessions.")
     result |= {
@@ -84,7 +98,7 @@ def study_result(study: Study) -> Row:
         "warnings": warnings + result["warnings"],
     }
     result = {"format_version": FORMAT_VERSION, "simulated": kinds == {True}, "finding": study_finding(result)} | result
-    return result | {"methods": study_methods(result, [past.manifest for past in counted])}
+    return result | {"methods": study_methods(result, [past.manifest for row, past in measured if row["counted"]])}
 
 
 def _why_not(record: Record, past: PastSession, is_mixed: bool) -> str | None:
@@ -96,7 +110,32 @@ def _why_not(record: Record, past: PastSession, is_mixed: bool) -> str | None:
         return "It is a test train."
     if past.protocol is None:
         return "It ran a plan of your own, whose design is unknown."
-    return {"running": "It is still running.", "no_response": "It found no response."}.get(past.status)
+    return "It is still running." if past.status == "running" else None
+
+
+def _gave_direct_current(past: PastSession) -> bool:
+    return any(not isinstance(given.intended.stimulus, PulseTrain) for given in past.history.flowed())
+
+
+def _is_calibrated(record: Record, values: Values) -> bool:
+    return any(
+        math.isclose(each.reported, values.intensity_ua or 0, rel_tol=1e-6)
+        for each in record.found
+        if each.scope.key == INTENSITY and values.site in each.scope.sites
+    )
+
+
+def _has_served(record: Record, past: PastSession) -> bool:
+    """Nothing of it is lost: it prepared later sessions, or is a part of one."""
+    is_preparing = past.protocol is not None and all(each.kind in _PREPARING for each in past.protocol.members)
+    return (is_preparing and past.status == "completed") or record.continuation_of(past) is not None
+
+
+def _unused_warnings(rows: list[Row]) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for row in rows:
+        names.setdefault(" ".join(row["notes"]), []).append(row["session"])
+    return [f"Not counted: {joined(own)}. {reason}" for reason, own in names.items()]
 
 
 def _left_out(records: list[Record], sessions: list[Row]) -> list[Row]:

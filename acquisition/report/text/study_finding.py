@@ -1,6 +1,6 @@
 """A study's finding in a sentence. Only its main comparisons can make one."""
 
-from acquisition.report.text.study_tables import interval_text, value_text
+from acquisition.report.text.study_tables import interval_text, rows_of, value_text
 from acquisition.support.words import counted, joined, p_clause, p_text
 from protocols.history import Row
 from protocols.plans.groups import LEVEL
@@ -14,7 +14,35 @@ def study_finding(result: Row) -> str:
     first, *others = result["measurements"]
     main = [row for row in result["comparisons"] if row["main"]]
     where = f" This is for {first['setting']}." * any(each["kind"] == first["kind"] for each in others)
-    return (_of_main(main) if main else _without_comparison(result)) + where
+    if first["kind"] == "initial" and any(each["kind"] != "initial" for each in others):
+        where += " What was measured after direct current or a mark is not in this, but further down the page."
+    text = _of_main(main) + _of_silence(result, main) if main else _without_comparison(result)
+    return text + where + _of_repeats(rows_of(result, "session_values", first))
+
+
+def _of_repeats(rows: list[Row]) -> str:
+    if not (others := {(row["animal"], row["session"]) for row in rows if not row["counted"]}):
+        return ""
+    return f" One session counts for each animal, and a warning names the {counted(len(others), 'other')}."
+
+
+def _of_silence(result: Row, main: list[Row]) -> str:
+    """Of the animals whose NNEI is on the high side of a difference that passed."""
+    sides = set()
+    for row in (row for row in main if row["verdict"] in ("higher", "lower")):
+        low, high = (row["first"], row["second"])[:: 1 if row["verdict"] == "higher" else -1]
+        if row["between"] == "periods":
+            sides.add((row["arm"], high))
+        else:
+            sides |= {(high, row["periods"][-1]), *((low, period) for period in row["periods"][:-1])}
+    rows = rows_of(result, "animals", result["measurements"][0])
+    silent = {row["animal"] for row in rows if (row["arm"], row["period"]) in sides and row["responded"] is False}
+    if not silent:
+        return ""
+    return (
+        f" But where NNEI was higher, no train drew a response in {counted(len(silent), 'animal')}, and a broken lead "
+        "would look the same."
+    )
 
 
 def _of_main(main: list[Row]) -> str:
@@ -40,6 +68,8 @@ def _of_main(main: list[Row]) -> str:
 
 
 def _name(row: Row) -> str:
+    if row["periods"] == ["treated"]:
+        return "NNEI after the treatment"
     return "NNEI" if row["measure"].startswith("nnei") else "the share of time in discharges"
 
 

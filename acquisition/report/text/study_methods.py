@@ -24,7 +24,9 @@ def study_methods(result: Row, manifests: Sequence[Manifest]) -> str:
         f"The experimenter excluded {counted(excluded, 'other animal')}." * bool(excluded),
         f"{counted(unusable, 'other animal')} had no session that could be used." * bool(unusable),
         *(_measured(result, each) for each in result["measurements"]),
-        "The animal was the unit: trains or windows were averaged within a session, and sessions within an animal.",
+        "The animal was the unit: trains or windows were averaged within a session.",
+        "Of an animal's repeated sessions the latest was used, preferring complete ones at a calibrated intensity."
+        * any(not row["counted"] for row in result["session_values"]),
         *_tests(result["comparisons"]),
     ]
     return " ".join(filter(None, sentences))
@@ -42,7 +44,9 @@ def _measured(result: Row, measurement: Row) -> str:
     trains = f"({setting}), at {spread(row['intensity_ua'] for row in rows)} µA"
     if measurement["kind"] == "initial":
         return f"The excitability index NNEI was measured with trains of biphasic pulses {trains}: {counts} per animal."
-    when = "before, during and after the mark" if measurement["kind"] == "mark" else "before and after"
+    when = {"mark": "before, during and after the mark", "treated": "after"}.get(
+        measurement["kind"], "before and after"
+    )
     return f"NNEI was measured {when} {treatments} {trains}, with {counts} trains in each period."
 
 

@@ -39,7 +39,7 @@ def groups_table(result: Row) -> TextTable:
         ]
         for row in result["groups"]
     ]
-    is_treated = any(each["kind"] in ("mark", "probes") for each in result["measurements"])
+    is_treated = any(each["kind"] in ("mark", "probes", "treated") for each in result["measurements"])
     has_nnei = any(row["nnei"]["subjects"] for row in result["groups"])
     return TextTable(
         "NNEI of each group" + ", before the treatment" * is_treated,
@@ -90,10 +90,10 @@ def comparison_tables(result: Row, measurement: Row) -> list[TextTable]:
 def animals_table(result: Row, measurement: Row) -> TextTable:
     measures, is_evoked = measurement["measures"], "nnei" in measurement["measures"]
     rows = [
-        [row["animal"], row["arm"], row["period"], str(row["sessions"]), str(row["count"])]
+        [row["animal"], row["arm"], row["period"], str(row["count"])]
         + [number(row["intensity_ua"], ".3g")] * is_evoked
         + [value_text(row[measure]) for measure in measures]
         for row in rows_of(result, "animals", measurement)
     ]
-    heads = ["Animal", "Group", "Period", "Sessions", *(["Trains", "µA"] if is_evoked else ["Windows"])]
+    heads = ["Animal", "Group", "Period", *(["Trains", "µA"] if is_evoked else ["Windows"])]
     return TextTable("Each animal", heads + [measure_label(measure, measurement) for measure in measures], rows)

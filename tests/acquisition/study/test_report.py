@@ -44,6 +44,11 @@ def own_rows(result, animal):
     return [row for row in result["animals"] if row["animal"] == animal]
 
 
+def warning_with(result, words):
+    (text,) = (text for text in result["warnings"] if words in text)
+    return text
+
+
 def small_study(folder, rig="sim-mouse", **groups):
     study = init_study(folder, rig)
     for name, group in groups.items():
@@ -96,19 +101,53 @@ def test_an_excluded_animal_is_listed_and_leaves_too_few(mice):
     assert "Excluded: lost its electrode" in page.read_text("utf-8")
 
 
-def test_only_like_sessions_are_averaged_and_each_once(mice, original):
+def test_of_like_sessions_the_latest_whole_one_counts(mice, original):
+    other = run(mice, "m1", intensity_ua=2.0)
     again = run(mice, "m1", trains=2, baseline_s=2)
-    run(mice, "m1", intensity_ua=2.0)
     run(mice, "m1", pulses=16)
     run(mice, "m1", rig={"rig.faults.open_sites": ["CA1"]})
-    run(mice, "m1", trains=3, stop_after=2)
+    run(mice, "m7", rig={"rig.faults.open_lead": True})
+    short = run(mice, "m1", trains=3, stop_after=2)
     result = study_result(mice)
     main, *apart = own_rows(result, "m1")
-    assert main["nnei"] == pytest.approx((original[1][1] + results_of(again)["nnei"]["mean"]) / 2)
+    assert main["nnei"] == pytest.approx(results_of(again)["nnei"]["mean"])
     assert len(apart) == 2 and "neither pooled nor compared" in result["warnings"][0]
     assert [row["subjects"] for row in result["groups"]] == [4, 4]
     notes = [row["notes"][0] for row in result["sessions"] if not row["counted"]]
-    assert len(notes) == 2 and "at 2 µA" in notes[0] and "did not run to its end" in notes[1]
+    assert len(notes) == 3 and "latest" in notes[0] and "latest" in notes[1] and "cut short" in notes[2]
+    assert other.name in warning_with(result, "latest") and short.name in warning_with(result, "cut short")
+    whole, opened = own_rows(result, "m7")
+    assert whole["nnei"] == pytest.approx(original[1][6]) and "lead open" in opened["measurement"]
+
+
+def test_a_treatment_between_sessions_is_found(mice, original):
+    """Every mouse has a second session, untreated. Then the group named low is treated."""
+    untreated = [run(mice, name) for name in IDS]
+    treated = [run(mice, name, rig={"rig.brain.excitability": "high"}) for name in IDS[:4]]
+    for folder in treated:  # as on a real rig, where nothing tells of the treatment
+        edit_manifest(folder, rig=json.loads((untreated[0] / "manifest.json").read_bytes())["rig"])
+    result = study_result(mice)
+    assert result["finding"].startswith("NNEI is lower in <b>high than in low") and "12 others" in result["finding"]
+    assert "in 4 animals, and a broken lead would look the same" in result["finding"]
+    assert result["groups"][0]["nnei"]["mean"] == pytest.approx(
+        np.mean([results_of(each)["nnei"]["mean"] for each in treated])
+    )
+    assert all(row["session"] in warning_with(result, "latest") for row in result["sessions"] if not row["counted"])
+    assert [row["counted"] for row in result["session_values"][:3]] == [False, False, True]
+    assert result["session_values"][0]["nnei"] == pytest.approx(original[1][0])
+
+
+def test_a_step_counts_whatever_follows_it_and_a_hand_set_intensity_does_not_replace_it(tmp_path):
+    study, short = small_study(tmp_path, m1=""), {"baseline_s": 1, "rest_s": 1.5}
+    probe = short | {"kind": "nnei", "trains": 1, "ramp": {"start_ua": 1.6}}
+    failing = short | {"kind": "calibrate", "ramp": {"start_ua": 0.1, "max_ua": 0.1}}
+    results = results_of(run(study, "m1", "probe-treat-probe", steps=[probe, failing]))
+    by_hand, record = run(study, "m1", intensity_ua=1.2), run(study, "m1", "record", duration_s=1)
+    result = study_result(study)
+    assert results["status"] == "no_response" and result["sessions"][0]["notes"] == ["Step 2 found no response."]
+    assert [row["nnei"] for row in result["animals"]] == pytest.approx([results["steps"][0]["nnei"]["mean"]])
+    assert by_hand.name in warning_with(result, "by hand") and record.name in warning_with(result, "Not counted")
+    assert "did not run to its end" not in " ".join(result["warnings"])
 
 
 def test_a_continued_session_counts_once(tmp_path):
@@ -164,8 +203,11 @@ def test_probes_and_currents_are_compared_within_an_animal_and_kept_apart(tmp_pa
     assert [row["rms"] for row in rows] == pytest.approx(
         [each["steps"][1]["conditions"]["cathodal"]["rms"] for each in sessions]
     )
-    firsts = [each["probes"]["step 1"]["mean"] for each in sessions]
-    assert result["groups"][0]["nnei"]["mean"] == pytest.approx(np.mean(firsts))
+    later = results_of(run(study, "m1", intensity_ua=0.8))["nnei"]["mean"]
+    result = study_result(study)
+    assert result["groups"][0]["nnei"]["mean"] == pytest.approx(sessions[0]["probes"]["step 1"]["mean"])
+    assert [row["nnei"] for row in result["animals"] if row["period"] == "treated"] == pytest.approx([later])
+    assert "m1" in warning_with(result, "after a treatment") and result["measurements"][0]["kind"] == "probes"
 
 
 def test_an_empty_study_and_one_of_the_first_release_have_a_page(tmp_path):
@@ -203,6 +245,7 @@ def test_a_study_is_one_valid_dataset(mice, tmp_path):
     ("change", "cause"),
     [
         ({"rig": {"faults": {"open_sites": ["DG"]}}}, "open lead"),
+        ({"rig": {"faults": {"open_lead": True}}}, "open lead"),
         ({"protocol": {"current_ua": 0.1}}, "0.1 µA"),
         ({"subject": {"id": "M1"}}, "one animal?"),
     ],
