@@ -5,7 +5,7 @@ from statistics import fmean
 
 from acquisition.offline.group_tests import corrected
 from acquisition.offline.measurement import AnimalValues, Measurement
-from acquisition.offline.session_values import INITIAL, TREATED
+from acquisition.offline.session_values import INITIAL, TREATED, UNPAIRED
 from acquisition.support.words import joined
 from analysis.statistics import mean_interval
 from protocols.history import Row
@@ -22,7 +22,7 @@ def group_result(found: Sequence[AnimalValues], groups: Sequence[str]) -> Row:
     alike: dict[tuple[str, str], list[AnimalValues]] = {}
     chosen, replaced = _chosen(found)
     for each, reason in replaced:
-        what = "Its NNEI" if each.values.kind in (INITIAL, TREATED) else "Its treatment"
+        what = "Its NNEI" if each.values.kind in UNPAIRED else "Its treatment"
         each.session["notes"].append(f"{what} is left out. {reason}")
     for each in chosen:
         each.session["counted"] = True
@@ -98,9 +98,8 @@ def _warnings(measurements: Sequence[Measurement], replaced: Sequence[tuple[Anim
     if treated := [each.animal for each in counted if each.values.kind == TREATED]:
         yield f"NNEI was measured after a treatment in {joined(treated)}. It is kept apart from the initial NNEI."
     # Very excitable tissue does not respond either, so to leave these out would remove the very effect that is sought.
-    if silent := [
-        each.animal for each in counted if all(row.get("responded") is False for row in each.values.periods.values())
-    ]:
+    rows = [row for each in measurements for row in each.animal_rows if row["responded"] is False]
+    if silent := [row["animal"] + f" ({row['period']})" * (row["period"] not in UNPAIRED) for row in rows]:
         yield (
             f"No measuring train drew a response in {joined(silent)}. Very excitable tissue does that, and so does an "
             "open lead, which gives a high NNEI too. They count here: check their leads, and exclude any that was open."

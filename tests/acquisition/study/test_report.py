@@ -83,7 +83,7 @@ def test_four_against_four_are_found_and_names_stay_text(mice, original):
     assert row["p_value"] == row["p_holm"] == pytest.approx(2 / 70)
     assert row["difference_ci95"] == pytest.approx(stats.ttest_ind(high, low, equal_var=False).confidence_interval())
     assert [each["verdict"] for each in others] == ["too few"] * 2
-    assert result["finding"].startswith("NNEI is higher in <b>high than in low")
+    assert result["finding"].startswith("NNEI is higher in <b>high than in low") and "broken lead" in result["finding"]
     assert "open lead" in result["warnings"][0] and "m8" in result["warnings"][0]
     page = (mice.folder / "report" / "report.html").read_text("utf-8")
     assert "<script" not in page and "<b>high" not in page and "SIMULATED" in page
@@ -97,7 +97,7 @@ def test_an_excluded_animal_is_listed_and_leaves_too_few(mice):
     path.write_bytes(path.read_bytes().replace(b"m8,<b>high,,,,,", b"m8,<b>high,,,,,lost its electrode"))
     page, result = write_study_report(mice)
     assert [row["subjects"] for row in result["groups"]] == [4, 3] and not own_rows(result, "m8")
-    assert re.match(r"Too few animals.*least possible is 0\.057", result["finding"])
+    assert re.match(r"Too few animals.*least possible is 0\.057", result["finding"]) and "lead" not in result["finding"]
     assert "Excluded: lost its electrode" in page.read_text("utf-8")
 
 
