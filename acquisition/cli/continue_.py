@@ -17,7 +17,8 @@ def continue_(
         typer.Option(
             "--rig",
             metavar="RIG",
-            help="The rig to carry on with: a preset's name or a TOML file. By default the session's own.",
+            help="The rig to carry on with: a preset's name or a TOML file. By default the session's own, "
+            "or in a study the study's.",
         ),
     ] = None,
     out: Out = None,

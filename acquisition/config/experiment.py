@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from acquisition.config.earlier_part import EarlierPart
-from acquisition.config.rig import Rig, load_rig
+from acquisition.config.rig import Rig, load_rig, rig_from_table
 from acquisition.config.settings_files import Table, assign, locate, nearest, overrides_for, read_table, validate
 from drivers.errors import InputError, listing
 from drivers.stimulator import Stimulator
@@ -23,8 +23,9 @@ from protocols.history import History, Row
 from protocols.plans import KINDS
 from protocols.plans.base import Protocol, WorstCase
 from protocols.plans.probing import measured_rows, nnei_of
-from protocols.plans.sequence import STEP_KINDS
-from protocols.steps import Context, Plan
+from protocols.plans.resistor_check import SelfTest
+from protocols.plans.sequence import STEP_KINDS, require_given_trims, unset_written_out_trims
+from protocols.steps import Context, Plan, PlanFailed
 from protocols.survey import Survey, survey
 
 PlanFunction = Callable[[Context], Plan]
@@ -78,11 +79,14 @@ class InStudy(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class Experiment:
+    """``warnings`` are what the animal's earlier sessions give the operator to know."""
+
     protocol: Protocol
     rig: Rig
     seed: int
     earlier: EarlierPart | None = None
     study: InStudy | None = None
+    warnings: Sequence[str] = ()
 
     def carried(self, now: datetime) -> CarryOver:
         return self.earlier.carried(now) if self.earlier else CarryOver()
@@ -92,7 +96,12 @@ class Experiment:
         return Context(tuple(self.rig.sites), np.random.default_rng([self.seed, 1]), done, rate_hz)
 
     def cautions(self) -> list[str]:
-        return self.protocol.cautions(self.carried(datetime.now()).done)
+        return [*self.warnings, *self.protocol.cautions(self.carried(datetime.now()).done)]
+
+    def plan(self, done: EarlierHistory, rate_hz: float) -> Plan:
+        plan = self.protocol.plan(self.context(done, rate_hz))
+        load_kohm = _missing_resistor_kohm(self.rig, self.protocol)
+        return _failing_without(load_kohm, plan) if load_kohm else plan
 
     def survey(self, stimulator: Stimulator, before: Ledger | None = None, rate_hz: float = math.inf) -> Survey:
         """Of what is left to do, on top of the dose of earlier parts, and of other sessions ``before`` them."""
@@ -105,6 +114,25 @@ class Experiment:
         done = self.carried(datetime.now()).done
         worst_case = self.protocol.worst_case(self.context(done, rate_hz))
         return survey(worst_case, stimulator, self.rig.site_limits(), done.ledger(before))
+
+
+def _missing_resistor_kohm(rig: Rig, protocol: Protocol) -> float | None:
+    is_missing = rig.simulation is not None and rig.simulation.load_kohm is None
+    return protocol.load_kohm if is_missing and isinstance(protocol, SelfTest) else None
+
+
+def _failing_without(load_kohm: float, plan: Plan) -> Plan:
+    try:
+        yield from plan
+    except PlanFailed as error:
+        remedy = f"This simulated rig has no resistor. Put one in with: --set rig.simulation.load_kohm={load_kohm:g}"
+        raise PlanFailed(f"{error} {remedy}") from error
+
+
+def with_resistor(rig: Rig, protocol: Protocol) -> Rig:
+    """For a self-test on a simulated rig, unless that has a resistor already."""
+    load_kohm = _missing_resistor_kohm(rig, protocol)
+    return rig_from_table(rig.as_table(), {"simulation.load_kohm": load_kohm}, "the rig") if load_kohm else rig
 
 
 def load_experiment(
@@ -120,11 +148,14 @@ def load_experiment(
         loaded: Protocol = OwnPlan(kind=OWN_PLAN, name=getattr(protocol, "__name__", "plan"), function=protocol)
     else:
         loaded = load_protocol(protocol, changes)
-    return Experiment(loaded, load_rig(rig, overrides_for("rig", overrides)), choose_seed(seed))
+    experiment = Experiment(loaded, load_rig(rig, overrides_for("rig", overrides)), choose_seed(seed))
+    require_given_trims(loaded, experiment.rig.sites)
+    return experiment
 
 
 def load_protocol(name: str | Path, changes: Mapping[str, object]) -> Protocol:
     table = read_table(locate("protocol", name))
+    unset_written_out_trims(table)
     for key, value in changes.items():
         assign(table, key, value)
     return protocol_from_table(table, f"protocol {name}")

@@ -91,7 +91,7 @@ class ProtocolEditor(Form):
         self._find_places()
         (rig, animal), self.remarks, self._from_record = self._model.subject, {}, set()
         for key, place in self._places.items():
-            value = animal.value(place, self.valid, rig.sites, self._defaults[key])
+            value = animal.value(place, self.valid, rig, self._defaults[key])
             self.entry(key).put(value.text)
             stated = self._stated.get(key, value.text)
             unused = f" The file has {stated}: open it again to use that." if stated != value.text else ""

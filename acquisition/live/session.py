@@ -120,7 +120,7 @@ class Session:
         started = datetime.now().astimezone()
         carried = experiment.carried(started)
         past = carried.done
-        plan = experiment.protocol.plan(experiment.context(past, connection.stream.rate_hz))
+        plan = experiment.plan(past, connection.stream.rate_hz)
         manifest = self._manifest(started, len(past.entries))
         with (
             guarding(self.control, real_time=real_time),

@@ -33,7 +33,7 @@ CONTINUED = "continued.json"
 
 
 def load_continuation(
-    folder: Path, rig: str | None, overrides: Mapping[str, object], *, is_moved: bool = False
+    folder: Path, rig: str | Rig | None, overrides: Mapping[str, object], *, is_moved: bool = False
 ) -> Experiment:
     session = StoredSession(folder)
     manifest = session.manifest
@@ -45,7 +45,10 @@ def load_continuation(
     if refusal := why_not_continue(session):
         raise InputError(refusal)
     changes = overrides_for("rig", overrides)
-    loaded = rig_from_table(manifest.rig, changes, f"the rig of {folder}") if rig is None else load_rig(rig, changes)
+    if isinstance(rig, str | Path):
+        loaded = load_rig(rig, changes)
+    else:
+        loaded = rig_from_table(rig.as_table() if rig else manifest.rig, changes, f"the rig of {folder}")
     _require_same_rig(session, loaded, is_moved)
     return Experiment(session.protocol, loaded, manifest.seed, _earlier(session, is_moved))
 

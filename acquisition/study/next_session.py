@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from acquisition.config.experiment import Experiment, InStudy, choose_seed, load_protocol
+from acquisition.config.experiment import Experiment, InStudy, choose_seed, load_protocol, with_resistor
+from acquisition.config.rig import SIMULATOR_TABLES, Rig, rig_from_table
 from acquisition.config.settings_files import overrides_for
 from acquisition.report.text.dose import dose_text
 from acquisition.storage.continuation import load_continuation
@@ -52,12 +53,12 @@ def plan_session(
     if (animal := _animal(study, subject_id, loaded)) is None:
         within = study.sessions_folder(None)
         in_study = InStudy(order_s=_order_s(read_sessions(within, every_line=False)[0], now()))
-        experiment = Experiment(loaded, study.rig(None, changes), choose_seed(seed), study=in_study)
+        experiment = Experiment(
+            loaded, with_resistor(study.rig(None, changes), loaded), choose_seed(seed), study=in_study
+        )
         return NextSession(experiment, [], Ledger(), fresh_folder(loaded.kind, "", within))
     rig, record = study.rig(animal, changes), read_record(study, animal, study.animals(), every_line=True)
-    filled, origins = with_found_values(loaded, rig.sites, record.found)
-    if filled != loaded and record.sessions[-1].status == "no_response":
-        origins.append(f"The last session, {record.sessions[-1].folder.name}, found no response. Check the leads.")
+    filled, origins = with_found_values(loaded, rig, record.findings)
     return _after(study, record, Experiment(filled, rig, choose_seed(seed)), origins, now())
 
 
@@ -90,26 +91,37 @@ def continued_session(
     now: Now = time.time,
 ) -> Iterator[NextSession]:
     """Like ``next_session``, for the rest of an interrupted one. It keeps the trim and intensity that it began with."""
-    manifest, animals, within = read_manifest(folder), study.animals(), folder.resolve().parent
-    animal = next((each for each in animals if study.sessions_folder(each.id).resolve() == within), None)
-    if animal is None:
-        raise InputError(
-            f"{folder} is no session of an animal in {study.folder}, so it cannot be continued. Run it again, or see "
-            f"what is wrong with: stimloop study show {study.folder}"
-        )
-    # Another rig file does not know the animal.
-    traits = manifest.subject.model_dump(exclude={"species"}) if rig else {}
+    manifest, animal = read_manifest(folder), _animal_of(study, folder)
+    # A rig's file does not know the animal, and a session that was copied in may have another name.
+    traits = manifest.subject.model_dump(exclude={"species"})
     changes = {f"rig.subject.{key}": value for key, value in traits.items()} | dict(overrides or {})
     with study.locked_animal(animal.id):
-        experiment = load_continuation(folder, rig, changes, is_moved=is_moved)
-        record = read_record(study, animal, animals, every_line=True)
+        experiment = load_continuation(folder, rig or rig_to_continue(study, folder), changes, is_moved=is_moved)
+        record = read_record(study, animal, study.animals(), every_line=True)
         session = next((each for each in record.sessions if each.folder.name == folder.resolve().name), None)
         if session is None:
             raise InputError(" ".join(record.problems) or f"{folder} is a copy of another session. Delete it.")
         if later := record.continuation_of(session):
             raise InputError(f"{folder} has been continued already, in {later.folder}.")
-        origins = [f"The settings are those of {session.folder.name}, which this session continues."]
+        origins = [f"The protocol is that of {session.folder.name}, which this session continues."]
         yield _after(study, record, experiment, origins, now(), session)
+
+
+def rig_to_continue(study: Study, folder: Path) -> Rig:
+    """The study's present rig for the session's animal, with the session's own simulated treatment."""
+    rig, stored = study.rig(_animal_of(study, folder)), read_manifest(folder).rig
+    own = {name: stored[name] for name in SIMULATOR_TABLES if rig.is_dry_run and name in stored}
+    return rig_from_table(rig.as_table() | own, {}, f"the study's rig, with the simulation of {folder}")
+
+
+def _animal_of(study: Study, folder: Path) -> Animal:
+    for animal in study.animals():
+        if study.sessions_folder(animal.id).resolve() == folder.resolve().parent:
+            return animal
+    raise InputError(
+        f"{folder} is no session of an animal in {study.folder}, so it cannot be continued. Run it again, or see "
+        f"what is wrong with: stimloop study show {study.folder}"
+    )
 
 
 def _loaded(protocol: str | Path | Protocol, overrides: Mapping[str, object]) -> Protocol:
@@ -159,7 +171,8 @@ def _after(
     if rig.is_dry_run:
         in_study.require_alike(simulated=True)
     folder = fresh_folder(experiment.protocol.kind, animal.id, study.sessions_folder(animal.id))
-    return NextSession(replace(experiment, study=in_study), origins, before, folder)
+    experiment = replace(experiment, study=in_study, warnings=record.findings.cautions())
+    return NextSession(experiment, origins, before, folder)
 
 
 def _refusals(study: Study, record: Record, experiment: Experiment) -> list[str]:

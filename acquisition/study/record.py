@@ -8,13 +8,14 @@ from pathlib import PureWindowsPath
 from acquisition.storage.continuation import CONTINUED
 from acquisition.storage.file_names import MANIFEST
 from acquisition.study.earlier_dose import each_once
+from acquisition.study.findings import Findings, Wiring
 from acquisition.study.folder import SUBJECTS, Study
 from acquisition.study.past_session import PastSession, read_sessions
 from acquisition.study.subjects import Animal
 from acquisition.support.words import folded
 from protocols.dose import Ledger
 from protocols.history import Row
-from protocols.plans.found_values import INTENSITY, TRIM, FoundValue, found_in
+from protocols.plans.found_values import INTENSITY, TRIM, FoundValue
 
 
 @dataclass(frozen=True)
@@ -31,20 +32,23 @@ class Record:
         return self.sessions[0].manifest.simulated if self.sessions else None
 
     @cached_property
-    def found(self) -> list[FoundValue]:
-        """The oldest first. A value that a continued session repeats keeps its place."""
-        found, seen = [], set()
+    def findings(self) -> Findings:
+        """A value that a continued session repeats keeps its place."""
+        findings, runs = Findings(), dict[int, object]()
         for session in self.sessions:
-            named = session.manifest.subject.id
+            manifest, named = session.manifest, session.manifest.subject.id
             other = f" (recorded as {named})" if named and folded(named) != folded(self.animal.id) else ""
-            source = session.folder.name + other
-            for each in found_in(session.protocol, session.history, session.sites, source) if session.protocol else ():
-                key = session.manifest.seed, each.scope, each.value
-                if not (session.manifest.continues and key in seen):
-                    found.append(each)
-                if not session.has_run_out:
-                    seen.add(key)
-        return found
+            run = runs.get(manifest.seed, session.identity) if manifest.continues else session.identity
+            if not session.has_run_out:
+                runs[manifest.seed] = run
+            wiring = Wiring(session.sites, manifest.rig.get("stimulator", {}))
+            findings = findings.after(session.protocol, session.history, wiring, session.folder.name + other, run)
+        return findings
+
+    @property
+    def found(self) -> list[FoundValue]:
+        """The oldest first, with those that no longer hold."""
+        return self.findings.found
 
     def latest(self, key: str) -> FoundValue | None:
         """Of ``trim_ua`` or ``intensity_ua``, at whatever site and pulse settings."""

@@ -16,7 +16,14 @@ from drivers.errors import InputError
 COLUMNS = ("id", "group", "species", "strain", "sex", "age", "excluded")
 _ID_HEADS = ("id", "subject_id", "subject", "animal_id", "animal", "participant_id")
 _SEXES = {"male": "M", "female": "F", "other": "O", "unknown": "U"}
-_NOT_EXCLUDED = ("", "no", "n", "false", "0", "-", "na", "n/a")
+# A spreadsheet saves FALSE in its user's language, and people type "no" in theirs.
+_FALSE = (
+    "FALSE FALSCH FAUX FALSO FALS ONWAAR FALSK FALSKT USANN EPÄTOSI VÄÄR FAŁSZ NEPRAVDA HAMIS YANLIŞ ЛОЖЬ "
+    "ХИБНІСТЬ ΨΕΥΔΕΣ ΨΕΥΔΉΣ FALTSUA"
+)
+_NO = "no n nein non não nao nee nej nei ei nie ne nem nu hay\u0131r HAYIR нет ні όχι いいえ 否 아니요 לא لا"
+_NONE = "none null nil na n/a #n/a nan keine kein aucun aucune ninguno nessuno geen kept included 0 0.0 0,0 - – —"
+_NOT_EXCLUDED = {"", "not excluded", *map(folded, f"{_FALSE} {_NO} {_NONE}".split())}
 _LONGEST_ID = 100
 _LARGEST_BYTES = 20_000_000
 

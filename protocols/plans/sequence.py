@@ -12,6 +12,7 @@ from protocols import events
 from protocols.earlier_history import EarlierHistory
 from protocols.history import History, Row
 from protocols.plans.base import Part, Protocol, WorstCase
+from protocols.plans.found_values import TRIM
 from protocols.plans.handing_on import HandedOn, Offer, mismatches, worst_case_with
 from protocols.plans.sequence_summary import sequence_summary
 from protocols.plans.single_kinds import SINGLE_KINDS
@@ -145,6 +146,32 @@ class ProtocolSequence(Protocol):
 
     def summary(self, history: History) -> Row:
         return sequence_summary(self.parts(history))
+
+
+def require_given_trims(protocol: Protocol, sites: Sequence[Site]) -> None:
+    """A manifest stores a trim of 0 just like none, so a step that was given 0 could not keep it.
+
+    This is for a protocol as the user gave it, and never for one from a manifest.
+    """
+    if not isinstance(protocol, ProtocolSequence):
+        return
+    zeros = [at for at, step in enumerate(protocol.steps) if TRIM in step.model_fields_set and not getattr(step, TRIM)]
+    for index in zeros:
+        if (source := protocol.sources(sites)[index].get(TRIM)) is not None:
+            raise InputError(
+                f"Step {index + 1} is given steps.{index}.{TRIM} = 0, but a step with no trim takes that of step "
+                f"{source + 1}. Leave the key out to take it. For pulses with no trim, run this step by itself."
+            )
+
+
+def unset_written_out_trims(table: dict[str, object]) -> None:
+    """In a step that has every key written out, as in a manifest, a trim of 0 was not given. It changes ``table``."""
+    steps = table.get("steps")
+    for step in steps[1:] if isinstance(steps, list) else ():
+        model = STEP_KINDS.get(str(step.get("kind"))) if isinstance(step, dict) else None
+        keys = {key for key, each in model.model_fields.items() if each.default is not None} if model else set()
+        if TRIM in keys and keys <= step.keys() and step[TRIM] == 0:
+            del step[TRIM]
 
 
 def _taken(offers: dict[str, Offer]) -> str:

@@ -9,6 +9,7 @@ from acquisition.cli.common.options import Json, StudyFolder
 from acquisition.cli.common.printing import console, print_json, print_simulated, print_warnings
 
 if TYPE_CHECKING:
+    from acquisition.config.rig import Rig
     from acquisition.study.record import Record
 
 
@@ -20,14 +21,16 @@ def show(folder: StudyFolder, json: Json = False) -> None:
 
     study = open_study(folder)
     shown, warnings, is_simulated = [], unclaimed_warnings(study), False
-    for record in each_record(study):
-        shown.append(record.as_row() if json else _text(record))
-        warnings += record.problems
-        is_simulated |= bool(record.is_simulated)
+    rig = None
     try:
-        warnings += self_test_refusals(study, study.rig())
+        rig = study.rig()
+        warnings += self_test_refusals(study, rig)
     except InputError as error:  # the records need no rig, and this computer may lack its driver
         warnings.append(str(error))
+    for record in each_record(study):
+        shown.append(record.as_row() if json else _text(record))
+        warnings += [*record.problems, *_cautions(record, rig)]
+        is_simulated |= bool(record.is_simulated)
     if json:
         print_json({"format_version": FORMAT_VERSION, "subjects": shown, "warnings": warnings})
     else:
@@ -35,6 +38,15 @@ def show(folder: StudyFolder, json: Json = False) -> None:
         if is_simulated:
             print_simulated(console())
     print_warnings(console(stderr=json), warnings)
+
+
+def _cautions(record: "Record", rig: "Rig | None") -> list[str]:
+    from acquisition.study.origins import found_text
+
+    reasons = [(each, record.findings.why_not_used(each, rig)) for each in record.found] if rig else []
+    unused = [f"{found_text(each)}, is not used. {why}" for each, why in reasons if why]
+    told = [text for text in record.findings.cautions() if not any(text in each for each in unused)]
+    return [f"{record.animal.id}: {text}" for text in (*told, *unused)]
 
 
 def _text(record: "Record") -> str:

@@ -7,13 +7,15 @@ from datetime import datetime
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model.subject_dose import SimulatedTime, StudyDose, SubjectDose
+from acquisition.study.findings import Findings, Ruling, Wiring
 from acquisition.study.record import Record
 from acquisition.support.words import folded, joined
 from drivers.clock import SystemClock
 from drivers.errors import InputError
+from protocols import events
 from protocols.history import History
 from protocols.plans.base import Protocol
-from protocols.plans.found_values import INTENSITY, FoundValue, found_in, holding_for, scopes_of
+from protocols.plans.found_values import INTENSITY, scopes_of
 from protocols.plans.resistor_check import SelfTest
 from protocols.plans.trim import Trim
 from protocols.sites import Site
@@ -58,7 +60,7 @@ class Animal:
     id: str
     dose: SubjectDose
     typed: dict[Place, str] = field(default_factory=dict)
-    found: list[FoundValue] = field(default_factory=list)
+    findings: Findings = field(default_factory=Findings)
     notes: list[str] = field(default_factory=list)
     sessions: int = 0
     changes: int = 0  # to its dose and what was found, for those who show them
@@ -72,36 +74,45 @@ class Animal:
         self.notes.append(f"Noted at {datetime.now():%H:%M:%S}, before this session: {text}")
 
     def add_session(self, experiment: Experiment, history: History, zero_s: float) -> None:
-        """What a session found takes the place of what was typed before it."""
+        """What a session found takes the place of what was typed before it. So does an after-discharge."""
         if isinstance(experiment.protocol, SelfTest):  # its current went through a resistor
             return
         self.dose.add(experiment, history, zero_s)
         self.sessions, self.changes = self.sessions + 1, self.changes + 1
         source = f"{experiment.protocol.kind} at {datetime.now():%H:%M}"
+        known = len(self.findings.found)
         try:
-            found = found_in(experiment.protocol, history, experiment.rig.sites, source)
+            self.findings = self.findings.after(experiment.protocol, history, Wiring.of(experiment.rig), source)
         except InputError:
             return
-        self.found += found
-        for each in found:
+        if history.of(events.AfterDischarge):
+            self.typed = {place: text for place, text in self.typed.items() if place.key != INTENSITY or place.use}
+        for each in self.findings.found[known:]:
             self.typed.pop(Place(each.scope.key, each.scope.sites), None)
 
     def follow(self, record: Record, span_s: float) -> None:
         """In a study, its dose and what was found in it come from its stored sessions."""
-        self.dose, self.found, self.changes = StudyDose(record, span_s), list(record.found), self.changes + 1
+        self.dose, self.findings, self.changes = StudyDose(record, span_s), record.findings, self.changes + 1
         self.is_confirmed = True
 
-    def value(self, place: Place, protocol: Protocol, sites: Sequence[Site], default: str) -> Value:
-        """What was typed for this animal, or else what was found in it with these pulses, or else the default."""
-        found = holding_for(protocol, sites, self.found).get(place.key) if not place.use else None
+    def value(self, place: Place, protocol: Protocol, rig: Rig, default: str) -> Value:
+        """What was typed for this animal, or else what was found in it and still holds, or else the default."""
+        scopes = [] if place.use else [each for each in scopes_of(protocol, rig.sites) if each.key == place.key]
+        ruling = self.findings.ruling(scopes[0], rig, protocol) if scopes else Ruling(None)
+        found = ruling.holding
         text = str(found.value).removesuffix(".0") if found else default
         if (typed := self.typed.get(place, text)) != text:
             return Value(
                 typed, f"Given for {self.name}." + (f" Found by {found.source}: {text}." if found else ""), True
             )
         if found:
-            return Value(text, f"Found in {self.name} by {found.source}.")
-        if not place.use and any(each.scope.key == place.key for each in self.found):
+            return Value(text, f"Found in {self.name} by {found.source}. {ruling.caution}".strip())
+        if ruling.found and ruling.withheld:
+            unused = f"The {ruling.found.reported:.4g} µA found by {ruling.found.source} is not used."
+            return Value(text, f"{unused} {ruling.withheld} {ruling.refusal}".strip())
+        if ruling.refusal:
+            return Value(text, ruling.refusal)
+        if not place.use and any(each.scope.key == place.key for each in self.findings.found):
             return Value(text, f"What was found in {self.name} is for other sites or pulses.")
         return Value(text)
 
@@ -154,7 +165,7 @@ class Animals:
         return last if last and last is not animal and is_new else None
 
     def rename(self, rig: Rig, old: Animal, new: Animal) -> None:
-        new.dose, new.found, new.sessions = old.dose, old.found, old.sessions
+        new.dose, new.findings, new.sessions = old.dose, old.findings, old.sessions
         new.typed, new.notes = old.typed | new.typed, old.notes + new.notes
         self._known = {key: each for key, each in self._known.items() if each is not old}
         self._typed = {key: (new if each is old else each, at) for key, (each, at) in self._typed.items()}

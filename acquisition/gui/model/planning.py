@@ -7,11 +7,12 @@ from pathlib import Path
 
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
-from acquisition.gui.model.subject_dose import SubjectDose
+from acquisition.gui.model.animals import Animal
 from acquisition.report.text.dose import dose_text
 from acquisition.storage.folder import fresh_folder
-from acquisition.study.folder import RIG, Study
+from acquisition.study.folder import Study
 from acquisition.study.next_session import NextSession, continued_session, next_session
+from acquisition.study.origins import with_found_values
 from drivers.errors import InputError
 from protocols.plans.base import Protocol
 
@@ -21,15 +22,17 @@ Planner = Callable[[int], contextlib.AbstractContextManager[NextSession]]
 
 @contextlib.contextmanager
 def alone(
-    protocol: Protocol, rig: Rig, folder: Callable[[], Path], dose: SubjectDose, seed: int
+    protocol: Protocol, given: Protocol | None, rig: Rig, folder: Callable[[], Path], animal: Animal, seed: int
 ) -> Iterator[NextSession]:
     """Outside a study. Its ``origins`` go into the journal, which has no other word of the earlier sessions."""
-    before = dose.ledger(rig.sites)
+    if given:
+        with_found_values(given, rig, animal.findings)  # for its refusals, since the form has filled in the values
+    before = animal.dose.ledger(rig.sites)
     had = [
         f"Before this session {site} had {dose_text(vars(each))}. That counts against its limits."
         for site, each in before.sites.items()
     ]
-    yield NextSession(Experiment(protocol, rig, seed), had, before, folder())
+    yield NextSession(Experiment(protocol, rig, seed, warnings=animal.findings.cautions()), had, before, folder())
 
 
 @contextlib.contextmanager
@@ -46,4 +49,4 @@ def in_study(study: Study, shown: Protocol, given: Protocol, rig: Rig, name: str
 
 def continuing(study: Study, folder: Path, seed: int) -> contextlib.AbstractContextManager[NextSession]:
     """It keeps its own seed."""
-    return continued_session(study, folder, str(study.folder / RIG))
+    return continued_session(study, folder)

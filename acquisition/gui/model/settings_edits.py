@@ -62,7 +62,7 @@ def suggested_test_train(protocol: Protocol | None, rig: Rig, animal: Animal) ->
     if not isinstance(first, TrimmedProbing):  # which would have the animal's trim already
         train, table[TRIM] = Nnei(kind="nnei", site=table["site"], phase_us=table["phase_us"]), 0.0
         with contextlib.suppress(StimloopError, ValueError):
-            table[TRIM] = float(animal.value(Place(TRIM, (table["site"],)), train, rig.sites, "0").text)
+            table[TRIM] = float(animal.value(Place(TRIM, (table["site"],)), train, rig, "0").text)
     return table
 
 

@@ -87,7 +87,7 @@ def armed_lines(controller: RigController) -> list[str]:
     subject, *others = experiment.rig.confirmation()
     protocol = experiment.protocol
     what = f"The rest of {experiment.earlier.folder.name}" if experiment.earlier else f"Protocol: {protocol.kind}"
-    return [subject, what, *value_lines(protocol, experiment.rig.sites), *others]
+    return [subject, what, *value_lines(protocol, experiment.rig.sites), *others, *experiment.warnings]
 
 
 def health(controller: RigController, free_bytes: int | None) -> list[tuple[str, bool]]:

@@ -28,11 +28,17 @@ class Overview:
 def read_overview(study: Study) -> Overview:
     rig, records = study.rig(), read_records(study)
     warnings = [*self_test_refusals(study, rig), *unclaimed_warnings(study)]
-    return Overview(study, rig, records, list(map(_animal_cells, records)), warnings)
+    return Overview(study, rig, records, [_animal_cells(record, rig) for record in records], warnings)
 
 
-def _animal_cells(record: Record) -> tuple[str, ...]:
-    values = (f"{found.reported:z.4g}" if (found := record.latest(key)) else "–" for key in (TRIM, INTENSITY))
+def _value_cell(record: Record, key: str, rig: Rig) -> str:
+    if (found := record.latest(key)) is None:
+        return "–"
+    return f"{found.reported:z.4g}" + " (not used)" * bool(record.findings.why_not_used(found, rig))
+
+
+def _animal_cells(record: Record, rig: Rig) -> tuple[str, ...]:
+    values = (_value_cell(record, key, rig) for key in (TRIM, INTENSITY))
     last = f"{record.sessions[-1].kind}: {_status(record.sessions[-1])}" if record.sessions else "–"
     dose = dose_text(vars(record.dose.total)) if record.dose else "unknown"
     animal = record.animal

@@ -1,5 +1,6 @@
 """All that the window shows and does: the rig, a rehearsal beside it, the dose so far, and the reports."""
 
+import contextlib
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -8,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acquisition.config.experiment import Experiment, choose_seed
-from acquisition.config.rig import Rig
+from acquisition.config.experiment import Experiment, choose_seed, with_resistor
+from acquisition.config.rig import SIMULATOR_TABLES, Rig
 from acquisition.gui.model.animals import Animal, Animals
 from acquisition.gui.model.controller import RigController, Run
 from acquisition.gui.model.device_thread import Ended
@@ -23,8 +24,10 @@ from acquisition.report import write_outputs
 from acquisition.report.text.finding import finding
 from acquisition.storage.folder import SESSIONS, StoredSession, fresh_folder
 from acquisition.study.folder import Study
+from acquisition.study.next_session import rig_to_continue
 from acquisition.support.errors import error_text
 from drivers.clock import SystemClock
+from drivers.errors import StimloopError
 from protocols.history import Row
 from protocols.plans.base import Protocol
 
@@ -119,16 +122,26 @@ class WindowModel:
             self.messages.refuse("Choose an animal on the Study tab first. Only self-test needs none.")
             return
         if self.study:
+            self._simulate(with_resistor(rig, protocol))
             planner: Planner = partial(in_study, self.study, protocol, given or protocol, rig, kind)
         else:
             folder = partial(fresh_folder, kind, animal.id, self.sessions_folder)
             folder = partial(next_folder, self.out, kind) if self.out else folder
-            planner = partial(alone, protocol, rig, folder, animal.dose)
+            planner = partial(alone, protocol, given, rig, folder, animal)
         self.rig.arm(planner, animal, start=start)
 
     def arm_continuation(self, folder: Path) -> None:
         if self.study:
+            with contextlib.suppress(StimloopError):  # arming meets it again, and refuses
+                self._simulate(rig_to_continue(self.study, folder))
             self.rig.arm(partial(continuing, self.study, folder), self.animal)
+
+    def _simulate(self, rig: Rig) -> None:
+        """Connect anew if the session needs another simulation, such as an earlier treatment or a resistor."""
+        now = self.rig.devices.rig if self.rig.devices and self.rig.is_connected else None
+        is_simulated = now is not None and now.is_dry_run and rig.is_dry_run
+        if is_simulated and any(getattr(now, name) != getattr(rig, name) for name in SIMULATOR_TABLES):
+            self.connect(rig)
 
     def note(self, text: str) -> None:
         if not self.rig.mark(text):
@@ -143,7 +156,7 @@ class WindowModel:
             folder = partial(next_folder, Path(self._rehearsals.name, "rehearsal"), protocol.kind)
             self.rehearsal.connect(twin, choose_seed(self._seed), clock)
             animal = Animal(rig.subject.id, SubjectDose(clock.now))
-            self.rehearsal.arm(partial(alone, protocol, twin, folder, animal.dose), animal, start=True)
+            self.rehearsal.arm(partial(alone, protocol, None, twin, folder, animal), animal, start=True)
 
     def note_simulator_change(self, text: str) -> None:
         """It goes into the journal, or the session could not be understood."""

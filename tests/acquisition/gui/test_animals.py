@@ -9,15 +9,17 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QFileDialog
 
-from acquisition.config.rig import load_rig
+from acquisition.config.rig import load_rig, rig_from_table
 from acquisition.config.settings_files import PRESETS
 from acquisition.gui.dialogs import Question
 from acquisition.gui.model import device_thread, messages
 from acquisition.gui.model.progress import _next_mark
 from acquisition.gui.model.states import State
 from acquisition.gui.single_train import SingleTrain
+from acquisition.study.findings import Findings, Wiring, _Found
 from drivers.errors import DeviceError
 from protocols import events
+from protocols.plans.found_values import FoundValue, Scope
 from tests.helpers.random_operator import RandomOperator
 from tests.helpers.window_operator import click, pick, type_into, until
 
@@ -291,3 +293,26 @@ def test_the_countdown_ends_when_the_prompt_comes_and_the_folder_names_the_anima
     click(operator.window.stop)
     folder = operator.ended().folder
     assert folder.parent == tmp_path / "mice" and folder.name.endswith("_M-7_nnei-monitor")
+
+
+def test_an_intensity_is_withheld_after_a_new_gain_and_after_an_after_discharge(open_window):
+    seizes = {"rig__brain__after_discharge__threshold_ua": 1.25, "rig__brain__after_discharge__duration_s": 6}
+    operator = open_window(protocol__baseline_s=10.0, protocol__rest_s=8.0, protocol__trains=1, **seizes)
+    rig, animal = operator.model.subject
+    found = FoundValue(Scope("intensity_ua", ("CA1",), 100.0, 8.0, 40), 1.6, 1.6, "calibrate")
+    animal.findings = Findings([_Found(found, Wiring.of(rig), None)])
+    operator.setup.use_rig(rig_from_table(rig.as_table(), {"stimulator.isolator_ua_per_v": 2.0}, ""))
+    assert values(operator)[0] == "" and "was 1 and is now 2" in operator.setup.form.note("intensity_ua").text()
+    operator.setup.use_rig(rig)
+    assert values(operator)[0] == "1.6"
+    operator.reach(State.PREVIEW)
+    operator.start()
+    assert operator.ended().history.of(events.AfterDischarge)
+    until(lambda: values(operator)[0] == "")
+    assert "after-discharge" in operator.setup.form.note("intensity_ua").text()
+    operator.model.messages.notice = None
+    click(operator.controls.arm)
+    until(lambda: (notice := operator.model.messages.notice) and "calibrate again" in notice.text)
+    type_into(operator.setup.form, "intensity_ua", text="1")
+    click(operator.controls.arm)
+    until(lambda: "set off an after-discharge" in operator.window.strips.armed.text.text())

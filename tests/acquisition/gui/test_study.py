@@ -7,9 +7,11 @@ import pytest
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtTest import QTest
 
+from acquisition.config.experiment import load_protocol
 from acquisition.gui.model.states import State
 from acquisition.study.adding import add_animal
 from acquisition.study.folder import init_study
+from tests.acquisition.study.test_next_session import GIVEN, run
 from tests.helpers.command import invoke
 from tests.helpers.window_operator import click, pick, type_into, until
 
@@ -123,3 +125,18 @@ def test_an_interrupted_session_is_continued_with_nothing_given_twice(open_windo
     operator.window.refresh()
     operator.live.dose.refresh()
     assert "48 pulses in 3 trains" in operator.live.dose.text.text()
+
+
+def test_a_simulated_rig_is_connected_anew_with_a_treatment_or_a_resistor(open_window, study):
+    (study.folder / "subjects.csv").write_text("id,species\nA,Rattus norvegicus")
+    folder, _ = run(study, "nnei", GIVEN | {"rig.brain.excitability": "high"}, "A", stop_after=1)
+    operator = open_window(**QUICK)
+    at_the_study(operator).open_folder(study.folder)
+    choose(operator, "A")
+    operator.model.arm_continuation(folder)
+    operator.reach(State.ARMED)
+    assert operator.model.rig.devices.rig.brain.excitability == "high"
+    operator.model.arm(load_protocol("self-test", {}), operator.setup.rig)
+    operator.reach(State.ARMED)
+    connected = operator.model.rig.devices.rig
+    assert (connected.brain.excitability, connected.simulation.load_kohm) == ("low", 4.7)

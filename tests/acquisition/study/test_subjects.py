@@ -98,6 +98,13 @@ def test_a_row_fills_the_subject_and_may_exclude_it(study):
         study.rig(second)
 
 
+def test_no_in_any_language_excludes_no_animal(study):
+    words = ["FALSCH", "nein", "None", "FAUX", "non", "falso", "ЛОЖЬ", "YANLIŞ", "Não", "WAHR", "no signal"]
+    rows = "".join(f"m{number};{word}\n" for number, word in enumerate(words))
+    (study.folder / "subjects.csv").write_text("id;excluded\n" + rows, "utf-8")
+    assert [each.excluded for each in study.animals() if each.excluded] == ["WAHR", "no signal"]
+
+
 def test_adding_at_once_loses_no_row(study):
     names = [f"m{number}" for number in range(8)]
     with ThreadPoolExecutor(4) as pool:
