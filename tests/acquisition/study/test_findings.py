@@ -39,7 +39,8 @@ def planned(study, protocol="nnei", **keys):
 
 def edit_rig(study, old, new):
     path = study.folder / "rig.toml"
-    assert old in (text := path.read_text("utf-8"))
+    text = path.read_text("utf-8")
+    assert old in text
     path.write_text(text.replace(old, new), "utf-8")
 
 
@@ -56,7 +57,8 @@ def test_after_an_after_discharge_an_intensity_is_given_or_found_on_purpose(stud
     allowed = [planned(study, intensity_ua=1.0), planned(study, pulses=12, ramp__max_ua=1.2)]
     allowed.append(planned(study, "calibrate"))
     run(study, "calibrate", RAMP)
-    assert (again := planned(study)).experiment.protocol.intensity_ua == 2
+    again = planned(study)
+    assert again.experiment.protocol.intensity_ua == 2
     assert all("after-discharge" in each.experiment.cautions()[0] for each in [*allowed, again])
     assert "is not used" not in shown(study) and "set off an after-discharge" in shown(study)
 

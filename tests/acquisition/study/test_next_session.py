@@ -10,6 +10,7 @@ import pytest
 
 from acquisition.config.experiment import load_protocol
 from acquisition.config.settings_files import presets
+from acquisition.gui.model.planning import in_study
 from acquisition.live.session import check, connected_session
 from acquisition.storage.folder import StoredSession
 from acquisition.study.adding import add_animal
@@ -130,6 +131,15 @@ def test_values_hold_only_for_their_settings_and_never_over_the_users(calibrated
     assert (own.trim_ua, own.intensity_ua) == (0, found.intensity_ua)
     chain, said = planned(_chain(tmp_path))
     assert chain.steps[1].intensity_ua == found.intensity_ua and "Step 2: Intensity" in said
+
+
+def test_the_window_may_show_the_records_trim_in_every_step(calibrated):
+    study = calibrated[0]
+    given, rig = load_protocol("probe-treat-probe", {}), study.rig(study.animal("m1"))
+    first, treat, second = plan_session(study, "m1", given).experiment.protocol.steps
+    shown = given.with_members([first, treat, second.model_copy(update={"trim_ua": first.trim_ua})])
+    with in_study(study, shown, given, rig, "sequence", 0) as planned:
+        assert planned.experiment.protocol.steps[0].trim_ua > 0.02
 
 
 def _chain(tmp_path):
