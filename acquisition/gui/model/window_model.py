@@ -141,6 +141,7 @@ class WindowModel:
         now = self.rig.devices.rig if self.rig.devices and self.rig.is_connected else None
         is_simulated = now is not None and now.is_dry_run and rig.is_dry_run
         if is_simulated and any(getattr(now, name) != getattr(rig, name) for name in SIMULATOR_TABLES):
+            self.messages.log("The simulator was started anew for this session, so its panel is reset.")
             self.connect(rig)
 
     def note(self, text: str) -> None:
