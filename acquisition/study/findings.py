@@ -20,14 +20,14 @@ _AFTER_A_DISCHARGE = "Give an intensity_ua, or run calibrate again on purpose."
 
 
 @dataclass(frozen=True)
-class Wiring:
+class CurrentPath:
     """What turns a value into a current in the tissue. ``stimulator`` is the rig's table."""
 
     sites: Sequence[Site]
     stimulator: Mapping[str, object]
 
     @classmethod
-    def of(cls, rig: Rig) -> "Wiring":
+    def of(cls, rig: Rig) -> "CurrentPath":
         return cls(rig.sites, rig.stimulator.as_table())
 
     def _parts(self, names: Sequence[str]) -> dict[str, object]:
@@ -37,7 +37,7 @@ class Wiring:
             parts |= {f"{site.name}'s electrode.{key}": value for key, value in site.electrode}
         return parts
 
-    def changes_to(self, now: "Wiring", names: Sequence[str]) -> list[str]:
+    def changes_to(self, now: "CurrentPath", names: Sequence[str]) -> list[str]:
         """A key that has only been filled in, or left out, is no change."""
         old, new = self._parts(names), now._parts(names)
         return [
@@ -54,7 +54,7 @@ def _shown(value: object) -> str:
 @dataclass(frozen=True)
 class _Found:
     value: FoundValue
-    wiring: Wiring
+    wiring: CurrentPath
     key: Hashable
 
 
@@ -96,7 +96,7 @@ class Findings:
     items: Sequence[_Found | _AfterDischarge | _NoResponse] = ()
 
     def after(
-        self, protocol: Protocol | None, history: History, wiring: Wiring, source: str, run: Hashable = None
+        self, protocol: Protocol | None, history: History, wiring: CurrentPath, source: str, run: Hashable = None
     ) -> "Findings":
         """With one more session. The parts of an interrupted one share a ``run``, and what they repeat counts once."""
         items, seen = list(self.items), {each.key for each in self.items if run is not None}
@@ -133,7 +133,7 @@ class Findings:
         if own:
             place, latest = own[-1]
             found, since = latest.value, self.items[place + 1 :]
-            if changes := latest.wiring.changes_to(Wiring.of(rig), scope.sites):
+            if changes := latest.wiring.changes_to(CurrentPath.of(rig), scope.sites):
                 withheld = f"The rig has changed since: {joined(changes)}."
         if scope.key != INTENSITY:
             # A response that was found later shows that the leads are sound.

@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 from acquisition.storage.continuation import CONTINUED
 from acquisition.storage.file_names import MANIFEST
 from acquisition.study.earlier_dose import each_once
-from acquisition.study.findings import Findings, Wiring
+from acquisition.study.findings import CurrentPath, Findings
 from acquisition.study.folder import SUBJECTS, Study
 from acquisition.study.past_session import PastSession, read_sessions
 from acquisition.study.subjects import Animal
@@ -41,7 +41,7 @@ class Record:
             run = runs.get(manifest.seed, session.identity) if manifest.continues else session.identity
             if not session.has_run_out:
                 runs[manifest.seed] = run
-            wiring = Wiring(session.sites, manifest.rig.get("stimulator", {}))
+            wiring = CurrentPath(session.sites, manifest.rig.get("stimulator", {}))
             findings = findings.after(session.protocol, session.history, wiring, session.folder.name + other, run)
         return findings
 

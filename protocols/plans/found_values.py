@@ -62,19 +62,6 @@ def scopes_of(protocol: Protocol, sites: Sequence[Site]) -> list[Scope]:
     return [scope for _, scope in openings(protocol, sites)]
 
 
-def holding_for(protocol: Protocol, sites: Sequence[Site], found: Iterable[FoundValue]) -> dict[str, FoundValue]:
-    """By the protocol's key, the last of ``found`` that is for its sites and its pulse settings.
-
-    A sequence's keys are as for ``--set``, such as ``steps.0.trim_ua``.
-    """
-    latest, is_single = {each.scope: each for each in found}, protocol.members == [protocol]
-    return {
-        scope.key if is_single else f"steps.{index}.{scope.key}": latest[scope]
-        for index, scope in openings(protocol, sites)
-        if scope in latest
-    }
-
-
 def with_values(protocol: Protocol, sites: Sequence[Site], found: Iterable[FoundValue]) -> Protocol:
     """With what holds of ``found`` in place of each intensity that is None, and each trim that is 0."""
     latest, members = {each.scope: each for each in found}, list(protocol.members)

@@ -14,7 +14,7 @@ from acquisition.storage.continuation import load_continuation
 from acquisition.storage.folder import StoredSession
 from drivers.errors import InputError, StimloopError
 from protocols import events
-from protocols.plans.found_values import found_in, holding_for, with_values
+from protocols.plans.found_values import found_in, openings, with_values
 from tests.helpers.command import invoke
 from tests.helpers.dry_runs import Prepared, conduct
 from tests.helpers.fault_injection import DC_MOUSE, SEQUENCES
@@ -83,7 +83,7 @@ def test_a_record_fills_only_what_no_earlier_step_supplies(handed):
     sites = list(stored.sites.values())
     trim, intensity = found = found_in(stored.protocol, stored.history, sites, "then")
     probes = sequence(NNEI, DC, NNEI, NNEI | {"pulses": 20}).protocol
-    assert list(holding_for(probes, sites, found)) == ["steps.0.trim_ua", "steps.0.intensity_ua"]
+    assert [(index, scope.key) for index, scope in openings(probes, sites)] == [(0, "trim_ua"), (0, "intensity_ua")]
     first, _, second, other = with_values(probes, sites, found).steps
     assert (first.trim_ua, first.intensity_ua) == (trim.value, intensity.value)
     assert [(step.trim_ua, step.intensity_ua) for step in (second, other)] == [(0, None)] * 2

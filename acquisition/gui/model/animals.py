@@ -7,7 +7,7 @@ from datetime import datetime
 from acquisition.config.experiment import Experiment
 from acquisition.config.rig import Rig
 from acquisition.gui.model.subject_dose import SimulatedTime, StudyDose, SubjectDose
-from acquisition.study.findings import Findings, Ruling, Wiring
+from acquisition.study.findings import CurrentPath, Findings, Ruling
 from acquisition.study.record import Record
 from acquisition.support.words import folded, joined
 from drivers.clock import SystemClock
@@ -82,7 +82,7 @@ class Animal:
         source = f"{experiment.protocol.kind} at {datetime.now():%H:%M}"
         known = len(self.findings.found)
         try:
-            self.findings = self.findings.after(experiment.protocol, history, Wiring.of(experiment.rig), source)
+            self.findings = self.findings.after(experiment.protocol, history, CurrentPath.of(experiment.rig), source)
         except InputError:
             return
         if history.of(events.AfterDischarge):
