@@ -57,7 +57,7 @@ def test_another_animal_is_declared_by_its_name_in_the_file(tmp_path):
     check_dc(path := rig_for(tmp_path, TENREC, TENREC.upper()))
     with pytest.raises(InputError, match="--set cannot"):
         check_dc(path, **{"rig.subject.species": "participant"})
-    settings_edits.save(load_rig(path), tmp_path / "saved.toml")
+    settings_edits.save(load_rig(path).as_table(), tmp_path / "saved.toml")
     check_dc(tmp_path / "saved.toml")
     assert "Direct current is allowed" in settings_edits.about(load_rig(path))
 
