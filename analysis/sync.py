@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from analysis.arrays import Floats, Indices, median_sd
+from analysis.pulses import split_trains
 
 Kind = Literal["level", "word", "changes", "markers"]
 Blocks = Callable[[], Iterable[Floats]]
@@ -19,6 +20,7 @@ Blocks = Callable[[], Iterable[Floats]]
 _NONE: Indices = np.zeros(0, dtype=np.int64)
 _MOST_CHANGES = 10_000_000
 _EDGE_S, _ECHO_S, _FEWEST_LESSER = 0.002, 0.02, 3
+_OTHER_SIZE, _FEWEST_FLICKERS = 1.3, 10
 _TTL = re.compile(r"TTL_Line(\d\d?)_State([01])", re.I)
 _CODE = re.compile(r"\s*(-?\d{1,18})(\.0*)?\s*")
 _NUMBERING = re.compile(r"^mk\d+=")
@@ -41,11 +43,15 @@ class Line:
 
 @dataclass(frozen=True)
 class Sync:
-    """The lines that move. They ``overlap`` if one moves while another is on, as the codes of conditions never do."""
+    """The lines that move. They ``overlap`` if one moves while another is on, as the codes of conditions never do.
+
+    ``doubtful`` has a level's smaller steps that form no train of their own, a group for each size.
+    """
 
     kind: Kind
     lines: Sequence[Line]
     overlap: bool = False
+    doubtful: Sequence[Indices] = ()
 
     @property
     def is_ambiguous(self) -> bool:
@@ -86,8 +92,8 @@ def of_blocks(blocks: Blocks, bit: int | None = None, rate_hz: float | None = No
             return _of_codes("changes", at[~is_idle], values[~is_idle], count, bit)
         if bit is not None or _is_word(values):
             return _of_codes("word", at, values, count, bit)
-    onsets = _level_onsets(blocks, rate_hz) if bit is None else _NONE
-    return Sync("level", [Line(onsets)] if len(onsets) else [])
+    onsets, doubtful = _level_onsets(blocks, rate_hz) if bit is None else (_NONE, [])
+    return Sync("level", [Line(onsets)] if len(onsets) else [], doubtful=doubtful)
 
 
 def of_markers(at: Indices, labels: Sequence[str], end: int, bit: int | None = None) -> Sync:
@@ -208,42 +214,93 @@ def _pulsing(lines: list[Line]) -> list[Line]:
     return [line for line in lines if len(line.onsets) > 1] or lines
 
 
-def _level_onsets(blocks: Blocks, rate_hz: float | None) -> Indices:
-    """Where the channel leaves its idle level, in whichever direction it does."""
+def _level_onsets(blocks: Blocks, rate_hz: float | None) -> tuple[Indices, list[Indices]]:
+    """Where the channel leaves its idle level, in whichever direction it does. And the steps that are in doubt."""
     levels = np.array([_levels(finite) for block in blocks() if len(finite := block[np.isfinite(block)])])
     if not len(levels):
-        return _NONE
+        return _NONE, []
     idle, noise = np.median(levels[:, :2], axis=0)
     peak = np.abs(levels[:, 2:] - idle).max()
     if peak <= 10 * noise:
-        return _NONE
+        return _NONE, []
     # Some amplifiers put each marker's number in the channel, so the early ones are small.
     numbered, number = noise == 0, 0.0
-    large, small, first, last, was_high = [], [], 0, 0.0, False
+    large, small, first, last = [], [], 0, 0.0
     for block in blocks():
         away = np.concatenate([[last], _away(block, idle)])
-        # The channel must come well down between two pulses, or noise on one of half the size would make many.
-        clear = np.flatnonzero((away[1:] > peak / 2) | (away[1:] < peak / 3))
-        is_high = np.append(was_high, away[1:][clear] > peak / 2)
-        large.append(first + clear[is_high[1:] & ~is_high[:-1]])
+        large.append(first + np.flatnonzero((away[1:] > peak / 2) & (away[:-1] <= peak / 2)))
         if numbered := numbered and np.all(np.diff(away[away > 0], prepend=number) >= 0):
             small.append(first + np.flatnonzero((away[1:] > 0) & (away[:-1] == 0)))
-        first, last, number, was_high = first + len(block), away[-1], max(number, away.max()), is_high[-1]
+        first, last, number = first + len(block), away[-1], max(number, away.max())
     if numbered or rate_hz is None:
-        return np.concatenate(small if numbered else large)
-    lesser = _lesser_onsets(blocks, idle, max(8 * noise, peak / 25), peak, rate_hz)
-    # A pulse of just half the size passes that mark somewhere along its length.
-    onsets = np.concatenate(large)
-    since = onsets - np.append(-np.inf, lesser)[np.searchsorted(lesser, onsets, "right")]
-    return np.union1d(onsets[since > _ECHO_S * rate_hz / 2], lesser)
+        return np.concatenate(small if numbered else large), []
+    least = max(8 * (noise or _converter_step(blocks, idle, peak)), peak / 25)
+    # Noise on a pulse of just half the size passes that mark many times.
+    fresh = [_fresh_rises(blocks, idle, sign, peak / 2, min(least, peak / 6)) for sign in (1, -1)]
+    onsets = np.intersect1d(np.concatenate(large), np.concatenate(fresh))
+    return _with_lesser(onsets, *_lesser_onsets(blocks, idle, least, peak, rate_hz), rate_hz)
+
+
+def _converter_step(blocks: Blocks, idle: float, peak: float) -> float:
+    """Of a channel so quiet that only its last digit flickers, at no beat. Otherwise 0."""
+    for block in blocks():
+        away = _away(block, idle)
+        step = away.min(where=away > 0, initial=peak)
+        waits = np.diff(np.flatnonzero((away[:-1] == 0) & (away[1:] > 0) & (away[1:] < 1.5 * step)))
+        if step <= peak / 10 and len(waits) >= _FEWEST_FLICKERS and not _keeps_beat(waits):
+            return float(step)
+    return 0.0
+
+
+def _fresh_rises(blocks: Blocks, idle: float, sign: int, mark: float, margin: float) -> Indices:
+    """Where the channel passes the mark on one side of its idle level, after it has been clearly short of it."""
+    found, first, was_high = [], 0, False
+    for block in blocks():
+        away = sign * np.where(np.isfinite(block), block - idle, 0)
+        clear = np.flatnonzero((away > mark) | (away < mark - margin))
+        is_high = np.append(was_high, away[clear] > mark)
+        found.append(first + clear[is_high[1:] & ~is_high[:-1]])
+        first, was_high = first + len(block), is_high[-1]
+    return np.concatenate(found)
+
+
+def _with_lesser(large: Indices, lesser: Indices, sizes: Floats, rate_hz: float) -> tuple[Indices, list[Indices]]:
+    """Weaker pulses come in trains of their own. Crosstalk, glitches and a recharge phase come among the larger."""
+    # A pulse of about half the size is in both lists, as it passes that mark somewhere along its length.
+    before = np.searchsorted(lesser, large, "right")
+    is_twin = large - np.append(-np.inf, lesser)[before] <= _ECHO_S * rate_hz / 2
+    onsets, twins, twin_of = large[~is_twin], large[is_twin], lesser[before[is_twin] - 1]
+    order, doubtful = np.argsort(-sizes), []
+    for alike in np.split(order, np.flatnonzero(sizes[order][:-1] > _OTHER_SIZE * sizes[order][1:]) + 1):
+        steps = np.sort(lesser[alike])
+        own = [train for train in split_trains(steps) if _is_own_train(train, onsets, rate_hz)]
+        onsets = np.sort(np.concatenate([onsets, *own]))
+        doubtful.append(np.setdiff1d(steps, np.concatenate([twin_of, *own])))
+    return np.union1d(onsets, twins[~np.isin(twin_of, onsets)]), [steps for steps in doubtful if len(steps)]
+
+
+def _keeps_beat(waits: Indices) -> bool:
+    return bool(np.mean(np.abs(waits - np.median(waits)) <= 2 + 0.02 * np.median(waits)) >= 0.8)
+
+
+def _is_own_train(train: Indices, larger: Indices, rate_hz: float) -> bool:
+    """It is regular, and larger pulses keep away from it, or only carry on its beat."""
+    if len(train) < _FEWEST_LESSER or not _keeps_beat(waits := np.diff(train)):
+        return False
+    period = np.median(waits)
+    reach = period + 2 * _ECHO_S * rate_hz
+    near = larger[slice(*np.searchsorted(larger, [train[0] - reach, train[-1] + reach]))]
+    outside = np.maximum(train[0] - near, near - train[-1])
+    beats = np.maximum(1, np.rint(outside / period))
+    return bool(np.all(np.abs(outside - beats * period) <= 2 + 0.02 * period))
 
 
 def _away(block: Floats, idle: float) -> Floats:
     return np.abs(np.where(np.isfinite(block), block - idle, 0))
 
 
-def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_hz: float) -> Indices:
-    """The pulses of up to about half the largest. They rise at once, and are no larger one's ringing or tail."""
+def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_hz: float) -> tuple[Indices, Floats]:
+    """The steps of up to about half the largest, and their sizes. They are abrupt, and no ringing or tail."""
     edge, found, first = max(2, round(_EDGE_S * rate_hz)), [], 0
     away = np.zeros(edge)
     for block in blocks():
@@ -259,7 +316,7 @@ def _lesser_onsets(blocks: Blocks, idle: float, least: float, peak: float, rate_
     is_close = onsets[1:] - ends[:-1] < _ECHO_S * rate_hz
     is_kept[1:] &= ~is_close | (sizes[1:] > 0.7 * sizes[:-1])
     is_kept[:-1] &= ~is_close | (sizes[:-1] > 0.7 * sizes[1:])
-    return onsets[is_kept] if is_kept.sum() >= _FEWEST_LESSER else _NONE
+    return onsets[is_kept], sizes[is_kept]
 
 
 def _levels(values: Floats) -> tuple[float, float, float, float]:

@@ -18,14 +18,19 @@ _EDGE_S, _AROUND_S, _EDGES_SEEN = 0.003, 0.05, 15
 _PLAIN_WORD = re.compile(
     r"stim(ulus|uli|ulation|ulator)?|pulses?|ttl|trig(ger)?|sync|shock|spes|status|electrical|on|onset|start|rising"
     r"|line|state|in|out|input|ch|channel|single|test|biphasic|monophasic|[uµμm]a|m?v|[uµμm]s|hz|\w"
+    r"|left|right|(ipsi|contra)(lateral)?|ca|dg|light|laser|opto|paired|evoked|delivered|triggered|number|no|nr"
 )
+_NARRATING_WORD = re.compile(r"\w{2,}[^e]ed|check(ing)?|lost|was|were|is|not")
 _KEY_CODES = range(32, 127)
 _FEWEST_ON_BEAT, _BEAT_ERROR_S, _MORE_THAN_TYPED = 5, 0.01, 10
+_FEWEST_NAMED = 5
 
 
 def trigger_doubt(trigger: Trace, onsets: Indices) -> str | None:
     """Why the channel is no trigger. A trigger rests at one level, and leaves it at once."""
-    if _READING_UNIT.fullmatch(trigger.unit) or _READING_NAME.search(trigger.name):
+    # A stimulator's output may be in per cent too.
+    has_reading_unit = _READING_UNIT.fullmatch(trigger.unit) and not re.search("stim|trig|ttl", trigger.name, re.I)
+    if has_reading_unit or _READING_NAME.search(trigger.name):
         return "it is a reading of the body"
     if not len(onsets):
         return None
@@ -67,9 +72,15 @@ def seems_typed(family: Sequence[Event]) -> bool:
     if len(family) >= _FEWEST_ON_BEAT and np.mean(np.abs(np.diff(steps_s)) <= _BEAT_ERROR_S) >= 0.7:
         return False
     if _is_key(label):
-        return True
+        return len(family) < _MORE_THAN_TYPED
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", label).lower())
-    return len(family) < _MORE_THAN_TYPED and not all(map(_PLAIN_WORD.fullmatch, words))
+    free = [word for word in words if not _PLAIN_WORD.fullmatch(word)]
+    if not free or any(map(_NARRATING_WORD.fullmatch, free)):
+        return bool(free)
+    # One free word is a name, such as a site's. A longer text must recur to the letter.
+    if len(free) == 1:
+        return len(family) < _FEWEST_NAMED
+    return len(family) < _MORE_THAN_TYPED or len({event.label for event in family}) > 1
 
 
 def names_stimulus(label: str) -> bool:

@@ -1,13 +1,15 @@
 """What a channel's artefacts say of the pulses that a trigger or markers claim."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from acquisition.offline.artefacts import unguided_artefacts
-from acquisition.readers.recording import samples_of
+from acquisition.readers.recording import Recording, samples_of
 from analysis import pulses
 from analysis.arrays import Floats, Indices, group_starts
+from drivers.channels import is_counter, is_trigger
 from protocols.feed import Trace
 
 _MOST = 0.8
@@ -15,6 +17,7 @@ _PULSES_SEEN, _AROUND_S = 24, 0.25
 _EARLY_S, _LATE_S = 0.003, 0.02  # from a pulse to its artefact, which a filter delays
 _JITTER_S, _REACH_S, _DEAD_S = 0.0025, 0.1, 0.015
 _FEWEST_IN_TRAIN, _CLOCK_JITTER_S = 8, 0.0003
+_CHANNELS_SEEN, _BEATS_AHEAD = 32, 5
 _MOST_PER_ARTEFACT = 3  # sites may take turns, of which only one leaves an artefact here
 
 
@@ -54,6 +57,11 @@ class Artefacts:
             lags_s += found_s[(found_s >= -_EARLY_S - 1 / rate_hz) & (found_s <= _LATE_S)][:1].tolist()
         return float(np.median(lags_s)) if lags_s and self._alike(np.array(lags_s)) >= _MOST * len(seen) else None
 
+    def go_on_after(self, times_s: Floats) -> bool:
+        """Whether the next beats after the last of these times have artefacts too."""
+        next_s = times_s[-1] + np.median(np.diff(times_s[-_FEWEST_IN_TRAIN:])) * np.arange(1, _BEATS_AHEAD + 1)
+        return len(self._samples(next_s)) == _BEATS_AHEAD and self.delay_s(next_s) is not None
+
     def _alike(self, lags_s: Floats) -> int:
         return int(np.sum(np.abs(lags_s - np.median(lags_s)) <= _JITTER_S + 1 / self.trace.rate_hz))
 
@@ -89,6 +97,13 @@ class Artefacts:
         nearest = self.exact[np.searchsorted((self.exact[1:] + self.exact[:-1]) / 2, onsets)]
         is_on = np.abs(nearest - onsets) <= _LATE_S * self.trace.rate_hz
         return bool(np.mean(is_on) >= 0.5) and len(self.exact) > _MOST_PER_ARTEFACT * is_on.sum()
+
+
+def artefacts_by_channel(recording: Recording) -> Iterator[Artefacts]:
+    """For a question whose answer holds for all channels. Of many channels, a spread is asked."""
+    signals = [trace for trace in recording.traces if not is_trigger(trace.name) and not is_counter(trace.name)]
+    for trace in signals[:: max(1, -(-len(signals) // _CHANNELS_SEEN))]:
+        yield Artefacts(trace, in_sweeps=recording.in_sweeps)
 
 
 def _off_beat(train: Indices) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from acquisition.offline.artefacts import artefacts_of_markers
 from acquisition.offline.pulse_behaviour import families, names_stimulus, seems_typed, trigger_doubt
-from acquisition.offline.pulse_evidence import Artefacts
+from acquisition.offline.pulse_clock import on_recordings_clock
+from acquisition.offline.pulse_evidence import Artefacts, artefacts_by_channel
 from acquisition.readers.markers import is_own_pulse, labels_text, pulse_events, spaced_alike
 from acquisition.readers.pulse_table import PulseTable, events_beside, read_pulse_table
 from acquisition.readers.recording import Event, Recording, blocks, pieces, samples_of, seconds_of
@@ -20,6 +21,7 @@ from protocols.feed import Trace
 _TICKS_PER_S = 1e6
 _SPARSE_S, _FEWEST_DENSE, _PROMPT_S = 1.0, 8, 0.005
 _SIZES_SEEN, _SIZE_S, _UNLIKE = 400, 0.002, 1.5
+_FEWEST_WEAK = 3
 _ABSURD_S, _RARE_S = 86_400.0, 2.0
 
 
@@ -85,7 +87,8 @@ def shared_pulses(recording: Recording, source: PulseSource) -> PulseTimes:
     if source.sync_channel:
         trigger = recording.channel(source.sync_channel)
         is_rigs = recording.sync is not None and any(trigger is each for each in recording.triggers())
-        found = _from_trigger(trigger, _sync_of(trigger, _bit(recording, source) if is_rigs else source.sync_bit))
+        lines = _sync_of(trigger, _bit(recording, source) if is_rigs else source.sync_bit)
+        found = _from_trigger(recording, trigger, lines)
         if not _count(found):
             bit = "" if source.sync_bit is None else f" on bit {source.sync_bit}"
             raise InputError(
@@ -96,7 +99,7 @@ def shared_pulses(recording: Recording, source: PulseSource) -> PulseTimes:
         table = read_pulse_table(beside, 0.0)
         events = pulse_events(table.events, source.labels, beside)
         if source.labels or any(not _is_typed(family) for family in families(events)):
-            return _from_rows(table, events if source.labels else _without_typed(events))
+            return _timed(recording, _from_rows(table, events if source.labels else _without_typed(events)), events)
     if source.labels or (recording.stimulation.pulses_s and source.sync_bit is None):
         own = [event for event in recording.events if source.labels or not event.stream]
         return _from_markers(pulse_events(own, source.labels, recording.path))
@@ -116,7 +119,7 @@ def _best_offered(recording: Recording, bit: int | None) -> PulseTimes:
     triggers, doubts, no_codes = [], list[str](), []
     for trigger in recording.triggers():
         lines = _sync_of(trigger, bit)
-        found = _from_trigger(trigger, lines)
+        found = _from_trigger(recording, trigger, lines)
         doubt = (
             None if recording.sync or bit is not None else trigger_doubt(trigger, samples_of(trigger, found.times_s))
         )
@@ -222,6 +225,11 @@ def _decided(offers: _Offers, artefacts: Artefacts) -> PulseTimes:
             return _no_pulses([*passed, *notes])
     elif not (vouched or best.are_hints):
         notes.append(f"Few or no artefacts in {name} confirm the pulses of {best.origin}.")
+    elif vouched and not best.are_hints and artefacts.go_on_after(best.times_s):
+        notes.append(
+            f"The artefacts in {name} go on after the last pulse of {best.origin}, whose record may be cut short. "
+            "To analyse them all, name it as the --artefact-channel."
+        )
     delay_s = next(delay_s for each, delay_s in zip(candidates, delays_s, strict=True) if each is best)
     if delay_s is not None and delay_s > _PROMPT_S and not best.are_hints:
         notes.append(
@@ -316,14 +324,22 @@ def _from_table(recording: Recording, table: Path, labels: Sequence[str]) -> Pul
         note = f"The times of {table} all lie within one sweep, and were applied to each sweep."
         times_s = (starts_s[:, None] + found.times_s).ravel()
         return PulseTimes(times_s, found.groups * len(starts_s), "table", str(table), [*found.warnings, note])
-    return found
+    return _timed(recording, found, events)
+
+
+def _timed(recording: Recording, found: PulseTimes, rows: Sequence[Event]) -> PulseTimes:
+    """The clock of an export's own table is known."""
+    if all(is_own_pulse(row.label) for row in rows):
+        return found
+    times_s, notes = on_recordings_clock(recording, found.times_s, found.origin)
+    return replace(found, times_s=times_s, warnings=[*found.warnings, *notes])
 
 
 def _sync_of(trigger: Trace, bit: int | None) -> sync.Sync:
     return sync.of_blocks(lambda: (trigger.unscaled(*span) for span in blocks(0, trigger.count)), bit, trigger.rate_hz)
 
 
-def _from_trigger(trigger: Trace, found: sync.Sync) -> PulseTimes:
+def _from_trigger(recording: Recording, trigger: Trace, found: sync.Sync) -> PulseTimes:
     name = f"trigger channel {trigger.name}"
     warnings = [_several(name, found)] * found.is_ambiguous
     if found.is_ambiguous and not found.overlap:
@@ -332,14 +348,32 @@ def _from_trigger(trigger: Trace, found: sync.Sync) -> PulseTimes:
         rare = np.unique(np.concatenate([line.onsets for line in rest]))
         if len(rare) <= len(main.onsets) / 8 and np.mean(np.diff(rare) > _RARE_S * trigger.rate_hz) >= 0.5:
             found, warnings = replace(found, lines=[main]), [f"{warnings[0]} Bit {main.bit} was taken."]
+    weak, left = _weak_pulses(recording, trigger, found)
     # A channel that is high where a sweep begins did not rise there.
-    edges = pulses.one_per_pulse(np.setdiff1d(found.onsets, [gap.sample for gap in trigger.gaps]), trigger.rate_hz)
+    rises = np.setdiff1d(np.union1d(found.onsets, weak), [gap.sample for gap in trigger.gaps])
+    edges = pulses.one_per_pulse(rises, trigger.rate_hz)
     if found.kind == "level" and _has_unlike_pulses(trigger, edges):
         warnings.append(
             f"Pulses of one train differ in size on the {name}. If that shows their current, unlike currents were "
             "pooled: give a table of --pulses with a current column."
         )
+    if left:
+        warnings.append(
+            f"{left} smaller steps on the {name} were not taken as pulses: they form no train of their own, and no "
+            "artefacts confirm them. If they are pulses, give a table of --pulses."
+        )
     return PulseTimes(seconds_of(trigger, edges), [""] * len(edges), "sync", f"the {name}", warnings)
+
+
+def _weak_pulses(recording: Recording, trigger: Trace, found: sync.Sync) -> tuple[Indices, int]:
+    """The doubtful steps that leave artefacts where the sure pulses do, and how many others there are."""
+    steps, weak = np.concatenate([found.onsets[:0], *found.doubtful]), found.onsets[:0]
+    groups = [group for group in (*found.doubtful, steps) if len(group) >= _FEWEST_WEAK]
+    for artefacts in artefacts_by_channel(recording) if groups else ():
+        if artefacts.trace is not trigger and artefacts.delay_s(seconds_of(trigger, found.onsets)) is not None:
+            vouched = [group for group in groups if artefacts.delay_s(seconds_of(trigger, group)) is not None]
+            weak = np.unique(np.concatenate([weak, *vouched]))
+    return weak, len(steps) - len(weak)
 
 
 def _has_unlike_pulses(trigger: Trace, edges: Indices) -> bool:

@@ -15,14 +15,15 @@ from drivers.errors import InputError, listing
 from drivers.gaps import Gap
 from protocols.feed import Trace
 
-_SIGNS = ("nbchan", "pnts", "chanlocs.labels", "chanlocs(1).labels")
+_OWN_FIELDS = ("chanlocs.labels", "chanlocs(1).labels", "event.latency", "event(1).latency")
+_SIZES = ("nbchan", "pnts", "trials")
 _BOUNDARIES = ("boundary", "-99")  # the second is for data sets whose types are numbers
 
 
 def recording_in(path: Path, variables: MatVariables) -> Recording | None:
     """None for another kind of file. The fields may lie in a structure of any name, or be the variables themselves."""
     prefixes = [name.removesuffix("srate") for name in variables if re.fullmatch(r"(.*\.)?srate", name)]
-    found = [at for at in prefixes if f"{at}data" in variables and any(at + sign in variables for sign in _SIGNS)]
+    found = [at for at in prefixes if f"{at}data" in variables and _is_eeglabs(path, variables, at)]
     if not found:
         return None
     taken = "EEG." if "EEG." in found else found[0]
@@ -30,6 +31,14 @@ def recording_in(path: Path, variables: MatVariables) -> Recording | None:
     others = [prefix.rstrip(".") for prefix in found if prefix != taken]
     note = f"The data set {taken.rstrip('.')} was read. To read {listing(others)}, save each in a file of its own."
     return replace(_recording(path, own), warnings=[note] * bool(others))
+
+
+def _is_eeglabs(path: Path, variables: MatVariables, prefix: str) -> bool:
+    """A lab's own arrays may borrow some of EEGLAB's names, and have their labels, unit and onsets beside them."""
+    if path.suffix.lower() == ".set" or any(prefix + name in variables for name in _OWN_FIELDS):
+        return True
+    plain = re.compile(rf"{re.escape(prefix)}\w*(label|unit|onset|ch\w*name)\w*", re.I)
+    return all(prefix + name in variables for name in _SIZES) and not any(map(plain.fullmatch, variables))
 
 
 def _recording(path: Path, fields: MatVariables) -> Recording:
@@ -61,7 +70,12 @@ def _recording(path: Path, fields: MatVariables) -> Recording:
         Event(float(time_s + (at - sample) / rate_hz), label, length / rate_hz if length > 1.5 else 0.0)
         for time_s, sample, (at, label, length) in zip(seconds_of(traces[0], nearest), nearest, marks, strict=True)
     ]
-    return Recording(path, "eeglab", traces, events=events, in_sweeps=epochs > 1)
+    # As MNE spells a type that is a number, and a channel that has no name.
+    events = [
+        replace(each, stored_label=f"{each.label}.0") if each.label.lstrip("-").isdecimal() else each for each in events
+    ]
+    unnamed = {f"EEG {place:03}": str(place + 1) for place in range(channels) if not names}
+    return Recording(path, "eeglab", traces, events=events, in_sweeps=epochs > 1, whole_names=unnamed)
 
 
 def _data(path: Path, fields: MatVariables) -> Numbers:
@@ -74,7 +88,7 @@ def _data(path: Path, fields: MatVariables) -> Numbers:
         raise InputError(
             f"{path} keeps its samples in {name or 'another file'}, which is not beside it. Copy it there."
         )
-    channels, points, epochs = (round(number_of(fields, key) or 1) for key in ("nbchan", "pnts", "trials"))
+    channels, points, epochs = (round(number_of(fields, key) or 1) for key in _SIZES)
     if source.stat().st_size < 4 * channels * points * epochs:
         raise InputError(f"{source} is cut short: it has fewer samples than {path} says. Copy it again.")
     if source.suffix.lower() == ".dat":  # an old form, with one channel after another
@@ -91,4 +105,4 @@ def _entries(fields: MatVariables, name: str) -> list[str]:
 
 
 def _label(fields: MatVariables, name: str) -> str:
-    return " ".join(texts_of(fields, name)) if (number := number_of(fields, name)) is None else f"{number:g}"
+    return " ".join(texts_of(fields, name)) if (number := number_of(fields, name)) is None else f"{number:.12g}"

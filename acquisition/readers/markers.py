@@ -87,12 +87,19 @@ def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object)
     if not wanted:
         chosen = {label for label in labels if is_own_pulse(label) or speaks_of_pulse(label)}
         return [event for event in events if event.label in chosen]
-    chosen = set()
+    places = set[int]()
     for pattern in wanted:
-        rule = re.compile(".*".join(map(re.escape, _spaced(pattern).split("*"))), re.I)
-        spelt = _unspaced(pattern).casefold()
-        matching = {label for label in labels if rule.fullmatch(_spaced(label)) or _unspaced(label).casefold() == spelt}
+        matching = _matching(pattern, [event.label for event in events]) or _matching(
+            pattern, [event.stored_label or event.label for event in events]
+        )
         if not matching:
             raise InputError(f"{source} has no event {pattern!r}. Events found: {labels_text(events)}.")
-        chosen |= matching
-    return [event for event in events if event.label in chosen]
+        places.update(matching)
+    return [events[place] for place in sorted(places)]
+
+
+def _matching(pattern: str, labels: Sequence[str]) -> list[int]:
+    rule = re.compile(".*".join(map(re.escape, _spaced(pattern).split("*"))), re.I)
+    spelt = _unspaced(pattern).casefold()
+    found = {label for label in set(labels) if rule.fullmatch(_spaced(label)) or _unspaced(label).casefold() == spelt}
+    return [place for place, label in enumerate(labels) if label in found]

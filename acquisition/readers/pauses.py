@@ -22,8 +22,8 @@ def with_pauses(recording: Recording, pauses_s: Mapping[int, float]) -> Recordin
     warnings = list(recording.warnings)
     if lost_s[-1] and (table := events_beside(recording.path)):
         warnings.append(
-            f"The recording pauses for {lost_s[-1]:.4g} s in all, and its times count that. Check that those of "
-            f"{table.name} do too: MNE leaves pauses out."
+            f"The recording pauses for {lost_s[-1]:.4g} s in all, and its times count that. Those of "
+            f"{table.name} may not: MNE leaves pauses out."
         )
     return replace(
         recording,

@@ -23,7 +23,8 @@ _SETTING = re.compile(
     r"(sites?|train|current|intensity|amplitude|amp|voltage|electrodes?|contacts?|pair|location|target|side|hemisphere"
     r"|condition|polarity|freq(uency)?|width|drug|treatment)(name|label|id|number|num|no|nr)?(in)?([uμm]?[avs]|hz)?"
 )
-_COUNT = re.compile(r"(pulse|stim|row|event|trial)?(n|no|nr|num|number|index|id|count)?|(onset)?samples?")
+_COUNT = re.compile(r"(pulse|stim|row|event|trial)?(n|no|nr|num|number|index|idx|id|count|counter)?|(onset)?samples?")
+_CLOCK = re.compile(r".*(time|stamp|onset|latency|sample|frame|tick).*|(start|stop|end|offset)[mu]?s?|unnamed\d*")
 _LARGEST_BYTES = 100_000_000
 _BIDS_NAME = re.compile(r"(.+)_(ieeg|eeg|meg)\.\w+")
 
@@ -123,7 +124,12 @@ def _only_counts(name: str, cells: list[str], times_s: list[float]) -> bool:
     rises = [later > earlier for earlier, later in pairwise(values)]
     if _COUNT.fullmatch(bare(name)) or name.isdecimal():
         return sum(rises) > len(rises) / 2
-    return all(rises) and not _SETTING.fullmatch(bare(name))
+    # A dose may rise with every pulse too, so rising is not enough.
+    lags_s = (
+        [value * scale - at_s for value, at_s in zip(values, sorted(times_s), strict=True)] for scale in (1, 1e-3)
+    )
+    is_time = _CLOCK.fullmatch(bare(name)) or any(max(each) - min(each) < 1e-3 for each in lags_s if each)
+    return all(rises) and bool(is_time) and not _SETTING.fullmatch(bare(name))
 
 
 def _canonical(table: TextCells, cells: list[str]) -> list[str]:

@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +35,8 @@ class Event:
     """An annotation or a marker. ``time_s`` counts from the recording's first sample, lost time included.
 
     Pulses of different ``group``, such as a site and a current, never share a train. A marker of an LSL ``stream``
-    has a stamp of its sender's, which is only a hint of its time.
+    has a stamp of its sender's, which is only a hint of its time. ``--event`` also knows it by its ``stored_label``,
+    which is how the file or its library spells it.
     """
 
     time_s: float
@@ -43,6 +44,7 @@ class Event:
     duration_s: float = 0.0
     group: str = ""
     stream: str = ""
+    stored_label: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ class Recording:
     in_sweeps: bool = False
     warnings: Sequence[str] = ()
     sync: SyncSource | None = None  # as a session's rig named it
+    whole_names: Mapping[str, str] = field(default_factory=dict)  # each leads to the name that the format cut it to
     session: "StoredSession | None" = None  # for an analysis that repeats the live one, with its settings
 
     @property
@@ -147,6 +150,7 @@ class Recording:
 
     def _named(self, name: str) -> Trace | None:
         """Letter case, the spelling of µ and a unit in the name count only where they tell two channels apart."""
+        name = self.whole_names.get(name, name)
         matches = (
             [trace for trace in self.traces if trace.name == name]
             or [trace for trace in self.traces if _folded(trace.name) == _folded(name)]

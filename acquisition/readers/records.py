@@ -29,8 +29,10 @@ class Records:
 
     @property
     def warnings(self) -> list[str]:
+        if self.path.stat().st_size < self.header_bytes:
+            return [f"{self.path.name} is cut short: it has no records."]
         spare = max(0, self.path.stat().st_size - self.header_bytes) % self.dtype.itemsize
-        return [f"{self.path.name} is cut short: its last record was left out."] * bool(spare)
+        return [f"{self.path.name} is cut short: it ends within a record, and what followed is missing."] * bool(spare)
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         with self.path.open("rb") as file:

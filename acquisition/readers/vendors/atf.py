@@ -18,7 +18,7 @@ def read_atf(path: Path, rate_hz: float | None) -> Recording:
     table, settings = read_text_recording(path, rate_hz), _settings(path)
     signals = re.findall(r'"([^"]*)"', settings.get("Signals", "").removeprefix('"'))
     if table.traces[0].gaps:  # the times themselves part the sweeps
-        return replace(table, format="atf")
+        return table
     titles = [title for trace in table.traces if (title := _TITLE.fullmatch(trace.name))]
     sweeps: list[list[Channel]] = []
     columns, of_sweep = Counter[tuple[str, str]](), Counter[str]()
@@ -39,7 +39,15 @@ def read_atf(path: Path, rate_hz: float | None) -> Recording:
         Segment([replace(channel, stretches=[(start_s, channel.count)]) for channel in channels])
         for start_s, channels in zip(starts_s, sweeps, strict=True)
     ]
-    return replace(joined(path, "atf", segments, in_sweeps=True, warnings=table.warnings), start_s=table.start_s)
+    found = replace(joined(path, "atf", segments, in_sweeps=True, warnings=table.warnings), start_s=table.start_s)
+    if len(sweeps) > 1:
+        return found
+    # One sweep is a plain table, whose channels answer to their columns' titles too.
+    pairs, names = zip(titles, sweeps[0], strict=True), [channel.name for channel in sweeps[0]]
+    columns_of = {
+        text: channel.name for title, channel in pairs for text in (title[0], title["name"]) if text not in names
+    }
+    return replace(found, format=table.format, whole_names=columns_of)
 
 
 def _settings(path: Path) -> dict[str, str]:

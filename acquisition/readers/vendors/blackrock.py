@@ -18,16 +18,17 @@ from acquisition.readers.ttl import rises_of_words
 
 def read_blackrock(path: Path) -> Recording:
     number = int(path.suffix[-1]) if path.suffix[-1].isdecimal() else None
+    format = "ns3" if number == 3 else "blackrock"  # as MNE names the one kind that it opens
     try:
         source = _parsed(path, nsx_to_load=number)
     except Exception as error:  # Neo raises anything when it cannot match the two files
         segments = neo_segments(_parsed(path, nsx_to_load=number, load_nev=False))
         if (events := _events_alone(path, segments)) is None:
             note = f"The events of {path.stem}.nev could not be read ({str(error)[:100]}), and were left out."
-            return joined(path, "blackrock", segments, warnings=[note])
-        return joined(path, "blackrock", [replace(segments[0], events=events), *segments[1:]])
+            return joined(path, format, segments, warnings=[note])
+        return joined(path, format, [replace(segments[0], events=events), *segments[1:]])
     segments = neo_segments(source, with_events=False)
-    return joined(path, "blackrock", [replace(each, events=_events(source, at)) for at, each in enumerate(segments)])
+    return joined(path, format, [replace(each, events=_events(source, at)) for at, each in enumerate(segments)])
 
 
 def _parsed(path: Path, **options: object) -> Any:

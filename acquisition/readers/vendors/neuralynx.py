@@ -52,7 +52,7 @@ def read_neuralynx(path: Path) -> Recording:
         ]
         segments += [Segment(channels)] * bool(channels)
     segments.sort(key=lambda each: each.channels[0].start_s)
-    events = [event for file in files if file.suffix.lower() == ".nev" for event in _events(file)]
+    events = [event for file in files if file.suffix.lower() == ".nev" for event in _events(file, warnings)]
     if path in signals and len(set(map(_part, signals))) > 1:
         (named,) = (each for each in segments[0].channels if each.file == path)
         events = [event for event in events if named.start_s <= event.time_s <= named.end_s]
@@ -111,16 +111,23 @@ def _rough_rate_hz(records: Records, stated_hz: float) -> float:
     return float(_FULL * 1e6 / usual_us) if is_off else stated_hz
 
 
-def _events(file: Path) -> list[Event]:
+def _events(file: Path, warnings: list[str]) -> list[Event]:
     from neo.rawio.neuralynxrawio.neuralynxrawio import nev_dtype
 
     records = Records(file, _HEADER_BYTES, np.dtype(nev_dtype))
     rows = np.sort(records.read(0, records.count), order="timestamp", kind="stable")
+    warnings += records.warnings
+    texts = [typed_text(text) for text in rows["event_string"]]
     times_s, notes = rows["timestamp"] / 1e6, []
     ports: dict[str, list[int]] = {}
-    for place, text in enumerate(map(typed_text, rows["event_string"])):
+    for place, text in enumerate(texts):
         if ttl := _TTL.fullmatch(text):
             ports.setdefault(ttl["port"], []).append(place)
         else:
             notes.append(Event(float(times_s[place]), text or f"event {rows['event_id'][place]}"))
-    return notes + of_ports({port: rises_of_words(times_s[at], rows["ttl_input"][at]) for port, at in ports.items()})
+    return notes + of_ports(
+        {
+            port: rises_of_words(times_s[at], rows["ttl_input"][at], [texts[place] for place in at])
+            for port, at in ports.items()
+        }
+    )

@@ -7,8 +7,10 @@ Neo 0.14.6:
 - drops a last rise that has no fall.
 """
 
+import contextlib
 import functools
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -56,6 +58,10 @@ def read_open_ephys(path: Path) -> Recording:
                 warnings.append(f"{channel.file.parent} has no sample numbers, so events may be misplaced.")
             channels.append(replace(channel, stretches=found or channel.stretches))
         recordings = list(dict.fromkeys(channel.file.parents[2] for channel in channels if channel.file))
+        samples = {channel.file: channel.count for channel in channels if channel.file}
+        cut = [file for file, count in samples.items() if (numbers := _numbers(file.parent)) and count < numbers.count]
+        cut += [file for recording in recordings for file in _cut_arrays(recording)]
+        warnings += [f"{file} is cut short: its end is missing." for file in cut[:3]]
         date_s = _date_s(recordings[0]) if recordings else None
         segments.append(replace(segment, channels=channels, events=_events(recordings), date_s=date_s))
     return replace(joined(named, "openephysbinary", segments, warnings=list(dict.fromkeys(warnings))), path=path)
@@ -76,12 +82,27 @@ def _numbers(folder: Path) -> Matrix | None:
     return None
 
 
-def _column(path: Path) -> Matrix:
+def _cut_arrays(recording: Path) -> Iterator[Path]:
+    """Those of the numbers and states that are used here, and have fewer values than their headers say."""
+    for file in sorted(recording.rglob("*.npy")):
+        if file.stem in ("sample_numbers", "timestamps", "states", "channel_states", "text"):
+            with contextlib.suppress(ValueError):  # an array with no header matters only where it is read
+                if _column(file).count < _header(file)[0]:
+                    yield file
+
+
+def _header(path: Path) -> tuple[int, np.dtype[Any], int]:
+    """The stated count, the type, and the first byte of the values."""
     with path.open("rb") as file:
         version = np.lib.format.read_magic(file)
         read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        dtype = read_header(file)[2]
-        return Matrix(path, file.tell(), dtype, (path.stat().st_size - file.tell()) // max(1, dtype.itemsize), 1)
+        shape, _, dtype = read_header(file)
+        return math.prod(shape), dtype, file.tell()
+
+
+def _column(path: Path) -> Matrix:
+    _, dtype, offset = _header(path)
+    return Matrix(path, offset, dtype, (path.stat().st_size - offset) // max(1, dtype.itemsize), 1)
 
 
 def _stretches(folder: Path, rate_hz: float, count: int) -> list[Stretch]:

@@ -7,6 +7,7 @@ typed messages.
 import contextlib
 import re
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ def read_open_ephys_legacy(path: Path) -> Recording:
         own = [records for records in own if _experiment(records.path) == experiment and records.count]
         headers = [neo.read_file_header(records.path) for records in own]
         if channels := list(map(_channel, own, headers)):
-            events = _events({records.path.parent for records in own}, experiment, channels[0].rate_hz)
+            events = _events({records.path.parent for records in own}, experiment, channels[0].rate_hz, warnings)
             segments.append(Segment(channels, events, experiment, _date_s(headers[0])))
         warnings += [text for records in own for text in records.warnings]
     return joined(path, "openephys", segments, warnings=warnings[:3])
@@ -77,7 +78,11 @@ def _date_s(header: Any) -> float | None:
     return None
 
 
-def _events(folders: set[Path], experiment: int, rate_hz: float) -> list[Event]:
+def _neos_label(processor: int, line: int) -> str:
+    return f"{_TTL}#{processor}#{line - 1}"
+
+
+def _events(folders: set[Path], experiment: int, rate_hz: float, warnings: list[str]) -> list[Event]:
     from neo.rawio import openephysrawio as neo
 
     ports, messages = {}, []
@@ -90,8 +95,10 @@ def _events(folders: set[Path], experiment: int, rate_hz: float) -> list[Event]:
             continue
         records = Records(file, neo.HEADER_SIZE, np.dtype(neo.events_dtype))
         rows = records.read(0, records.count)
+        warnings += records.warnings
         for processor in np.unique(rows["processor_id"]):
             edges = rows[(rows["event_type"] == _TTL) & (rows["processor_id"] == processor)]
             states = (edges["chan_id"].astype(int) + 1) * np.where(edges["event_id"], 1, -1)
-            ports[f"{file.stem} {processor}"] = rises_of_edges(edges["timestamp"] / rate_hz, states)
+            stored = partial(_neos_label, processor)
+            ports[f"{file.stem} {processor}"] = rises_of_edges(edges["timestamp"] / rate_hz, states, stored)
     return [*of_ports(ports), *(event for event in messages if not _OWN_MESSAGE.match(event.label))]

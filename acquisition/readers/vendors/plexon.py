@@ -43,7 +43,10 @@ def read_plexon(path: Path) -> Recording:
     for own in inputs:
         name, number = typed_text(own["Name"]), int(own["Channel"])
         marks = np.reshape(index.get((_EVENT, number), []), (-1, 2)).tolist()
-        events += [Event(tick / ticks_hz, str(code) if number == _STROBED else name) for tick, code in marks]
+        events += [
+            Event(tick / ticks_hz, str(code) if number == _STROBED else name, stored_label=str(code))
+            for tick, code in marks
+        ]
     warnings = [f"The file is damaged or cut short: its last {spare} bytes were left out."] * bool(spare)
     return joined(path, "plexon", [Segment(channels, events)], warnings=warnings)
 

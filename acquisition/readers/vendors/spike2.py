@@ -64,4 +64,4 @@ def _events(source: Any, place: int) -> list[Event]:
     codes = [int(event.label) & 0xFF for event in events]  # the first of a marker's four
     is_typed = int(number) == _KEYBOARD or name.lower() == "keyboard"
     labels = [f"key {chr(code) if 32 < code < 127 else code}" if is_typed else str(code) for code in codes]
-    return [replace(event, label=label) for event, label in zip(events, labels, strict=True)]
+    return [replace(event, label=label, stored_label=event.label) for event, label in zip(events, labels, strict=True)]

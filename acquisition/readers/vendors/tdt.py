@@ -3,6 +3,7 @@
 Neo 0.14.6 calls every stream µV, though floats are volts and integers have a scale that the lab chose. It opens no
 block's folder, nor a tank whose files have another name than it. It ignores the times of a stream's chunks, and labels
 an event with the bytes of its value. In a single block, it may take another store's .sev file.
+It gives zeros for the chunks that a file which is cut short lacks.
 """
 
 from dataclasses import replace
@@ -30,21 +31,28 @@ def read_tdt(path: Path) -> Recording:
             f"{path} is of TDT, but a block lacks its {listing(dict.fromkeys(lacking or ['.tsq']))} file. "
             "Copy the whole block, or export it as EDF."
         )
-    segments = []
+    segments, cut = [], list[str]()
     for index in indexes:
         source = TdtRawIO(str(index))
         source.parse_header()
-        segments.append(_segment(source, index.parent))
+        segments.append(_segment(source, index.parent, cut))
     segments.sort(key=lambda segment: segment.date_s or 0.0)
     unscaled = dict.fromkeys(each.name for segment in segments for each in segment.channels if not each.unit)
     blocks = f"{len(indexes)} blocks were read as one recording. To take one alone, name its folder."
     warning = f"The unit of {listing(unscaled)} is unknown: TDT stores integers at a scale that the lab chose."
-    return joined(path, "tdt", segments, warnings=[warning] * bool(unscaled) + [blocks] * (len(indexes) > 1))
+    warnings = [*list(dict.fromkeys(cut))[:3], *[warning] * bool(unscaled), *[blocks] * (len(indexes) > 1)]
+    return joined(path, "tdt", segments, warnings=warnings)
 
 
-def _segment(source: Any, block: Path) -> Segment:
+def _segment(source: Any, block: Path, warnings: list[str]) -> Segment:
     zero_s, (segment,) = float(source._global_t_start), neo_segments(source, with_events=False)
     channels = [_channel(source, block, *each) for each in enumerate(segment.channels) if each[1].count]
+    for whole, found in zip((each for each in segment.channels if each.count), channels, strict=True):
+        if found.count < whole.count:
+            name = found.file.name if found.file else f"The .tev file of {block.name}"
+            kept_s, whole_s = found.count / found.rate_hz, whole.count / found.rate_hz
+            warnings.append(f"{name} is cut short: only the first {kept_s:.4g} s of {whole_s:.4g} s are there.")
+    channels = [channel for channel in channels if channel.count]
     events = [event for place in range(source.event_channels_count()) for event in _events(source, place)]
     events = [replace(event, time_s=zero_s + event.time_s) for event in events]
     # The stamps are dates, so all blocks are on one clock.
@@ -62,8 +70,9 @@ def _channel(source: Any, block: Path, place: int, channel: Channel) -> Channel:
     elif Path(taken[place].filename).name != own.name:
         taken[place] = np.memmap(own, "u1", "r")
     counts = np.full(len(index), channel.count // len(index))
-    stretches = scan_arrays(index["timestamp"], counts, channel.rate_hz).stretches
-    is_float = np.dtype(source.header["signal_channels"][place]["dtype"]).kind == "f"
+    dtype = np.dtype(source.header["signal_channels"][place]["dtype"])
+    is_float, stored = dtype.kind == "f", int(np.sum(index["offset"] + counts * dtype.itemsize <= len(taken[place])))
+    stretches = scan_arrays(index["timestamp"][:stored], counts[:stored], channel.rate_hz).stretches if stored else []
     found = replace(channel, unit="", stretches=stretches, file=own)
     if not is_float:
         return found
@@ -77,4 +86,4 @@ def _events(source: Any, place: int) -> list[Event]:
     values = np.array([int(event.label) for event in events], np.int64).view(np.float64)
     is_condition = 1 < len(set(values)) <= len(values) / 2
     labels = [f"{name} {value:g}" if is_condition else name for value in values]
-    return [replace(event, label=label) for event, label in zip(events, labels, strict=True)]
+    return [replace(event, label=label, stored_label=event.label) for event, label in zip(events, labels, strict=True)]
