@@ -102,7 +102,7 @@ def shared_pulses(recording: Recording, source: PulseSource) -> PulseTimes:
             return _timed(recording, _from_rows(table, events if source.labels else _without_typed(events)), events)
     if source.labels or (recording.stimulation.pulses_s and source.sync_bit is None):
         own = [event for event in recording.events if source.labels or not event.stream]
-        return _from_markers(pulse_events(own, source.labels, recording.path))
+        return _from_markers(pulse_events(own, source.labels, recording.path, recording.falls))
     found = _best_offered(recording, _bit(recording, source))
     if source.sync_bit is not None and not _count(found):
         raise InputError(

@@ -78,7 +78,9 @@ def is_own_pulse(label: str) -> bool:
     return bool(_OWN_PULSE.match(label))
 
 
-def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object) -> list[Event]:
+def pulse_events(
+    events: Sequence[Event], wanted: Sequence[str], source: object, falls: Sequence[Event] = ()
+) -> list[Event]:
     """Those of the wanted labels, where ``*`` stands for any text; else those whose label speaks of a pulse.
 
     No other label is taken unasked: epochs cut at a reader's marks on spikes would look like a response.
@@ -87,15 +89,15 @@ def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object)
     if not wanted:
         chosen = {label for label in labels if is_own_pulse(label) or speaks_of_pulse(label)}
         return [event for event in events if event.label in chosen]
-    places = set[int]()
+    places, stored = set[int](), [*events, *falls]
     for pattern in wanted:
         matching = _matching(pattern, [event.label for event in events]) or _matching(
-            pattern, [event.stored_label or event.label for event in events]
+            pattern, [event.stored_label or event.label for event in stored]
         )
         if not matching:
             raise InputError(f"{source} has no event {pattern!r}. Events found: {labels_text(events)}.")
         places.update(matching)
-    return [events[place] for place in sorted(places)]
+    return [stored[place] for place in sorted(places)]
 
 
 def _matching(pattern: str, labels: Sequence[str]) -> list[int]:

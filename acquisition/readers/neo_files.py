@@ -63,10 +63,11 @@ def neo_segments(source: Any, *, with_events: bool = True) -> list[Segment]:
 def _channels(source: Any, segment: tuple[int, int], release: Callable[[], None]) -> Iterator[Channel]:
     def read(stream: int, column: int, start: int, stop: int) -> Floats:
         where = {"stream_index": stream, "channel_indexes": [column]}
-        counts = source.get_analogsignal_chunk(*segment, start, stop, **where)
-        values = source.rescale_signal_raw_to_float(counts, "float64", **where)[:, 0]
-        release()
-        return values
+        try:
+            counts = source.get_analogsignal_chunk(*segment, start, stop, **where)
+            return source.rescale_signal_raw_to_float(counts, "float64", **where)[:, 0]
+        finally:
+            release()
 
     streams = source.header["signal_streams"]
     places = {stream["id"]: (place, itertools.count()) for place, stream in enumerate(streams)}

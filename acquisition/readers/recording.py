@@ -96,6 +96,7 @@ class Recording:
     default_channel: str | None = None
     stimulation: Stimulation = Stimulation()
     events: Sequence[Event] = ()
+    falls: Sequence[Event] = ()  # of a port's lines, as stored: they count only if --event names them
     in_sweeps: bool = False
     warnings: Sequence[str] = ()
     sync: SyncSource | None = None  # as a session's rig named it

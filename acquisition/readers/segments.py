@@ -47,6 +47,7 @@ class Segment:
     events: Sequence[Event] = ()
     clock: int = 0
     date_s: float | None = None  # of the first sample
+    falls: Sequence[Event] = ()
 
 
 def joined(
@@ -83,6 +84,11 @@ def joined(
         traces,
         default_channel=named[0] if len(named) == 1 < len(traces) else None,
         events=sorted(events, key=lambda event: (event.time_s, event.label)),
+        falls=[
+            replace(event, time_s=round(event.time_s + shift_s, 9))
+            for segment, shift_s in zip(segments, shifts_s, strict=True)
+            for event in segment.falls
+        ],
         in_sweeps=in_sweeps and any(gap.sample for gap in traces[0].gaps),
         warnings=notes,
     )

@@ -49,6 +49,12 @@ def rises_of_words(times_s: ArrayLike, values: ArrayLike, stored: Sequence[str] 
     ]
 
 
+def falls_of_words(times_s: ArrayLike, stored: Sequence[str], rises: Sequence[Event]) -> list[Event]:
+    """The changes of a port that are not among its rises. Some stimulators signal a pulse by a fall."""
+    taken, changes = {event.time_s for event in rises}, zip(np.asarray(times_s).tolist(), stored, strict=True)
+    return [Event(time_s, text) for time_s, text in changes if time_s not in taken]
+
+
 def of_ports(ports: Mapping[str, Sequence[Event]]) -> list[Event]:
     """Where several ports move, a label names its port. A port that was stored twice counts once."""
     moving = {tuple(events): port for port, events in reversed(list(ports.items())) if events}

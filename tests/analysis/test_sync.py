@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import butter, lfilter
 
 from analysis import markers, pulses, sync
 from tests.helpers.signals import add_at, onsets_of
@@ -92,3 +93,28 @@ def test_each_artefact_of_a_long_train_is_placed_on_its_own_sample(rate_hz, ppm)
     true = np.ceil(300.3 + np.arange(480) * rate_hz / 8 * (1 + ppm * 1e-6)).astype(int)
     signal = add_at(np.random.default_rng(0).standard_normal(true[-1] + 900), true, np.array([40.0, -25]))
     assert np.array_equal(pulses.guided_artefacts(signal, rate_hz, 480, rate_hz / 8).onsets, true)
+
+
+def coupled(width, period, cutoff_hz=0.5):
+    """A TTL of 5 V behind a high-pass filter, at 1000 Hz."""
+    onsets, values = np.arange(2000, 7000, period), np.zeros(12_000)
+    values[(onsets[:, None] + np.arange(width)).ravel()] = 5
+    return onsets, lfilter(*butter(1, cutoff_hz, "high", fs=1000), values)
+
+
+@pytest.mark.parametrize(("width", "period"), [(50, 125), (4, 10)])
+@pytest.mark.parametrize("rate_hz", [None, 1000])
+def test_a_ttl_behind_a_high_pass_filter_keeps_every_pulse(width, period, rate_hz):
+    onsets, values = coupled(width, period)
+    values += np.random.default_rng(0).normal(0, 0.005, len(values))
+    assert np.array_equal(sync.of_blocks(lambda: [values], None, rate_hz).onsets, onsets)
+
+
+def test_a_live_level_gives_each_pass_of_half_its_peak():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        values = coupled(rng.integers(1, 30), 125, rng.uniform(0.5, 5))[1] * rng.uniform(0.4, 1, 12_000)
+        values += rng.normal(0, 0.01, len(values))
+        away = np.abs(values - np.median(values))
+        passes = np.flatnonzero(np.diff(away > away.max() / 2, prepend=False) & (away > away.max() / 2))
+        assert np.array_equal(sync.of_channel(values).onsets, passes)

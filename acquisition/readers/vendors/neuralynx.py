@@ -17,7 +17,7 @@ from acquisition.readers.recording import Event, Recording
 from acquisition.readers.records import RECORDS_AT_ONCE, Records
 from acquisition.readers.segments import Channel, Segment, joined
 from acquisition.readers.stamps import scan
-from acquisition.readers.ttl import of_ports, rises_of_words
+from acquisition.readers.ttl import falls_of_words, of_ports, rises_of_words
 from analysis.arrays import Floats
 from drivers.errors import InputError
 
@@ -52,11 +52,14 @@ def read_neuralynx(path: Path) -> Recording:
         ]
         segments += [Segment(channels)] * bool(channels)
     segments.sort(key=lambda each: each.channels[0].start_s)
-    events = [event for file in files if file.suffix.lower() == ".nev" for event in _events(file, warnings)]
+    stored = [_events(file, warnings) for file in files if file.suffix.lower() == ".nev"]
+    events, falls = ([event for each in stored for event in each[kind]] for kind in (0, 1))
     if path in signals and len(set(map(_part, signals))) > 1:
         (named,) = (each for each in segments[0].channels if each.file == path)
-        events = [event for event in events if named.start_s <= event.time_s <= named.end_s]
-    segments[:1] = [replace(each, events=events) for each in segments[:1]]
+        events, falls = (
+            [event for event in own if named.start_s <= event.time_s <= named.end_s] for own in (events, falls)
+        )
+    segments[:1] = [replace(each, events=events, falls=falls) for each in segments[:1]]
     return joined(path, "neuralynx", segments, warnings=warnings[:3])
 
 
@@ -111,7 +114,8 @@ def _rough_rate_hz(records: Records, stated_hz: float) -> float:
     return float(_FULL * 1e6 / usual_us) if is_off else stated_hz
 
 
-def _events(file: Path, warnings: list[str]) -> list[Event]:
+def _events(file: Path, warnings: list[str]) -> tuple[list[Event], list[Event]]:
+    """The notes and the rises, and the falls."""
     from neo.rawio.neuralynxrawio.neuralynxrawio import nev_dtype
 
     records = Records(file, _HEADER_BYTES, np.dtype(nev_dtype))
@@ -125,9 +129,9 @@ def _events(file: Path, warnings: list[str]) -> list[Event]:
             ports.setdefault(ttl["port"], []).append(place)
         else:
             notes.append(Event(float(times_s[place]), text or f"event {rows['event_id'][place]}"))
-    return notes + of_ports(
-        {
-            port: rises_of_words(times_s[at], rows["ttl_input"][at], [texts[place] for place in at])
-            for port, at in ports.items()
-        }
-    )
+    rises, falls = {}, []
+    for port, at in ports.items():
+        stored = [texts[place] for place in at]
+        rises[port] = rises_of_words(times_s[at], rows["ttl_input"][at], stored)
+        falls += falls_of_words(times_s[at], stored, rises[port])
+    return notes + of_ports(rises), falls

@@ -6,6 +6,7 @@ typed messages.
 
 import contextlib
 import re
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -31,16 +32,17 @@ def read_open_ephys_legacy(path: Path) -> Recording:
     files = sorted((path.rglob if path.is_dir() else path.parent.glob)("[!.]*.continuous"), key=_order)
     require_one_session(path, [file.parent for file in files])
     experiments = [_experiment(path)] if path.suffix == ".continuous" else sorted(set(map(_experiment, files)))
-    segments, warnings = [], []
+    segments, warnings, numbers = [], list[str](), dict[str, str]()
     for experiment in experiments:
         own = [Records(file, neo.HEADER_SIZE, np.dtype(neo.continuous_dtype)) for file in files]
         own = [records for records in own if _experiment(records.path) == experiment and records.count]
         headers = [neo.read_file_header(records.path) for records in own]
         if channels := list(map(_channel, own, headers)):
+            numbers |= {_name(each.file): each.name for each in channels if each.file and _name(each.file).isdecimal()}
             events = _events({records.path.parent for records in own}, experiment, channels[0].rate_hz, warnings)
             segments.append(Segment(channels, events, experiment, _date_s(headers[0])))
         warnings += [text for records in own for text in records.warnings]
-    return joined(path, "openephys", segments, warnings=warnings[:3])
+    return replace(joined(path, "openephys", segments, warnings=warnings[:3]), whole_names=numbers)
 
 
 def _experiment(file: Path) -> int:

@@ -6,6 +6,7 @@ an event with the bytes of its value. In a single block, it may take another sto
 It gives zeros for the chunks that a file which is cut short lacks.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from acquisition.readers.segments import Channel, Segment, joined
 from acquisition.readers.stamps import scan_arrays
 from drivers.errors import InputError, listing
 from drivers.units import MICROVOLTS
+
+_END_OF_BLOCK = b"\x02"
 
 
 def read_tdt(path: Path) -> Recording:
@@ -53,10 +56,27 @@ def _segment(source: Any, block: Path, warnings: list[str]) -> Segment:
             kept_s, whole_s = found.count / found.rate_hz, whole.count / found.rate_hz
             warnings.append(f"{name} is cut short: only the first {kept_s:.4g} s of {whole_s:.4g} s are there.")
     channels = [channel for channel in channels if channel.count]
+    if _index_ends_early(source, segment.channels):
+        warnings.append(
+            f"The .tsq file of {block.name} is cut short: the samples and events after its end are left out."
+        )
     events = [event for place in range(source.event_channels_count()) for event in _events(source, place)]
     events = [replace(event, time_s=zero_s + event.time_s) for event in events]
     # The stamps are dates, so all blocks are on one clock.
     return Segment(channels, events, date_s=min((channel.start_s for channel in channels), default=None))
+
+
+def _index_ends_early(source: Any, channels: Sequence[Channel]) -> bool:
+    """Whether the index lacks its mark of the end, and the .tev file has samples beyond those that it lists."""
+    ends = [
+        index["offset"][-1] + channel.count // len(index) * np.dtype(header["dtype"]).itemsize
+        for channel, header, index in zip(
+            channels, source.header["signal_channels"], source._sigs_index[0].values(), strict=True
+        )
+        if len(index)
+    ]
+    has_end = source._tsq[0][-1]["evname"] == _END_OF_BLOCK
+    return bool(ends) and not has_end and max(ends) < len(source._tev_datas[0])
 
 
 def _channel(source: Any, block: Path, place: int, channel: Channel) -> Channel:

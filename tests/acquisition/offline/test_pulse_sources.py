@@ -150,6 +150,74 @@ def test_the_ringing_and_the_tail_of_a_trigger_are_no_pulses_and_pooled_currents
     assert "unlike currents were pooled" in shared_pulses(recording, PulseSource()).warnings[0]
 
 
+def summed(bench, times_s, others_s, size, width_s=0.001):
+    values = bench.line("", times_s).read(0, len(bench.noise)) + np.random.default_rng(0).normal(
+        0, 0.005, len(bench.noise)
+    )
+    shape = np.full(round(width_s * bench.rate_hz), size)
+    return array_trace("Trigger", bench.rate_hz, "V", add_at(values, bench.at(others_s), shape))
+
+
+@pytest.mark.parametrize("kind", ["crosstalk", "camera", "glitches", "recharge"])
+def test_small_steps_among_the_pulses_of_a_trigger_are_none(bench, kind):
+    others = {
+        "crosstalk": (np.arange(20) + 0.06, 0.25),
+        "camera": (np.arange(0.013, 19.9, 1 / 30), 0.25),
+        "glitches": (bench.train_s[0] + np.array([1.06, 2.31, 3.67]), 0.25),
+        "recharge": (bench.train_s + 0.03, -1.0, 0.01),
+    }
+    found = bench.found(bench.train_s, summed(bench, bench.train_s, *others[kind]))
+    bench.holds(found, bench.train_s, "the trigger")
+    assert ["smaller steps" in text for text in found.warnings] == [True]
+
+
+def test_artefacts_vouch_for_weak_pulses_at_no_beat(bench):
+    times_s = np.sort([*bench.train_s, *IRREGULAR_S])
+    bench.holds(bench.found(times_s, summed(bench, bench.train_s, IRREGULAR_S, 1.0)), times_s, "the trigger")
+
+
+def test_the_flicker_of_a_converter_is_no_step(bench):
+    values = bench.line("", bench.train_s, size=0.1).read(0, len(bench.noise))
+    values = np.rint((values + np.random.default_rng(0).normal(0, 0.0012, len(values))) / 0.005) * 0.005
+    found = bench.found(bench.train_s, array_trace("Trigger", bench.rate_hz, "V", values))
+    bench.holds(found, bench.train_s, "the trigger")
+    assert not found.warnings
+
+
+def test_many_comments_are_no_pulses_but_markers_need_no_artefacts(bench):
+    times_s = np.cumsum(np.random.default_rng(1).uniform(0.8, 1.6, 14))
+    for text in ("stim electrode moved {} um deeper", "stim electrode {} um deeper", "checked stim cable"):
+        with pytest.raises(InputError, match="not taken as pulses"):
+            bench.found([], marks=[(text.format(50 * row), [time_s]) for row, time_s in enumerate(times_s)])
+    for label, count in (("64", 14), ("100", 14), ("Stim left", 9), ("Stim amygdala", 9)):
+        bench.holds(bench.found([], marks=[(label, times_s[:count])]), times_s[:count], "the markers")
+    bench.holds(bench.found([], bench.line("Stim", times_s, "%", size=60)), times_s, "the trigger")
+
+
+def test_markers_that_end_before_their_train_are_doubted(bench):
+    found = bench.found(bench.train_s, marks=[("TTL1", bench.train_s[:15])])
+    assert ["go on after the last pulse" in text for text in found.warnings] == [True]
+
+
+@pytest.mark.parametrize("pause_s", [0.01, 0.04, 2.3])
+@pytest.mark.parametrize("format", ["eeglab", "brainvision", "openephysbinary"])
+def test_the_artefacts_tell_whether_a_table_counts_a_pause(tmp_path, bench, format, pause_s):
+    def taken(table_s, artefacts_s, name="x"):
+        values = add_at(bench.noise, bench.at(artefacts_s), [900.0, -500])
+        signal = array_trace("CA1", bench.rate_hz, "µV", values, [Gap(2 * bench.rate_hz, pause_s)])
+        table = tmp_path / "sub-1_events.tsv"
+        table.write_text("onset\tduration\ttrial_type\n" + "".join(f"{each}\t0\tstim\n" for each in table_s))
+        return shared_pulses(Recording(tmp_path / name, format, [signal]), PulseSource(table if name == "x" else None))
+
+    stored_s, true_s = bench.train_s, bench.train_s + pause_s
+    for table_s, said in ((stored_s, "leave the pauses out, as the"), (true_s, "count the pauses, as the")):
+        for found in (taken(table_s, stored_s), taken(table_s, stored_s, "sub-1_eeg.set")):
+            assert found.times_s == pytest.approx(true_s) and said in found.warnings[0]
+    unsure = taken(stored_s, [])
+    assert unsure.times_s == pytest.approx(stored_s if format == "openephysbinary" else true_s)
+    assert "no artefacts settle" in unsure.warnings[0]
+
+
 def from_table(folder, head, cells, count=40, **source):
     rows = [f"{1 + row / 8},{cells(row)}" for row in range(count)]
     (folder / "p.csv").write_text("\n".join([head, *rows]), "utf-8")
@@ -189,6 +257,8 @@ def test_a_header_in_any_spelling_parts_the_trains(tmp_path, head):
     [
         ("onset_s,Seite", lambda row: "LR"[row % 2], True),
         ("onset_s,current_ua", lambda row: 10 + row, True),
+        *((f"onset_s,{name}", lambda row: 10 + 5 * row, True) for name in ("Dose", "uA", "Power_mW", "Level")),
+        ("onset_s,offset_s,Zeit", lambda row: f"{1.1 + row / 8},{500 + 125 * row}", False),
         ("onset_s,site,Tiefe", lambda row: "A,1" if row % 2 else "B,2", False),
         ("onset_s,pulse,sample,rat", lambda row: f"{row % 10},{125 * row},R7", False),
     ],
