@@ -105,7 +105,9 @@ def is_own_pulse(label: str) -> bool:
     return bool(_OWN_PULSE.match(label))
 
 
-def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object) -> list[Event]:
+def pulse_events(
+    events: Sequence[Event], wanted: Sequence[str], source: object, falls: Sequence[Event] = ()
+) -> list[Event]:
     """Those of the wanted labels, where ``*`` stands for any text; else those whose label speaks of a pulse.
 
     No other label is taken unasked: epochs cut at a reader's marks on spikes would look like a response.
@@ -114,12 +116,19 @@ def pulse_events(events: Sequence[Event], wanted: Sequence[str], source: object)
     if not wanted:
         chosen = {label for label in labels if is_own_pulse(label) or speaks_of_pulse(label)}
         return [event for event in events if event.label in chosen]
-    chosen = set()
+    places, stored = set[int](), [*events, *falls]
     for pattern in wanted:
-        rule = re.compile(".*".join(map(re.escape, _spaced(pattern).split("*"))), re.I)
-        spelt = _unspaced(pattern).casefold()
-        matching = {label for label in labels if rule.fullmatch(_spaced(label)) or _unspaced(label).casefold() == spelt}
+        matching = _matching(pattern, [event.label for event in events]) or _matching(
+            pattern, [event.stored_label or event.label for event in stored]
+        )
         if not matching:
             raise InputError(f"{source} has no event {pattern!r}. Events found: {labels_text(events)}.")
-        chosen |= matching
-    return [event for event in events if event.label in chosen]
+        places.update(matching)
+    return [stored[place] for place in sorted(places)]
+
+
+def _matching(pattern: str, labels: Sequence[str]) -> list[int]:
+    rule = re.compile(".*".join(map(re.escape, _spaced(pattern).split("*"))), re.I)
+    spelt = _unspaced(pattern).casefold()
+    found = {label for label in set(labels) if rule.fullmatch(_spaced(label)) or _unspaced(label).casefold() == spelt}
+    return [place for place, label in enumerate(labels) if label in found]

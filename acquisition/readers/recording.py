@@ -37,7 +37,8 @@ class Event:
     """An annotation or a marker. ``time_s`` counts from the recording's first sample, lost time included.
 
     Pulses of different ``group``, such as a site and a current, never share a train. A marker of an LSL ``stream``
-    has a stamp of its sender's, which is only a hint of its time.
+    has a stamp of its sender's, which is only a hint of its time. ``--event`` also knows it by its ``stored_label``,
+    which is how the file or its library spells it.
     """
 
     time_s: float
@@ -45,6 +46,7 @@ class Event:
     duration_s: float = 0.0
     group: str = ""
     stream: str = ""
+    stored_label: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,7 @@ class Recording:
     default_channel: str | None = None
     stimulation: Stimulation = Stimulation()
     events: Sequence[Event] = ()
+    falls: Sequence[Event] = ()  # of a port's lines, as stored: they count only if --event names them
     in_sweeps: bool = False
     warnings: Sequence[str] = ()
     sync: SyncSource | None = None  # as a session's rig named it
