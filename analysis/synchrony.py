@@ -18,6 +18,7 @@ BIN_S = 0.01
 FEWEST_STEPS = 10
 LEVEL = 0.05
 _ORDER_LEVEL = 0.001  # stricter, since the lag was chosen for its size
+_STEADY_SHARE, _STEADY_LEVEL = 0.5, 0.5  # lenient, since a miss gives a false p-value
 _FARTHEST_PARTNER = 4  # near enough in time to be in the same state
 _FEWEST_PAIRS = 12  # which five windows give
 
@@ -47,7 +48,8 @@ class Synchrony:
 
     ``chance_sum`` and ``chance_95`` are the sum's mean and 95th percentile when A and B come from different windows.
     ``peak_p_value`` allows for the search over all lags. A channel ``follows`` only if the peak is significant, and
-    differs from the correlation at the opposite lag.
+    differs from the correlation at the opposite lag. Neither is given for a rhythm that ``is_steady``: windows of
+    different times correlate too, so they are not the independent evidence that the tests take them for.
     """
 
     windows: tuple[SynchronyWindow, ...]
@@ -61,6 +63,7 @@ class Synchrony:
     peak_p_value: float | None = None
     follows: Literal["A", "B"] | None = None
     published: Published | None = None
+    is_steady: bool = False
 
     @property
     def sums(self) -> list[float]:
@@ -83,6 +86,7 @@ class Correlator:
         self._chance: list[tuple[float, float, float]] = []  # the starts of two windows, and their sum
         self._total = np.zeros(steps // 2 * 2 + 1)
         self._squares, self._mirrored = np.zeros_like(self._total), np.zeros_like(self._total)
+        self._apart, self._apart_count = np.zeros((2, len(self._total))), 0  # the values' sum, and their squares'
         self._published: tuple[Floats, list[float]] | None = (self._total.copy(), []) if mode == "spikes" else None
 
     def add(self, start_s: float, first: Floats, second: Floats) -> Correlation | None:
@@ -101,9 +105,11 @@ class Correlator:
             self._published[0][:] += plain.values
             self._published[1].append(plain.sum)
         for earlier_s, earlier_a, earlier_b in list(self._recent)[:-1]:  # a neighbour may still hold the same event
-            self._chance += [
-                (earlier_s, start_s, each.sum) for each in (a.correlate(earlier_b), earlier_a.correlate(b))
-            ]
+            apart = a.correlate(earlier_b), earlier_a.correlate(b)
+            self._chance += [(earlier_s, start_s, each.sum) for each in apart]
+            if earlier_s == self._recent[-2][0]:
+                self._apart += apart[0].values, apart[0].values ** 2
+                self._apart_count += 1
         self._recent.append((start_s, a, b))
         return correlation
 
@@ -130,9 +136,19 @@ class Correlator:
             return found
         p_value = min(1.0, len(mean) * _p_of_mean(peak, self._squares[half + lag], len(sums)))
         order_p = _p_of_mean(peak - mean[half - lag], self._mirrored[half + lag], len(sums))
+        if p_value < LEVEL and self._is_steady(peak):
+            return replace(found, is_steady=True)
         if p_value < LEVEL and order_p < _ORDER_LEVEL:
             return replace(found, peak_p_value=p_value, follows="B" if lag > 0 else "A")
         return replace(found, peak_p_value=p_value)
+
+    def _is_steady(self, peak: float) -> bool:
+        """Whether A has a like peak with B of two windows before, as two unrelated pacemakers of one rate have."""
+        if (count := self._apart_count) < 2:
+            return False
+        apart, lag = peak_of(self._apart[0] / count)
+        p_value = len(self._total) * _p_of_mean(apart, self._apart[1][len(self._total) // 2 + lag], count)
+        return abs(apart) >= _STEADY_SHARE * abs(peak) and p_value < _STEADY_LEVEL
 
 
 def _p_of_mean(mean: float, squares: float, count: int) -> float:

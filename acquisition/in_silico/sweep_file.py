@@ -18,7 +18,7 @@ from drivers.settings import Settings
 MOST_POINTS = 10_000
 MOST_SESSIONS = 100_000
 _MOST_PROBLEMS = 5
-_RECORDINGS = ("rig.brain.background", "rig.brain.after_discharge.recording")
+_BACKGROUND, _SEIZURE = "rig.brain.background", "rig.brain.after_discharge.recording"
 
 
 def _count_or_list(seeds: object) -> object:
@@ -157,7 +157,11 @@ def _points(path: Path, file: SweepFile, fixed: Table, grid: dict[str, list[Any]
     for combination in itertools.product(*grid.values()):
         values = dict(zip(grid, combination, strict=True))
         overrides = fixed | values
-        overrides |= {key: str(folder / overrides[key]) for key in _RECORDINGS if isinstance(overrides.get(key), str)}
+        if isinstance(background := overrides.get(_BACKGROUND), str):
+            overrides[_BACKGROUND] = str(folder / background)
+        # A folder's manifest has this name as it was typed, so one that leads to a file from here stays as it is.
+        if isinstance(seizure := overrides.get(_SEIZURE), str) and not Path(seizure).exists():
+            overrides[_SEIZURE] = str(folder / seizure)
         try:
             experiment = load_experiment(protocol, rig, overrides, file.seeds[0])
             check_dry_session(experiment)

@@ -49,7 +49,8 @@ class DischargeOptions:
 
 
 def analyze_discharges(options: DischargeOptions, recording: Recording, traces: Sequence[Trace]) -> Row:
-    run, (recording, remarks) = detector_run(recording), with_stimulation(recording, traces)
+    run, known = detector_run(recording), recording.stimulation
+    recording, remarks = with_stimulation(recording, traces)
     (trace,), stimulation = traces, recording.stimulation
     run = run or DetectorRun(DetectorSettings(), (0, trace.count), stimulation.entries, was_live=False)
     remarks += [f"Only {run.step}, is analysed."] * bool(run.step)
@@ -61,7 +62,9 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
     ]
     left_out_s = [(start_s, min(to_s, end_s + AFTER_STIMULUS_S)) for start_s, end_s in given_s]
     # A journal's entries tell the detector itself, as they did live.
-    followed = trace if stimulation.entries else _without(trace, left_out_s)
+    told_s = {start_s for start_s, _ in (*known.trains_s, *known.currents_s)} if known.entries else set()
+    untold_s = [span for span in left_out_s if span[0] not in told_s]
+    followed = _without(trace, untold_s)
     found, background = detect(
         followed, settings, run.entries, batch.progress.get(), was_live=run.was_live, first=run.span[0]
     )
@@ -73,6 +76,7 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
         )
     first = replace(stimulation, entries=run.entries).first_sample
     first_s = trace.seconds_at(first) if first is not None else given_s[0][0] if given_s else None
+    first_s = min(first_s, untold_s[0][0]) if untold_s and first_s is not None else first_s
     untreated = found.events_s[:, 1] <= (to_s if first_s is None else first_s)
     lengths_s, gaps_s = found.whole_lengths()
     return {

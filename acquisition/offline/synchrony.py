@@ -189,6 +189,8 @@ def _warnings(options: SynchronyOptions, traces: Sequence[Trace], pair: Pair, fo
     if empty := len(found.windows) - len(found.sums) - stimulated:
         cause = "is flat" if options.mode == "voltage" else "has no spike"
         yield f"{empty} of {len(found.windows)} windows have no value: a channel {cause} there, or lacks samples."
+    if found.is_steady:
+        yield "Both channels keep so steady a rhythm that unrelated ones would give this peak too. It has no p-value."
     if found.sums and found.chance_sum is None:
         yield "A chance level needs five windows with a value. A shorter --window-s gives more."
     if options.mode == "voltage" and (grid_hz := _shared_mains_hz(found)):

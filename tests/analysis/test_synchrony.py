@@ -118,3 +118,15 @@ def test_nothing_follows_if_the_channels_are_unrelated_or_move_at_once():
         source = np.convolve(rng.standard_normal(20_000), np.hanning(80), "same")
         shared = voltage_synchrony(*(source + slow_noise(rng, 20_000, 0.99) for _ in "ab"), 1000)
         assert shared.peak_p_value < 0.05 and shared.follows is None
+
+
+def test_unrelated_pacemakers_are_seldom_significant():
+    random = np.random.default_rng(0)
+
+    def pacemaker():
+        times_s = random.uniform(0, 0.125) + np.cumsum(random.normal(0.125, 0.0025, 260))
+        return times_s[times_s < 30]
+
+    found = [spike_synchrony(pacemaker(), pacemaker(), 30) for _ in range(30)]
+    assert sum(each.peak_p_value is not None and each.peak_p_value < 0.05 for each in found) <= 4
+    assert sum(each.follows is not None for each in found) <= 2 and any(each.is_steady for each in found)

@@ -69,3 +69,13 @@ def test_a_sweep_is_not_resumed_on_other_samples(tmp_path, key, length_s):
 def test_a_return_fails_if_the_effect_stays_or_never_came(before, during):
     assert is_spared([before + (during - before) / 5], [before], [during])
     assert not is_spared([during], [before], [during]) and not is_spared([before], [before], [before])
+
+
+def test_a_seizure_named_from_the_working_folder_keeps_its_name(tmp_path, monkeypatch):
+    """Earlier sweeps found it so, and their manifests hold that name."""
+    monkeypatch.chdir(tmp_path)
+    write_brainvision(tmp_path / "lfp.vhdr", known(every_s=40))
+    (folder := tmp_path / "plans").mkdir()
+    text = 'protocol = "record"\nrig = "sim-mouse"\nseeds = 1\n[set.rig.brain.after_discharge]\n'
+    sweep = sweep_of(folder, text + 'recording = "lfp.vhdr"\nthreshold_ua = 2\n')
+    assert sweep.points[0].experiment.rig.brain.after_discharge.recording == "lfp.vhdr"

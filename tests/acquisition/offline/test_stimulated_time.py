@@ -94,3 +94,30 @@ def test_a_note_that_was_cut_short_leaves_the_pulses(tmp_path):
     stimulated(tmp_path / "a.edf", 1000, 30, 20, "pulse/CA1/1uA", more=cut)
     run = invoke("analyze", "evoked", tmp_path / "a.edf", "--json")
     assert [row["pulses"] for row in json.loads(run.stdout)["trains"]] == [40] and "may differ" in run.output
+
+
+@pytest.mark.parametrize(
+    ("length_s", "label"),
+    [(8, "tDCS after PTZ"), (8, "DBS"), (8, "unstimulated"), (8, "prestim"), (None, "Stim on"), (None, "tDCS")],
+)
+def test_an_unclear_mark_is_named_and_kept(tmp_path, length_s, label):
+    for result in stimulated(tmp_path / "a.edf", 500, 12, 2, None, size_uv=0, more=[EdfAnnotation(2, length_s, label)]):
+        assert result["stimulated"] == []
+        assert any(label in text and "was not left out" in text for text in result["warnings"])
+
+
+def test_a_file_that_is_stimulated_throughout_is_analysed_with_a_warning(tmp_path):
+    for result in stimulated(tmp_path / "a.edf", 500, 12, 2, None, size_uv=0, more=[EdfAnnotation(0, 12, "tDCS")]):
+        assert result["stimulated"] == [] and any("was not left out" in text for text in result["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("label", "marks"), [("pulse/CA1/1uA", []), (None, [EdfAnnotation(0, 5, "direct_current/DG/1uA/cathodal")])]
+)
+def test_a_stimulus_whose_note_was_cropped_away_is_left_out(tmp_path, label, marks):
+    later = EdfAnnotation(20, None, 'analysis: {"channel":"A","given_s":[0.0,2.0]}')
+    discharges, synchrony = stimulated(tmp_path / "a.edf", 1000, 25, 0, label, more=[*marks, later])
+    assert discharges["events"] == [] and abs(synchrony["peak"]) < 0.05
+    assert [list(span.values()) for span in discharges["stimulated"]] == [
+        pytest.approx(span) for span in ([0, 5.1], [20, 22.1])
+    ]
