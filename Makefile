@@ -7,7 +7,7 @@ demo: .venv/.core
 	$(BIN)/stimloop demo
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

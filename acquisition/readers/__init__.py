@@ -24,7 +24,7 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
     # MNE and Neo print as they open some formats, whatever they are told.
     with reading(path, TITLES[format]), contextlib.redirect_stdout(io.StringIO()):
         recording = checked(_read(path, format, rate_hz), TITLES[format])
-        if format in ("edf", "brainvision", "nwb"):
+        if format != "session":  # an export may have been saved again in any format
             from acquisition.readers.own_exports import with_own_stimulation
 
             recording = with_own_stimulation(recording)

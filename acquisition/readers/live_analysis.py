@@ -4,6 +4,7 @@ With it, a session and its exports are analysed on the same samples and with the
 """
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -71,7 +72,11 @@ class Note:
 
     @staticmethod
     def of(text: str) -> "Note":
-        return _adapter().validate_python(json.loads(text.partition(NOTE_START)[2]))
+        note = _adapter().validate_python(json.loads(text.partition(NOTE_START)[2]))
+        start_s, end_s = note.given_s or (0.0, 0.0)
+        if not 0 <= end_s - start_s + note.late_s < math.inf or note.late_s < 0:
+            raise ValueError("The note's times cannot be.")
+        return note
 
 
 @cache

@@ -1,6 +1,7 @@
 """Every analysis leaves stimulation out, or says that it did not. ``benchmarks.exports_agree`` has every preset."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -40,6 +41,14 @@ def test_a_session_and_its_export_give_the_same_findings(session, to):
     found = differences(own, found_in(export_of(folder, to)))
     assert found.pop("same")
     assert max(found.pop("w"), found.pop("nnei")) < 0.01 and max(found.values()) < 1e-4
+
+
+def test_an_export_that_mne_saved_again_has_the_same_trains(session, tmp_path):
+    folder, _, own = session
+    mne = pytest.importorskip("mne")
+    exported = export_of(shutil.copytree(folder, tmp_path / "session"), "edf")
+    mne.io.read_raw_edf(exported, verbose="error").save(tmp_path / "again_raw.fif", verbose="error")
+    assert len(open_recording(tmp_path / "again_raw.fif").stimulation.judged) == len(own.trains)
 
 
 def stimulated(path, rate_hz, length_s, first_s, label, trigger=None, size_uv=3000, more=()):
