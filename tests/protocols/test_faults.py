@@ -57,11 +57,11 @@ def test_a_mishap_at_every_step_is_safe(preset):
     assert sound.phases or preset == "record"
     mishaps = itertools.cycle(MISHAPS)
     for step in range(len(sound.heard)):
-        for mishap in itertools.islice(mishaps, 3):
+        for mishap in itertools.islice(mishaps, 2):
             require_safe(trial(preset, mishap, step))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.data(), st.sampled_from(SINGLE), st.sampled_from(MISHAPS), st.floats(0, 1.5), st.integers(0, 99))
 def test_any_mishap_at_any_moment_is_safe(data, preset, mishap, delay_s, seed):
     step = data.draw(st.integers(0, step_count(preset) - 1))

@@ -83,7 +83,11 @@ def test_a_record_fills_only_what_no_earlier_step_supplies(handed):
     sites = list(stored.sites.values())
     trim, intensity = found = found_in(stored.protocol, stored.history, sites, "then")
     probes = sequence(NNEI, DC, NNEI, NNEI | {"pulses": 20}).protocol
-    assert [(index, scope.key) for index, scope in openings(probes, sites)] == [(0, "trim_ua"), (0, "intensity_ua")]
+    assert [(index, scope.key) for index, scope in openings(probes, sites)] == [
+        (0, "trim_ua"),
+        (0, "intensity_ua"),
+        (3, "intensity_ua"),
+    ]
     first, _, second, other = with_values(probes, sites, found).steps
     assert (first.trim_ua, first.intensity_ua) == (trim.value, intensity.value)
     assert [(step.trim_ua, step.intensity_ua) for step in (second, other)] == [(0, None)] * 2

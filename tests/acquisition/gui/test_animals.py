@@ -16,7 +16,7 @@ from acquisition.gui.model import device_thread, messages
 from acquisition.gui.model.progress import _next_mark
 from acquisition.gui.model.states import State
 from acquisition.gui.single_train import SingleTrain
-from acquisition.study.findings import Findings, Wiring, _Found
+from acquisition.study.findings import CurrentPath, Findings, _Found
 from drivers.errors import DeviceError
 from protocols import events
 from protocols.plans.found_values import FoundValue, Scope
@@ -300,7 +300,7 @@ def test_an_intensity_is_withheld_after_a_new_gain_and_after_an_after_discharge(
     operator = open_window(protocol__baseline_s=10.0, protocol__rest_s=8.0, protocol__trains=1, **seizes)
     rig, animal = operator.model.subject
     found = FoundValue(Scope("intensity_ua", ("CA1",), 100.0, 8.0, 40), 1.6, 1.6, "calibrate")
-    animal.findings = Findings([_Found(found, Wiring.of(rig), None)])
+    animal.findings = Findings([_Found(found, CurrentPath.of(rig), None)])
     operator.setup.use_rig(rig_from_table(rig.as_table(), {"stimulator.isolator_ua_per_v": 2.0}, ""))
     assert values(operator)[0] == "" and "was 1 and is now 2" in operator.setup.form.note("intensity_ua").text()
     operator.setup.use_rig(rig)

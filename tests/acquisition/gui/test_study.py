@@ -51,6 +51,8 @@ def test_eight_mice_from_an_empty_folder_to_the_groups_figure(open_window, tmp_p
     for step in operator.setup.form.steps:
         type_into(step, "baseline_s", text="5")
         type_into(step, "rest_s", text="1.5")
+    type_into(operator.setup.form.steps[1], "ramp", "start_ua", text="1.3")
+    type_into(operator.setup.form.steps[2], "trains", text="3")
     page = at_the_study(operator)
     page.start_in(tmp_path / "study")
     for number in range(8):
