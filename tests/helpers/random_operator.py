@@ -70,7 +70,7 @@ class RandomOperator(RuleBasedStateMachine):
 
     @initialize(steps=st.tuples(st.integers(1, 4), st.integers(5, 9)))
     def dose_two_animals(self, steps):
-        """So that even a short run has something to mix up. The second edit comes after arming, and must disarm."""
+        """Even a short run has something to mix up. An edit after arming must disarm, and the second stop fails."""
         for name, step in zip("AB", steps, strict=True):
             self.change_subject(name)
             self.edit("intensity_ua", step)
@@ -79,7 +79,7 @@ class RandomOperator(RuleBasedStateMachine):
             if name == "A":
                 self.edit("trim_ua", step)
             self.connect_arm_and_start("mid-train")
-            self.stop()
+            self.stop() if name == "A" else self.fail_to_stop()
             until(lambda: not self.model.is_started)
             self.the_dose_shown_is_this_animals()
 
