@@ -41,7 +41,7 @@ def _of_silence(result: Row, main: list[Row]) -> str:
         return ""
     return (
         f" But where NNEI was higher, no train drew a response in {counted(len(silent), 'animal')}, and a broken lead "
-        "would look the same."
+        "gives a high NNEI too."
     )
 
 

@@ -128,7 +128,7 @@ def test_a_treatment_between_sessions_is_found(mice, original):
         edit_manifest(folder, rig=json.loads((untreated[0] / "manifest.json").read_bytes())["rig"])
     result = study_result(mice)
     assert result["finding"].startswith("NNEI is lower in <b>high than in low") and "12 others" in result["finding"]
-    assert "in 4 animals, and a broken lead would look the same" in result["finding"]
+    assert "in 4 animals, and a broken lead gives a high NNEI too" in result["finding"]
     assert result["groups"][0]["nnei"]["mean"] == pytest.approx(
         np.mean([results_of(each)["nnei"]["mean"] for each in treated])
     )
