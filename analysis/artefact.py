@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy
 
 from analysis.arrays import Floats, Indices, centred, cut, robust_sd, to_samples
 from analysis.waves import foot_of_wave, tail_p_value
@@ -151,7 +151,7 @@ def _sharp_part(signal: Floats, rate_hz: float, onsets: Indices, widest: Extent,
     # A population spike has edges too, but comes late, and after a calm.
     late = (np.diff(at) > to_samples(_PHASE_MS, rate_hz)) & (at[1:] > -2 * widest.start)
     settling = int(at[np.argmax(late) if late.any() else -1]) + lag
-    envelope = maximum_filter1d(bends, lag + 1)[settling : stop - widest.start]
+    envelope = scipy.ndimage.maximum_filter1d(bends, lag + 1)[settling : stop - widest.start]
     regrown = np.flatnonzero(envelope > np.maximum(limit, 2 * np.minimum.accumulate(envelope)))
     if len(regrown):
         stop = max(shortest, widest.start + settling + int(np.argmin(envelope[: regrown[0]])))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.interpolate import make_lsq_spline
 
 from analysis.arrays import Floats, Indices, centred, cut, standard_error
 from analysis.artefact import Extent, bridge, measure_extent, widest_extent
@@ -96,7 +96,7 @@ def _drift(signal: Floats, rate_hz: float, onsets: Indices, epoch_samples: int) 
     degree = 3 if len(onsets) >= 8 else 1
     pieces = max(1, min(int((onsets[-1] - onsets[0]) / rate_hz), len(onsets) // 4))
     knots = np.pad(np.quantile(centres, np.linspace(0, 1, pieces + 1)), degree, mode="edge")
-    spline = make_lsq_spline(centres, levels, knots, k=degree)
+    spline = scipy.interpolate.make_lsq_spline(centres, levels, knots, k=degree)
     earliest = onsets[0] - epoch_samples // 2
     drift: Floats = spline(np.clip(np.arange(len(signal)), earliest, onsets[-1] + epoch_samples))
     return drift
@@ -107,7 +107,5 @@ def at_paper_rate(signal: Floats, rate_hz: float, onsets: Indices) -> tuple[Floa
     ratio = Fraction(PAPER_RATE_HZ / rate_hz).limit_denominator(2000)
     if ratio == 1:
         return signal, onsets
-    from scipy.signal import resample_poly
-
-    resampled = resample_poly(signal, ratio.numerator, ratio.denominator, padtype="edge")
+    resampled = scipy.signal.resample_poly(signal, ratio.numerator, ratio.denominator, padtype="edge")
     return resampled, np.rint(onsets * float(ratio)).astype(np.int64)

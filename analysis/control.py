@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.fft import dct, idct
+import scipy
 
 from analysis.filters import Filter, notches_hz
 from analysis.profile import Profile, pooled
@@ -153,11 +153,11 @@ def share_of(
     ignored = np.hstack(
         [np.vander(times_s, 1 if with_slope else 2), hum(modes, times_s, _HUM_HARMONICS), waves(modes, times_s)]
     )
-    ignored = dct(ignored, axis=0, norm="ortho") / errors[:, None]
-    shape = left_by(ignored, dct(guide.mean[start:stop], norm="ortho") / errors)
+    ignored = scipy.fft.dct(ignored, axis=0, norm="ortho") / errors[:, None]
+    shape = left_by(ignored, scipy.fft.dct(guide.mean[start:stop], norm="ortho") / errors)
     shape *= np.clip(1 - 2 / (shape**2 + 1e-300), 0, 1)  # what is mostly noise does not count
     shape[max(8, round(2 * (_BELOW_RINGING_HZ if modes else _HIGHEST_HZ) * len(shape) / rate_hz)) :] = 0
-    weights = np.pad(idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
+    weights = np.pad(scipy.fft.idct(left_by(ignored, shape) / errors, norm="ortho"), (start, 0))
     # An artefact can vary from train to train, and one large one must not pass for a response.
     size, error = min(float(weights @ each.mean[:stop]) for each in (guide, checked)), checked.error_of(weights)
     if size <= (_REPEATED_BEHIND_RINGING if modes and not with_slope else _REPEATED) * error:

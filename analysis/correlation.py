@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from analysis.arrays import Floats
 
@@ -31,12 +31,12 @@ class Transformed:
 
     def __init__(self, scaled: Floats, expected: Floats | float) -> None:
         self._length, self._expected = len(scaled), expected
-        self._size = fft.next_fast_len(len(scaled) + len(scaled) // 2, real=True)  # no lag wraps round
-        self._spectrum: NDArray[np.complex128] = fft.rfft(scaled, self._size)
+        self._size = scipy.fft.next_fast_len(len(scaled) + len(scaled) // 2, real=True)  # no lag wraps round
+        self._spectrum: NDArray[np.complex128] = scipy.fft.rfft(scaled, self._size)
         self._own = self._products(self)
 
     def _products(self, other: "Transformed") -> Floats:
-        circular, half = fft.irfft(self._spectrum.conj() * other._spectrum, self._size), self._length // 2
+        circular, half = scipy.fft.irfft(self._spectrum.conj() * other._spectrum, self._size), self._length // 2
         return np.concatenate([circular[self._size - half :], circular[: half + 1]]) - self._expected
 
     def correlate(self, other: "Transformed") -> Correlation:

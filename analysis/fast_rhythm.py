@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from analysis.arrays import Floats
 
@@ -122,7 +122,7 @@ class FastRhythm:
         if len(self._usual) < _FEWEST:
             return
         usual = np.exp(np.log(self._usual).mean(axis=0) + np.euler_gamma)  # the mean, were there no bursts
-        is_smooth = usual < _LINE * median_filter(usual, 11, mode="nearest")
+        is_smooth = usual < _LINE * scipy.ndimage.median_filter(usual, 11, mode="nearest")
         is_smooth |= self._bins[2][:, 0]  # theta is no line
         means = [each * is_smooth[:, None] / np.maximum(1, is_smooth @ each.astype(float)) for each in self._bins]
         # An amplifier's noise is flat and steady. What stands above it is tissue, which wanders.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.fft import dct
+import scipy
 
 from analysis.cleaning import PAPER_RATE_HZ
 from analysis.evoked import TrainResult, unjudged
@@ -76,7 +76,7 @@ def _could_explain(suspect: Filter, profile: Profile, bridged_ms: float) -> bool
     values = np.array(profile.mean[max(profile.start, round(bridged_ms * profile.rate_hz / 1000)) :])
     if suspect.kind == "low-pass" or len(values) < 2:
         return True
-    power = dct(values - values.mean(), norm="ortho") ** 2
+    power = scipy.fft.dct(values - values.mean(), norm="ortho") ** 2
     ratios = np.arange(len(power)) * profile.rate_hz / (2 * len(power)) / suspect.frequency_hz
     return bool(power[(ratios > _NOTCH_BAND[0]) & (ratios < _NOTCH_BAND[1])].sum() > _NOTCH_SHARE * power.sum())
 

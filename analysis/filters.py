@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy.special import fdtr
+import scipy
 
 from analysis.arrays import Floats
 from analysis.lost_noise import lost_noise
@@ -108,15 +108,13 @@ def _has_notch(frequencies_hz: Floats, power: Floats, pieces: int, grid_hz: floa
         depth = float(core.mean() / min(np.median(side) for side in sides))
         # Neighbouring bins and overlapping pieces each count for about half.
         freedom = [1.5 * pieces * (1 + len(each)) / 2 for each in (core, sides[0])]
-        if depth < _NOTCH_DEPTH and fdtr(*freedom, depth) < _NOTCH_P:
+        if depth < _NOTCH_DEPTH and scipy.special.fdtr(*freedom, depth) < _NOTCH_P:
             return True
     return False
 
 
 def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float | None:
     """Fit a power law and white noise, seen through a low-pass, above a floor of noise that came after it."""
-    from scipy.optimize import least_squares
-
     bands = np.searchsorted(frequencies_hz, np.geomspace(_LOWEST_HZ, min(_HIGHEST_HZ, 0.45 * rate_hz), _BANDS))
     parts = [slice(first, stop) for first, stop in itertools.pairwise(bands) if stop > first]
     if len(parts) < 12:
@@ -134,7 +132,9 @@ def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float |
     bounds = ([-10, -3, -40, -60, log_hz[0], 1], [10, 0, 5, 5, log_hz[-1] + 2, 12])
     starts = ([0, -2, -5, max(-59, levels.min() - 1), math.log(hz), 3] for hz in (50, 120, min(300, rate_hz)))
     fits = (
-        least_squares(lambda x: model(x) - levels, each, bounds=bounds, loss="soft_l1", f_scale=0.3, ftol=1e-3)
+        scipy.optimize.least_squares(
+            lambda x: model(x) - levels, each, bounds=bounds, loss="soft_l1", f_scale=0.3, ftol=1e-3
+        )
         for each in starts
     )
     best = min(fits, key=lambda fit: fit.cost).x

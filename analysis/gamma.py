@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 FEWEST_VALUES = 10
 
@@ -20,12 +21,10 @@ class GammaLaw:
 
 def fit_gamma(values_s: Sequence[float]) -> GammaLaw | None:
     """By maximum likelihood. None if the values are too few, or all alike. NaN is left out."""
-    from scipy import stats  # slow to load, and most commands fit nothing
-
     values = np.array(values_s, dtype=float)
     values = values[values > 0]
     if len(values) < FEWEST_VALUES or np.log(values.mean()) - np.log(values).mean() < 1e-6:
         return None
-    shape, _, scale_s = stats.gamma.fit(values, floc=0)
-    test = stats.ks_1samp(values, stats.gamma.cdf, args=(shape, 0, scale_s), method="asymp")
+    shape, _, scale_s = scipy.stats.gamma.fit(values, floc=0)
+    test = scipy.stats.ks_1samp(values, scipy.stats.gamma.cdf, args=(shape, 0, scale_s), method="asymp")
     return GammaLaw(float(shape), float(scale_s), len(values), float(test.statistic))

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.arrays import Floats, centred
@@ -66,8 +67,6 @@ def nnei_ceiling(pulses: int) -> float:
 
 def nnei_interval(epochs: Floats, rate_hz: float, frequency_hz: float) -> tuple[float, float] | None:
     """A 95 % interval, by the jackknife over epochs on Fisher's scale, where the index is near normal."""
-    from scipy.special import stdtrit
-
     z = coefficients(epochs, rate_hz, frequency_hz)[:, 0]
     count, power = len(z), np.abs(z) ** 2
     if count < 5 or np.count_nonzero(power) < 2:
@@ -75,5 +74,5 @@ def nnei_interval(epochs: Floats, rate_hz: float, frequency_hz: float) -> tuple[
     without_each = np.abs(z.sum() - z) / np.sqrt((count - 1) * (power.sum() - power))
     error = math.sqrt((count - 1) * np.var(np.arctanh(np.minimum(without_each, _MAX_R))))
     centre = math.atanh(min(float(clustering(z[:, None])[0]), _MAX_R))
-    half_width = float(stdtrit(count - 1, 0.975)) * error
+    half_width = float(scipy.special.stdtrit(count - 1, 0.975)) * error
     return 1 - math.tanh(centre + half_width), min(1.0, 1 - math.tanh(centre - half_width))

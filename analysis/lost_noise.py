@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from analysis.arrays import Floats
 from analysis.cleaning import PAPER_RATE_HZ
@@ -22,8 +23,6 @@ def lost_noise(
     frequencies_hz: Floats, density: Floats, rate_hz: float, corner_hz: float, notches_hz: Sequence[float]
 ) -> float:
     """Its RMS. A power law and white noise are fitted through the filters, and carried on as far as w reaches."""
-    from scipy.optimize import least_squares
-
     clear = np.ones(len(density), dtype=bool)
     for hz in (grid_hz * order for grid_hz in GRIDS_HZ for order in range(1, 10)):
         clear &= np.abs(frequencies_hz - hz) > _LINE_HZ
@@ -60,7 +59,7 @@ def lost_noise(
             [-1, -2.5, white, 0.9, 4, -12, 0.2],
             ([-15, -5, -16, 0.65, 1, -30, 0], [5, -1.8, most_white, 1.4, 12, 0, 1]),
         )
-        found = least_squares(misfits, start, bounds=bounds, loss="soft_l1", f_scale=0.3, ftol=1e-3)
+        found = scipy.optimize.least_squares(misfits, start, bounds=bounds, loss="soft_l1", f_scale=0.3, ftol=1e-3)
         return found.cost, found.x
 
     # Tissue can pass for a little white noise, and too much of that means more current. So it must be plain.

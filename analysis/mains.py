@@ -7,8 +7,8 @@ hole that bridging cuts, and that ringing is locked to the pulses like a respons
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from analysis.arrays import Floats
 
@@ -42,8 +42,8 @@ def grids(given_hz: float | None) -> tuple[float, ...]:
 
 def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> Mains:
     slope = np.diff(bridged[: round(_LOOK_S * rate_hz)])
-    size = fft.next_fast_len(4 * len(slope), real=True)
-    power = np.abs(fft.rfft(slope * np.hanning(len(slope)), size)) ** 2
+    size = scipy.fft.next_fast_len(4 * len(slope), real=True)
+    power = np.abs(scipy.fft.rfft(slope * np.hanning(len(slope)), size)) ** 2
     bins_per_hz = size / rate_hz
     core_hz = max(0.5, 2 * rate_hz / len(slope))
 

@@ -1,7 +1,7 @@
 """A marker's stamp is only a hint of where its pulse is. Senders stamp late, twice, or with nonsense."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from analysis import pulses
 from analysis.arrays import Floats, Indices, to_samples
@@ -20,7 +20,9 @@ def samples_of_stamps(marks_s: Floats, stamps_s: Floats, rate_hz: float) -> Floa
     is_same = np.abs(stamps_s[same] - marks_s) <= _SAME_STAMP_S
     # Otherwise go by the promptest chunks, since no stamp is early.
     indices = np.arange(len(stamps_s))
-    lags_s = ndimage.grey_opening(stamps_s - indices / rate_hz, size=round(_PROMPTEST_OF_S * rate_hz), mode="reflect")
+    lags_s = scipy.ndimage.grey_opening(
+        stamps_s - indices / rate_hz, size=round(_PROMPTEST_OF_S * rate_hz), mode="reflect"
+    )
     fitted = (marks_s - np.interp(marks_s, np.maximum.accumulate(lags_s + indices / rate_hz), lags_s)) * rate_hz
     return np.where(is_same & (is_same.sum() >= _MOST * len(marks_s)), same, fitted)
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numba import njit
 
 from analysis.arrays import AnalysisError, Floats, Indices
@@ -191,10 +192,10 @@ def _scan(
 
 def _butterworth(edges_hz: tuple[float, float] | float, rate_hz: float) -> list[float]:
     """The squared gain, and the feedback of each section. The loop has the zeros, which lie at 1 and -1."""
-    from scipy.signal import butter, zpk2sos
-
-    zeros, poles, gain = butter(2, edges_hz, "bandpass" if np.ndim(edges_hz) else "highpass", fs=rate_hz, output="zpk")
-    return [gain**2, *np.resize(-zpk2sos(zeros, poles, gain)[:, 4:], 4)]
+    zeros, poles, gain = scipy.signal.butter(
+        2, edges_hz, "bandpass" if np.ndim(edges_hz) else "highpass", fs=rate_hz, output="zpk"
+    )
+    return [gain**2, *np.resize(-scipy.signal.zpk2sos(zeros, poles, gain)[:, 4:], 4)]
 
 
 class Scanner:
@@ -219,11 +220,9 @@ class Scanner:
         self.survey(np.zeros(0))  # load the compiled code now, not in the middle of a recording
 
     def notch(self, mains_hz: float | None) -> None:
-        from scipy.signal import iirnotch
-
         self._filters = self._filters[:4]
         if mains_hz:
-            forward, back = iirnotch(mains_hz, mains_hz / _NOTCH_WIDTH_HZ, self._rate_hz)
+            forward, back = scipy.signal.iirnotch(mains_hz, mains_hz / _NOTCH_WIDTH_HZ, self._rate_hz)
             self._filters = np.vstack([self._filters, [*forward, *back[1:]]])
 
     def survey(self, samples: Floats) -> Floats:

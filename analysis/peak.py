@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
 from analysis.artefact import Extent
@@ -40,7 +40,7 @@ def measure_peak(signal: Floats, rate_hz: float, onsets: Indices, extent: Extent
     noise = robust_sd(np.diff(mean[:near], 2)) / math.sqrt(6)
     wanted = (noise / (_PEAK_NOISE * np.abs(mean).max() + 1e-300)) ** 2
     width = int(min(wanted, to_samples(_MOST_SMOOTHING_MS, rate_hz))) // 2 * 2 + 1
-    smooth = uniform_filter1d(mean, width, mode="reflect")
+    smooth = scipy.ndimage.uniform_filter1d(mean, width, mode="reflect")
     top = int(np.argmax(np.abs(smooth)))
     size, per_ms = float(smooth[top]), rate_hz / 1000
     slope = _steepest(np.sign(size) * mean[: top + 1], np.sign(size) * smooth[: top + 1], noise)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.fft import dct
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from analysis.arrays import Floats, Indices, centred, cut, robust_sd
 
@@ -38,7 +37,9 @@ class Profile:
 
     def error_of(self, weights: Floats) -> float:
         """The standard error of ``weights @ mean``, for weights that are 0 before ``start``."""
-        return math.sqrt(dct(weights[self.start :], n=len(self.noise), norm="ortho") ** 2 @ np.array(self.noise))
+        return math.sqrt(
+            scipy.fft.dct(weights[self.start :], n=len(self.noise), norm="ortho") ** 2 @ np.array(self.noise)
+        )
 
     def at(self, rate_hz: float, length: int) -> "Profile":
         """For comparing with a train from before the amplifier's rate was changed."""
@@ -61,11 +62,11 @@ def profile_of(signal: Floats, rate_hz: float, onsets: Indices, window_ms: float
     rows = rows[np.isfinite(rows).all(axis=1)]
     mean = rows.mean(axis=0) - rows[:, : lead // 2].mean()
     start = min(_end_of_sharp_part(mean[lead - _LEAD_SAMPLES :], rate_hz / step), length // 2)
-    parts = dct(centred(rows[:, lead + start :]), norm="ortho")
-    noise = uniform_filter1d(parts.var(axis=0, ddof=1), 3) / len(parts)
+    parts = scipy.fft.dct(centred(rows[:, lead + start :]), norm="ortho")
+    noise = scipy.ndimage.uniform_filter1d(parts.var(axis=0, ddof=1), 3) / len(parts)
     # A rhythm near the stimulation frequency hardly averages out. That shows between blocks of pulses.
     blocks = np.array([block.mean(axis=0) for block in np.array_split(parts, min(_BLOCKS, len(parts)))])
-    slow = uniform_filter1d(blocks.var(axis=0, ddof=1), 3) / len(blocks)
+    slow = scipy.ndimage.uniform_filter1d(blocks.var(axis=0, ddof=1), 3) / len(blocks)
     noise = np.maximum(noise, _BLOCK_WEIGHT * slow)
     before, after = _rounded(mean[:lead], _DIGITS), _rounded(mean[lead:], _DIGITS)
     return Profile(rate_hz / step, period_s, start, before, after, _rounded(np.abs(noise), 2))

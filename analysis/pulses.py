@@ -5,7 +5,7 @@ import statistics
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from analysis.arrays import Floats, Indices, cut, group_starts, robust_sd, to_samples
 
@@ -21,7 +21,7 @@ _LONG_GAP = 3.5  # periods; so up to two missing pulses in a row do not split a 
 def _sharpness(signal: Floats, rate_hz: float) -> Floats:
     """Distance from the running median, in SDs of itself. Steps and slow waves score nothing."""
     signal = np.where(np.isfinite(signal), signal, 0.0)
-    residue = signal - ndimage.median_filter(signal, size=2 * max(2, to_samples(5, rate_hz)) + 1, mode="nearest")
+    residue = signal - scipy.ndimage.median_filter(signal, size=2 * max(2, to_samples(5, rate_hz)) + 1, mode="nearest")
     scale = max(robust_sd(residue), robust_sd(np.diff(signal)) / math.sqrt(2))
     result: Floats = np.abs(residue) / (scale or 1.0)
     return result
@@ -87,7 +87,7 @@ def locked_onsets(sweeps: Floats, rate_hz: float) -> Indices:
     """The artefacts that lie at the same place in most sweeps, from the sweep's start. A row for each sweep."""
     steps = np.abs(np.diff(np.nan_to_num(sweeps), axis=1))
     # A sweep's trigger and its sampling clock may differ by a sample.
-    usual = np.median(ndimage.maximum_filter1d(steps, 3, axis=1), axis=0)
+    usual = np.median(scipy.ndimage.maximum_filter1d(steps, 3, axis=1), axis=0)
     above = np.flatnonzero(usual > max(_ARTEFACT_SDS * robust_sd(np.diff(np.nan_to_num(sweeps))), 0.3 * usual.max()))
     dead = to_samples(_DEAD_TIME_MS, rate_hz)  # a population spike can be as steep
     return np.minimum(group_starts(above, dead) + 2, sweeps.shape[1] - 1)
@@ -120,7 +120,7 @@ def guided_artefacts(signal: Floats, rate_hz: float, pulses: int, period: float)
         return Artefacts(_NONE)
     sharpness = _sharpness(signal, rate_hz)
     slack = to_samples(0.5, rate_hz)
-    nearby = ndimage.maximum_filter1d(sharpness, 2 * slack + 1)
+    nearby = scipy.ndimage.maximum_filter1d(sharpness, 2 * slack + 1)
     # On a log scale, one huge spike cannot outvote a row of artefacts.
     votes = np.log1p(nearby)
     onsets = _best_comb(votes + 0.05 * np.log1p(sharpness), pulses, period, slack, _FIRST_PULSES_S * rate_hz)

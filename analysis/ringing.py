@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from analysis.arrays import Floats, Indices, cut, robust_sd
 from analysis.mains import GRIDS_HZ
@@ -77,7 +77,9 @@ def _slow(times_s: Floats) -> Floats:
     """Columns for what is too slow to be ringing: most of the background, and of a response."""
     knots = np.linspace(times_s[0], times_s[-1], max(1, round(float(np.ptp(times_s)) / _KNOT_S)) + 1)
     degree = 3 if len(knots) > 2 else 1
-    columns: Floats = BSpline.design_matrix(times_s, np.pad(knots, degree, mode="edge"), degree).toarray()
+    columns: Floats = scipy.interpolate.BSpline.design_matrix(
+        times_s, np.pad(knots, degree, mode="edge"), degree
+    ).toarray()
     return columns
 
 
@@ -134,10 +136,8 @@ class _Fit:
         return np.pad(values[self._lead :], (self._start, 0))
 
     def best(self, logs: Floats, lowest: Floats, highest: Floats) -> Floats:
-        from scipy.optimize import least_squares
-
         bounds, scale = (lowest, highest), np.linalg.norm(self.fast) or 1.0
-        found: Floats = least_squares(
+        found: Floats = scipy.optimize.least_squares(
             lambda each: self.left(each) / scale, logs.clip(*bounds), bounds=bounds, ftol=1e-3, gtol=1e-12, max_nfev=30
         ).x
         return found

@@ -1,8 +1,8 @@
 """Tests of "nothing is locked to the pulses" that hold on real LFP, where w does not."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
 from analysis.indices import coefficients, unit_rows
@@ -66,7 +66,7 @@ def combine_without_strongest(p_values: Floats) -> float:
     A spontaneous rhythm can fake any one harmonic, but a response to a brief pulse has several.
     """
     rest = np.maximum(np.sort(p_values)[1:], 1e-300)
-    return float(chdtrc(2 * len(rest), -2 * np.log(rest).sum()))
+    return float(scipy.special.chdtrc(2 * len(rest), -2 * np.log(rest).sum()))
 
 
 def sign_flip_p_value(epochs: Floats) -> float:

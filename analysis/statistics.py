@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 _Z = 1.959964
 
@@ -30,7 +30,7 @@ def mean_interval(values: Sequence[float]) -> tuple[float, float] | None:
 def student_interval(values: Sequence[float]) -> tuple[float, float]:
     """The 95 % interval of the mean of two values or more."""
     mean = float(np.mean(values))
-    half_width = float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1)) / math.sqrt(len(values))
+    half_width = float(scipy.special.stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1)) / math.sqrt(len(values))
     return mean - half_width, mean + half_width
 
 
@@ -41,15 +41,13 @@ def welch_interval(first: Sequence[float], second: Sequence[float]) -> tuple[flo
     if not (variance := sum(part for part, _ in parts)):
         return difference, difference
     freedom = 1 / sum((part / variance) ** 2 / own for part, own in parts)
-    half_width = float(stdtrit(freedom, 0.975)) * math.sqrt(variance)
+    half_width = float(scipy.special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
     return difference - half_width, difference + half_width
 
 
 def mann_whitney(first: Sequence[float], second: Sequence[float]) -> Comparison:
     """Two-sided. Both groups need a value."""
-    from scipy.stats import mannwhitneyu
-
-    test = mannwhitneyu(first, second)
+    test = scipy.stats.mannwhitneyu(first, second)
     p_value = 1.0 if math.isnan(test.pvalue) else float(test.pvalue)
     share = float(test.statistic) / (len(first) * len(second))
     low, high = (_score_bound(share, len(first), len(second), end) for end in (0.0, 1.0))
@@ -61,7 +59,6 @@ def _score_bound(share: float, m: int, n: int, end: float) -> float:
 
     The variance is Hanley and McNeil's, with the mean of the two sizes as Newcombe has it.
     """
-    from scipy.optimize import brentq
 
     def excess(trial: float) -> float:
         variance = trial * (1 - trial) * (1 + extra * ((1 - trial) / (2 - trial) + trial / (1 + trial))) / (m * n)
@@ -71,23 +68,19 @@ def _score_bound(share: float, m: int, n: int, end: float) -> float:
     if share == end or math.isnan(share):
         return share
     # A share of 0 or 1 is a root itself, so the search starts just beside it.
-    return float(brentq(excess, share + 1e-12 * (end - share), end, xtol=1e-13))
+    return float(scipy.optimize.brentq(excess, share + 1e-12 * (end - share), end, xtol=1e-13))
 
 
 def wilson_interval(count: int, total: int) -> tuple[float, float]:
     """The 95 % interval of a share."""
-    from scipy.stats import binomtest
-
-    low, high = binomtest(count, total).proportion_ci(method="wilson")
+    low, high = scipy.stats.binomtest(count, total).proportion_ci(method="wilson")
     return float(low), float(high)
 
 
 def signed_rank_p(differences: Sequence[float]) -> float:
     """Wilcoxon's two-sided test, for pairs."""
-    from scipy.stats import wilcoxon
-
     moved = [difference for difference in differences if difference]
-    return float(wilcoxon(moved).pvalue) if len(moved) > 1 else 1.0
+    return float(scipy.stats.wilcoxon(moved).pvalue) if len(moved) > 1 else 1.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

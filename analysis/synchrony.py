@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
 
 from analysis.arrays import AnalysisError, Floats
 from analysis.correlation import Correlation, Transformed, of_counts, of_counts_in_overlap, of_voltage, peak_of
@@ -154,7 +154,7 @@ class Correlator:
 def _p_of_mean(mean: float, squares: float, count: int) -> float:
     """Student's two-sided test against zero, from the sum of the values' squares. Rounding is no difference."""
     error = np.sqrt(max(squares / count - mean**2, 1e-20) / (count - 1))
-    return float(2 * stdtr(count - 1, -abs(mean) / error))
+    return float(2 * scipy.special.stdtr(count - 1, -abs(mean) / error))
 
 
 def steps_in(window_s: float, steps_per_s: float) -> int:

@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import softmax, stdtr
+import scipy
 
 from analysis.arrays import Floats
 
@@ -34,7 +34,7 @@ class Wandering:
         fits = {name: _fit(np.asarray(run, dtype=float), habits) for name, run in runs.items() if len(run) > 1}
         self._variances = {name: variances for name, (variances, _) in fits.items()}
         log_prior = np.log([1 - prior] + [prior / (len(habits) - 1)] * (len(habits) - 1))
-        self._weights = softmax(sum((fits[name][1] for name in untreated if name in fits), log_prior))
+        self._weights = scipy.special.softmax(sum((fits[name][1] for name in untreated if name in fits), log_prior))
 
     def p_value(self, first: str, second: str, least_sd: float = 0.0) -> float:
         """Two-sided, for equal means. The two differ by ``least_sd`` of themselves, however steady they look."""
@@ -44,7 +44,9 @@ class Wandering:
         parts = [np.maximum(self._variances[name], (1e-9 * difference) ** 2) for name in (first, second)]
         total = parts[0] + parts[1]
         degrees = 1 / ((parts[0] / total) ** 2 / self._degrees[first] + (parts[1] / total) ** 2 / self._degrees[second])
-        return min(1.0, float(self._weights @ (2 * stdtr(degrees, -difference / np.sqrt(total + least_sd**2)))))
+        return min(
+            1.0, float(self._weights @ (2 * scipy.special.stdtr(degrees, -difference / np.sqrt(total + least_sd**2))))
+        )
 
 
 def _fit(run: Floats, habits: Sequence[tuple[float, float]]) -> tuple[Floats, Floats]:

@@ -1,8 +1,7 @@
 """Tell a wave from an artefact's tail, by its shape. A tail is largest at once, and falls ever more slowly."""
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.special import stdtr
+import scipy
 
 from analysis.arrays import Floats, centred, standard_error, to_samples
 
@@ -74,7 +73,7 @@ def tail_p_value(rows: Floats, rate_hz: float, first: int, rhythm_hz: float | No
     for wave_ms, share in _WAVES_MS.items():
         wave = times_ms * np.exp(-times_ms / wave_ms)
         wave -= wave.mean()
-        scores = rows[:, : len(wave)] @ (wave - nnls(tails.T, wave, maxiter=1000)[0] @ tails)
+        scores = rows[:, : len(wave)] @ (wave - scipy.optimize.nnls(tails.T, wave, maxiter=1000)[0] @ tails)
         if error := standard_error(scores):
-            p_value = min(p_value, float(stdtr(len(rows) - 1, -scores.mean() / error)) / share)
+            p_value = min(p_value, float(scipy.special.stdtr(len(rows) - 1, -scores.mean() / error)) / share)
     return p_value

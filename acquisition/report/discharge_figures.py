@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -230,10 +231,8 @@ def _law(axes: Any, label: str, values_s: Sequence[float], law: Row | None) -> N
     counts, edges_s = np.histogram(values_s, min(30, max(5, 2 * round(len(values_s) ** 0.5))), (0, max(values_s)))
     axes.stairs(counts, edges_s, fill=True, color=GREY, alpha=0.5)
     if law:
-        from scipy.stats import gamma  # slow to load, and most reports draw no law
-
         times_s = np.linspace(edges_s[1] / 10, edges_s[-1], 100)
-        density = gamma.pdf(times_s, law["shape"], scale=law["scale_s"])
+        density = scipy.stats.gamma.pdf(times_s, law["shape"], scale=law["scale_s"])
         axes.plot(times_s, density * len(values_s) * edges_s[1], color=BLUE)
         axes.set_ylim(0, 1.3 * counts.max())
 

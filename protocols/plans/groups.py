@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from scipy.special import chdtrc
+import scipy
 
 from analysis.statistics import holm, mann_whitney
 from analysis.wandering import Wandering
@@ -30,7 +30,7 @@ def describe_group(rows: list[Row]) -> Row:
 def pooled_p_value(rows: list[Row]) -> float:
     """That nothing is locked to the pulses in any of these trains, by Fisher's method."""
     p_values = [max(row["p_value"], 1e-300) for row in rows if row["p_value"] is not None]
-    return float(chdtrc(2 * len(p_values), -2 * sum(map(math.log, p_values)))) if p_values else 1.0
+    return float(scipy.special.chdtrc(2 * len(p_values), -2 * sum(map(math.log, p_values)))) if p_values else 1.0
 
 
 def compare_groups(groups: dict[str, list[Row]], untreated: Sequence[str]) -> list[Row]:

@@ -11,6 +11,7 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from acquisition.gui.model.display_buffer import Samples
@@ -42,23 +43,19 @@ class DisplayFilters:
 @cache
 def _design(filters: DisplayFilters, rate_hz: float) -> tuple[Floats, Floats, int]:
     """The sections of the notch and of the band, and the samples in which both settle."""
-    from scipy.signal import butter, iirnotch
-
     cutoffs = (("highpass", filters.high_pass_hz), ("lowpass", filters.low_pass_hz))
-    band = [butter(2, hz, kind, fs=rate_hz, output="sos")[0] for kind, hz in cutoffs if hz]
-    notch = [np.concatenate(iirnotch(filters.notch_hz, _NOTCH_Q, rate_hz))] if filters.notch_hz else []
+    band = [scipy.signal.butter(2, hz, kind, fs=rate_hz, output="sos")[0] for kind, hz in cutoffs if hz]
+    notch = [np.concatenate(scipy.signal.iirnotch(filters.notch_hz, _NOTCH_Q, rate_hz))] if filters.notch_hz else []
     slowest = max(np.abs(np.roots(section[3:])).max() for section in [*notch, *band])
     return np.array(notch), np.array(band), math.ceil(math.log(_LEFT_OF_TRANSIENT) / math.log(slowest))
 
 
 def _through(sections: Floats, values: Floats) -> Floats:
     """As if the first value had always been there."""
-    from scipy.signal import sosfilt
-
     if not len(sections):
         return values
     gain = np.prod(sections[:, :3].sum(axis=1) / sections[:, 3:].sum(axis=1))
-    return np.asarray(sosfilt(sections, values - values[0]) + gain * values[0])
+    return np.asarray(scipy.signal.sosfilt(sections, values - values[0]) + gain * values[0])
 
 
 def filtered(signal: Samples, filters: DisplayFilters, gaps: Sequence[Gap], logic: frozenset[int]) -> Samples:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numba import njit
 from numpy.typing import NDArray
 
@@ -74,9 +75,7 @@ def _railed(low: Singles, high: Singles, run: int) -> NDArray[np.bool_]:
     flat = (low == np.fmax.reduce(high, axis=0)) | (high == np.fmin.reduce(low, axis=0))
     if run == 1 or not flat.any():
         return flat
-    from scipy.ndimage import binary_opening
-
-    return binary_opening(flat, np.ones((run, 1), bool))
+    return scipy.ndimage.binary_opening(flat, np.ones((run, 1), bool))
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]

@@ -1,6 +1,7 @@
 """The charts that are made from samples: a recording's spectrum, and a pulse of the self-test."""
 
 import numpy as np
+import scipy
 
 from acquisition.gui.model.chart import Chart, Rule, around
 from acquisition.gui.model.frames import unit_text
@@ -17,13 +18,11 @@ def spectrum_chart(trace: Trace | None) -> Chart:
     waiting = Chart("Spectrum", "This needs a few seconds of signal.")
     if trace is None:
         return waiting
-    from scipy.signal import welch
-
     samples = trace.read(max(0, trace.count - round(_SPECTRUM_S * trace.rate_hz)), trace.count)
     samples = samples[np.isfinite(samples)]
     if len(samples) < 2 * trace.rate_hz:
         return waiting
-    frequencies_hz, power = welch(samples, trace.rate_hz, nperseg=round(trace.rate_hz))
+    frequencies_hz, power = scipy.signal.welch(samples, trace.rate_hz, nperseg=round(trace.rate_hz))
     shown = (frequencies_hz > 0) & (frequencies_hz <= _HIGHEST_HZ) & (power > 0)
     if not shown.any():
         return Chart("Spectrum", f"{trace.name} is flat. Check its lead.")

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from acquisition.config.rig import load_rig
 from acquisition.in_silico.papers.claims import LEVEL_2017, Chapter, Claim, listed, p_is, within
@@ -79,9 +79,11 @@ def law_tests(values_s: Floats) -> tuple[GammaLaw, float, float]:
     """The law; the p of its distance from the data, among samples of it; and the p of an exponential in its place."""
     law, rng = _law_of(values_s), np.random.default_rng(0)
     distances = [_law_of(rng.gamma(law.shape, law.scale_s, law.count)).distance for _ in range(_RESAMPLES)]
-    gain = stats.gamma.logpdf(values_s, law.shape, scale=law.scale_s) - stats.expon.logpdf(values_s, 0, values_s.mean())
+    gain = scipy.stats.gamma.logpdf(values_s, law.shape, scale=law.scale_s) - scipy.stats.expon.logpdf(
+        values_s, 0, values_s.mean()
+    )
     fits = (1 + sum(distance >= law.distance for distance in distances)) / (1 + _RESAMPLES)
-    return law, fits, float(stats.chi2.sf(2 * gain.sum(), 1))
+    return law, fits, float(scipy.stats.chi2.sf(2 * gain.sum(), 1))
 
 
 def laws(quick: bool) -> Chapter:
@@ -105,8 +107,8 @@ def laws(quick: bool) -> Chapter:
         )
         along_s = np.linspace(0, values_s.max(), 200)[1:]
         axes.hist(values_s, 25, density=True, color=GREY, alpha=0.4, label="Detected")
-        axes.plot(along_s, stats.gamma.pdf(along_s, law.shape, scale=law.scale_s), color=BLUE, label="Gamma")
-        axes.plot(along_s, stats.expon.pdf(along_s, 0, values_s.mean()), ":", color=RED, label="Exponential")
+        axes.plot(along_s, scipy.stats.gamma.pdf(along_s, law.shape, scale=law.scale_s), color=BLUE, label="Gamma")
+        axes.plot(along_s, scipy.stats.expon.pdf(along_s, 0, values_s.mean()), ":", color=RED, label="Exponential")
         axes.set(xlabel=f"Length of {law.count} {name} (s)", ylabel="Density (1/s)")
     legend_below(figure, all_axes[0])
     claims.append(

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.signal import welch
+import scipy
 
 from acquisition.in_silico.papers.claims import LEVEL_2016, VALUE_SLACK, Chapter, Claim, listed, near, p_higher, p_is
 from acquisition.in_silico.papers.simulated_mice import LEVELS, PUBLISHED_UA, RATE_HZ, mice, probe, recordings
@@ -29,7 +29,8 @@ def background(quick: bool) -> Chapter:
     }
     frequencies_hz = np.fft.rfftfreq(round(2 * RATE_HZ), 1 / RATE_HZ)
     spectra = {
-        level: welch(rows, RATE_HZ, nperseg=round(2 * RATE_HZ))[1].mean(axis=0) for level, rows in signals.items()
+        level: scipy.signal.welch(rows, RATE_HZ, nperseg=round(2 * RATE_HZ))[1].mean(axis=0)
+        for level, rows in signals.items()
     }
     octaves = {
         f"{low} to {high} Hz": (frequencies_hz >= low) & (frequencies_hz < high)
