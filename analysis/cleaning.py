@@ -1,16 +1,18 @@
 """Take out what is locked to the pulses without being a response: artefact, mains and drift."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
-from analysis.arrays import Floats, Indices, centred, cut, standard_error
-from analysis.artefact import Extent, bridge, measure_extent, widest_extent
-from analysis.mains import find_mains, hum_of_trials, remove_lines
-from analysis.tail import Tail, measure_tail
+from analysis.arrays import Flags, Floats, Indices, centred, cut, rows_at, standard_error
+from analysis.artefact import Extent, bridge, measure_extents, widest_extent
+from analysis.drift import remove_drift
+from analysis.mains import find_mains, hum_of_trials, without_lines
+from analysis.tail import Tail, measure_tails
 from analysis.train import Train
 
 PAPER_RATE_HZ = 2048.0
@@ -20,37 +22,57 @@ _RESPONSE_S = 0.1  # by when most responses have ended
 
 @dataclass(frozen=True)
 class Cleaned:
-    signal: Floats
-    extent: Extent
-    tail: Tail
-    mains_hz: float | None
+    """Each has an entry for each channel."""
+
+    signals: Floats
+    extents: Sequence[Extent]
+    tails: Sequence[Tail]
+    mains_hz: Sequence[float | None]
+
+    def of(self, channels: Indices) -> "Cleaned":
+        lists: tuple[Any, ...] = (self.extents, self.tails, self.mains_hz)
+        return Cleaned(rows_at(self.signals, channels), *([each[at] for at in channels.tolist()] for each in lists))
+
+    @property
+    def stops(self) -> Indices:
+        return np.array([extent.stop for extent in self.extents])
+
+    def clear(self, epoch_samples: int) -> Flags:
+        """For each channel, the samples of an epoch that lie between its artefact and the next."""
+        places, ends = np.arange(epoch_samples), np.array([epoch_samples + extent.start for extent in self.extents])
+        return (places >= self.stops[:, None]) & (places < ends[:, None])
 
 
 def clean(train: Train) -> Cleaned:
     """Unstimulated time before the train keeps its drift."""
     rate_hz, onsets = train.rate_hz, train.onsets
     widest = widest_extent(rate_hz, train.epoch_samples)
-    signal, grid_hz = (_steady_train if train.trial_lead is None else _steady_trials)(train, widest)
-    extent = measure_extent(signal, rate_hz, onsets, train.epoch_samples)
+    if train.trial_lead is None:
+        signals, grids_hz = _steady_train(train, widest)
+    else:
+        steadied = [_steady_trials(signal, train, widest) for signal in train.signals]
+        signals, grids_hz = np.array([signal for signal, _ in steadied]), [grid_hz for _, grid_hz in steadied]
+    extents = measure_extents(signals, rate_hz, onsets, train.epoch_samples)
     quiet = range(widest.stop, train.epoch_samples + widest.start)
-    tail = measure_tail(signal, rate_hz, onsets, extent.sharp_stop, quiet)
-    return Cleaned(bridge(signal, rate_hz, onsets, extent), extent, tail, grid_hz)
+    tails = measure_tails(signals, rate_hz, onsets, np.array([extent.sharp_stop for extent in extents]), quiet)
+    return Cleaned(bridge(signals, rate_hz, onsets, extents), extents, tails, grids_hz)
 
 
-def _steady_train(train: Train, widest: Extent) -> tuple[Floats, float | None]:
+def _steady_train(train: Train, widest: Extent) -> tuple[Floats, list[float | None]]:
     """Without mains and drift; and the grid's frequency."""
-    signal, rate_hz, onsets = train.signal, train.rate_hz, train.onsets
-    mains = find_mains(bridge(signal, rate_hz, onsets, widest), rate_hz, train.mains_hz)
+    signals, rate_hz, onsets = train.signals, train.rate_hz, train.onsets
+    found = find_mains(bridge(signals.copy(), rate_hz, onsets, [widest]), rate_hz, train.mains_hz)
     # At 10 Hz a response has harmonics at both grids' frequencies. Only the quiet before it tells.
-    quiet = signal[: onsets[0] + widest.start]
-    grid_hz = find_mains(quiet, rate_hz, train.mains_hz).grid_hz if onsets[0] > rate_hz else mains.grid_hz
-    signal = remove_lines(signal, rate_hz, mains.lines_hz, _outside(len(signal), onsets, widest))
-    return signal - _drift(bridge(signal, rate_hz, onsets, widest), rate_hz, onsets, train.epoch_samples), grid_hz
+    quiet = signals[:, : onsets[0] + widest.start]
+    named = find_mains(quiet, rate_hz, train.mains_hz) if onsets[0] > rate_hz else found
+    signals = without_lines(signals, rate_hz, found, _outside(signals.shape[1], onsets, widest))
+    remove_drift(signals, bridge(signals.copy(), rate_hz, onsets, [widest]), rate_hz, onsets, train.epoch_samples)
+    return signals, [mains.grid_hz for mains in named]
 
 
-def _steady_trials(train: Train, widest: Extent) -> tuple[Floats, float | None]:
-    """The same, from each trial's own samples. The verdict allows for what so short a time cannot show."""
-    trials = centred(cut(train.signal, train.onsets, -train.lead, train.epoch_samples))
+def _steady_trials(signal: Floats, train: Train, widest: Extent) -> tuple[Floats, float | None]:
+    """The same for one channel, from each trial's own samples. The verdict allows for what they cannot show."""
+    trials = centred(cut(signal, train.onsets, -train.lead, train.epoch_samples))
     usable = _outside(trials.shape[1], np.array([train.lead]), widest)
     hum, grid_hz = hum_of_trials(trials, train.rate_hz, usable, train.mains_hz)
     trials = trials - hum
@@ -78,34 +100,16 @@ def _slope_of_trials(trials: Floats, train: Train, quiet: int) -> float:
     return float(np.clip(slope, slopes.mean() - reach, slopes.mean() + reach))
 
 
-def _outside(length: int, onsets: Indices, extent: Extent) -> NDArray[np.bool_]:
+def _outside(length: int, onsets: Indices, extent: Extent) -> Flags:
     usable = np.ones(length, dtype=bool)
     usable[np.clip(onsets[:, None] + np.arange(extent.start, extent.stop), 0, length - 1)] = False
     return usable
 
 
-def _drift(signal: Floats, rate_hz: float, onsets: Indices, epoch_samples: int) -> Floats:
-    """A spline through the mean level around each pulse, with a knot each second: a high-pass near 0.5 Hz.
-
-    Every level holds the same response, so none of the response is removed; nor is there an edge to ring.
-    """
-    spare = max(0, int(np.diff(onsets).min()) - epoch_samples) // 2
-    start, stop = -min(spare, int(onsets[0])), min(epoch_samples + spare, len(signal) - int(onsets[-1]))
-    levels = cut(signal, onsets, start, stop).mean(axis=1)
-    centres = onsets + (start + stop - 1) / 2
-    degree = 3 if len(onsets) >= 8 else 1
-    pieces = max(1, min(int((onsets[-1] - onsets[0]) / rate_hz), len(onsets) // 4))
-    knots = np.pad(np.quantile(centres, np.linspace(0, 1, pieces + 1)), degree, mode="edge")
-    spline = scipy.interpolate.make_lsq_spline(centres, levels, knots, k=degree)
-    earliest = onsets[0] - epoch_samples // 2
-    drift: Floats = spline(np.clip(np.arange(len(signal)), earliest, onsets[-1] + epoch_samples))
-    return drift
-
-
-def at_paper_rate(signal: Floats, rate_hz: float, onsets: Indices) -> tuple[Floats, Indices]:
+def at_paper_rate(signals: Floats, rate_hz: float, onsets: Indices) -> tuple[Floats, Indices]:
     """w grows with the sampling rate, so it is always taken at the papers' 2048 Hz."""
     ratio = Fraction(PAPER_RATE_HZ / rate_hz).limit_denominator(2000)
     if ratio == 1:
-        return signal, onsets
-    resampled = scipy.signal.resample_poly(signal, ratio.numerator, ratio.denominator, padtype="edge")
+        return signals, onsets
+    resampled = scipy.signal.resample_poly(signals, ratio.numerator, ratio.denominator, axis=1, padtype="edge")
     return resampled, np.rint(onsets * float(ratio)).astype(np.int64)

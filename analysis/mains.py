@@ -4,13 +4,15 @@ Sinusoids are fitted to the samples outside the artefacts. A notch would ring at
 hole that bridging cuts, and that ringing is locked to the pulses like a response.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
-from analysis.arrays import Floats
+from analysis.arrays import Flags, Floats, Indices, places_by_value, rows_at, windows
+from analysis.spectra import hann
 
 GRIDS_HZ = (50.0, 60.0)
 _HIGHEST_HZ = 1024.0  # the rest goes with resampling
@@ -20,6 +22,7 @@ _WANDER = 0.004  # of the grid's frequency, and of the amplifier's clock
 _LOOK_S = 20.0
 _TRIAL_HARMONICS = 7
 _PLAIN_SHARE = 0.3
+_SPECTRA_AT_ONCE = 4  # one for each lane of a vector; more would leave the cache
 _CYCLES = 3  # fewer show no line
 
 
@@ -40,59 +43,123 @@ def grids(given_hz: float | None) -> tuple[float, ...]:
     return GRIDS_HZ if given_hz is None or given_hz in GRIDS_HZ else (given_hz, *GRIDS_HZ)
 
 
-def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> Mains:
-    slope = np.diff(bridged[: round(_LOOK_S * rate_hz)])
-    size = scipy.fft.next_fast_len(4 * len(slope), real=True)
-    power = np.abs(scipy.fft.rfft(slope * np.hanning(len(slope)), size)) ** 2
-    bins_per_hz = size / rate_hz
-    core_hz = max(0.5, 2 * rate_hz / len(slope))
-
-    def band(centre_hz: float, half_hz: float) -> slice:
-        return slice(max(0, round((centre_hz - half_hz) * bins_per_hz)), round((centre_hz + half_hz) * bins_per_hz))
-
-    lines: list[float] = []
-    strengths: dict[float, float] = {}
+def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> list[Mains]:
+    """In each channel."""
+    spectra = _Spectra(np.diff(bridged[:, : round(_LOOK_S * rate_hz)]), rate_hz)
+    lines: list[list[float]] = [[] for _ in bridged]
+    named_hz, strongest = np.zeros(len(bridged)), np.zeros(len(bridged))
     for grid_hz in grids(given_hz):
-        true_hz, best = grid_hz, 0.0
-        orders = [1] if grid_hz == given_hz and grid_hz < 0.49 * rate_hz else []
-        for order in range(1, int(min(_HIGHEST_HZ, 0.49 * rate_hz) / grid_hz) + 1):
-            core = band(order * true_hz, core_hz)
-            nearby = power[band(order * true_hz, 10 * core_hz)]
-            around = float(np.partition(nearby, len(nearby) // 2)[len(nearby) // 2])  # a median, but quicker
-            excess = float(power[core].mean()) - _PROMINENCE * around
-            if excess <= 0:
-                continue
-            orders.append(order)
-            if excess / order**2 > best:
-                best = excess / order**2
-                if excess > _CERTAIN * around:
-                    strengths[grid_hz] = best
-                peak_hz = (core.start + int(np.argmax(power[core]))) / bins_per_hz / order
-                true_hz = peak_hz if abs(peak_hz / grid_hz - 1) < _WANDER else true_hz
-        found = (order * true_hz for order in sorted(set(orders)))
-        lines += [hz for hz in found if all(abs(hz - other) > 1 for other in lines)]
-    return Mains(max(strengths, key=lambda hz: strengths[hz] / hz**2, default=None), tuple(lines))
+        orders = np.arange(1, int(min(_HIGHEST_HZ, 0.49 * rate_hz) / grid_hz) + 1)
+        if not len(orders):
+            continue
+        true_hz, is_line, strengths = _follow(spectra, grid_hz, orders)
+        is_line[:, 0] |= grid_hz == given_hz
+        for channel, hz in zip(np.nonzero(is_line)[0].tolist(), np.outer(true_hz, orders)[is_line].tolist(), strict=True):
+            if all(abs(hz - other) > 1 for other in lines[channel]):
+                lines[channel].append(hz)
+        named_hz[strengths / grid_hz**2 > strongest] = grid_hz
+        strongest = np.maximum(strongest, strengths / grid_hz**2)
+    return [Mains(hz or None, tuple(own)) for hz, own in zip(named_hz.tolist(), lines, strict=True)]
 
 
-def remove_lines(signal: Floats, rate_hz: float, lines_hz: tuple[float, ...], usable: NDArray[np.bool_]) -> Floats:
+class _Spectra:
+    """The power of each channel's slopes, in a scale of its own. Single precision takes a third of the time."""
+
+    def __init__(self, slopes: Floats, rate_hz: float) -> None:
+        count, length = slopes.shape
+        size = scipy.fft.next_fast_len(4 * length, real=True)
+        self._bins_per_hz, self._core_hz = size / rate_hz, max(0.5, 2 * rate_hz / length)
+        self._bins = min(size // 2 + 1, round((1.01 * _HIGHEST_HZ + 10 * self._core_hz) * self._bins_per_hz) + 1)
+        self._width = math.ceil(20 * self._core_hz * self._bins_per_hz) + 1
+        self.power = np.zeros((count, self._bins + self._width), np.float32)
+        slopes *= hann(length)
+        sizes = np.maximum(slopes.max(axis=1), -slopes.min(axis=1))[:, None]
+        padded = np.zeros((min(count, _SPECTRA_AT_ONCE), size), np.float32)
+        for first in range(0, count, _SPECTRA_AT_ONCE):
+            some = slice(first, first + _SPECTRA_AT_ONCE)
+            rows = padded[: len(sizes[some])]
+            np.multiply(slopes[some], 1 / np.where(sizes[some] > 0, sizes[some], 1), out=rows[:, :length])
+            np.abs(scipy.fft.rfft(rows)[:, : self._bins], out=self.power[some, : self._bins])
+        self.power *= self.power
+
+    def _bands(self, channels: Indices, centres_hz: Floats, half_hz: float) -> tuple[Floats, Flags, Indices]:
+        """The power from the first bin of each band on, which of that lies in the band, and that first bin."""
+        firsts, stops = (
+            np.rint((centres_hz + each) * self._bins_per_hz).clip(0, self._bins).astype(np.int64)
+            for each in (-half_hz, half_hz)
+        )
+        width = int((stops - firsts).max())
+        inside = np.arange(width, dtype=np.int32) < (stops - firsts).astype(np.int32)[..., None]
+        return windows(self.power, width)[channels[:, None], firsts], inside, firsts
+
+    def lines_at(self, channels: Indices, centres_hz: Floats) -> tuple[Floats, Flags, Floats]:
+        """For each of a channel's row of frequencies: any excess of power, whether that is certain, and its peak."""
+        core, inside, firsts = self._bands(channels, centres_hz, self._core_hz)
+        core *= inside
+        levels, peaks_hz = core.sum(axis=2) / inside.sum(axis=2), (firsts + core.argmax(axis=2)) / self._bins_per_hz
+        nearby, inside, _ = self._bands(channels, centres_hz, 10 * self._core_hz)
+        # Counting tells which medians are low enough to be worth finding.
+        middles = np.count_nonzero(inside, axis=2) // 2
+        is_low = inside & (nearby < (levels / _PROMINENCE).astype(np.float32)[..., None])
+        at = np.nonzero(np.count_nonzero(is_low, axis=2) > middles)
+        around = np.full(levels.shape, np.inf)
+        around[at] = np.sort(np.where(inside[at], nearby[at], np.inf))[np.arange(len(at[0])), middles[at]]
+        excess = np.maximum(0, levels - _PROMINENCE * around)
+        return excess, excess > _CERTAIN * around, peaks_hz
+
+
+def _follow(spectra: _Spectra, grid_hz: float, orders: Indices) -> tuple[Floats, Flags, Floats]:
+    """For each channel: the grid's true frequency, which of its harmonics show, and its strength if that is certain.
+
+    Each harmonic is sought where the strongest of those below it says. A round takes each channel to its next such one.
+    """
+    count = len(spectra.power)
+    true_hz, best, strengths = np.full(count, grid_hz), np.zeros(count), np.zeros(count)
+    is_line, reached, channels = np.zeros((count, len(orders)), bool), np.zeros(count, int), np.arange(count)
+    while len(channels):
+        excess, is_certain, peaks_hz = spectra.lines_at(channels, np.outer(true_hz[channels], orders))
+        ahead = orders > reached[channels, None]
+        is_line[channels] = np.where(ahead, excess > 0, is_line[channels])
+        is_stronger = ahead & (excess / orders**2 > best[channels, None])
+        rows = np.flatnonzero(is_stronger.any(axis=1))
+        channels, at = channels[rows], (rows, is_stronger[rows].argmax(axis=1))
+        reached[channels] = order = orders[at[1]]
+        best[channels], peak_hz = excess[at] / order**2, peaks_hz[at] / order
+        strengths[channels] = np.where(is_certain[at], best[channels], strengths[channels])
+        true_hz[channels] = np.where(np.abs(peak_hz / grid_hz - 1) < _WANDER, peak_hz, true_hz[channels])
+    return true_hz, is_line, strengths
+
+
+def without_lines(signals: Floats, rate_hz: float, found: Sequence[Mains], usable: Flags) -> Floats:
+    """Channels that show the same lines share their sinusoids."""
+    result = signals.copy()
+    for lines_hz, channels in places_by_value(mains.lines_hz for mains in found):
+        if lines_hz:
+            result[channels] -= _fitted_lines(rows_at(signals, channels), rate_hz, lines_hz, usable)
+    return result
+
+
+def _fitted_lines(signals: Floats, rate_hz: float, lines_hz: tuple[float, ...], usable: Flags) -> Floats:
     """Amplitude and phase are fitted anew in overlapping seconds, since mains wanders."""
-    if not lines_hz:
-        return signal
-    length = min(len(signal), round(rate_hz))
-    angles = np.outer(np.arange(length), np.array(lines_hz) * (2 * np.pi / rate_hz))
-    waves = np.hstack([np.cos(angles), np.sin(angles)])
+    count = signals.shape[1]
+    length = min(count, round(rate_hz))
+    angles = np.outer(np.array(lines_hz) * (2 * np.pi / rate_hz), np.arange(length))
+    waves = np.vstack([np.cos(angles), np.sin(angles)])
     # Fitting slopes keeps the far larger slow activity from leaking in through the holes.
-    wave_slopes, slopes, known = np.diff(waves, axis=0), np.diff(signal), usable[1:] & usable[:-1]
-    taper = np.hanning(length + 2)[1:-1]
-    fitted, weight = np.zeros(len(signal)), np.zeros(len(signal))
-    last = len(signal) - length
-    for first in [*range(0, last, max(1, length // 2)), last]:
-        part = slice(first, first + length - 1)
-        weighted = wave_slopes.T * (known[part] * taper[1:])
-        amplitudes = np.linalg.lstsq(weighted @ wave_slopes, weighted @ slopes[part], rcond=1e-8)[0]
-        fitted[first : first + length] += taper * (waves @ amplitudes)
+    wave_slopes, slopes, known = np.diff(waves), np.diff(signals), usable[1:] & usable[:-1]
+    taper, firsts = hann(length + 2)[1:-1], [*range(0, count - length, max(1, length // 2)), count - length]
+    products, sums = [], []
+    for first in firsts:
+        weighted = (wave_slopes * (known[first : first + length - 1] * taper[1:])).T
+        products.append(wave_slopes @ weighted)
+        sums.append(slopes[:, first : first + length - 1] @ weighted)
+    amplitudes = np.array(sums) @ np.linalg.pinv(np.array(products), rcond=1e-8, hermitian=True)
+    fitted, weight, tapered = np.zeros(signals.shape), np.zeros(count), waves * taper
+    for first, own in zip(firsts, amplitudes, strict=True):
+        fitted[:, first : first + length] += own @ tapered
         weight[first : first + length] += taper
-    return signal - fitted / weight
+    fitted *= 1 / weight
+    return fitted
 
 
 def _waves(lines_hz: Floats, rate_hz: float, length: int) -> Floats:
@@ -101,7 +168,7 @@ def _waves(lines_hz: Floats, rate_hz: float, length: int) -> Floats:
 
 
 def hum_of_trials(
-    trials: Floats, rate_hz: float, usable: NDArray[np.bool_], given_hz: float | None
+    trials: Floats, rate_hz: float, usable: Flags, given_hz: float | None
 ) -> tuple[Floats | float, float | None]:
     """The mains in each row, and its grid.
 

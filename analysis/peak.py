@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from analysis.arrays import Floats, Indices, cut, robust_sd, to_samples
-from analysis.artefact import Extent
+from analysis.cleaning import Cleaned
 from analysis.train import MIN_EPOCH_SAMPLES
 
 _LEVEL_MS = 4.0
@@ -25,17 +25,17 @@ class Peak:
     slope_per_ms: float | None
 
 
-def level_before(signal: Floats, rate_hz: float, onsets: Indices, extent: Extent) -> Floats:
-    """A column, with a row for each pulse."""
-    rows = cut(signal, onsets, extent.start - to_samples(_LEVEL_MS, rate_hz), extent.start)
-    level: Floats = rows.mean(axis=1, keepdims=True)
-    return level
+def measure_peaks(epochs: Floats, cleaned: Cleaned, rate_hz: float, onsets: Indices) -> list[Peak]:
+    """Of each channel's ``epochs``, from its level before the pulses."""
+    starts = np.array([[extent.start] for extent in cleaned.extents])
+    levels = cut(cleaned.signals, onsets + starts, -to_samples(_LEVEL_MS, rate_hz), 0).mean(axis=(1, 2))
+    means = epochs.mean(axis=1) - levels[:, None]
+    pairs = zip(means, cleaned.extents, strict=True)
+    return [_peak(mean[extent.stop : extent.start], extent.stop, rate_hz) for mean, extent in pairs]
 
 
-def measure_peak(signal: Floats, rate_hz: float, onsets: Indices, extent: Extent, epoch_samples: int) -> Peak:
+def _peak(mean: Floats, first: int, rate_hz: float) -> Peak:
     """The largest of many noisy values is too large, so each measure is smoothed, but only as its noise requires."""
-    rows = cut(signal, onsets, extent.stop, epoch_samples + extent.start)
-    mean = (rows - level_before(signal, rate_hz, onsets, extent)).mean(axis=0)
     near = max(MIN_EPOCH_SAMPLES, 2 * int(np.argmax(np.abs(mean))), to_samples(_NEAR_MS, rate_hz))
     noise = robust_sd(np.diff(mean[:near], 2)) / math.sqrt(6)
     wanted = (noise / (_PEAK_NOISE * np.abs(mean).max() + 1e-300)) ** 2
@@ -44,7 +44,7 @@ def measure_peak(signal: Floats, rate_hz: float, onsets: Indices, extent: Extent
     top = int(np.argmax(np.abs(smooth)))
     size, per_ms = float(smooth[top]), rate_hz / 1000
     slope = _steepest(np.sign(size) * mean[: top + 1], np.sign(size) * smooth[: top + 1], noise)
-    return Peak(size, (extent.stop + top) / per_ms, slope and math.copysign(slope * per_ms, size))
+    return Peak(size, (first + top) / per_ms, slope and math.copysign(slope * per_ms, size))
 
 
 def _steepest(way: Floats, smooth: Floats, noise: float) -> float | None:

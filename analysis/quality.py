@@ -1,15 +1,19 @@
-"""What can spoil a train. Each finding names its cause and its remedy."""
+"""What can spoil a train. Each finding names its cause and its remedy.
+
+A check that gives a list takes a row, or a table of epochs, for each channel.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.arrays import Floats, Indices, centred, robust_sd, to_samples
-from analysis.spectra import overlapping_pieces, periodograms
+from analysis.arrays import Flags, Floats, Indices, centred, is_flat, robust_sd, robust_sds, rows_at, to_samples
+from analysis.spectra import lowest_periodograms, overlapping_pieces
 
 _SPIKE_SDS = 8.0
 _SPOILT_SHARE = 0.1
+_TOUCHING_SHARE = 0.1
 _RHYTHM_PROMINENCE = 4.0
 _PLAUSIBLE_SD_UV = (0.15, 10_000.0)  # from below any amplifier's own noise to above any seizure
 
@@ -27,18 +31,23 @@ def has_rhythm(findings: list[Finding | None]) -> bool:
     return any(finding and finding.is_rhythm for finding in findings)
 
 
-def check_channel(before: Floats, epochs: Floats) -> Finding | None:
+def check_channels(before: Floats, epochs: Floats) -> list[Finding | None]:
     """``epochs`` are as recorded, less their artefacts."""
+    is_dead = np.count_nonzero(np.diff(np.sort(epochs[:, :8].reshape(len(epochs), -1))), axis=1) < 3  # few values
+    if before.shape[1] > epochs.shape[2]:
+        is_dead |= robust_sds(np.diff(epochs)) < 0.02 * robust_sds(np.diff(before))
+    pairs = zip(is_flat(epochs).sum(axis=1).tolist(), is_dead.tolist(), strict=True)
+    return [_of_channel(flat, epochs.shape[1], is_dead=dead) for flat, dead in pairs]
+
+
+def _of_channel(flat: int, epochs: int, *, is_dead: bool) -> Finding | None:
     remedy = "Check the recording lead, the headstage and the choice of channel."
-    flat = np.ptp(epochs, axis=1) == 0
-    if flat.all():
+    if flat == epochs:
         return Finding(f"The channel is flat. {remedy}", fatal=True)
-    collapsed = len(before) > epochs.shape[1] and robust_sd(np.diff(epochs)) < 0.02 * robust_sd(np.diff(before))
-    if collapsed or len(np.unique(epochs[:8])) <= 3:
+    if is_dead:
         return Finding(f"The channel is dead: it barely moves. {remedy}", fatal=True)
-    if flat.any():
-        text = f"{flat.sum()} of {len(flat)} epochs are flat. {remedy}"
-        return Finding(text, fatal=bool(flat.mean() > _SPOILT_SHARE))
+    if flat:
+        return Finding(f"{flat} of {epochs} epochs are flat. {remedy}", fatal=flat / epochs > _SPOILT_SHARE)
     return None
 
 
@@ -55,9 +64,19 @@ def check_size(samples_uv: Floats) -> Finding | None:
     )
 
 
-def check_saturation(epochs: Floats, rate_hz: float) -> Finding | None:
-    """The rails are unknown, so look for runs at the highest or the lowest value."""
+def check_saturation(epochs: Floats, clear: Flags, rate_hz: float) -> list[Finding | None]:
+    """The rails are unknown, so look for runs at the highest or the lowest of a channel's ``clear`` samples."""
     run = max(4, to_samples(2, rate_hz))
+    lowest = np.where(clear, epochs.min(axis=1), np.inf).min(axis=1)
+    highest = np.where(clear, epochs.max(axis=1), -np.inf).max(axis=1)
+    touches = ((epochs == lowest[:, None, None]) | (epochs == highest[:, None, None])).reshape(len(epochs), -1)
+    return [
+        _of_rails(epochs[channel][:, clear[channel]], run) if np.count_nonzero(touches[channel]) >= fewest else None
+        for channel, fewest in enumerate(np.minimum(run, _TOUCHING_SHARE * clear.sum(axis=1)).tolist())
+    ]
+
+
+def _of_rails(epochs: Floats, run: int) -> Finding | None:
     if epochs.shape[1] < run or np.ptp(epochs) == 0:
         return None
     railed = np.zeros(len(epochs), dtype=bool)
@@ -66,7 +85,7 @@ def check_saturation(epochs: Floats, rate_hz: float) -> Finding | None:
         rows = at_rail.sum(axis=1) >= run
         railed[rows] |= sliding_window_view(at_rail[rows], run, axis=1).min(axis=2).max(axis=1)
         # Clipped noise touches the rail often, but briefly.
-        railed |= at_rail.mean(axis=1) > 0.1
+        railed |= at_rail.mean(axis=1) > _TOUCHING_SHARE
     if not railed.any():
         return None
     return Finding(
@@ -93,29 +112,33 @@ def check_pulses(onsets: Indices, period: float | None, expected: int | None) ->
     return None
 
 
-def check_spikes(epochs: Floats) -> Finding | None:
-    residue = centred(epochs - np.median(epochs, axis=0))
-    spiking = int(np.sum(np.abs(residue).max(axis=1) > _SPIKE_SDS * max(robust_sd(residue), 0.1 * robust_sd(epochs))))
-    if not spiking:
-        return None
-    return Finding(
-        f"Large spontaneous spikes or movement in {spiking} of {len(epochs)} epochs raise NNEI. "
-        "Measure again when the signal is quiet."
-    )
+def check_spikes(epochs: Floats) -> list[Finding | None]:
+    count, ordered = epochs.shape[1], epochs.swapaxes(1, 2).copy()
+    ordered.sort()
+    residue = centred(epochs - ((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)[:, None])
+    scales = robust_sds(residue)
+    sizes = np.abs(residue, out=residue).max(axis=2)
+    if len(suspects := np.flatnonzero(sizes.max(axis=1) > _SPIKE_SDS * scales)):
+        scales[suspects] = np.maximum(scales[suspects], 0.1 * robust_sds(rows_at(epochs, suspects)))
+    text = "Large spontaneous spikes or movement in {} of {} epochs raise NNEI. Measure again when the signal is quiet."
+    counts = np.sum(sizes > _SPIKE_SDS * scales[:, None], axis=1).tolist()
+    return [Finding(text.format(spiking, count)) if spiking else None for spiking in counts]
 
 
-def check_rhythm(stretches: list[Floats], rate_hz: float, frequency_hz: float) -> Finding | None:
+def check_rhythm(stretches: list[Floats], rate_hz: float, frequency_hz: float) -> list[Finding | None]:
     """A spectral peak within a fifth of the stimulation frequency, in signal that holds no response."""
     length = round(8 * rate_hz / frequency_hz)  # so that bin 8 is the stimulation frequency
+    findings: list[Finding | None] = [None] * len(stretches[0])
     for stretch in stretches:
-        if len(stretch) < 3 * length:
+        if stretch.shape[1] < 3 * length:
             continue
-        power = periodograms(centred(overlapping_pieces(stretch, length)))[:, :15].mean(axis=0)
-        peak = 5 + int(np.argmax(power[5:12]))
-        flank = max(power[peak - 3 : peak - 1].min(), power[peak + 2 : peak + 4].min())
-        if 6 < peak < 10 and power[peak] > _RHYTHM_PROMINENCE * flank:
-            return rhythm_at(peak * frequency_hz / 8, frequency_hz)
-    return None
+        powers = lowest_periodograms(overlapping_pieces(stretch - stretch[:, :1], length), 15).mean(axis=1)
+        for channel, power in enumerate(powers.tolist()):
+            peak = power.index(max(power[5:12]), 5)
+            flank = max(min(power[peak - 3 : peak - 1]), min(power[peak + 2 : peak + 4]))
+            if 6 < peak < 10 and power[peak] > _RHYTHM_PROMINENCE * flank:
+                findings[channel] = findings[channel] or rhythm_at(peak * frequency_hz / 8, frequency_hz)
+    return findings
 
 
 def rhythm_at(rhythm_hz: float, frequency_hz: float) -> Finding:

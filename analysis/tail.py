@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Floats, Indices, cut, standard_error, to_samples
+from analysis.arrays import Floats, Indices, cut, places_by_value, rows_at, standard_errors, to_samples
 
 _LEAD_MS = 1.0  # left out before the pulse, since its marker may be late
 _FIT_MS = 4.0
@@ -27,23 +27,36 @@ class Tail:
         return abs(peak) * share**2 * math.exp(1 - share)
 
 
-def measure_tail(signal: Floats, rate_hz: float, onsets: Indices, first: int, quiet: range) -> Tail:
-    """Follow the signal from ``first``, where the sharp part has ended, back to the pulse.
+def measure_tails(signals: Floats, rate_hz: float, onsets: Indices, firsts: Indices, quiet: range) -> list[Tail]:
+    """Follow each channel from its first sample after the sharp part, back to the pulse."""
+    tails = {}
+    for first, channels in places_by_value(firsts.tolist()):
+        tails.update(zip(channels, _tails(rows_at(signals, channels), rate_hz, onsets, first, quiet), strict=True))
+    return [tails[channel] for channel in sorted(tails)]
 
-    A rhythm that is locked to the pulses seems to make a step too. So the step is also taken where no pulse is, in the
-    ``quiet`` part of the epochs, to learn how much of it the signal just before foretells.
+
+def _tails(signals: Floats, rate_hz: float, onsets: Indices, first: int, quiet: range) -> list[Tail]:
+    """A rhythm that is locked to the pulses seems to make a step too.
+
+    So the step is also taken where no pulse is, in the ``quiet`` part of the epochs, to learn how much of it the signal
+    just before foretells.
     """
     width, lead = max(3, to_samples(_FIT_MS, rate_hz)), to_samples(_LEAD_MS, rate_hz)
     back, end = lead + _PAST * width, first + width
+    # Weights for the samples around a pulse: columns that give the changes of level before it, and one for the step.
+    levels = np.zeros((back + end, _PAST + 1))
+    levels[: _PAST * width, :_PAST] = np.eye(_PAST).repeat(width, axis=0) / width
+    places = np.arange(first, end) - (middle := (first + end - 1) / 2)
+    levels[-width:, -1] = 1 / width - middle * places / (places @ places)
+    weights = np.diff(levels)
 
-    def steps_and_pasts(at: Indices) -> tuple[Floats, Floats]:
-        levels = cut(signal, at, -back, -lead).reshape(len(at), _PAST, width).mean(axis=2)
-        followed = np.polyfit(np.arange(first, end), cut(signal, at, first, end).T, 1)[1]
-        return followed - levels[:, -1], np.diff(levels)
-
-    steps, pasts = steps_and_pasts(onsets)
+    changes = cut(signals, onsets, -back, end) @ weights
+    steps = changes[..., -1]
     if len(quiet) > back + end:
-        places = np.linspace(quiet.start + back, quiet.stop - end, _PLACES).astype(np.int64)
-        idle_steps, idle_pasts = steps_and_pasts((onsets[:, None] + places).ravel())
-        steps = steps - pasts @ np.linalg.lstsq(idle_pasts, idle_steps, rcond=1e-6)[0]
-    return Tail(float(steps.mean()), standard_error(steps), 500 * (first + end - 1) / rate_hz)
+        offsets = np.linspace(quiet.start + back, quiet.stop - end, _PLACES).astype(np.int64)
+        idle = cut(signals, (onsets[:, None] + offsets).ravel(), -back, end) @ weights
+        products = idle.swapaxes(1, 2) @ idle
+        foretold = np.linalg.pinv(products[:, :-1, :-1], rcond=1e-12, hermitian=True) @ products[:, :-1, -1:]
+        steps = steps - (changes[..., :-1] @ foretold)[..., 0]
+    sizes, errors = steps.mean(axis=1).tolist(), standard_errors(steps).tolist()
+    return [Tail(size, error, 1000 * middle / rate_hz) for size, error in zip(sizes, errors, strict=True)]

@@ -1,4 +1,4 @@
-"""The samples and pulses that get one verdict, whether they were recorded in one piece or trial by trial."""
+"""The samples and pulses that get a verdict, whether they were recorded in one piece or trial by trial."""
 
 import math
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ MIN_EPOCH_SAMPLES = 8
 
 @dataclass(frozen=True)
 class Train:
-    """With ``trial_lead``, the signal is trials laid end to end, and has no frequency.
+    """``signals`` has a row for each channel. With ``trial_lead``, each is trials laid end to end, with no frequency.
 
     Each trial is then whole from that many samples before its pulse to the end of its epoch, and no further.
     """
 
-    signal: Floats
+    signals: Floats
     rate_hz: float
     onsets: Indices
     epoch_s: float
@@ -45,4 +45,4 @@ class Train:
     @property
     def before(self) -> Floats:
         """Unstimulated signal."""
-        return self.signal[: self.onsets[0] if self.trial_lead is None else 0]
+        return self.signals[:, : self.onsets[0] if self.trial_lead is None else 0]

@@ -24,5 +24,5 @@ def analyze_trials(
     margin = to_samples(_MARGIN_MS, rate_hz)
     signal = np.pad(np.asarray(trials, dtype=float), ((0, 0), (margin, margin)), mode="edge").ravel()
     onsets = np.arange(count) * (trials.shape[1] + 2 * margin) + margin + onset
-    train = Train(signal, rate_hz, onsets, length / rate_hz, mains_hz, trial_lead=onset)
-    return judge(train, TrainResult(count, None), [], raw=raw)
+    train = Train(signal[None], rate_hz, onsets, length / rate_hz, mains_hz, trial_lead=onset)
+    return judge(train, None, [], raw=raw)[0]

@@ -1,9 +1,12 @@
-"""The p of "nothing but a response can make this", for a cleaned train."""
+"""The p of "nothing but a response can make this", for each channel of a cleaned train."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from analysis import quality, significance
 from analysis.arrays import Floats, cut
+from analysis.artefact import Extent
 from analysis.cleaning import Cleaned
 from analysis.indices import W_THRESHOLD
 from analysis.mains import grids, waves_of_grid
@@ -20,36 +23,46 @@ _SHORTEST_S = 0.025  # within one cycle, mains can have any shape
 _MISFIT = 0.1  # the share of a drift or of mains that their shapes may leave over
 
 
-def p_value_of(train: Train, cleaned: Cleaned, w: float, findings: list[Finding | None]) -> float | None:
-    """None if there is no verdict. The reason, and any doubt, are added to ``findings``."""
-    beat_hz = train.beat_hz
-    p_value = _of_harmonics(train, beat_hz, cleaned, findings) if beat_hz else _of_singles(train, cleaned, findings)
-    if p_value is None or p_value >= P_THRESHOLD or not cleaned.extent.lingers:
-        return p_value
-    return max(p_value, _of_lingering(train, cleaned, w, findings))
+Findings = list[Finding | None]
 
 
-def _of_harmonics(train: Train, beat_hz: float, cleaned: Cleaned, findings: list[Finding | None]) -> float | None:
+def p_values_of(train: Train, cleaned: Cleaned, ws: Floats, findings: Sequence[Findings]) -> list[float | None]:
+    """None where there is no verdict. The reason, and any doubt, are added to that channel's ``findings``."""
+    channels = list(zip(cleaned.signals, cleaned.extents, findings, strict=True))
+    if train.beat_hz:
+        p_values = _of_harmonics(train, train.beat_hz, cleaned.signals, findings)
+    else:
+        p_values = [_of_singles(train, *channel) for channel in channels]
+    for place, (p_value, extent) in enumerate(zip(p_values, cleaned.extents, strict=True)):
+        if p_value is not None and p_value < P_THRESHOLD and extent.lingers:
+            p_values[place] = max(p_value, _of_lingering(train, *channels[place], float(ws[place])))
+    return p_values
+
+
+def _of_harmonics(train: Train, beat_hz: float, signals: Floats, findings: Sequence[Findings]) -> list[float | None]:
     harmonics_hz = significance.testable_harmonics(beat_hz, train.rate_hz, train.mains_hz)
     if len(harmonics_hz) < 2:
-        findings.append(Finding("No verdict: this frequency cannot be told from mains. Use another."))
-        return None
-    p_values = significance.harmonic_p_values(cleaned.signal, train.rate_hz, train.onsets, beat_hz, harmonics_hz)
-    p_value = significance.combine_without_strongest(p_values)
-    periods = cut(cleaned.signal, train.onsets, 0, int(train.rate_hz / beat_hz))
-    unlocked = [cleaned.signal[: train.onsets[0]], (periods - periods.mean(axis=0)).ravel()]
-    rhythm = quality.check_rhythm(unlocked, train.rate_hz, beat_hz)
+        for own in findings:
+            own.append(Finding("No verdict: this frequency cannot be told from mains. Use another."))
+        return [None] * len(signals)
+    p_values = significance.harmonic_p_values(signals, train.rate_hz, train.onsets, beat_hz, harmonics_hz)
+    combined = significance.combine_without_strongest(p_values)
+    periods = cut(signals, train.onsets, 0, int(train.rate_hz / beat_hz))
+    periods -= periods.mean(axis=1, keepdims=True)
+    unlocked = [signals[:, : train.onsets[0]], periods.reshape(len(signals), -1)]
+    rhythms = quality.check_rhythm(unlocked, train.rate_hz, beat_hz)
     # One pure line and nothing else: a rhythm so steady that it left no trace in the residue.
-    if rhythm is None and p_value > 0.5 and p_values.min() < 1e-9:
-        rhythm = quality.rhythm_at(float(harmonics_hz[np.argmin(p_values)]), beat_hz)
-    findings.append(rhythm)
-    return p_value
+    for channel in np.flatnonzero((combined > 0.5) & (p_values.min(axis=1) < 1e-9)):
+        line_hz = float(harmonics_hz[np.argmin(p_values[channel])])
+        rhythms[channel] = rhythms[channel] or quality.rhythm_at(line_hz, beat_hz)
+    for own, rhythm in zip(findings, rhythms, strict=True):
+        own.append(rhythm)
+    return combined.tolist()
 
 
-def _of_singles(train: Train, cleaned: Cleaned, findings: list[Finding | None]) -> float | None:
-    extent = cleaned.extent
-    epochs = cut(cleaned.signal, train.onsets, extent.stop, train.epoch_samples)
-    versions = [epochs] if train.trial_lead is None else _beyond_drift_and_mains(train, cleaned)
+def _of_singles(train: Train, signal: Floats, extent: Extent, findings: Findings) -> float | None:
+    epochs = cut(signal, train.onsets, extent.stop, train.epoch_samples)
+    versions = [epochs] if train.trial_lead is None else _beyond_drift_and_mains(train, signal, extent)
     if not versions:
         text = "No verdict: these trials are too short to tell a response from mains. Record longer, or faster."
         findings.append(Finding(text))
@@ -61,7 +74,7 @@ def _of_singles(train: Train, cleaned: Cleaned, findings: list[Finding | None]) 
     if p_value < P_THRESHOLD and room >= MIN_EPOCH_SAMPLES:
         # A steady rhythm that repeats with the pulses is as well locked before them as after.
         whole = train.onsets[train.onsets >= room - extent.start]
-        before = cut(cleaned.signal, whole, extent.start - room, extent.start)
+        before = cut(signal, whole, extent.start - room, extent.start)
         if _locked(before) > 0.5 * _locked(epochs[:, :room]) and significance.sign_flip_p_value(before) < 0.05:
             findings.append(
                 Finding("No verdict: the signal is locked to the pulses before they come. Vary their intervals.")
@@ -74,16 +87,15 @@ def _locked(rows: Floats) -> float:
     return float(np.std(rows.mean(axis=0)))
 
 
-def _beyond_drift_and_mains(train: Train, cleaned: Cleaned) -> list[Floats]:
+def _beyond_drift_and_mains(train: Train, signal: Floats, extent: Extent) -> list[Floats]:
     """For each grid, the epochs less all that its mains and a drift could explain. None if too little is left.
 
     Cleaning cannot know these from one trial, and sweeps that start on whole seconds are locked to the mains.
     """
-    extent = cleaned.extent
     places = np.arange(-train.lead, train.epoch_samples)
     span_s = len(places) / train.rate_hz
     usable = (places < extent.start) | (places >= extent.stop)
-    trials = cut(cleaned.signal, train.onsets, -train.lead, train.epoch_samples)[:, usable]
+    trials = cut(signal, train.onsets, -train.lead, train.epoch_samples)[:, usable]
     drifts = np.vander(np.linspace(-1, 1, len(places)), 2 + sum(span_s > each for each in _DRIFT_S)).T
     versions = []
     for grid_hz in grids(train.mains_hz):
@@ -95,10 +107,10 @@ def _beyond_drift_and_mains(train: Train, cleaned: Cleaned) -> list[Floats]:
     return versions
 
 
-def _of_lingering(train: Train, cleaned: Cleaned, w: float, findings: list[Finding | None]) -> float:
+def _of_lingering(train: Train, signal: Floats, extent: Extent, findings: Findings, w: float) -> float:
     """What is locked to the pulses counts only as far as no tail explains it."""
-    extent, rate_hz = cleaned.extent, train.rate_hz
-    rows = extent.lingers * cut(cleaned.signal, train.onsets, extent.stop, train.epoch_samples + extent.start)
+    rate_hz = train.rate_hz
+    rows = extent.lingers * cut(signal, train.onsets, extent.stop, train.epoch_samples + extent.start)
     rhythm_hz = train.beat_hz if quality.has_rhythm(findings) else None
     p_value = tail_p_value(rows, rate_hz, extent.stop, rhythm_hz)
     if p_value >= P_THRESHOLD:

@@ -16,42 +16,51 @@ _LOOK_MS = 120.0
 _TAILS_MS = np.geomspace(2, 2000, 25)
 
 
-def foot_of_wave(mean: Floats, rate_hz: float, onset: int, least: float) -> int | None:
-    """Where a wave starts to grow out of the artefact, by ``least`` or more.
+def feet_of_waves(means: Floats, rate_hz: float, onset: int, least: Floats) -> list[int | None]:
+    """Where, on each channel, a wave starts to grow out of the artefact, by its ``least`` or more.
 
-    ``mean`` is from the level before the pulse, which is at ``onset``. A large, fast wave bends as sharply as an
+    ``means`` are from the level before the pulse, which is at ``onset``. A large, fast wave bends as sharply as an
     artefact. But what an amplifier makes of a pulse rises as fast as the pulse's own edges, and only slows down.
     """
-    lag = to_samples(_EDGE_MS, rate_hz)
-    padded = np.pad(mean, lag, mode="edge")
-    edges = padded[: -2 * lag] - 2 * mean + padded[2 * lag :]
-    edges[-lag:] = 0
-    sharpest = int(np.argmax(np.abs(edges)))
-    last = int(np.flatnonzero(np.abs(edges) >= _EDGE_SHARE * abs(edges[sharpest]))[-1])
-    blunt = np.flatnonzero(edges * edges[sharpest] < 0.5 * edges[sharpest] ** 2)
-    edge_width = blunt[blunt > sharpest].min(initial=len(mean)) - blunt[blunt < sharpest].max(initial=-1) - 1
+    lag, places = to_samples(_EDGE_MS, rate_hz), np.arange(means.shape[1])
+    edges = means.take(places - lag, axis=1, mode="clip") - 2 * means + means.take(places + lag, axis=1, mode="clip")
+    edges[:, -lag:] = 0
+    sizes = np.abs(edges)
+    lasts = np.where(sizes >= _EDGE_SHARE * sizes.max(axis=1, keepdims=True), places, 0).max(axis=1)
 
-    ways = np.outer([1, -1], mean[last:])
-    bases = np.maximum(0, np.minimum.accumulate(ways, axis=1))
-    side, top = np.unravel_index(np.argmax(ways - bases), ways.shape)
-    way, base = ways[side, : top + 1], bases[side, top]
-    climb = way[-1] - base
-    if climb <= max(least, 0.5 * base) or way.min() > base:
+    ways, is_after = np.stack([means, -means], axis=1), (places >= lasts[:, None])[:, None]
+    bases = np.maximum(0, np.minimum.accumulate(np.where(is_after, ways, np.inf), axis=2))
+    climbs = (ways - bases).reshape(len(means), -1)
+    feet: list[int | None] = [None] * len(means)
+    for channel in np.flatnonzero(climbs.max(axis=1) > least).tolist():
+        (side, top), last = divmod(int(climbs[channel].argmax()), len(places)), int(lasts[channel])
+        foot = _foot(ways[channel, side, last : top + 1], bases[channel, side, top], edges[channel], last - onset, rate_hz)
+        feet[channel] = None if foot is None else last + foot
+    return feet
+
+
+def _foot(way: Floats, base: float, edges: Floats, first: int, rate_hz: float) -> int | None:
+    """On the ``way`` up from the last edge, which is ``first`` samples after the pulse, to the top."""
+    top, climb = len(way) - 1, way[-1] - base
+    if top < _LEAST_RISE or climb <= 0.5 * base or way.min() > base:
         return None
+    sharpest = int(np.argmax(np.abs(edges)))
+    blunt = np.flatnonzero(edges * edges[sharpest] < 0.5 * edges[sharpest] ** 2)
+    edge_width = blunt[blunt > sharpest].min(initial=len(edges)) - blunt[blunt < sharpest].max(initial=-1) - 1
     low = int(np.flatnonzero(way <= base + 0.1 * climb)[-1])
     rise = int(np.argmax(way[low:] >= base + 0.9 * climb))
     from_rest = low > rise and np.ptp(way[low - rise : low]) < 0.15 * climb
     ringing = 0 if from_rest else _RINGING_MS * rate_hz / 1000
     if top - low < _LEAST_RISE or rise < max(_LEAST_RISE_EDGES * edge_width, ringing):
         return None
-    if last + low + rise - onset < _EARLIEST_TOP_MS * rate_hz / 1000:
+    if first + low + rise < _EARLIEST_TOP_MS * rate_hz / 1000:
         return None
     step = max(1, rise // 4)
     slopes = way[step:] - way[:-step]
     if low > step and slopes[low - step] > slopes[low:].max() and slopes[1:low].min() >= slopes[low - 1]:
         return None  # a recovery from the other side, which overshoots
     foot = int(np.flatnonzero(way[: low + 1] <= base + 0.02 * climb)[-1])
-    return last + foot + int(foot == 0 or way[foot] < -0.1 * climb)
+    return foot + int(foot == 0 or way[foot] < -0.1 * climb)
 
 
 def tail_p_value(rows: Floats, rate_hz: float, first: int, rhythm_hz: float | None = None) -> float:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
-from analysis.evoked import LONG_TAIL, TrainResult
+from analysis.evoked import TrainResult
+from analysis.measures import LONG_TAIL
 from drivers.stimuli import PulseTrain, Stimulus
 from protocols import events
 from protocols.dose import Ledger

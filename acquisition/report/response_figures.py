@@ -89,14 +89,8 @@ def _cleaned_epochs(trace: Trace, train: TrainMeasured, row: Row) -> Floats:
     samples = np.where(np.isfinite(samples), samples, samples[lead])  # what is lost lies before the train
     onsets = at - at[0] + lead
     samples = without_ringing(samples, trace.rate_hz, onsets, train.ringing)
-    return centred(
-        cut(
-            clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, row["mains_hz"])).signal,
-            onsets,
-            0,
-            length,
-        )
-    )
+    cleaned = clean(Train(samples[None], trace.rate_hz, onsets, length / trace.rate_hz, row["mains_hz"]))
+    return centred(cut(cleaned.signals[0], onsets, 0, length))
 
 
 def _overlay(axes: Any, epochs: Floats, rate_hz: float, colour: str, peak_ms: float | None) -> None:

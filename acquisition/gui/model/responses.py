@@ -102,7 +102,7 @@ def _cleaned(train: TrainMeasured, trace: Trace) -> Floats | str:
     onsets = onsets[onsets + length <= len(samples)]
     samples = np.where(np.isfinite(samples), samples, samples[lead])
     samples = without_ringing(samples, trace.rate_hz, onsets, train.ringing)
-    signal = clean(Train(samples, trace.rate_hz, onsets, length / trace.rate_hz, result.mains_hz)).signal
+    signal = clean(Train(samples[None], trace.rate_hz, onsets, length / trace.rate_hz, result.mains_hz)).signals[0]
     # From the level before each pulse, as the peak is measured. The first pulse may have none.
     before = cut(np.pad(signal, (gap := round(_BEFORE_S * trace.rate_hz) + 2, 0), "edge"), onsets, 0, gap // 2)
     return cut(signal, onsets, 0, length) - before.mean(axis=1, keepdims=True)
