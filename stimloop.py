@@ -5,12 +5,14 @@ of them in the program that doses an animal, so they are looked for beside this 
 """
 
 import atexit
+import gc
 import signal
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 _PACKAGES = frozenset({"acquisition", "analysis", "drivers", "protocols", "simulator_backend"})
+_BRIEF = ("check", "inspect")  # they end before garbage can pile up, and looking for it is a tenth of their time
 
 
 class _OwnPackages:
@@ -21,9 +23,12 @@ class _OwnPackages:
 
 def main() -> None:
     sys.meta_path.insert(0, _OwnPackages())
+    if sys.argv[1:] and sys.argv[1] in _BRIEF:
+        gc.disable()
     from acquisition.live.keyboard import SignalOrigin
 
     atexit.register(SignalOrigin().end_as_interrupted)  # the first to register is the last to run
+    atexit.register(gc.freeze)  # or Python would take every module apart, only to hand the memory back
     if sys.platform != "win32" and signal.getsignal(signal.SIGQUIT) == signal.SIG_DFL:
         signal.signal(signal.SIGQUIT, signal.default_int_handler)
     try:

@@ -1,19 +1,23 @@
 """Steps for plans of one's own, and the operator's control. ``acquisition.run`` runs them."""
 
-from protocols.control import Control
-from protocols.steps import (
-    Ask,
-    Context,
-    Deliver,
-    Delivery,
-    Measure,
-    NoResponse,
-    Observe,
-    PlanFailed,
-    Report,
-    Wait,
-    Warn,
-)
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from protocols.control import Control
+    from protocols.steps import (
+        Ask,
+        Context,
+        Deliver,
+        Delivery,
+        Measure,
+        NoResponse,
+        Observe,
+        PlanFailed,
+        Report,
+        Wait,
+        Warn,
+    )
 
 __all__ = [
     "Ask",
@@ -29,3 +33,10 @@ __all__ = [
     "Wait",
     "Warn",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, since the readers of recordings need only this package's traces and events.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("protocols.control" if name == "Control" else "protocols.steps"), name)

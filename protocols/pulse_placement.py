@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from analysis.arrays import Indices
 from drivers.stimuli import PulseTrain
 from protocols.events import Placement
 from protocols.feed import Feed
-from protocols.gate import Played
+
+if TYPE_CHECKING:
+    from protocols.gate import Played
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Placed:
     notes: tuple[str, ...] = ()
 
 
-def place(feed: Feed, played: Played, source: SyncSource | None, start: int, stop: int) -> Placed:
+def place(feed: Feed, played: "Played", source: SyncSource | None, start: int, stop: int) -> Placed:
     """The pulses of a train that lies somewhere between the samples ``start`` and ``stop``."""
     train, by_hand = played.stimulus, played.outcome == "declared"
     assert isinstance(train, PulseTrain)

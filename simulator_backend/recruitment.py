@@ -1,7 +1,7 @@
 """How much tissue a pulse recruits. One neural mass alone saturates too soon to drown the effect of a drug."""
 
 import numpy as np
-import scipy
+from scipy.special import expit
 
 from simulator_backend.current import Current, Floats
 from simulator_backend.settings import RecruitmentSettings
@@ -14,6 +14,6 @@ class Recruitment:
     def gains(self, times_s: Floats, current: Current) -> Floats:
         """The factor on the model's response at each time. The latest pulse sets it."""
         law, (starts_s, sizes_ua) = self._settings, current.pulses()
-        gains = np.array([self._gain, *law.gain * scipy.special.expit((sizes_ua - law.half_ua) / law.width_ua)])
+        gains = np.array([self._gain, *law.gain * expit((sizes_ua - law.half_ua) / law.width_ua)])
         self._gain = gains[-1]
         return gains.take(np.searchsorted(starts_s, times_s))

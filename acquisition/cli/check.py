@@ -19,23 +19,23 @@ def check(
     subject: Subject = None,
 ) -> None:
     from acquisition.cli.common.rig_or_study import refuse_in_study, required_rig
-    from acquisition.cli.common.session import print_origins
-    from acquisition.cli.common.session_printing import print_survey
+    from acquisition.cli.common.session_printing import print_origins, print_survey
     from acquisition.config.experiment import load_experiment
     from acquisition.config.settings_files import parse_assignment
-    from acquisition.live import session as sessions
-    from acquisition.study.folder import open_study
-    from acquisition.study.next_session import plan_session
+    from acquisition.live import checking
 
     overrides = dict(map(parse_assignment, sets or []))
     if study is None:
         experiment, before = load_experiment(protocol, required_rig(rig, subject), overrides), None
     else:
+        from acquisition.study.folder import open_study
+        from acquisition.study.next_session import plan_session
+
         refuse_in_study(rig=rig)
         planned = plan_session(open_study(study), subject, protocol, overrides)
         experiment, before = planned.experiment, planned.before
     print_origins(console(stderr=json), experiment)
-    survey = sessions.check(experiment, before)
+    survey = checking.check(experiment, before)
     if json:
         margins = [asdict(margin) | {"share": margin.share} for margin in survey.margins]
         document = {

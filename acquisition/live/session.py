@@ -9,12 +9,14 @@ from pathlib import Path
 
 from acquisition.config.experiment import Experiment, PlanFunction, load_experiment
 from acquisition.live.acquirer import Acquirer
-from acquisition.live.devices import Connection, Devices, connect, make_devices, make_stimulator
+from acquisition.live.checking import check
+from acquisition.live.devices import Connection, Devices, connect, make_devices
 from acquisition.live.event_queue import EventQueue
 from acquisition.live.interrupts import UNGUARDED, guarding, is_guarded
 from acquisition.live.keyboard import SignalOrigin
 from acquisition.live.sleep import staying_awake
 from acquisition.live.terminal import TerminalOperator
+from acquisition.live.warm_up import warm_up
 from acquisition.report import write_outputs
 from acquisition.storage.continuation import claiming
 from acquisition.storage.file_names import JOURNAL, RECORDING
@@ -24,7 +26,6 @@ from acquisition.storage.lock import changing
 from acquisition.storage.recorder import Recorder, bytes_per_s
 from acquisition.support.files import RESERVE_BYTES, free_bytes, require_free, writing
 from drivers.amplifier import Block
-from drivers.clock import VirtualClock
 from drivers.errors import InputError
 from protocols.carry_over import CarryOver
 from protocols.control import Control
@@ -34,14 +35,8 @@ from protocols.events import Entry, Finished, Subscriber, Warned
 from protocols.history import Row
 from protocols.measuring import MeasureSettings
 from protocols.steps import Plan, Warn
-from protocols.survey import Survey
 
 _SECRET_KEYS = {"pin"}
-
-
-def check(experiment: Experiment, before: Ledger | None = None) -> Survey:
-    """Survey the protocol without touching a device."""
-    return experiment.survey(make_stimulator(experiment.rig, VirtualClock()), before)
 
 
 def devices_for(experiment: Experiment, folder: Path, before: Ledger | None = None) -> Devices:
@@ -93,6 +88,7 @@ class Session:
         self.survey = experiment.survey(self.devices.stimulator, before, connection.stream.rate_hz)
         self.survey.require_deliverable()
         self._require_space()
+        warm_up()
 
     def _require_space(self) -> None:
         needed = 1.1 * self.survey.duration_s * bytes_per_s(self.connection.stream) + RESERVE_BYTES

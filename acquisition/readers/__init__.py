@@ -3,12 +3,30 @@
 import contextlib
 import io
 import math
+import pkgutil
 from pathlib import Path
 
 from acquisition.readers.formats import TITLES, format_of
 from acquisition.readers.library_errors import checked, reading
 from acquisition.readers.recording import Recording
 from drivers.errors import InputError
+
+# By name, so that a file loads only the reader of its own format.
+_READERS = {
+    "session": "session_folder:read_session",
+    "xdf": "xdf:read_xdf",
+    "edf": "edf:read_edf",
+    "brainvision": "vendors.brainvision:read_brainvision",
+    "nwb": "nwb:read_nwb",
+    "abf": "vendors.abf:read_abf",
+    "winwcp": "vendors.winwcp:read_winwcp",
+    "micromed": "vendors.micromed:read_micromed",
+    "atf": "vendors.atf:read_atf",
+    "csv": "text_recording:read_text_recording",
+    "numpy": "numpy_files:read_numpy",
+    "matlab": "matlab:read_matlab",
+}
+_MAY_LACK_A_RATE = ("atf", "csv", "numpy", "matlab")
 
 
 def require_rate(rate_hz: float | None) -> None:
@@ -36,40 +54,11 @@ def open_recording(path: Path, rate_hz: float | None = None) -> Recording:
 
 
 def _read(path: Path, format: str, rate_hz: float | None) -> Recording:
-    # Each module imports its library only when it reads.
-    from acquisition.readers import (
-        edf,
-        matlab,
-        numpy_files,
-        nwb,
-        session_folder,
-        text_recording,
-        vendors,
-        xdf,
-    )
-    from acquisition.readers.vendors import atf, brainvision
+    if format in _READERS:
+        read = pkgutil.resolve_name(f"{__name__}.{_READERS[format]}")
+        return read(path, rate_hz) if format in _MAY_LACK_A_RATE else read(path)
+    from acquisition.readers import vendors
 
-    match format:
-        case "session":
-            return session_folder.read_session(path)
-        case "xdf":
-            return xdf.read_xdf(path)
-        case "edf":
-            return edf.read_edf(path)
-        case "brainvision":
-            return brainvision.read_brainvision(path)
-        case "nwb":
-            return nwb.read_nwb(path)
-        case "abf" | "winwcp" | "micromed":
-            return vendors.BY_FORMAT[format](path)
-        case "atf":
-            return atf.read_atf(path, rate_hz)
-        case "csv":
-            return text_recording.read_text_recording(path, rate_hz)
-        case "numpy":
-            return numpy_files.read_numpy(path, rate_hz)
-        case "matlab":
-            return matlab.read_matlab(path, rate_hz)
     return vendors.read_by_name(path) or _read_other(path)
 
 

@@ -7,17 +7,18 @@ import json
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 from pydantic import TypeAdapter
 
 from acquisition.readers.recording import DetectorRun, JudgedTrain, Recording, Times
-from acquisition.storage.folder import StoredSession, StoredStep
 from analysis.detector import Background
 from analysis.filters import Filter
 from analysis.ringing import Ringing
 from protocols import events
-from protocols.detection import DetectorSettings
-from protocols.plans.dc import DcProtocol
+
+if TYPE_CHECKING:
+    from acquisition.storage.folder import StoredSession
 
 NOTE_START = "analysis: "
 
@@ -92,7 +93,7 @@ def detector_run(recording: Recording) -> DetectorRun | None:
     return session_detector(recording.session) if recording.session else recording.stimulation.detector
 
 
-def session_trains(session: StoredSession) -> list[JudgedTrain]:
+def session_trains(session: "StoredSession") -> list[JudgedTrain]:
     stimuli, mains_hz = session.history.stimuli, session.manifest.rig["amplifier"].get("mains_hz")
     return [
         JudgedTrain(stimuli[each.number], each, session.sites[stimuli[each.number].intended.site].record, mains_hz)
@@ -100,11 +101,14 @@ def session_trains(session: StoredSession) -> list[JudgedTrain]:
     ]
 
 
-def session_detector(session: StoredSession) -> DetectorRun | None:
+def session_detector(session: "StoredSession") -> DetectorRun | None:
     """That of the first protocol of direct current. In a sequence, its threshold is not that of the trains before."""
+    from acquisition.storage.folder import StoredStep
+    from protocols.plans.dc import DcProtocol
+
     for step in session.steps:
         if isinstance(step.protocol, DcProtocol) and step.own_entries:
-            settings: DetectorSettings = step.protocol.detector
+            settings = step.protocol.detector
             entries = step.placed_entries
             was_live = any(isinstance(entry.event, events.WindowMeasured) for entry in entries)
             if isinstance(step, StoredStep):

@@ -1,19 +1,24 @@
 """``results.json`` and ``report.html``, which can always be made again from the rest of a session."""
 
 import threading
+from typing import TYPE_CHECKING
 
 from acquisition.storage.file_names import REPORT, RESULTS
-from acquisition.storage.folder import StoredSession
-from acquisition.storage.lock import changing
-from acquisition.storage.results import build_results
 from acquisition.support.files import replace_text, strict_json
 from protocols.history import Row
+
+if TYPE_CHECKING:
+    from acquisition.storage.folder import StoredSession
 
 _drawing = threading.Lock()  # matplotlib's settings are global, so threads take turns
 
 
-def write_outputs(session: StoredSession) -> Row:
+def write_outputs(session: "StoredSession") -> Row:
+    # Not above, since whoever needs only the words in ``report.text`` would wait for all this.
     from acquisition.report.page import render
+    from acquisition.storage.folder import StoredSession
+    from acquisition.storage.lock import changing
+    from acquisition.storage.results import build_results
 
     with _drawing, changing(session.folder):
         if session.manifest.status == "running":

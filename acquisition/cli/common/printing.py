@@ -1,12 +1,14 @@
 """Tables, warnings and JSON on the terminal. Users' text is never read as markup."""
 
-from rich import box
+from itertools import zip_longest
+
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 
 from acquisition.support.words import TextTable
 
 _WIDTH_IN_A_FILE = 160
+_GAP = "  "
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -17,12 +19,31 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def print_table(out: Console, text: TextTable) -> None:
+    """Laying out a table takes rich a millisecond for each row, so it gets only those whose cells must be folded."""
+    out.print(f"\n{text.title}", style="bold")
+    rows = [text.heads, *text.rows]
+    widths = [max(map(cell_len, column)) for column in zip_longest(*rows, fillvalue="")]
+    width = sum(widths) + len(_GAP) * (len(widths) - 1)
+    if width > out.width or not all(cell.isprintable() for row in rows for cell in row):
+        _print_folded(out, text)
+        return
+    heads, *lines = (
+        _GAP.join(cell + " " * (room - cell_len(cell)) for cell, room in zip(row, widths, strict=False)).rstrip()
+        for row in rows
+    )
+    out.print(heads, style="bold")
+    out.out("\n".join([("-" if out.options.ascii_only else "─") * width, *lines]))
+
+
+def _print_folded(out: Console, text: TextTable) -> None:
+    from rich import box
+    from rich.table import Table
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for head in text.heads:
         table.add_column(head, overflow="fold")
     for row in text.rows:
         table.add_row(*row)
-    out.print(f"\n{text.title}", style="bold")
     out.print(table, soft_wrap=False)
 
 

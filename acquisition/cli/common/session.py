@@ -8,7 +8,7 @@ from pathlib import Path
 from rich.console import Console
 
 from acquisition.cli.common.printing import console, print_json, print_warnings
-from acquisition.cli.common.session_printing import print_results, print_survey
+from acquisition.cli.common.session_printing import print_origins, print_results, print_survey
 from acquisition.cli.common.session_progress import Progress
 from acquisition.config.experiment import Experiment
 from acquisition.live.event_queue import EventQueue
@@ -61,11 +61,6 @@ def run_in_terminal(
         stored = _store(session.folder, finished)
     code = _conclude(stderr, session.folder, stored, as_json)
     return code or (130 if session.control.ending == "aborted" else 0)
-
-
-def print_origins(out: Console, experiment: Experiment) -> None:
-    for text in experiment.study.origins if experiment.study else ():
-        out.print(text)
 
 
 def _confirm(stderr: Console, session: Session, yes: bool) -> None:

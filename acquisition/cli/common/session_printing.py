@@ -5,6 +5,7 @@ from dataclasses import replace
 from rich.console import Console
 
 from acquisition.cli.common.printing import print_simulated, print_table, print_warnings
+from acquisition.config.experiment import Experiment
 from acquisition.report.text.groups import summary_tables
 from acquisition.report.text.headlines import headline
 from acquisition.report.text.steps import step_title, steps_of
@@ -29,6 +30,11 @@ def print_results(out: Console, results: Row) -> None:
     print_warnings(out, results["warnings"] + train_warnings(results["trains"]))
     # Last, so that no number of warnings can scroll it away.
     out.print(f"\n{label:<10} {finding}", style="bold")
+
+
+def print_origins(out: Console, experiment: Experiment) -> None:
+    for text in experiment.study.origins if experiment.study else ():
+        out.print(text)
 
 
 def print_survey(out: Console, survey: Survey, *, every_limit: bool) -> None:

@@ -21,6 +21,7 @@ from acquisition.gui.model.simulator_controls import SimulatorControls
 from acquisition.live.acquirer import Acquirer
 from acquisition.live.devices import Connection, connect, make_devices
 from acquisition.live.session import Session
+from acquisition.live.warm_up import warm_up
 from acquisition.study.next_session import NextSession
 from acquisition.support.errors import error_text
 from drivers.errors import InputError
@@ -178,6 +179,7 @@ class DeviceThread:
             self._report(Closed())
 
     def _connect(self, stack: contextlib.ExitStack) -> Connected:
+        warm_up()  # not when a session is armed, which would hold up the preview
         devices = paced_devices(self.rig, self.seed, self.clock) if self.clock else make_devices(self.rig, self.seed)
         connection = connect(devices, self.rig, stack)
         simulator = SimulatorControls(devices.bench, devices.clock) if devices.bench else None

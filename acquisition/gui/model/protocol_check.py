@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from acquisition.config.experiment import Experiment
-from acquisition.live.session import check
+from acquisition.live.checking import check
 from acquisition.report.text.survey import Mark, planned_marks, survey_lines
 from drivers.errors import StimloopError
 from protocols.dose import Ledger

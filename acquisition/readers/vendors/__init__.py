@@ -10,21 +10,17 @@ from pathlib import Path
 
 from acquisition.readers.library_errors import reading
 from acquisition.readers.recording import Recording
-from acquisition.readers.vendors.abf import read_abf
 from acquisition.readers.vendors.blackrock import read_blackrock
 from acquisition.readers.vendors.eeglab_set import read_eeglab_set
 from acquisition.readers.vendors.intan import read_intan
-from acquisition.readers.vendors.micromed import read_micromed
 from acquisition.readers.vendors.neuralynx import read_neuralynx
 from acquisition.readers.vendors.open_ephys import read_open_ephys
 from acquisition.readers.vendors.open_ephys_legacy import read_open_ephys_legacy
 from acquisition.readers.vendors.plexon import read_plexon
 from acquisition.readers.vendors.spike2 import read_spike2
 from acquisition.readers.vendors.tdt import read_tdt
-from acquisition.readers.vendors.winwcp import read_winwcp
 
 Reader = Callable[[Path], Recording]
-BY_FORMAT: dict[str, Reader] = {"abf": read_abf, "winwcp": read_winwcp, "micromed": read_micromed}
 # The title, the reader, the names of its files, and the path that marks a folder as one of its recordings.
 _BY_NAME: list[tuple[str, Reader, str, str]] = [
     ("Open Ephys", read_open_ephys, r".*\.oebin|continuous\.dat", r"(.*/)?structure\.oebin"),
