@@ -151,14 +151,14 @@ def _run_job(analysis: Analysis, selection: Selection, figure_format: str | None
             sizes = [text for trace in traces for text in size_warnings(trace)]
             result = result | {"warnings": [*recording.warnings, *sizes, *result.get("warnings", [])]}
             draw = partial(analysis.draw, recording, traces, result)
-            figure = _render(draw, figure_format, SIMULATED in recording.warnings) if figure_format else None
+            figure = render_figure(draw, figure_format, SIMULATED in recording.warnings) if figure_format else None
             items.append(Item((job.number, place), job.file, [trace.name for trace in traces], result, figure))
         except (StimloopError, AnalysisError) as error:
             items.append(Item((job.number, place), job.file, names, error=str(error)))
     return items
 
 
-def _render(draw: Callable[[], "Figure"], figure_format: str, simulated: bool) -> bytes:
+def render_figure(draw: Callable[[], "Figure"], figure_format: str, simulated: bool) -> bytes:
     from acquisition.report.drawing import GREY, styled
 
     buffer = io.BytesIO()
