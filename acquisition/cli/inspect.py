@@ -12,6 +12,7 @@ import typer
 
 from acquisition.cli.common.options import Json, Rate
 from acquisition.cli.common.printing import console, print_json, print_table, print_warnings
+from acquisition.cli.common.progress_bar import working
 from acquisition.support.words import TextTable, duration
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ def inspect(
 ) -> None:
     from acquisition.readers import open_recording
 
-    found = _describe(open_recording(file, rate))
+    with working(console(stderr=True), "Reading"):
+        found = _describe(open_recording(file, rate))
     if json:
         print_json(found)
     else:

@@ -4,6 +4,8 @@ It saves what can still be read, closes the session, and makes its report. The f
 """
 
 from acquisition.cli.common.options import Folder
+from acquisition.cli.common.printing import console
+from acquisition.cli.common.progress_bar import working
 from acquisition.cli.report import report
 from acquisition.live.output_streams import ignoring_closed_output
 
@@ -12,7 +14,8 @@ from acquisition.live.output_streams import ignoring_closed_output
 def recover(session: Folder) -> None:
     from acquisition.storage import recovery
 
-    found = recovery.recover(session)
+    with working(console(stderr=True), "Recovering"):
+        found = recovery.recover(session)
     if found.was_whole and found.is_damaged:
         print(f"{session} was closed, and its recording was damaged later. What is left can be read as it is.")
     elif found.was_whole:

@@ -17,7 +17,6 @@ from acquisition.cli.common.options import (
     AllChannels,
     Bipolar,
     Channels,
-    FigureFile,
     Files,
     Json,
     Rate,
@@ -29,7 +28,11 @@ from acquisition.cli.common.printing import print_table, print_warnings
 from acquisition.support.words import TextTable
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from protocols.history import Row
+
+_MOST_LISTED = 100  # trains, over all channels
 
 
 def evoked(
@@ -91,7 +94,22 @@ def evoked(
         ),
     ] = False,
     table: TableFile = None,
-    figure: FigureFile = None,
+    figure: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.png",
+            help="Also draw the result, in this new PNG, SVG or PDF file. Several channels make one map of channels "
+            "against trains or sites. If there are several recordings, each one's name is added to the file's.",
+        ),
+    ] = None,
+    figure_per_channel: Annotated[
+        bool,
+        typer.Option(
+            "--figure-per-channel",
+            help="With --figure: draw each channel's own figure in place of the map, and add its recording and channel "
+            "to the name.",
+        ),
+    ] = False,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     json: Json = False,
@@ -101,7 +119,10 @@ def evoked(
     from acquisition.offline.evoked import EvokedOptions, evoked_analysis
     from acquisition.offline.pulse_sources import PulseSource
     from acquisition.support.workers import Workers
+    from drivers.errors import InputError
 
+    if figure_per_channel and not figure:
+        raise InputError("--figure-per-channel needs a name for the figures. Add --figure FILE.png.")
     source = PulseSource(
         pulses.absolute() if pulses and scheduler else pulses, event or (), sync_channel, artefact_channel, sync_bit
     )
@@ -114,7 +135,14 @@ def evoked(
         Outputs(table, figure, json),
         Workers(workers, scheduler),
         show_many=_show_many,
+        draw_many=None if figure_per_channel else _draw_map,
     )
+
+
+def _draw_map(results: list[Row]) -> Figure:
+    from acquisition.offline.evoked_map import draw_map
+
+    return draw_map(results)
 
 
 def _show(out: Console, result: Row) -> None:
@@ -129,15 +157,22 @@ def _show(out: Console, result: Row) -> None:
 
 
 def _show_many(out: Console, results: list[Row]) -> None:
+    from acquisition.report.text.channels import channel_warnings, channels_table
     from acquisition.report.text.trains import train_warnings
 
+    trains = [train for result in results for train in result["trains"]]
+    if len(trains) > _MOST_LISTED and len({result["channel"] for result in results}) > 1:
+        print_table(out, channels_table(results))
+        out.print("\nThe counts are of trains. NNEI, response and latency are the medians of the trains that respond.")
+        out.print("For every train, add --table FILE.csv or --json, or name one channel with --channel.")
+        print_warnings(out, channel_warnings(results))
+        return
     several_files = len({result["file"] for result in results}) > 1
     cells = [
         row
         for result in results
         for row in _cells(result, ({"File": result["file"]} if several_files else {}) | {"Channel": result["channel"]})
     ]
-    trains = [train for result in results for train in result["trains"]]
     _print_trains(out, cells, trains)
     print_warnings(out, train_warnings(trains))
 

@@ -1,24 +1,42 @@
 """What every ``analyze`` command does around its analysis: progress, output files, printing and the exit code."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
 from rich.console import Console
 
 from acquisition.cli.common.printing import console, print_json, print_warnings
 from acquisition.cli.common.progress_bar import progress_bar
-from acquisition.offline.batch import Analysis, Item, Selection, expand, plan_jobs, progress, run_batch, tidy_rows
+from acquisition.offline.batch import (
+    Analysis,
+    Item,
+    Selection,
+    expand,
+    plan_jobs,
+    progress,
+    render_figure,
+    run_batch,
+    tidy_rows,
+)
+from acquisition.readers.recording import SIMULATED
 from acquisition.support.csv_table import write_csv
 from acquisition.support.files import next_free, require_new, require_writable, writing
 from acquisition.support.workers import Workers
 from drivers.errors import InputError
 from protocols.history import Row
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Show = Callable[[Console, Row], None]
+DrawMany = Callable[[list[Row]], "Figure"]
 _FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 
 
@@ -38,18 +56,26 @@ def analyze_files(
     workers: Workers,
     *,
     show_many: Callable[[Console, list[Row]], None] | None = None,
+    draw_many: DrawMany | None = None,
 ) -> None:
-    """``show`` prints one result. ``show_many`` prints several more briefly than ``show`` would, one by one."""
+    """``show`` prints one result. ``show_many`` prints several more briefly than ``show`` would, one by one.
+
+    ``draw_many`` draws all the channels of a file in one figure, where each would have its own.
+    """
     files = expand(patterns)
-    many = selection.is_many or len(patterns) > 1 or files != list(patterns)
-    _prepare(outputs, many)
-    items = _collect(analysis, files, selection, outputs.figure, workers, many)
+    many_files = len(patterns) > 1 or files != list(patterns)
+    many, draw_many = selection.is_many or many_files, draw_many if selection.is_many else None
+    many_figures = many_files if draw_many else many
+    _prepare(outputs, many_figures)
+    items = _collect(analysis, files, selection, None if draw_many else outputs.figure, workers, many)
     results = [item.document for item in items if item.result is not None]
     failures = [item for item in items if item.result is None]
     if failures and not many:
         raise InputError(failures[0].error)
     if outputs.table and results:
         write_csv(outputs.table, tidy_rows(analysis, items))
+    if outputs.figure and draw_many:
+        _draw_files(draw_many, items, outputs.figure, files if many_files else None)
 
     out, notes = console(), console(stderr=True)
     if outputs.as_json:
@@ -63,13 +89,13 @@ def analyze_files(
         print_warnings(out, _warnings(results, many))
     for name, path in (("Table", outputs.table), ("Figure", outputs.figure)):
         if path and results:
-            notes.print(f"{name}: {path.with_stem(path.stem + '_*') if many and name == 'Figure' else path}")
+            notes.print(f"{name}: {path.with_stem(path.stem + '_*') if many_figures and name == 'Figure' else path}")
     if failures:
         _print_failures(notes, failures)
         raise typer.Exit(1 if results else 2)
 
 
-def _prepare(outputs: Outputs, many: bool) -> None:
+def _prepare(outputs: Outputs, many_figures: bool) -> None:
     """Before the work, so that none is lost."""
     for option, path, endings in (("--table", outputs.table, (".csv",)), ("--figure", outputs.figure, _FIGURE_ENDINGS)):
         if path is None:
@@ -78,7 +104,7 @@ def _prepare(outputs: Outputs, many: bool) -> None:
             raise InputError(f"{option} takes a file name that ends in {' or '.join(endings)}, not {path}.")
         require_writable(path)
         wanted = [path]
-        if many and option == "--figure":
+        if many_figures and option == "--figure":
             wanted = [file for file in path.parent.glob(f"*{path.suffix}") if file.stem.startswith(f"{path.stem}_")]
         for file in wanted:
             require_new(option, file)
@@ -97,12 +123,27 @@ def _collect(
         for count, done in enumerate(finished, 1):
             for item in done:
                 if figure and item.figure:
-                    path = _figure_path(figure, item, files) if many else figure
-                    with writing(path), path.open("xb") as file:
-                        file.write(item.figure)
+                    _write(_figure_path(figure, item, files) if many else figure, item.figure)
                 items[item.place] = replace(item, figure=None)
             show(count, len(jobs))
     return [items[place] for place in sorted(items)]
+
+
+def _draw_files(draw: DrawMany, items: list[Item], figure: Path, files: list[Path] | None) -> None:
+    """A figure for each file that gave a result. With ``files``, it is named after its own."""
+    by_file = [list(own) for _, own in itertools.groupby(items, lambda item: item.place[0])]
+    with progress_bar(console(stderr=True), "Drawing") as show:
+        for count, own in enumerate(by_file):
+            show(count, len(by_file) if len(by_file) > 1 else None)
+            if results := [item.result for item in own if item.result is not None]:
+                drawn = partial(draw, [item.document for item in own if item.channels])
+                data = render_figure(drawn, figure.suffix.lower()[1:], SIMULATED in results[0]["warnings"])
+                _write(_figure_path(figure, replace(own[0], channels=()), files) if files else figure, data)
+
+
+def _write(path: Path, data: bytes) -> None:
+    with writing(path), path.open("xb") as file:
+        file.write(data)
 
 
 def _figure_path(figure: Path, item: Item, files: list[Path]) -> Path:

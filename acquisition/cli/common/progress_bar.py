@@ -1,13 +1,14 @@
 """The progress of work that takes a while."""
 
 import contextlib
+import threading
 import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 _LOG_EVERY_S = 10.0
+_PATIENCE_S = 0.5
 
 
 @contextlib.contextmanager
@@ -18,8 +19,13 @@ def progress_bar(
 
     The bar appears only on a terminal, and only at the first call, so that it draws over no question before that.
     """
+    if not stderr.is_terminal:
+        yield lambda done, total: None
+        return
+    from rich.progress import MofNCompleteColumn, Progress
+
     columns = *Progress.get_default_columns(), *[MofNCompleteColumn()] * with_count
-    bar = Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal)
+    bar = Progress(*columns, console=stderr, transient=True, redirect_stdout=False)
 
     def show(done: float, total: float | None) -> None:
         if not bar.tasks:
@@ -31,6 +37,25 @@ def progress_bar(
         yield show
     finally:
         bar.stop()
+
+
+@contextlib.contextmanager
+def working(stderr: Console, label: str) -> Iterator[None]:
+    """A bar without an end, for work of unknown length. It appears only once that has proved slow."""
+
+    def show_if_slow() -> None:
+        if not is_done.wait(_PATIENCE_S):
+            with progress_bar(stderr, label, with_count=False) as show:
+                show(0, None)
+                is_done.wait()
+
+    is_done, watcher = threading.Event(), threading.Thread(target=show_if_slow, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        is_done.set()
+        watcher.join()
 
 
 @contextlib.contextmanager

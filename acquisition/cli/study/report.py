@@ -6,6 +6,7 @@ They are made anew each time, from the sessions' journals.
 
 from acquisition.cli.common.options import Json, StudyFolder
 from acquisition.cli.common.printing import console, print_json, print_simulated, print_table, print_warnings
+from acquisition.cli.common.progress_bar import working
 
 
 def report(folder: StudyFolder, json: Json = False) -> None:
@@ -13,7 +14,9 @@ def report(folder: StudyFolder, json: Json = False) -> None:
     from acquisition.study.folder import open_study
     from acquisition.study.report import write_study_report
 
-    (page, result), out = write_study_report(open_study(folder)), console(stderr=json)
+    with working(console(stderr=True), "Making the report"):
+        page, result = write_study_report(open_study(folder))
+    out = console(stderr=json)
     if json:
         print_json({key: value for key, value in result.items() if key != "time_course"} | {"report": str(page)})
     else:
