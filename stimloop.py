@@ -6,6 +6,7 @@ of them in the program that doses an animal, so they are looked for beside this 
 
 import atexit
 import gc
+import os
 import signal
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
@@ -25,6 +26,8 @@ def main() -> None:
     sys.meta_path.insert(0, _OwnPackages())
     if sys.argv[1:] and sys.argv[1] in _BRIEF:
         gc.disable()
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # our matrices are small, and we share out the cores
+        os.environ.setdefault(name, "1")
     from acquisition.live.keyboard import SignalOrigin
 
     atexit.register(SignalOrigin().end_as_interrupted)  # the first to register is the last to run

@@ -1,6 +1,7 @@
 """Array types and small tools that the analyses share. Time runs along the last axis, and channels along the first."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -67,6 +68,15 @@ def places_by_value(values: Iterable[Value]) -> Iterator[tuple[Value, Indices]]:
 def rows_at(values: Floats, places: Indices) -> Floats:
     """``places`` rise. Where they are all, nothing is copied."""
     return values if len(places) == len(values) else values[places]
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Linux's allocator hands large arrays back to the system, and taking them again costs as much as the work on them.
+
+    Once it has seen a block of this size freed, it keeps up to twice as much. The block is never touched.
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 def true_runs(flags: Flags) -> Indices:

@@ -18,7 +18,7 @@ def remove_drift(signals: Floats, bridged: Floats, rate_hz: float, onsets: Indic
     spare = max(0, int(np.diff(onsets).min()) - epoch_samples) // 2
     start, stop = -min(spare, int(onsets[0])), min(epoch_samples + spare, count - int(onsets[-1]))
     levels = cut(bridged, onsets, start, stop).mean(axis=2)
-    centres = onsets + (start + stop - 1) / 2
+    centres = onsets.astype(float) + (start + stop - 1) / 2
     degree = 3 if len(onsets) >= 8 else 1
     pieces = max(1, min(int((onsets[-1] - onsets[0]) / rate_hz), len(onsets) // 4))
     edges = np.interp(np.linspace(0, len(centres) - 1, pieces + 1), np.arange(len(centres)), centres)

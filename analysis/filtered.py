@@ -22,13 +22,16 @@ _REMEDY = "Record with no notch, and with a low-pass at 250 Hz or above."
 
 
 def verdict_behind(
+    result: TrainResult,
     filters: Sequence[Filter],
     ringing: Ringing | None,
-    judge: Callable[[Ringing | None], TrainResult],
+    judge: Callable[[Ringing], TrainResult],
     profile: Callable[[], Profile],
 ) -> tuple[TrainResult, Ringing | None]:
-    """The result, and the ringing that ``judge`` took out for it. With none given, the train's own is tried."""
-    result = judge(ringing)
+    """The final result, and the ringing that was taken out for it.
+
+    ``result`` is the verdict with ``ringing`` taken out. With none given, ``judge`` tries the train's own.
+    """
     if ringing and ringing.modes:
         return result, ringing
     if not filters:

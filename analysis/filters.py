@@ -23,6 +23,7 @@ _LOWEST_CORNER_HZ, _SMEARING_HZ = 25.0, 200.0
 _DISCHARGE = 8.0  # times the power of a quiet piece
 _FALL = math.log(20)  # 13 dB
 _STEEPER_THAN_TISSUE, _STILL_FALLING = -5.5, -3.5  # exponents of the power, over an octave
+_NEARLY = 0.7
 _BANDS = 48
 
 
@@ -73,11 +74,12 @@ def find_filters(stretches: Sequence[Floats], rate_hz: float) -> tuple[Filter, .
     else:
         return ()
     # Slopes have a flat spectrum where LFP has a steep one, so less leaks into a filter's stop band.
-    rows = np.diff(np.vstack(pieces))
+    stacked = np.vstack(pieces)
+    rows = np.diff(stacked)
     frequencies_hz = np.fft.rfftfreq(rows.shape[1], 1 / rate_hz)[1:].astype(float)
     powers = periodograms(rows)[:, 1:]
     # One stray artefact would outweigh the rest. So would discharges, whose spectrum falls as steeply as a filter's.
-    sizes, slow = powers.sum(axis=1), np.vstack(pieces).var(axis=1)
+    sizes, slow = powers.sum(axis=1), stacked.var(axis=1)
     is_plain = sizes <= 3 * np.median(sizes)
     powers = powers[is_plain & (slow <= _DISCHARGE * np.quantile(slow[is_plain], 0.2))]
     power = powers.mean(axis=0) / np.sin(np.pi * frequencies_hz / rate_hz) ** 2
@@ -122,6 +124,10 @@ def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float |
     log_hz = np.array([np.log(frequencies_hz[part]).mean() for part in parts])
     levels = np.array([np.median(np.log(power[part])) for part in parts])  # a median passes over mains
     levels -= levels[:4].mean()
+    # The fit is most of the work. It follows the levels, so it cannot find a fall that they are far from having.
+    falls = _slopes(log_hz, levels)
+    if falls.min() > _NEARLY * _STEEPER_THAN_TISSUE and falls[-3:].min() > _NEARLY * _STILL_FALLING:
+        return None
 
     def model(values: Floats, is_filtered: bool = True) -> Floats:
         level, slope, white, floor, corner, order = values
@@ -141,7 +147,12 @@ def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float |
     corner_hz, order, fitted = math.exp(best[4]), best[5], model(best)
     fall = np.interp(math.log(3 * corner_hz), log_hz, model(best, is_filtered=False) - fitted)
     # Tissue falls off by itself too, but less steeply, and only as far as the amplifier's noise.
-    slopes = (fitted - np.interp(log_hz - math.log(2), log_hz, fitted)) / math.log(2)
+    slopes = _slopes(log_hz, fitted)
     is_filter = order >= 1.5 and fall > _FALL and (slopes.min() < _STEEPER_THAN_TISSUE or slopes[-1] < _STILL_FALLING)
     # A corner near half the rate only prevents aliasing.
     return corner_hz if is_filter and _LOWEST_CORNER_HZ < corner_hz < min(_SMEARING_HZ, 0.35 * rate_hz) else None
+
+
+def _slopes(log_hz: Floats, levels: Floats) -> Floats:
+    """Over the octave below each frequency."""
+    return (levels - np.interp(log_hz - math.log(2), log_hz, levels)) / math.log(2)

@@ -54,7 +54,9 @@ def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> list[
             continue
         true_hz, is_line, strengths = _follow(spectra, grid_hz, orders)
         is_line[:, 0] |= grid_hz == given_hz
-        for channel, hz in zip(np.nonzero(is_line)[0].tolist(), np.outer(true_hz, orders)[is_line].tolist(), strict=True):
+        for channel, hz in zip(
+            np.nonzero(is_line)[0].tolist(), np.outer(true_hz, orders)[is_line].tolist(), strict=True
+        ):
             if all(abs(hz - other) > 1 for other in lines[channel]):
                 lines[channel].append(hz)
         named_hz[strengths / grid_hz**2 > strongest] = grid_hz

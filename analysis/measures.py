@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from analysis import indices, quality
-from analysis.arrays import Floats, centred, cut, rows_at
+from analysis.arrays import Floats, centred, cut
 from analysis.artefact import Extent, widest_extent
 from analysis.cleaning import PAPER_RATE_HZ, Cleaned, at_paper_rate, clean
 from analysis.indices import W_THRESHOLD
@@ -62,7 +62,9 @@ def _published(train: Train, channels: Sequence[Measures]) -> None:
         if (w := channel.values["w"]) is None:
             channel.findings.append(Finding("The channel is flat. Check the choice of channel.", fatal=True))
             continue
-        channel.findings.append(Finding("Published rule on uncleaned data: an artefact, mains or drift alone passes it."))
+        channel.findings.append(
+            Finding("Published rule on uncleaned data: an artefact, mains or drift alone passes it.")
+        )
         channel.values.update(judged=True, responds=w > W_THRESHOLD, w_raw=w)
 
 
@@ -138,7 +140,7 @@ def _measured_and_tested(train: Train, cleaned: Cleaned, channels: Sequence[Meas
         channel.findings += [spikes, None if testable else too_few]
     if not len(tested := np.flatnonzero(is_testable)):
         return
-    cleaned, channels = cleaned.of(tested), [channels[place] for place in tested]
+    cleaned, channels = cleaned.of(tested), [channels[place] for place in tested.tolist()]
     p_values = p_values_of(train, cleaned, ws[tested], [channel.findings for channel in channels])
     for channel, tail, p_value in zip(channels, cleaned.tails, p_values, strict=True):
         if p_value is None:

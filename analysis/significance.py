@@ -84,6 +84,6 @@ def sign_flip_p_value(epochs: Floats) -> float:
 @lru_cache(maxsize=2)
 def _signs(count: int) -> Floats:
     if 2 ** (count - 1) <= _FLIPS + 1:
-        return 1.0 - 2 * (np.arange(1, 2 ** max(0, count - 1))[:, None] >> np.arange(count) & 1)
+        return np.where(np.arange(1, 2 ** max(0, count - 1))[:, None] >> np.arange(count) & 1, -1.0, 1.0)
     # A fixed set of draws, so that the same data always get the same verdict.
-    return 1.0 - 2 * np.random.default_rng(0).integers(2, size=(_FLIPS, count))
+    return np.where(np.random.default_rng(0).integers(2, size=(_FLIPS, count)), -1.0, 1.0)

@@ -29,9 +29,11 @@ class Tail:
 
 def measure_tails(signals: Floats, rate_hz: float, onsets: Indices, firsts: Indices, quiet: range) -> list[Tail]:
     """Follow each channel from its first sample after the sharp part, back to the pulse."""
-    tails = {}
+    tails: dict[int, Tail] = {}
     for first, channels in places_by_value(firsts.tolist()):
-        tails.update(zip(channels, _tails(rows_at(signals, channels), rate_hz, onsets, first, quiet), strict=True))
+        tails.update(
+            zip(channels.tolist(), _tails(rows_at(signals, channels), rate_hz, onsets, first, quiet), strict=True)
+        )
     return [tails[channel] for channel in sorted(tails)]
 
 

@@ -34,7 +34,9 @@ def feet_of_waves(means: Floats, rate_hz: float, onset: int, least: Floats) -> l
     feet: list[int | None] = [None] * len(means)
     for channel in np.flatnonzero(climbs.max(axis=1) > least).tolist():
         (side, top), last = divmod(int(climbs[channel].argmax()), len(places)), int(lasts[channel])
-        foot = _foot(ways[channel, side, last : top + 1], bases[channel, side, top], edges[channel], last - onset, rate_hz)
+        foot = _foot(
+            ways[channel, side, last : top + 1], bases[channel, side, top], edges[channel], last - onset, rate_hz
+        )
         feet[channel] = None if foot is None else last + foot
     return feet
 

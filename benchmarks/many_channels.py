@@ -1,7 +1,6 @@
 """Time and peak memory of the full verdict on many channels, beside a script that computes only the bare formula."""
 
 import json
-import subprocess
 import sys
 import tempfile
 import time
@@ -84,7 +83,9 @@ def check_agreement(path, script, out):
         measure(ours(path, "--json", *options), out)
         trains = [result["trains"] for result in json.loads(out.read_text())["results"]]
         for key in ("w", "nnei") if options else ():
-            np.testing.assert_allclose([[row[key] for row in own] for own in trains], np.transpose([row[key] for row in bare]))
+            np.testing.assert_allclose(
+                [[row[key] for row in own] for own in trains], np.transpose([row[key] for row in bare])
+            )
     responds = np.array([[row["responds"] for row in own] for own in trains])
     silent = np.delete(responds, np.s_[::4], axis=0)
     print(f"--raw agrees with the script. Responses: {responds[::4].sum()} of {responds[::4].size} found, ", end="")

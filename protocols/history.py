@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from analysis.evoked import TrainResult
@@ -104,7 +104,7 @@ class History:
 
 
 def train_row(start_s: float, result: TrainResult) -> Row:
-    row = {"start_s": start_s} | asdict(result)
+    row = {"start_s": start_s} | vars(result)
     del row["waveform"]
     return row | {"warnings": list(result.warnings), "nnei_ci95": result.nnei_ci95 and list(result.nnei_ci95)}
 

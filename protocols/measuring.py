@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from analysis import pulses
-from analysis.arrays import Floats, Indices
-from analysis.evoked import BASELINE_S, TrainResult, analyze_train, unjudged
+from analysis.arrays import Floats, Indices, keep_freed_memory
+from analysis.evoked import BASELINE_S, TrainResult, analyze_channels, unjudged
 from analysis.filtered import verdict_behind
 from analysis.filters import ENOUGH_S, Filter, FilterSearch
 from analysis.profile import profile_of
@@ -29,6 +30,7 @@ SETTLING_S = 0.4  # after a stimulus, until the signal counts as unstimulated
 _RUN_ON_S = 0.003
 _BEFORE_PULSE_S = 0.01
 _DIAL_TOLERANCE = 0.1
+_SAMPLES_AT_ONCE = 500_000  # of all channels: enough to spread Python's own work, and few enough for the cache
 
 
 @dataclass(frozen=True)
@@ -38,49 +40,42 @@ class MeasureSettings:
 
 
 def judge_span(
-    trace: Trace,
-    span: tuple[int, int],
-    onsets: Indices,
-    *,
-    ringing: Ringing | None = None,
-    frequency_hz: float | None = None,
-    window_ms: float | None = None,
-    mains_hz: float | None = None,
-    expected_pulses: int | None = None,
-    raw: bool = False,
-) -> TrainResult:
-    start, stop = span
-    result = analyze_train(
-        without_ringing(trace.read(start, stop), trace.rate_hz, onsets - start, ringing),
-        trace.rate_hz,
-        onsets - start,
-        frequency_hz=frequency_hz,
-        window_ms=window_ms,
-        mains_hz=mains_hz,
-        raw=raw,
-        expected_pulses=expected_pulses,
-        gaps=[gap.sample - start for gap in trace.gaps],
-    )
-    return in_microvolts(result, trace.unit)
+    span: tuple[int, int], onsets: Indices, traces: Sequence[Trace], *, ringing: Ringing | None = None, **settings: Any
+) -> list[TrainResult]:
+    """For each of the traces, which were sampled together. ``settings`` are those of ``analyze_channels``."""
+    (start, stop), rate_hz, results = span, traces[0].rate_hz, list[TrainResult]()
+    at, gaps = onsets - start, [gap.sample - start for gap in traces[0].gaps if start < gap.sample]
+    keep_freed_memory()
+    parts = min(len(traces), max(1, round(len(traces) * (stop - start) / _SAMPLES_AT_ONCE)))
+    for places in np.array_split(np.arange(len(traces)), parts):
+        rows = (without_ringing(traces[place].read(start, stop), rate_hz, at, ringing) for place in places)
+        results += analyze_channels(np.array(list(rows), dtype=float), rate_hz, at, gaps=gaps, **settings)
+    return [in_microvolts(result, trace.unit) for result, trace in zip(results, traces, strict=True)]
 
 
 def judge_behind(
-    filters: Sequence[Filter],
+    filters: Sequence[Sequence[Filter]],
     ringing: Ringing | None,
-    trace: Trace,
+    traces: Sequence[Trace],
     span: tuple[int, int],
     onsets: Indices,
     *,
     window_ms: float | None,
     **settings: Any,
-) -> tuple[TrainResult, Ringing | None]:
-    """``judge_span`` for a signal that has passed ``filters``. It also gives the ringing that was taken out."""
-    return verdict_behind(
-        filters,
-        ringing,
-        lambda each: judge_span(trace, span, onsets, ringing=each, window_ms=window_ms, **settings),
-        lambda: profile_of(trace.read(*span), trace.rate_hz, onsets - span[0], window_ms),
-    )
+) -> list[tuple[TrainResult, Ringing | None]]:
+    """``judge_span`` for signals that have each passed their ``filters``, with the ringing that was taken out."""
+    judge = partial(judge_span, span, onsets, window_ms=window_ms, **settings)
+
+    def behind(result: TrainResult, own: Sequence[Filter], trace: Trace) -> tuple[TrainResult, Ringing | None]:
+        return verdict_behind(
+            result,
+            own,
+            ringing,
+            lambda guess: judge([trace], ringing=guess)[0],
+            lambda: profile_of(trace.read(*span), trace.rate_hz, onsets - span[0], window_ms),
+        )
+
+    return list(map(behind, judge(traces, ringing=ringing), filters, traces))
 
 
 class RingingBySite:
@@ -152,10 +147,10 @@ class Measurer:
             onsets = span[0] + pulses.at_their_feet(trace.read(*span), rate_hz, onsets - span[0])
         if step.for_control:
             ringing = ringing or Ringing()  # a ramp has its control, and need not guess
-        result, ringing = judge_behind(
-            filters,
+        [(result, ringing)] = judge_behind(
+            [filters],
             ringing,
-            trace,
+            [trace],
             span,
             onsets,
             frequency_hz=frequency_hz,

@@ -9,12 +9,13 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from acquisition.readers import open_recording, require_rate
 from acquisition.readers.recording import SIMULATED, Recording
 from acquisition.readers.sizes import size_warnings
-from acquisition.support.workers import Workers, run_jobs
+from acquisition.support.shared_reads import sharing_reads
+from acquisition.support.workers import Workers, cores, run_jobs
 from analysis.arrays import AnalysisError
 from drivers.errors import InputError, StimloopError
 from protocols.feed import Trace
@@ -23,7 +24,12 @@ from protocols.history import Row
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Given = TypeVar("Given")
+Result = TypeVar("Result")
+
+GLANCES_BYTES = 500_000  # for each channel, of the short stretches that are looked at in every one of them
 _SHARED_BYTES = 20_000_000  # the channels of a smaller file are done before a second process has started
+_MOST_THREADS = 4  # more would mostly wait for their turn in Python
 
 # Set while one job runs alone in this process. A long analysis tells it the share done, from 0 to 1.
 progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
@@ -31,11 +37,15 @@ progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", de
 
 @dataclass(frozen=True)
 class Analysis:
-    """Each function is one of a module, or a ``partial`` of one, so that it can be sent to a worker."""
+    """Each function is one of a module, or a ``partial`` of one, so that it can be sent to a worker.
+
+    ``together`` is ``analyse`` for many single channels at once, on so many threads. An error stands in for a result.
+    """
 
     analyse: Callable[[Recording, Sequence[Trace]], Row]
     rows: Callable[[Row], Iterable[Row]]
     draw: Callable[[Recording, Sequence[Trace], Row], "Figure"]
+    together: Callable[[Recording, Sequence[Trace], int], Sequence[Row | Exception]] | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +106,7 @@ class Job:
     path: Path
     share: int = 0
     shares: int = 1
+    threads: int = 1
 
 
 def expand(patterns: Sequence[Path]) -> list[Path]:
@@ -107,15 +118,16 @@ def expand(patterns: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def plan_jobs(files: Sequence[Path], selection: Selection, workers: Workers) -> list[Job]:
-    """A job for each file; several for a large file with many channels, if cores would stand idle."""
-    spare = max(1, (workers.count or os.cpu_count() or 1) // len(files)) if selection.is_many else 1
+def plan_jobs(analysis: Analysis, files: Sequence[Path], selection: Selection, workers: Workers) -> list[Job]:
+    """A job for each file. Cores that would stand idle get threads, and then shares of a large file's channels."""
+    spare = max(1, (workers.count or cores()) // len(files)) if selection.is_many else 1
+    threads = min(spare, _MOST_THREADS) if analysis.together and not workers.scheduler else 1
     jobs = []
     for number, path in enumerate(files):
-        shares = spare if _size(path) > _SHARED_BYTES else 1
+        shares = spare // threads if _size(path) > _SHARED_BYTES else 1
         # A cluster's workers have another current folder.
         where = path.absolute() if workers.scheduler else path
-        jobs += [Job(number, str(path), where, share, shares) for share in range(shares)]
+        jobs += [Job(number, str(path), where, share, shares, threads) for share in range(shares)]
     return jobs
 
 
@@ -143,19 +155,39 @@ def run_batch(
 
 def _run_job(analysis: Analysis, selection: Selection, figure_format: str | None, job: Job) -> list[Item]:
     recording = open_recording(job.path, selection.rate_hz)
+    chosen = list(enumerate(selection.names(recording)))[job.share :: job.shares]
+    found = [attempt(lambda names: [recording.channel(name) for name in names], names) for _, names in chosen]
+    results = None
+    if analysis.together and selection.is_many and not figure_format:
+        singles = [traces[0] for traces in found if not isinstance(traces, Exception)]
+        results = iter(analysis.together(recording, singles, job.threads))
+
+    def item_of(place: int, traces: Sequence[Trace]) -> Item | Exception:
+        result = analysis.analyse(recording, traces) if results is None else next(results)
+        if isinstance(result, Exception):
+            return result
+        sizes = [text for trace in traces for text in size_warnings(trace)]
+        result = result | {"warnings": [*recording.warnings, *sizes, *result.get("warnings", [])]}
+        draw = partial(analysis.draw, recording, traces, result)
+        figure = render_figure(draw, figure_format, SIMULATED in recording.warnings) if figure_format else None
+        return Item((job.number, place), job.file, [trace.name for trace in traces], result, figure)
+
     items = []
-    for place, names in list(enumerate(selection.names(recording)))[job.share :: job.shares]:
-        try:
-            traces = [recording.channel(name) for name in names]
-            result = analysis.analyse(recording, traces)
-            sizes = [text for trace in traces for text in size_warnings(trace)]
-            result = result | {"warnings": [*recording.warnings, *sizes, *result.get("warnings", [])]}
-            draw = partial(analysis.draw, recording, traces, result)
-            figure = render_figure(draw, figure_format, SIMULATED in recording.warnings) if figure_format else None
-            items.append(Item((job.number, place), job.file, [trace.name for trace in traces], result, figure))
-        except (StimloopError, AnalysisError) as error:
-            items.append(Item((job.number, place), job.file, names, error=str(error)))
+    with sharing_reads(GLANCES_BYTES * (len(chosen) - 1)):
+        for (place, names), traces in zip(chosen, found, strict=True):
+            item = traces if isinstance(traces, Exception) else attempt(partial(item_of, place), traces)
+            items.append(
+                item if isinstance(item, Item) else Item((job.number, place), job.file, names, error=str(item))
+            )
     return items
+
+
+def attempt(function: Callable[[Given], Result], given: Given) -> Result | Exception:
+    """What is wrong with one channel does not stop the others."""
+    try:
+        return function(given)
+    except (StimloopError, AnalysisError) as error:
+        return error
 
 
 def render_figure(draw: Callable[[], "Figure"], figure_format: str, simulated: bool) -> bytes:

@@ -1,33 +1,39 @@
 """``analyze evoked``: find the trains of a stored recording, and judge them as a live session would."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from acquisition.offline import pulse_sources
-from acquisition.offline.batch import Analysis, progress
+from acquisition.offline.batch import GLANCES_BYTES, Analysis, attempt, progress
 from acquisition.offline.filtered import filters_of, judge_filtered
 from acquisition.offline.pulse_sources import PulseSource, PulseTimes
 from acquisition.offline.trains import StoredTrain, sort_into_trains
 from acquisition.readers.live_analysis import judged_trains
-from acquisition.readers.recording import JudgedTrain, Recording
+from acquisition.readers.recording import JudgedTrain, Recording, sampling_of
 from acquisition.storage.damage import LOST_TRAIN, LostTrain
+from acquisition.support.packed_rows import PackedRows
+from acquisition.support.shared_reads import sharing_reads
+from acquisition.support.workers import on_threads
 from analysis.arrays import AnalysisError
-from analysis.evoked import unjudged
+from analysis.evoked import TrainResult, unjudged
 from analysis.filters import Filter
-from analysis.ringing import Ringing
 from drivers.errors import InputError
 from drivers.stimuli import PulseTrain
-from protocols.events import TrainMeasured
 from protocols.feed import Trace
 from protocols.history import Row, session_row, train_row
 from protocols.measuring import judge_behind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TRAIN_BYTES = 256e6  # of a longer train, the channels are read one by one
+_Pulses = tuple[bytes, tuple[str, ...]]  # the onsets and their groups, in a form that can be a key
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class EvokedOptions:
 
 def evoked_analysis(options: EvokedOptions) -> Analysis:
     evoked = _Evoked(options)
-    return Analysis(evoked.analyse, _rows, evoked.draw)
+    return Analysis(evoked.analyse, _rows, evoked.draw, evoked.together)
 
 
 def _rows(result: Row) -> list[Row]:
@@ -59,6 +65,18 @@ def _rows(result: Row) -> list[Row]:
     ]
 
 
+@dataclass
+class _Channel:
+    """``facts`` is its result, but for the ``rows`` of its trains."""
+
+    trace: Trace
+    facts: Row
+    placed_by: str = ""
+    filters: Sequence[Filter] = ()
+    rows: PackedRows = field(default_factory=PackedRows)
+    error: Exception | None = None
+
+
 class _Evoked:
     """A file's pulses are found once for all its channels. ``draw`` follows the ``analyse`` of the same channel."""
 
@@ -67,28 +85,34 @@ class _Evoked:
         self._recording: Recording | None = None
         self._live: list[JudgedTrain] = []
         self._shared: PulseTimes | None = None
-        self._filters: dict[str, tuple[Filter, ...]] = {}
+        self._filters: dict[str, Sequence[Filter]] = {}
         self._trains: list[tuple[StoredTrain, float | None]] = []
 
     def analyse(self, recording: Recording, traces: Sequence[Trace]) -> Row:
-        trace = traces[0]
-        if recording is not self._recording:
-            self._find_shared(recording)
-        self._trains, self._filters = [], {}
-        if self._live:
-            rows = [self._as_journalled(recording, trace, each) for each in self._live]
-            origin = "the session's journal" if recording.session else "the notes of the session's export"
-            warnings = list[str]()
-        else:
-            assert self._shared is not None
-            found = pulse_sources.on_channel(self._shared, recording, trace)
-            onsets, groups, warnings = pulse_sources.place(found, recording, trace)
-            trains = sort_into_trains(trace, onsets, groups, in_sweeps=recording.in_sweeps)
-            filters = () if self._options.raw else filters_of(trace, onsets)
-            rows = [row | {"placed_by": found.placed_by} for row in self._judged(recording, trains, filters)]
-            origin = found.origin
-        facts = {"rate_hz": trace.rate_hz, "raw": self._options.raw, "pulses_from": origin}
-        return facts | {"trains": rows, "warnings": warnings}
+        [result] = self.together(recording, traces, 1)
+        if isinstance(result, Exception):
+            raise result
+        return result | {"trains": list(result["trains"])}
+
+    def together(self, recording: Recording, traces: Sequence[Trace], threads: int) -> list[Row | Exception]:
+        """Train by train, so that the file is read once. Channels with the same pulses are judged as one array."""
+        if recording is not self._recording and (error := attempt(self._find_shared, recording)):
+            return [error] * len(traces)
+        channels = [_Channel(trace, {"rate_hz": trace.rate_hz, "raw": self._options.raw}) for trace in traces]
+        alike: dict[tuple[Hashable, _Pulses], list[_Channel]] = {}
+        with sharing_reads(GLANCES_BYTES * (len(traces) - 1)):
+            prepared = on_threads(partial(attempt, partial(self._prepare, recording)), channels, threads)
+            for channel, pulses in zip(channels, prepared, strict=True):
+                if isinstance(pulses, Exception):
+                    channel.error = pulses
+                else:
+                    alike.setdefault((sampling_of(channel.trace), pulses), []).append(channel)
+        done, tell = 0.0, progress.get() or (lambda _: None)
+        for (_, pulses), own in alike.items():
+            for share in self._judge_all(recording, own, pulses, threads):
+                tell((done + share * len(own)) / len(channels))
+            done += len(own)
+        return [each.error or each.facts | {"trains": each.rows} for each in channels]
 
     def draw(self, recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":
         from acquisition.offline.evoked_figure import draw_trains
@@ -96,7 +120,7 @@ class _Evoked:
         return draw_trains(recording.path.absolute().name, self._trains, result["trains"])
 
     def _find_shared(self, recording: Recording) -> None:
-        source, self._recording = self._options.source, None
+        source, self._recording, self._filters = self._options.source, None, {}
         self._live = [] if source.is_stated else judged_trains(recording)
         known = recording.stimulation
         if known.currents_s and not (source.is_stated or known.pulses_s or known.trains_s):  # its sync shows epochs
@@ -104,59 +128,122 @@ class _Evoked:
         self._shared = None if self._live else pulse_sources.shared_pulses(recording, source)
         self._recording = recording
 
-    def _as_journalled(self, recording: Recording, trace: Trace, live: JudgedTrain) -> Row:
+    def _prepare(self, recording: Recording, channel: _Channel) -> _Pulses:
+        if self._live:
+            origin = "the session's journal" if recording.session else "the notes of the session's export"
+            channel.facts |= {"pulses_from": origin, "trains": [], "warnings": []}
+            if not self._options.own_sites:
+                self._filters_of(channel.trace, self._live[0])  # now, while all channels read the same stretches
+            return b"", ()
+        assert self._shared is not None
+        found = pulse_sources.on_channel(self._shared, recording, channel.trace)
+        onsets, groups, warnings = pulse_sources.place(found, recording, channel.trace)
+        channel.facts |= {"pulses_from": found.origin, "trains": [], "warnings": warnings}
+        channel.placed_by, channel.filters = (
+            found.placed_by,
+            () if self._options.raw else filters_of(channel.trace, onsets),
+        )
+        return onsets.tobytes(), tuple(groups)
+
+    def _judge_all(
+        self, recording: Recording, channels: list[_Channel], pulses: _Pulses, threads: int
+    ) -> Iterator[float]:
+        """Fill in their rows, and yield the share that is done.
+
+        A window that fits no train is the user's slip. One that fails only some leaves those unjudged.
+        """
+        trace, trains, slips = channels[0].trace, self._trains, list[AnalysisError]()
+        if self._live:
+            trains[:] = [self._of_journal(recording, trace, live) for live in self._live]
+        else:
+            onsets, groups = np.frombuffer(pulses[0], np.int64), list(pulses[1])
+            found = sort_into_trains(trace, onsets, groups, in_sweeps=recording.in_sweeps)
+            trains[:] = [(train, self._options.window_ms) for train in found]
+        is_grouped = any(train.group for train, _ in trains)
+
+        def rows_of(place: int) -> list[Row]:
+            train = trains[place][0]
+            with sharing_reads(_TRAIN_BYTES * (len(channels) > 1)):
+                if self._live:
+                    return self._as_journalled(channels, self._live[place], *trains[place])
+                results = self._judged(train, channels, slips)
+            start_s, group = recording.start_s + trace.seconds_at(int(train.onsets[0])), {"group": train.group}
+            return [
+                train_row(start_s, result) | (group if is_grouped else {}) | {"placed_by": channel.placed_by}
+                for result, channel in zip(results, channels, strict=True)
+            ]
+
+        with contextlib.closing(on_threads(partial(attempt, rows_of), range(len(trains)), threads)) as judged:
+            for count, rows in enumerate(judged, 1):
+                if isinstance(rows, Exception) and len(channels) > 1:
+                    break
+                if isinstance(rows, Exception) or len(slips) == len(trains):
+                    for channel in channels:
+                        channel.error = rows if isinstance(rows, Exception) else slips[0]
+                    return
+                for channel, row in zip(channels, rows, strict=True):
+                    channel.rows.append(row)
+                yield count / len(trains)
+            else:
+                return
+        # One channel that cannot be read must not take the others with it.
+        for place, channel in enumerate(channels):
+            channel.rows = PackedRows()
+            for share in self._judge_all(recording, [channel], pulses, threads):
+                yield (place + share) / len(channels)
+
+    def _judged(self, train: StoredTrain, channels: list[_Channel], slips: list[AnalysisError]) -> list[TrainResult]:
+        options, traces, filters = self._options, [each.trace for each in channels], [each.filters for each in channels]
+        try:
+            return judge_filtered(train, traces, filters, options.window_ms, options.mains_hz, raw=options.raw)
+        except AnalysisError as error:
+            slips.append(error)
+            return [unjudged(len(train.onsets), None, str(error))] * len(channels)
+
+    def _of_journal(self, recording: Recording, trace: Trace, live: JudgedTrain) -> tuple[StoredTrain, float | None]:
+        train = live.measured
+        own = recording.channel(live.channel) if self._options.own_sites else trace
+        onsets = np.array(() if isinstance(train, LostTrain) else train.onsets, dtype=np.int64)
+        return StoredTrain(own, onsets, train.span), self._options.window_ms or train.window_ms
+
+    def _as_journalled(
+        self, channels: list[_Channel], live: JudgedTrain, stored: StoredTrain, window_ms: float | None
+    ) -> list[Row]:
         """The same samples, pulses and settings as the live analysis had, unless an option says otherwise."""
         options, given, train = self._options, live.given, live.measured
         assert isinstance(given.intended.stimulus, PulseTrain)
-        own = recording.channel(live.channel) if options.own_sites else trace
-        onsets, window_ms = np.array(train.onsets, dtype=np.int64), options.window_ms or train.window_ms
-        result = train.result
+        traces = [stored.trace if options.own_sites else channel.trace for channel in channels]
+        results = [train.result] * len(traces)
         if isinstance(train, LostTrain):
-            result, onsets = unjudged(0, train.frequency_hz, LOST_TRAIN), onsets[:0]
-        elif train.span[1] > own.count:
-            result = unjudged(0, train.frequency_hz, "The recording ends before this train does.")
+            results = [unjudged(0, train.frequency_hz, LOST_TRAIN)] * len(traces)
+        elif train.span[1] > traces[0].count:
+            results = [unjudged(0, train.frequency_hz, "The recording ends before this train does.")] * len(traces)
         elif train.onsets:
-            result, _ = judge_behind(
-                *self._behind(train, own, is_own=own.name == live.channel),
-                own,
+            judged = judge_behind(
+                [self._filters_of(trace, live) for trace in traces],
+                None if options.raw or (train.ringing and train.ringing.is_guessed) else train.ringing,
+                traces,
                 train.span,
-                onsets,
+                stored.onsets,
                 frequency_hz=train.frequency_hz,
                 window_ms=window_ms,
                 mains_hz=options.mains_hz or live.mains_hz,
                 expected_pulses=given.intended.stimulus.pulses,
                 raw=options.raw,
             )
-        self._trains.append((StoredTrain(own, onsets, train.span), window_ms))
-        return session_row(given, result) | ({"channel": own.name} if own.name != trace.name else {})
+            results = [result for result, _ in judged]
+        return [
+            session_row(given, result) | ({"channel": trace.name} if trace.name != channel.trace.name else {})
+            for result, trace, channel in zip(results, traces, channels, strict=True)
+        ]
 
-    def _behind(self, train: TrainMeasured, trace: Trace, *, is_own: bool) -> tuple[Sequence[Filter], Ringing | None]:
-        """The filters and the ringing that the live analysis knew of. Where it did not look, they are sought now."""
+    def _filters_of(self, trace: Trace, live: JudgedTrain) -> Sequence[Filter]:
+        """Those that the live analysis knew of. Where it did not look, they are sought now."""
         if self._options.raw:
-            return (), None
-        ringing = None if train.ringing and train.ringing.is_guessed else train.ringing
-        if is_own and train.filters is not None:
-            return train.filters, ringing
+            return ()
+        if trace.name == live.channel and live.measured.filters is not None:
+            return live.measured.filters
         if trace.name not in self._filters:
             onsets = np.array([onset for each in self._live for onset in each.measured.onsets], dtype=np.int64)
             self._filters[trace.name] = filters_of(trace, onsets)
-        return self._filters[trace.name], ringing
-
-    def _judged(self, recording: Recording, trains: list[StoredTrain], filters: Sequence[Filter]) -> list[Row]:
-        """A window that fits no train is the user's slip. One that fails only some leaves those unjudged."""
-        options, rows, errors = self._options, [], []
-        grouped, tell = any(train.group for train in trains), progress.get()
-        for train in trains:
-            try:
-                result = judge_filtered(train, filters, options.window_ms, options.mains_hz, raw=options.raw)
-            except AnalysisError as error:
-                errors.append(error)
-                result = unjudged(len(train.onsets), None, str(error))
-            row = train_row(recording.start_s + train.trace.seconds_at(int(train.onsets[0])), result)
-            rows.append(row | ({"group": train.group} if grouped else {}))
-            self._trains.append((train, options.window_ms))
-            if tell:
-                tell(len(rows) / len(trains))
-        if len(errors) == len(trains):
-            raise errors[0]
-        return rows
+        return self._filters[trace.name]

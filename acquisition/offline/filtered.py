@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -57,16 +58,28 @@ def _unlocked(trace: Trace, onsets: Indices) -> Iterator[Floats]:
 
 
 def judge_filtered(
-    train: StoredTrain, filters: Sequence[Filter], window_ms: float | None, mains_hz: float | None, *, raw: bool
-) -> TrainResult:
-    def judged(ringing: Ringing | None) -> TrainResult:
-        return judge(_cleared(train, ringing) if ringing else train, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
+    train: StoredTrain,
+    traces: Sequence[Trace],
+    filters: Sequence[Sequence[Filter]],
+    window_ms: float | None,
+    mains_hz: float | None,
+    *,
+    raw: bool,
+) -> list[TrainResult]:
+    """On each of the traces, behind its own filters."""
+    judged = partial(judge, train, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
 
-    def profile() -> Profile:
-        rate_hz = train.trace.rate_hz
-        return profile_of(*_samples(train), 1000 * train.epoch_samples(window_ms) / rate_hz)
+    def behind(result: TrainResult, own: Sequence[Filter], trace: Trace) -> TrainResult:
+        def profile() -> Profile:
+            epoch_ms = 1000 * train.epoch_samples(window_ms) / trace.rate_hz
+            return profile_of(*_samples(replace(train, trace=trace)), epoch_ms)
 
-    return verdict_behind(filters, None, judged, profile)[0]
+        def without(ringing: Ringing) -> TrainResult:
+            return judged([_cleared(replace(train, trace=trace), ringing)])[0]
+
+        return verdict_behind(result, own, None, without, profile)[0]
+
+    return list(map(behind, judged(traces), filters, traces))
 
 
 def _samples(train: StoredTrain) -> tuple[Floats, float, Indices]:
@@ -79,8 +92,8 @@ def _samples(train: StoredTrain) -> tuple[Floats, float, Indices]:
     return np.concatenate(trials), trace.rate_hz, before + (before + after) * np.arange(len(trials))
 
 
-def _cleared(train: StoredTrain, ringing: Ringing) -> StoredTrain:
-    """The same train, on a trace that reads with the ringing taken out."""
+def _cleared(train: StoredTrain, ringing: Ringing) -> Trace:
+    """The train's trace, as it reads with the ringing taken out."""
     samples, rate_hz, at = _samples(train)
     cleared = without_ringing(samples, rate_hz, at, ringing)
     # Each pulse owns the samples from as far before it as the first one does.
@@ -95,4 +108,4 @@ def _cleared(train: StoredTrain, ringing: Ringing) -> StoredTrain:
                 values[low - start : high - start] = cleared[first + low - place : first + high - place]
         return values
 
-    return replace(train, trace=replace(train.trace, read=read))
+    return replace(train.trace, read=read)

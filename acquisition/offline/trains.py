@@ -96,12 +96,17 @@ def _parts(run: Indices, groups: list[str], times_s: Floats) -> Iterator[tuple[s
         yield from ((group, part, notes) for part in np.array_split(own, count))
 
 
-def judge(train: StoredTrain, *, window_ms: float | None, mains_hz: float | None, raw: bool) -> TrainResult:
+def judge(
+    train: StoredTrain, traces: Sequence[Trace], *, window_ms: float | None, mains_hz: float | None, raw: bool
+) -> list[TrainResult]:
+    """On each of the traces, which were sampled together with the train's own."""
     if train.room is None:
-        result = judge_span(train.trace, train.span, train.onsets, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
+        results = judge_span(train.span, train.onsets, traces, window_ms=window_ms, mains_hz=mains_hz, raw=raw)
     else:
-        result = _judge_trials(train, train.room, window_ms, mains_hz, raw)
-    return replace(result, warnings=(*result.warnings, *train.notes))
+        results = [_judge_trials(replace(train, trace=each), train.room, window_ms, mains_hz, raw) for each in traces]
+    return (
+        [replace(result, warnings=(*result.warnings, *train.notes)) for result in results] if train.notes else results
+    )
 
 
 def _judge_trials(

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from acquisition.readers.markers import coded_events, without_filling
 from acquisition.readers.recording import Event, Recording, blocks
+from acquisition.support.shared_reads import shared
 from analysis.arrays import Floats
 from drivers.errors import InputError
 from drivers.gaps import Gap
@@ -29,6 +30,7 @@ _UNENDED = re.compile(rb"[+-][\d.]+\x14\x14[+-]\d+\.\d+(\x15[\d.]*)?\x14[^\x00]"
 _NEXT_LIST = re.compile(rb"(?<=\x14)(?=[+-]\d+\.\d+(?:\x15[\d.]*)?\x14[^\x00])")
 WHOLE_NAME = "Channel "  # in the field of the sensor, before a name that the label cannot hold
 _READ_BYTES = 1 << 22
+_SKIPPED_BYTES = 1 << 15  # fewer are read sooner than they are passed over
 
 
 @dataclass(frozen=True)
@@ -59,24 +61,38 @@ class _File:
 
     def stored(self, signal: _Signal, first: int, stop: int) -> Iterator[NDArray[np.uint8]]:
         """The signal's bytes, with a row for each record."""
-        size, left = self.record_bytes, signal.offset * self.sample_bytes
+        size, width = self.record_bytes, signal.count * self.sample_bytes
+        own = slice(left := signal.offset * self.sample_bytes, left + width)
+        for start, end in blocks(first, stop, max(1, _READ_BYTES // size)):
+            load = partial(self._bytes, start, end, 0, size)
+            if (records := shared((self.path, start, end), (end - start) * size, load)) is not None:
+                yield records[:, own]
+            else:
+                yield self._bytes(start, end, left, width) if size - width > _SKIPPED_BYTES else load()[:, own].copy()
+
+    def _bytes(self, start: int, stop: int, left: int, width: int) -> NDArray[np.uint8]:
+        """The same part of each of these records."""
+        rows = np.empty((stop - start, width), np.uint8)
         with self.path.open("rb") as file:
-            file.seek(self.header_bytes + first * size)
-            for start, end in blocks(first, stop, max(1, _READ_BYTES // size)):
-                records = np.frombuffer(file.read((end - start) * size), np.uint8).reshape(end - start, size)
-                yield records[:, left : left + signal.count * self.sample_bytes].copy()
+            for record, part in enumerate([rows.ravel()] if width == self.record_bytes else rows, start):
+                file.seek(self.header_bytes + record * self.record_bytes + left)
+                if file.readinto(part.data) < len(part):
+                    raise ValueError("it has fewer samples than it says")
+        return rows
 
     def read(self, signal: _Signal, start: int, stop: int) -> Floats:
         first = start // signal.count
-        data = np.concatenate([part.ravel() for part in self.stored(signal, first, -(-stop // signal.count))])
+        data = np.concatenate(list(self.stored(signal, first, -(-stop // signal.count)))).ravel()
         if self.sample_bytes == 2:
-            counts = data.view("<i2").astype(np.int32)
+            counts = data.view("<i2")
         else:
             counts = np.pad(data.reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")[:, 0] >> 8
         counts = counts[start - first * signal.count : stop - first * signal.count]
         if signal.label == "Status" and self.sample_bytes == 3:
             return (counts & 0xFFFF).astype(float)  # BioSemi keeps the amplifier's own flags above the triggers
-        return counts * signal.gain + signal.zero
+        values = counts * signal.gain
+        values += signal.zero
+        return values
 
 
 def read_edf(path: Path) -> Recording:

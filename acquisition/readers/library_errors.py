@@ -1,6 +1,7 @@
 """Whatever a library raises or warns of while it reads, the user gets one plain sentence."""
 
 import contextlib
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from protocols.feed import Trace
 INSTALL = 'python -m pip install "stimloop[formats]"'
 _EXTRA = ("edfio", "h5py", "hdmf", "mne", "neo", "pynwb")
 _LARGEST = 1e100
+_ONE_READ = threading.RLock()  # no reader, and no filter of warnings, is safe from threads
 
 
 @contextlib.contextmanager
@@ -69,11 +71,12 @@ def _guarded(trace: Trace, name: str, recording: Recording, kind: str) -> Trace:
         start, stop = max(0, int(start)), min(int(stop), trace.count)
         if start >= stop:
             return np.zeros(0)
-        with reading(recording.path, kind):
+        with _ONE_READ, reading(recording.path, kind):
             values = np.asarray(trace.read(start, stop), dtype=float)
             if values.shape != (stop - start,):
                 raise ValueError("it has fewer samples than it says")
         # Only damaged bytes make such numbers, and their squares would overflow.
-        return values if np.all(np.abs(values) < _LARGEST) else np.where(np.abs(values) < _LARGEST, values, np.nan)
+        is_sound = values.min() > -_LARGEST and values.max() < _LARGEST
+        return values if is_sound else np.where(np.abs(values) < _LARGEST, values, np.nan)
 
     return replace(trace, name=name, unit=voltage_unit(trace.unit) or trace.unit.strip(), read=read)

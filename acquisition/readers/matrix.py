@@ -7,12 +7,14 @@ import tempfile
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from acquisition.readers.recording import blocks
+from acquisition.support.shared_reads import shared
 from analysis.arrays import Floats
 
 if TYPE_CHECKING:
@@ -69,8 +71,13 @@ class Matrix:
         start, stop, size = max(0, start), min(stop, self.count), self.dtype.itemsize
         values = np.empty(max(0, stop - start))
         width, place, skipped = (self.width, column, 0) if self.interleaved else (1, 0, column * self.count)
-        with opened(self.source) as file:
-            file.seek(self.offset + (skipped + start * width) * size)
-            for first, end in blocks(0, len(values), max(1, _READ_BYTES // (width * size))):
-                values[first:end] = np.frombuffer(file.read((end - first) * width * size), self.dtype)[place::width]
+        for first, end in blocks(start, stop, max(1, _READ_BYTES // (width * size))):
+            span = self.offset + (skipped + first * width) * size, (end - first) * width * size
+            data = shared((self.source, *span), span[1], partial(self._bytes, *span)) if width > 1 else None
+            values[first - start : end - start] = np.frombuffer(data or self._bytes(*span), self.dtype)[place::width]
         return values
+
+    def _bytes(self, place: int, size: int) -> bytes:
+        with opened(self.source) as file:
+            file.seek(place)
+            return file.read(size)

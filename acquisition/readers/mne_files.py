@@ -6,6 +6,7 @@ from typing import Any
 
 from acquisition.readers.markers import coded_events, join_times, with_breaks
 from acquisition.readers.recording import Event, Recording
+from acquisition.support.shared_reads import shared
 from analysis.arrays import Floats
 from drivers.channels import is_trigger
 from drivers.units import MICROVOLTS, voltage_unit
@@ -41,7 +42,9 @@ def _unit(channel: Any, original: str) -> tuple[str, float]:
 
 def mne_recording(path: Path, format: str, raw: Any, units: list[tuple[str, float]], warnings: list[str]) -> Recording:
     def read(index: int, scale: float, start: int, stop: int) -> Floats:
-        return raw.get_data([index], start, stop, verbose="error")[0] / scale
+        load = partial(raw.get_data, start=start, stop=stop, verbose="error")
+        every = shared((id(raw), start, stop), 8 * len(units) * (stop - start), load)
+        return (load([index])[0] if every is None else every[index]) / scale
 
     rate_hz, notes = float(raw.info["sfreq"]), raw.annotations
     events = [

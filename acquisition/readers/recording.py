@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -220,8 +220,12 @@ def _folded(name: str) -> str:
     return " ".join(name.casefold().split()).replace("μ", "u")
 
 
+def sampling_of(trace: Trace) -> Hashable:
+    return trace.rate_hz, trace.count, tuple(trace.gaps)
+
+
 def are_sampled_together(*traces: Trace) -> bool:
-    return len({(trace.rate_hz, trace.count, tuple(trace.gaps)) for trace in traces}) <= 1
+    return len(set(map(sampling_of, traces))) <= 1
 
 
 def _mismatch(first: Trace, second: Trace) -> str | None:

@@ -4,6 +4,7 @@ import bisect
 import struct
 from array import array
 from dataclasses import dataclass, field
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from acquisition.storage.damage import Hole, SurvivingSignal
 from acquisition.storage.xdf_chunks import sample_layout
+from acquisition.support.shared_reads import shared
 from analysis.arrays import Floats
 from drivers.amplifier import StreamDescription
 from drivers.gaps import Gap, StampGaps
@@ -100,10 +102,15 @@ class Stream:
         return (known[last] + (places - last) / self.header.rate_hz)[1:]
 
     def read(self, file: IO[bytes], column: int, start: int, stop: int) -> Floats:
+        size_bytes = (stop - start) * len(self.header.channels) * self.header.dtype.itemsize
+        every = shared((id(self), start, stop), size_bytes, partial(self._values, file, slice(None), start, stop))
+        return (self._values(file, column, start, stop) if every is None else every[:, column]).astype(float)
+
+    def _values(self, file: IO[bytes], columns: int | slice, start: int, stop: int) -> NDArray[Any]:
         parts = []
         for index in range(bisect.bisect_right(self._firsts, start) - 1, bisect.bisect_left(self._firsts, stop)):
             file.seek(self._places[2 * index])
             count = struct.pack("<BQ", 8, self._firsts[index + 1] - self._firsts[index])
-            values = decode(count + file.read(self._places[2 * index + 1]), self.header)[1][:, column]
-            parts.append(values[max(0, start - self._firsts[index]) : stop - self._firsts[index]].astype(float))
+            values = decode(count + file.read(self._places[2 * index + 1]), self.header)[1][:, columns]
+            parts.append(values[max(0, start - self._firsts[index]) : stop - self._firsts[index]].copy())
         return np.concatenate(parts)

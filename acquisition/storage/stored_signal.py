@@ -3,6 +3,7 @@
 import bisect
 import struct
 from array import array
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +14,7 @@ from acquisition.storage import xdf_chunks as xdf
 from acquisition.storage.damage import Hole, SurvivingSignal
 from acquisition.storage.xdf_chunks import COUNT_BYTES, MAGIC, MARKER_ID, SIGNAL_ID, Tag
 from acquisition.storage.xdf_walk import Chunk, has_magic, solid_bytes, stated_count, walk
+from acquisition.support.shared_reads import shared
 from analysis.arrays import Floats
 from drivers.amplifier import StreamDescription
 from drivers.errors import InputError
@@ -110,4 +112,7 @@ class StoredSignal:
     def read(self, column: int, start: int, stop: int) -> Floats:
         """In the channel's unit."""
         assert self.stream is not None
-        return self.field(start, stop, "values", column).astype(float) * self.stream.scales[column]
+        load = partial(self.field, start, stop, "values")
+        every = shared((self, start, stop), (stop - start) * self._layout.itemsize, load)
+        values = load(column) if every is None or not len(every) else every[:, column]
+        return values.astype(float) * self.stream.scales[column]

@@ -1,4 +1,4 @@
-"""One function over many jobs: in this process, on this machine's cores, or on a Dask cluster."""
+"""One function over many jobs: in this process, on its threads, on this machine's cores, or on a Dask cluster."""
 
 import contextlib
 import multiprocessing
@@ -9,7 +9,9 @@ import sys
 import tempfile
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
@@ -61,7 +63,7 @@ def run_jobs(
 
     The function, jobs and results must be picklable. A job whose worker dies runs again: it must be safe to repeat.
     """
-    count = min(workers.count or _cores(), len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs))
+    count = min(workers.count or cores(), len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs))
     if jobs and workers.scheduler is not None:
         yield from _on_cluster(function, jobs, workers.scheduler)
     elif count > 1:
@@ -70,7 +72,17 @@ def run_jobs(
         yield from (_attempt(function, index, job) for index, job in enumerate(jobs))
 
 
-def _cores() -> int:
+def on_threads(function: Callable[[Job], Result], jobs: Iterable[Job], count: int) -> Generator[Result, None, None]:
+    """The results in order, for work that is mostly NumPy's. It costs no second start, and no second memory."""
+    if count == 1:
+        yield from map(function, jobs)
+        return
+    context = copy_context()
+    with ThreadPoolExecutor(count) as pool:
+        yield from pool.map(lambda job: context.copy().run(function, job), jobs)
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -113,7 +113,7 @@ def _prepare(outputs: Outputs, many_figures: bool) -> None:
 def _collect(
     analysis: Analysis, files: list[Path], selection: Selection, figure: Path | None, workers: Workers, many: bool
 ) -> list[Item]:
-    jobs, items = plan_jobs(files, selection, workers), {}
+    jobs, items = plan_jobs(analysis, files, selection, workers), {}
     finished = run_batch(analysis, jobs, selection, workers, figure.suffix.lower()[1:] if figure else None)
     bar = progress_bar(console(stderr=True), "Analysing")
     with bar as show, contextlib.closing(finished), contextlib.ExitStack() as stack:

@@ -1,10 +1,14 @@
 """Tables, warnings and JSON on the terminal. Users' text is never read as markup."""
 
+import sys
+from collections.abc import Iterator
 from itertools import zip_longest
 
 from rich.cells import cell_len
 from rich.console import Console
 
+from acquisition.support.files import strict_json
+from acquisition.support.packed_rows import PackedRows
 from acquisition.support.words import TextTable
 
 _WIDTH_IN_A_FILE = 160
@@ -57,6 +61,26 @@ def print_simulated(out: Console) -> None:
 
 
 def print_json(document: object) -> None:
-    from acquisition.support.files import strict_json
+    sys.stdout.writelines(_json_pieces(document, "\n"))
+    print()
 
-    print(strict_json(document))
+
+def _json_pieces(value: object, margin: str) -> Iterator[str]:
+    """Piece by piece, so that a long document is never held whole. Each of very many rows gets one line."""
+    inner = margin + "  "
+    if isinstance(value, PackedRows):
+        yield "[" + ",".join(inner + strict_json(row, None) for row in value) + margin + "]"
+    elif isinstance(value, dict | list) and _holds_packed(value):
+        is_list = isinstance(value, list)
+        for place, key in enumerate(range(len(value)) if is_list else value):
+            yield ("," if place else "[" if is_list else "{") + inner + ("" if is_list else f"{strict_json(key)}: ")
+            yield from _json_pieces(value[key], inner)
+        yield margin + ("]" if is_list else "}")
+    else:
+        yield strict_json(value).replace("\n", margin)
+
+
+def _holds_packed(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_holds_packed, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, PackedRows)
