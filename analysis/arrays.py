@@ -14,7 +14,7 @@ Flags = NDArray[np.bool_]
 Value = TypeVar("Value", bound=Hashable)
 
 _NEIGHBOURS = 4
-_SD_PER_DEVIATION = 1.4826
+SD_PER_DEVIATION = 1.4826
 
 
 class AnalysisError(ValueError):
@@ -28,11 +28,16 @@ def _medians_in_place(rows: Floats) -> Floats:
     return rows[:, half].copy() if rows.shape[1] % 2 else (rows[:, :half].max(axis=1) + rows[:, half]) / 2
 
 
+def median(values: Floats) -> float:
+    """Of one row, with no NaN."""
+    return float(_medians_in_place(values[None].copy())[0])
+
+
 def _medians_and_sds(values: Floats) -> tuple[Floats, Floats]:
     rows = np.array(values, dtype=float, order="C").reshape(len(values), -1)
     medians = _medians_in_place(rows)
     rows -= medians[:, None]
-    return medians, _SD_PER_DEVIATION * _medians_in_place(np.abs(rows, out=rows))
+    return medians, SD_PER_DEVIATION * _medians_in_place(np.abs(rows, out=rows))
 
 
 def levels_and_sds(values: Floats) -> tuple[Floats, Floats]:

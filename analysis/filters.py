@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, median
 from analysis.lost_noise import lost_noise
 from analysis.mains import GRIDS_HZ
 from analysis.spectra import overlapping_pieces, periodograms
@@ -107,7 +107,7 @@ def _has_notch(frequencies_hz: Floats, power: Floats, pieces: int, grid_hz: floa
         sides = [power[(sign * away_hz > 3 * half_hz) & (sign * away_hz <= 3 * half_hz + 8)] for sign in (-1, 1)]
         if half_hz < step_hz / 2 or not (len(core) and all(map(len, sides))):
             continue
-        depth = float(core.mean() / min(np.median(side) for side in sides))
+        depth = float(core.mean() / min(median(side) for side in sides))
         # Neighbouring bins and overlapping pieces each count for about half.
         freedom = [1.5 * pieces * (1 + len(each)) / 2 for each in (core, sides[0])]
         if depth < _NOTCH_DEPTH and scipy.special.fdtr(*freedom, depth) < _NOTCH_P:
@@ -122,7 +122,7 @@ def _corner_hz(frequencies_hz: Floats, power: Floats, rate_hz: float) -> float |
     if len(parts) < 12:
         return None
     log_hz = np.array([np.log(frequencies_hz[part]).mean() for part in parts])
-    levels = np.array([np.median(np.log(power[part])) for part in parts])  # a median passes over mains
+    levels = np.array([median(np.log(power[part])) for part in parts])  # a median passes over mains
     levels -= levels[:4].mean()
     # The fit is most of the work. It follows the levels, so it cannot find a fall that they are far from having.
     falls = _slopes(log_hz, levels)

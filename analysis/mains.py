@@ -7,6 +7,7 @@ hole that bridging cuts, and that ringing is locked to the pulses like a respons
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -23,6 +24,7 @@ _LOOK_S = 20.0
 _TRIAL_HARMONICS = 7
 _PLAIN_SHARE = 0.3
 _SPECTRA_AT_ONCE = 4  # one for each lane of a vector; more would leave the cache
+_KEPT_FITS = 8  # the next channels, and often the next train, need the same
 _CYCLES = 3  # fewer show no line
 
 
@@ -84,28 +86,28 @@ class _Spectra:
             np.abs(scipy.fft.rfft(rows)[:, : self._bins], out=self.power[some, : self._bins])
         self.power *= self.power
 
-    def _bands(self, channels: Indices, centres_hz: Floats, half_hz: float) -> tuple[Floats, Flags, Indices]:
-        """The power from the first bin of each band on, which of that lies in the band, and that first bin."""
-        firsts, stops = (
-            np.rint((centres_hz + each) * self._bins_per_hz).clip(0, self._bins).astype(np.int64)
-            for each in (-half_hz, half_hz)
-        )
-        width = int((stops - firsts).max())
-        inside = np.arange(width, dtype=np.int32) < (stops - firsts).astype(np.int32)[..., None]
-        return windows(self.power, width)[channels[:, None], firsts], inside, firsts
+    def _bands(
+        self, channels: Indices, centres_hz: Floats, half_hz: float, fill: float
+    ) -> tuple[Floats, Indices, Indices]:
+        """The power in each band, filled up to one width; the bands' first bins; and their own widths."""
+        edges = np.rint(np.add.outer([-half_hz, half_hz], centres_hz) * self._bins_per_hz)
+        firsts, stops = np.minimum(np.maximum(edges, 0), self._bins).astype(np.int64)
+        widths = stops - firsts
+        least, most = widths.min(), widths.max()
+        bands = windows(self.power, most)[channels[:, None], firsts]
+        bands[..., least:][np.arange(least, most) >= widths[..., None]] = fill
+        return bands, firsts, widths
 
     def lines_at(self, channels: Indices, centres_hz: Floats) -> tuple[Floats, Flags, Floats]:
         """For each of a channel's row of frequencies: any excess of power, whether that is certain, and its peak."""
-        core, inside, firsts = self._bands(channels, centres_hz, self._core_hz)
-        core *= inside
-        levels, peaks_hz = core.sum(axis=2) / inside.sum(axis=2), (firsts + core.argmax(axis=2)) / self._bins_per_hz
-        nearby, inside, _ = self._bands(channels, centres_hz, 10 * self._core_hz)
+        core, firsts, widths = self._bands(channels, centres_hz, self._core_hz, 0)
+        levels, peaks_hz = core.sum(axis=2) / widths, (firsts + core.argmax(axis=2)) / self._bins_per_hz
+        nearby, _, widths = self._bands(channels, centres_hz, 10 * self._core_hz, np.inf)
         # Counting tells which medians are low enough to be worth finding.
-        middles = np.count_nonzero(inside, axis=2) // 2
-        is_low = inside & (nearby < (levels / _PROMINENCE).astype(np.float32)[..., None])
-        at = np.nonzero(np.count_nonzero(is_low, axis=2) > middles)
+        is_low = nearby < (levels / _PROMINENCE).astype(np.float32)[..., None]
+        at = np.nonzero(is_low.view(np.uint8).sum(axis=2, dtype=np.uint16) > widths // 2)
         around = np.full(levels.shape, np.inf)
-        around[at] = np.sort(np.where(inside[at], nearby[at], np.inf))[np.arange(len(at[0])), middles[at]]
+        around[at] = np.sort(nearby[at])[np.arange(len(at[0])), widths[at] // 2]
         excess = np.maximum(0, levels - _PROMINENCE * around)
         return excess, excess > _CERTAIN * around, peaks_hz
 
@@ -134,34 +136,43 @@ def _follow(spectra: _Spectra, grid_hz: float, orders: Indices) -> tuple[Floats,
 
 def without_lines(signals: Floats, rate_hz: float, found: Sequence[Mains], usable: Flags) -> Floats:
     """Channels that show the same lines share their sinusoids."""
-    result = signals.copy()
+    result, packed = signals.copy(), np.packbits(usable[1:] & usable[:-1]).tobytes()
     for lines_hz, channels in places_by_value(mains.lines_hz for mains in found):
         if lines_hz:
-            result[channels] -= _fitted_lines(rows_at(signals, channels), rate_hz, lines_hz, usable)
+            result[channels] -= _line_fit(rate_hz, lines_hz, signals.shape[1], packed).of(rows_at(signals, channels))
     return result
 
 
-def _fitted_lines(signals: Floats, rate_hz: float, lines_hz: tuple[float, ...], usable: Flags) -> Floats:
-    """Amplitude and phase are fitted anew in overlapping seconds, since mains wanders."""
-    count = signals.shape[1]
-    length = min(count, round(rate_hz))
-    angles = np.outer(np.array(lines_hz) * (2 * np.pi / rate_hz), np.arange(length))
-    waves = np.vstack([np.cos(angles), np.sin(angles)])
-    # Fitting slopes keeps the far larger slow activity from leaking in through the holes.
-    wave_slopes, slopes, known = np.diff(waves), np.diff(signals), usable[1:] & usable[:-1]
-    taper, firsts = hann(length + 2)[1:-1], [*range(0, count - length, max(1, length // 2)), count - length]
-    products, sums = [], []
-    for first in firsts:
-        weighted = (wave_slopes * (known[first : first + length - 1] * taper[1:])).T
-        products.append(wave_slopes @ weighted)
-        sums.append(slopes[:, first : first + length - 1] @ weighted)
-    amplitudes = np.array(sums) @ np.linalg.pinv(np.array(products), rcond=1e-8, hermitian=True)
-    fitted, weight, tapered = np.zeros(signals.shape), np.zeros(count), waves * taper
-    for first, own in zip(firsts, amplitudes, strict=True):
-        fitted[:, first : first + length] += own @ tapered
-        weight[first : first + length] += taper
-    fitted *= 1 / weight
-    return fitted
+class _LineFit:
+    """Amplitude and phase are fitted anew in overlapping seconds, since mains wanders.
+
+    Fitting slopes keeps the far larger slow activity from leaking in through the holes. ``packed`` has a bit for each
+    slope, which is set where it can be used.
+    """
+
+    def __init__(self, rate_hz: float, lines_hz: tuple[float, ...], count: int, packed: bytes) -> None:
+        length, self._packed = min(count, round(rate_hz)), np.frombuffer(packed, np.uint8)
+        angles = np.outer(np.array(lines_hz) * (2 * np.pi / rate_hz), np.arange(length))
+        waves, self._taper = np.vstack([np.cos(angles), np.sin(angles)]), hann(length + 2)[1:-1]
+        self._firsts = np.array([*range(0, count - length, max(1, length // 2)), count - length])
+        slopes, known = np.diff(waves), np.unpackbits(self._packed)
+        self._weighted, self._tapered = (slopes * self._taper[1:]).T, waves * self._taper
+        products = [(slopes * known[first : first + length - 1]) @ self._weighted for first in self._firsts]
+        self._inverses = np.linalg.pinv(np.array(products), rcond=1e-8, hermitian=True)
+
+    def of(self, signals: Floats) -> Floats:
+        length, slopes = len(self._taper), np.diff(signals)
+        slopes *= np.unpackbits(self._packed, count=slopes.shape[1]).astype(float)
+        sums = np.array([slopes[:, first : first + length - 1] @ self._weighted for first in self._firsts.tolist()])
+        fitted, weight = np.zeros(signals.shape), np.zeros(signals.shape[1])
+        for first, amplitudes in zip(self._firsts.tolist(), sums @ self._inverses, strict=True):
+            fitted[:, first : first + length] += amplitudes @ self._tapered
+            weight[first : first + length] += self._taper
+        fitted *= 1 / weight
+        return fitted
+
+
+_line_fit = lru_cache(maxsize=_KEPT_FITS)(_LineFit)
 
 
 def _waves(lines_hz: Floats, rate_hz: float, length: int) -> Floats:

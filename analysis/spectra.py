@@ -30,7 +30,7 @@ def periodograms(rows: Floats) -> Floats:
 
 def lowest_periodograms(rows: Floats, bins: int) -> Floats:
     """The first few bins of the ``periodograms`` of the centred rows, at a fraction of the cost."""
-    parts = rows @ _lowest_waves(rows.shape[-1], bins)
+    parts = (rows.reshape(-1, rows.shape[-1]) @ _lowest_waves(rows.shape[-1], bins)).reshape(*rows.shape[:-1], -1)
     return parts[..., :bins] ** 2 + parts[..., bins:] ** 2
 
 

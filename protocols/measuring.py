@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,8 +47,8 @@ def judge_span(
     keep_freed_memory()
     parts = min(len(traces), max(1, round(len(traces) * (stop - start) / _SAMPLES_AT_ONCE)))
     for places in np.array_split(np.arange(len(traces)), parts):
-        rows = (without_ringing(traces[place].read(start, stop), rate_hz, at, ringing) for place in places)
-        results += analyze_channels(np.array(list(rows), dtype=float), rate_hz, at, gaps=gaps, **settings)
+        signals = np.stack([without_ringing(traces[place].read(*span), rate_hz, at, ringing) for place in places])
+        results += analyze_channels(signals.astype(float, copy=False), rate_hz, at, gaps=gaps, **settings)
     return [in_microvolts(result, trace.unit) for result, trace in zip(results, traces, strict=True)]
 
 
@@ -64,7 +63,9 @@ def judge_behind(
     **settings: Any,
 ) -> list[tuple[TrainResult, Ringing | None]]:
     """``judge_span`` for signals that have each passed their ``filters``, with the ringing that was taken out."""
-    judge = partial(judge_span, span, onsets, window_ms=window_ms, **settings)
+
+    def judge(some: Sequence[Trace], ringing: Ringing | None) -> list[TrainResult]:
+        return judge_span(span, onsets, some, ringing=ringing, window_ms=window_ms, **settings)
 
     def behind(result: TrainResult, own: Sequence[Filter], trace: Trace) -> tuple[TrainResult, Ringing | None]:
         return verdict_behind(
