@@ -7,6 +7,7 @@ from drivers.clock import Clock, VirtualClock
 from drivers.errors import InputError, listing
 from drivers.lsl.header import describe, describe_markers
 from simulator_backend.bench import Bench
+from simulator_backend.senders.programs import PROGRAMS
 from simulator_backend.senders.transmitter import SIGNAL, Push, Transmitter
 
 _EPOCH_S = 1000.0  # LSL gives stamps of zero and below a meaning of their own
@@ -20,6 +21,11 @@ class SimulatedAmplifier:
     """It ``is_ideal`` with no sender and no timing habit: samples come at once, and their stamps are exact."""
 
     def __init__(self, bench: Bench, name: str, clock: Clock) -> None:
+        if (sender := bench.simulation.sender) in PROGRAMS:
+            raise InputError(
+                f"A dry run cannot imitate {PROGRAMS[sender].title}, which is reached through its own ports. Start "
+                f"'stimloop simulate --sender {sender}', and run on the rig file that it writes."
+            )
         self._bench, self._clock = bench, clock
         self.transmitter = Transmitter(bench, name)
         self.is_ideal = self.transmitter.is_ideal

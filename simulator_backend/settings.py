@@ -6,7 +6,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from drivers.errors import listing
 from drivers.settings import Settings
-from simulator_backend.senders.table import SENDERS
+from simulator_backend.senders.programs import PROGRAMS, RHX, check_choices, rhx_rate_hz, usual_rate_hz
+from simulator_backend.senders.table import EVERY_SENDER, SENDERS
 
 _LEVELS = {"low": 0.0, "medium": 0.5, "high": 1.0}
 
@@ -269,8 +270,8 @@ class BrainSettings(Settings):
 
 
 def _known_sender(name: str) -> str:
-    if name not in SENDERS:
-        raise ValueError(f"it must be one of the imitated senders: {listing(SENDERS)}")
+    if name not in EVERY_SENDER:
+        raise ValueError(f"it must be one of the imitated senders: {listing(EVERY_SENDER)}")
     return name
 
 
@@ -340,9 +341,14 @@ class SimulationSettings(Settings):
     )
     sender: Annotated[str, AfterValidator(_known_sender)] | None = Field(
         default=None,
-        description='The real amplifier program whose LSL stream is imitated, such as "biosemi". If left out, the '
+        description='The real amplifier program that is imitated, such as "biosemi". If left out, the '
         "stream has a clean trigger channel and exact time stamps. Once delay_s, chunk_s, jitter_s or clock_ppm is "
         "set, that plain stream is stamped when it is sent instead.",
+    )
+    sender_options: list[str] | None = Field(
+        default=None,
+        description='How the sender "intan-rhx" or "open-ephys" is set up, as in ["recording", "notch-50"]. The page '
+        "on simulated senders lists the options.",
     )
     delay_s: float = Field(
         default=0.0,
@@ -374,9 +380,18 @@ class SimulationSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _at_the_senders_rate(cls, table: object) -> object:
-        if isinstance(table, dict) and isinstance(name := table.get("sender"), str) and name in SENDERS:
-            return {"rate_hz": SENDERS[name].rate_hz} | table
-        return table
+        if not isinstance(table, dict) or not isinstance(name := table.get("sender"), str) or name not in EVERY_SENDER:
+            return table
+        options = chosen if isinstance(chosen := table.get("sender_options"), list) else []
+        rated = {"rate_hz": usual_rate_hz(name, options) if name in PROGRAMS else SENDERS[name].rate_hz} | table
+        if name == RHX:
+            rated["rate_hz"] = rhx_rate_hz(options, rated["rate_hz"]) or rated["rate_hz"]
+        return rated
+
+    @model_validator(mode="after")
+    def _the_sender_offers_it(self) -> Self:
+        check_choices(self.sender, self.sender_options or [], self.rate_hz)
+        return self
 
     @model_validator(mode="after")
     def _filters_fit_the_rate(self) -> Self:
@@ -445,7 +460,9 @@ class Faults(Settings):
         default_factory=list, description="The times at which samples arrive as NaN (not a number)."
     )
     clock_jump_at_s: float | None = Field(
-        default=None, description="The time at which the stream's time stamps jump back by 5 s."
+        default=None,
+        description="The time at which the stream's time stamps jump back by 5 s. Intan RHX and Open Ephys are stopped "
+        "and started again instead.",
     )
     stall_at_s: float | None = Field(default=None, description="The time at which the sender falls silent.")
     stall_s: float | None = Field(

@@ -16,6 +16,7 @@ from protocols.sites import Site
 from simulator_backend.bench import Bench, BenchDesign, BenchSite
 from simulator_backend.emulators.manual import ManualEmulator
 from simulator_backend.senders import outlets
+from simulator_backend.senders.programs import PROGRAMS
 from simulator_backend.senders.table import SENDERS
 from simulator_backend.settings import AfterDischargeSettings, BrainSettings
 from simulator_backend.tissue import RecordedBackground
@@ -43,13 +44,17 @@ def build_bench(rig: Rig, seed: int) -> Bench:
 
 
 def rig_for_sender(rig: Rig, suffix: str = "") -> Rig:
-    """The rig with the keys that a user of its ``simulation.sender`` needs. ``suffix`` ends each stream's name."""
+    """The rig with the keys that a user of its ``simulation.sender`` needs. ``suffix`` ends each stream's name.
+
+    A program with ports of its own gets only the names of its channels, since its ports are not known yet.
+    """
     if rig.simulation is None or rig.simulation.sender is None:
         amplifier = rig.amplifier.model_copy(update={"stream": rig.amplifier.stream + suffix})
         return rig.model_copy(update={"amplifier": amplifier})
+    if program := PROGRAMS.get(rig.simulation.sender):
+        return _recording(rig, [program.site_name(place) for place in range(len(rig.sites))])
     sender, count = SENDERS[rig.simulation.sender], len(rig.sites)
-    # With no lead from the stimulator, the sender's trigger input stays idle.
-    is_wired = getattr(rig.stimulator, "sync_output", True) is not None
+    is_wired = has_sync_lead(rig)
     channel = outlets.sync_channel(sender, count) if is_wired else None
     stream = outlets.sync_stream(sender) if is_wired and channel is None else None
     keys = {
@@ -63,9 +68,18 @@ def rig_for_sender(rig: Rig, suffix: str = "") -> Rig:
         "latency_s": None,
         "uv_per_unit": sender.uv_per_unit if sender.hides_scale else None,
     }
-    records = outlets.site_names(sender, count)
+    rig = rig.model_copy(update={"amplifier": rig.amplifier.model_copy(update=keys)})
+    return _recording(rig, outlets.site_names(sender, count))
+
+
+def has_sync_lead(rig: Rig) -> bool:
+    """With no lead from the stimulator, the sender's trigger input stays idle."""
+    return getattr(rig.stimulator, "sync_output", True) is not None
+
+
+def _recording(rig: Rig, records: list[str]) -> Rig:
     sites = [site.model_copy(update={"record": record}) for site, record in zip(rig.sites, records, strict=True)]
-    return rig.model_copy(update={"amplifier": rig.amplifier.model_copy(update=keys), "sites": sites})
+    return rig.model_copy(update={"sites": sites})
 
 
 def _polarity(site: Site) -> int:

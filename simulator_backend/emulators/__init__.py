@@ -1,1 +1,1 @@
-"""Stimulators as their firmware behaves, traps included. They share no code with the drivers."""
+"""Stimulators and acquisition programs as they behave, traps included. They share no code with the drivers."""

@@ -1,1 +1,1 @@
-"""Imitations of the programs that publish real amplifiers on LSL, bad habits included."""
+"""Imitations of the programs that send real amplifiers' signals, bad habits included."""

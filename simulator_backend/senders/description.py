@@ -90,6 +90,7 @@ class Sender:
     chunk_samples: int | None = None
     chunk_s: float = 0.01  # unless it counts samples
     chunks_vary: bool = False
+    loses_whole_chunks: bool = False
     sent_every_s: float | None = None  # LSL holds pushes back for this long
     jitter_s: float = 0.003
     stamping: Stamping = Stamping.AT_PUSH

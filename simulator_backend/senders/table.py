@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from simulator_backend.senders.description import Content, Markers, Marking, Port, Sender, SenderChannel, Stamping
+from simulator_backend.senders.programs import PROGRAMS
 
 # fmt: off
 _OPEN_EPHYS_A = Sender(
@@ -117,3 +118,5 @@ SENDERS = {
     ),
 }
 # fmt: on
+
+EVERY_SENDER = SENDERS | {name: program.sender for name, program in PROGRAMS.items()}

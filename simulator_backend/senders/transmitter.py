@@ -17,7 +17,7 @@ from simulator_backend.senders.markers import markers_for
 from simulator_backend.senders.outlets import Outlet, outlets_of
 from simulator_backend.senders.port import PortReader
 from simulator_backend.senders.stamps import SAMPLE_COST_S, Stamper
-from simulator_backend.senders.table import SENDERS
+from simulator_backend.senders.table import EVERY_SENDER
 from simulator_backend.senders.values import Encoder
 from simulator_backend.settings import Faults, SimulationSettings
 
@@ -39,7 +39,7 @@ class Push:
 
 def _with_habits(simulation: SimulationSettings, name: str) -> Sender:
     if simulation.sender is not None:
-        sender = SENDERS[simulation.sender]
+        sender = EVERY_SENDER[simulation.sender]
     else:
         stamping = Stamping.EXACT if simulation.is_ideal else Stamping.AT_PUSH
         sender = Sender(name, "", simulation.rate_hz, jitter_s=0.0, stamping=stamping)
@@ -105,6 +105,9 @@ class Transmitter:
         pace = self._bench.simulation.clock_pace
         for start_s in faults.nan_at_s:
             samples[_within(own_s / pace, start_s, faults.gap_s)] = np.nan
+        if self._sender.loses_whole_chunks:
+            self._chunks += [chunk for chunk in self._cutter.cut(samples, own_s) if not self._is_lost(chunk, faults)]
+            return
         for start_s in faults.gaps_at_s:
             kept = ~_within(own_s / pace, start_s, faults.gap_s)
             samples, own_s = samples[kept], own_s[kept]
@@ -115,6 +118,16 @@ class Transmitter:
         for part in (slice(stalled), slice(stalled, None)):
             if len(own_s[part]):
                 self._chunks.append(SentChunk(samples[part], own_s[part], min(now_s, float(own_s[part][-1]))))
+
+    def _is_lost(self, chunk: SentChunk, faults: Faults) -> bool:
+        """A gap takes the chunk in which it starts, and each later one whose middle it reaches."""
+        pace = self._bench.simulation.clock_pace
+        first, last = np.round(chunk.own_s[[0, -1]] * self._bench.rate_hz)
+        from_s, until_s = (number / self._bench.rate_hz / pace for number in (first - 1, last))
+        return any(
+            start_s <= until_s and (from_s < start_s or (from_s + until_s) / 2 < start_s + faults.gap_s)
+            for start_s in faults.gaps_at_s
+        )
 
     def _push_time_s(self, chunk: SentChunk, faults: Faults) -> float:
         push_s = max(chunk.ready_s, self._pushed_s + (0 if self.is_ideal else SAMPLE_COST_S * len(chunk.own_s)))

@@ -14,7 +14,7 @@ from protocols.plans import KINDS
 from protocols.plans.dc import DcProtocol
 from protocols.plans.probing import Probing
 from protocols.sites import ELECTRODES, Electrode
-from simulator_backend.senders.table import SENDERS
+from simulator_backend.senders.table import EVERY_SENDER
 from simulator_backend.settings import SimulationSettings
 from tools.reference.entries import description, entries, tables_in
 from tools.reference.markdown import link, page, paragraphs, prose, series, table
@@ -148,7 +148,7 @@ def _tables(model: type[Settings], level: str, only: str | None = None, path: st
             yield "[Safety](../explanations/safety.md) gives each default, and the reason for it."
         yield from _keys(inner, entries(inner), f"{level}#", path=f"{name}.")
         if inner is SimulationSettings:
-            names = series([f'`"{sender}"`' for sender in SENDERS], "or")
+            names = series([f'`"{sender}"`' for sender in EVERY_SENDER], "or")
             yield f"`sender` may be {names}. [Simulated senders](simulated-senders.md) describes them."
 
 
