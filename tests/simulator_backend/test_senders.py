@@ -397,7 +397,7 @@ def test_every_name_in_the_rig_is_one_that_the_sender_has(sender):
 
 
 def test_an_unknown_sender_is_refused_with_the_names(tmp_path):
-    result = invoke("simulate", "--rig", "sim-mouse", "--rig-out", tmp_path / "rig.toml", "--sender", "open-ephys")
+    result = invoke("simulate", "--rig", "sim-mouse", "--rig-out", tmp_path / "rig.toml", "--sender", "no-such-sender")
     assert result.exit_code == 2 and all(name in "".join(result.stderr.split()) for name in SENDERS)
     assert not list(tmp_path.iterdir())
 
