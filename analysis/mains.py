@@ -19,6 +19,7 @@ GRIDS_HZ = (50.0, 60.0)
 _HIGHEST_HZ = 1024.0  # the rest goes with resampling
 _PROMINENCE = 5.0  # removing a line that is not there does no harm
 _CERTAIN = 25.0  # naming one does
+_TIE = 1e-3
 _WANDER = 0.004  # of the grid's frequency, and of the amplifier's clock
 _LOOK_S = 20.0
 _TRIAL_HARMONICS = 7
@@ -61,8 +62,10 @@ def find_mains(bridged: Floats, rate_hz: float, given_hz: float | None) -> list[
         ):
             if all(abs(hz - other) > 1 for other in lines[channel]):
                 lines[channel].append(hz)
-        named_hz[strengths / grid_hz**2 > strongest] = grid_hz
-        strongest = np.maximum(strongest, strengths / grid_hz**2)
+        # A lone line at 300 Hz is as strong for either grid. The given one wins such a tie, and else the first.
+        strengths /= grid_hz**2
+        named_hz[strengths > strongest * (1 - _TIE if grid_hz == given_hz else 1 + _TIE)] = grid_hz
+        strongest = np.maximum(strongest, strengths)
     return [Mains(hz or None, tuple(own)) for hz, own in zip(named_hz.tolist(), lines, strict=True)]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import resample
 
 from analysis import W_THRESHOLD, analyze_train
-from analysis.indices import nnei, nnei_interval
+from analysis.indices import nnei
 from analysis.trials import analyze_trials
 from tests.helpers import evoked_cases as cases
 from tests.helpers.dry_runs import rehearse
@@ -47,10 +47,9 @@ def interval_coverage(amplitude, trains, seed=0):
     rng, m = np.random.default_rng(seed), 64
     true = 1 - (amplitude * m / 2) / np.sqrt((amplitude * m / 2) ** 2 + m)
     wave = amplitude * np.sin(2 * np.pi * np.arange(m) / m)
-    sets = [wave + rng.standard_normal((40, m)) for _ in range(trains)]
-    intervals = np.array([nnei_interval(epochs, m, 1) for epochs in sets])
+    values, intervals = nnei(wave + rng.standard_normal((trains, 40, m)), m, 1)
     covered = np.mean((intervals[:, 0] <= true) & (true <= intervals[:, 1]))
-    return true, np.mean([nnei(epochs, m, 1) for epochs in sets]), covered
+    return true, values.mean(), covered
 
 
 def size_ratios(lfp, rate_hz, frequency_hz=8):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from analysis import W_THRESHOLD, AnalysisError, analyze_train
-from analysis.artefact import measure_extent
+from analysis.artefact import measure_extents
 from analysis.evoked import same_waveform
 from benchmarks.verdicts import count_verdicts, w_by_rate
 from tests.helpers import evoked_cases as cases
@@ -65,7 +65,7 @@ def test_a_real_field_epsp_is_not_bridged_as_artefact(recordings):
     """Mouse CA1 at 40 to 100 µA (Slutsky lab). The pulse is at sample 600, and the trough 7 to 11 ms later."""
     for sweeps in loadmat(recordings / "slutsky_fepsp/ExampleData_fepsp_traces.mat")["traces"][:2, 1:].ravel():
         onsets = 600 + len(sweeps) * np.arange(sweeps.shape[1])
-        assert measure_extent(sweeps.T.ravel().astype(float), 20_000, onsets, 2000).stop < 6 * 20
+        assert measure_extents(sweeps.T.reshape(1, -1).astype(float), 20_000, onsets, 2000)[0].stop < 6 * 20
 
 
 def test_large_spikes_neither_hide_a_response_nor_make_one():

@@ -27,16 +27,16 @@ def test_a_flat_epoch_is_left_out_and_identical_ones_stay_finite():
     epochs = np.random.default_rng(0).normal(size=(5, 30))
     assert w_statistic(np.vstack([epochs, np.full(30, 3.3)])) == pytest.approx(w_statistic(epochs))
     assert 50 < w_statistic(np.tile(epochs[0], (5, 1))) < math.inf
-    assert w_statistic(np.ones((5, 30))) is None
-    assert nnei(np.ones((5, 30)), 30, 1) is None
+    assert np.isnan(w_statistic(np.ones((5, 30))))
+    assert np.isnan(nnei(np.ones((5, 30)), 30, 1)[0])
 
 
 def test_nnei_of_two_phases_worked_by_hand():
     angles = 2 * np.pi * np.arange(64) / 64
-    assert nnei(np.array([np.sin(angles), np.cos(angles)]), 64, 1) == pytest.approx(1 - math.sqrt(0.5))
-    assert nnei(np.array([np.sin(angles), -np.sin(angles)]), 64, 1) == pytest.approx(1)
+    assert nnei(np.array([np.sin(angles), np.cos(angles)]), 64, 1)[0] == pytest.approx(1 - math.sqrt(0.5))
+    assert nnei(np.array([np.sin(angles), -np.sin(angles)]), 64, 1)[0] == pytest.approx(1)
     # |1 + 3| / 2 over sqrt((1 + 9) / 2): sizes count too.
-    assert nnei(np.array([np.sin(angles), 3 * np.sin(angles)]), 64, 1) == pytest.approx(1 - 2 / math.sqrt(5))
+    assert nnei(np.array([np.sin(angles), 3 * np.sin(angles)]), 64, 1)[0] == pytest.approx(1 - 2 / math.sqrt(5))
 
 
 def test_the_spectrum_is_high_only_where_the_phase_is_locked():
@@ -48,7 +48,7 @@ def test_the_spectrum_is_high_only_where_the_phase_is_locked():
 
 def test_noise_averages_to_the_ceiling():
     rng = np.random.default_rng(0)
-    mean = np.mean([nnei(rng.normal(size=(40, 32)), 32, 1) for _ in range(1000)])
+    mean = nnei(rng.normal(size=(1000, 40, 32)), 32, 1)[0].mean()
     assert nnei_ceiling(40) == pytest.approx(0.86, abs=0.001) and mean == pytest.approx(0.86, abs=0.01)
 
 

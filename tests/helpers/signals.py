@@ -61,3 +61,34 @@ def rodent_lfp(recordings, everything=False):
             mouse = np.load(file).astype(float)
         found += [(f"mouse {column}", mouse[:, column], 1000.0) for column in range(mouse.shape[1])]
     return found
+
+
+def unlike_channels(rng, count, rate_hz, onsets, length):
+    """Channels that each draw their own artefact, tail, response, mains, drift, rhythm, unit and fault."""
+    rows = []
+    for _ in range(count):
+        row = 25 * coloured_noise(rng, length, rate_hz) + rng.choice([0, 300]) * np.linspace(-1, 2, length) ** 2
+        ms = np.arange(round(0.02 * rate_hz)) * 1000 / rate_hz
+        artefact = np.cos(2 * np.pi * rng.uniform(0.1, 0.45) * ms) * np.exp(-ms / rng.choice([0.3, 1, 3]))
+        row = add_at(row, onsets + rng.choice([-2, 0, 0, 3]), rng.choice([0, 100, 4000]) * artefact)
+        row = add_at(row, onsets, tail(rate_hz, rng.choice([0, 0, 80, -900]), rng.choice([0.003, 0.01, 0.08])))
+        row = add_at(row, onsets, alpha_wave(rate_hz, rng.choice([0, 15, -90, 2000]), rng.choice([0.004, 0.015])))
+        grid_hz = rng.choice([50.03, 49.9, 60.0])
+        for order in rng.choice([1, 2, 3, 5], rng.integers(4), replace=False):
+            row += sine(length, rate_hz, order * grid_hz, rng.choice([1, 10, 80]), rng.uniform(0, 6))
+        row += sine(length, rate_hz, 7.8, rng.choice([0, 0, 0, 40]))
+        match rng.integers(16):
+            case 0:
+                row[:] = 3.3
+            case 1:
+                row = row.clip(*np.quantile(row, [rng.choice([0.001, 0.3]), 1]))
+            case 2:
+                row[rng.integers(length)] = np.nan
+            case 3:
+                row[onsets[len(onsets) // 2] + len(ms) :][:20] += 3000
+            case 4:
+                row = np.rint(row / 40)
+            case 5:
+                row[onsets[0] : onsets[1]] = 0
+        rows.append(row * rng.choice([1, 1e-6]))
+    return np.array(rows)

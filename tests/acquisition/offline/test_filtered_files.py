@@ -24,7 +24,7 @@ def judged(sections, response_uv=0, onsets=None, window_ms=None):
     trace = array_trace("CH1", RATE_HZ, "µV", signal.sosfilt(sections, values))
     groups = ["a", "b"] * (len(onsets) // 2) if window_ms else [""] * len(onsets)
     train = sort_into_trains(trace, onsets, groups, in_sweeps=False)[0]
-    return judge_filtered(train, filters_of(trace, onsets), window_ms, None, raw=False)
+    return judge_filtered(train, [trace], [filters_of(trace, onsets)], window_ms, None, raw=False)[0]
 
 
 @pytest.mark.parametrize(("sections", "name"), [(NOTCH, "notch filter at 50 Hz"), (low_pass(100), "low-pass")])
