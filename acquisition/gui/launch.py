@@ -8,7 +8,7 @@ from acquisition.config.experiment import load_experiment
 from acquisition.gui.model.pacing import SLOWEST
 from acquisition.gui.system_check import cannot_import, require_display
 from acquisition.live.checking import check
-from acquisition.live.warm_up import load_scipy
+from acquisition.live.warm_up import load_deferred
 from acquisition.study.folder import RIG, open_study
 from acquisition.study.next_session import plan_session
 from acquisition.support.files import require_free
@@ -53,5 +53,5 @@ def launch(
         from acquisition.gui.application import run_window
     except ImportError as error:
         raise InputError(cannot_import(error)) from error
-    load_scipy()  # its parts import each other, which can fail if two of the window's threads begin at once
+    load_deferred()  # here, since it can fail if two of the window's threads begin it at once
     return run_window(first, (rig, protocol), out, speed or 1.0, seed, start=start, study=study)

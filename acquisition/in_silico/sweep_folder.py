@@ -98,10 +98,11 @@ def _manifest(sweep: Sweep, stored: Row | None = None) -> Row:
     """
 
     def table(settings: Settings, part: str) -> Row:
+        whole = settings.as_table()
         if stored is None:
-            return settings.as_table()
+            return whole
         changed = settings.model_dump(exclude_defaults=True, serialize_as_any=True)
-        return _known(settings.as_table(), stored[part]["first_point"], changed)
+        return _known(whole, stored[part]["first_point"], changed)
 
     protocols = [table(point.experiment.protocol, "protocol") for point in sweep.points]
     rigs = [table(point.experiment.rig, "rig") for point in sweep.points]

@@ -7,12 +7,14 @@ import numpy as np
 
 from analysis.evoked import analyze_train
 from analysis.page_hinkley import Scanner
+from drivers.settings import Settings
 
 _RATE_HZ, _FREQUENCY_HZ, _PULSES = 2048, 8, 16
 
 
-def load_scipy() -> None:
-    """The parts that the analysis uses. SciPy would load each at its first use."""
+def load_deferred() -> None:
+    """The settings' checks and the analysis's parts of SciPy, each of which would be loaded at its first use."""
+    Settings.build_all()
     for part in ("fft", "interpolate", "linalg", "ndimage", "optimize", "special"):
         import_module(f"scipy.{part}")
 
@@ -20,7 +22,7 @@ def load_scipy() -> None:
 @cache
 def warm_up() -> None:
     """It scans a signal and judges a made-up train, which loads their compiled loops, and the rest of SciPy."""
-    load_scipy()
+    load_deferred()
     Scanner(_RATE_HZ, 1.0)
     period = _RATE_HZ // _FREQUENCY_HZ
     times_s = np.arange(6 * _RATE_HZ) / _RATE_HZ

@@ -1,7 +1,7 @@
 """The figure of ``analyze evoked`` for several channels: a row for each channel, and a cell for each train."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.transforms import offset_copy
 
@@ -26,7 +28,7 @@ from protocols.history import Row
 _COLOURS = ListedColormap(matplotlib.colormaps["inferno_r"](np.linspace(0.22, 1, 128)))
 _UNJUDGED: Any = {"facecolor": "0.88", "edgecolor": "0.45", "hatch": "//////", "linewidth": 0}
 _WIDEST_LINEAR = 20  # the largest size over the smallest
-_NAME_POINTS, _LETTER_IN = 7.5, 0.068
+_NAME_POINTS = 7.5
 _ROW_IN, _TRAIN_IN = (0.125, 0.35), 0.03
 _WIDTH_IN, _TALLEST_IN = (6.5, 40.0), 200.0
 _HEAD_IN, _SCALE_IN, _NUMBERS_IN = 0.75, 0.55, 0.25
@@ -49,8 +51,8 @@ def draw_map(results: Sequence[Row]) -> Figure:
     panels = _panels(results, columns)
     width_in = float(np.clip(max(_TRAIN_IN * columns.count, 0.16 * len(columns.sites)), *_WIDTH_IN))
     row_in = min(float(np.clip(4 / len(results), *_ROW_IN)), _TALLEST_IN / len(results))
-    names_in = 0.3 + _LETTER_IN * max(len(name) for panel in panels for name in panel.names)
-    sites_in = _LETTER_IN * max((len(short(site)) for site in columns.sites), default=0)
+    names_in = 0.25 + _widest_in(name for panel in panels for name in panel.names)
+    sites_in = _widest_in(map(_label, columns.sites))
     is_upright = sites_in * len(columns.sites) > 0.9 * width_in
     labels_in = _NUMBERS_IN + sites_in * is_upright
     on_top = [row_in * len(panel.names) > _LARGE_IN for panel in panels]
@@ -59,8 +61,8 @@ def draw_map(results: Sequence[Row]) -> Figure:
     whole_in, top_in = figure.get_size_inches(), _HEAD_IN
 
     def box(below_top_in: float, wide_in: float, high_in: float) -> Any:
-        left, bottom, wide, high = np.array([names_in, whole_in[1] - below_top_in - high_in, wide_in, high_in])
-        return figure.add_axes((left / whole_in[0], bottom / whole_in[1], wide / whole_in[0], high / whole_in[1]))
+        place_in = [[names_in, whole_in[1] - below_top_in - high_in], [wide_in, high_in]]
+        return figure.add_axes(tuple(np.ravel(place_in / whole_in)))
 
     _draw_head(box(0.1, width_in, _HEAD_IN - 0.2), Path(results[0]["file"]).absolute().name)
     for panel, is_tall in zip(panels, on_top, strict=True):
@@ -94,9 +96,14 @@ def _panels(results: Sequence[Row], columns: Columns) -> list[_Panel]:
 
 
 def _label(name: str) -> str:
-    """A long name loses its middle, since contacts differ at the end."""
+    """A long name loses its middle, since contacts and currents differ at the end."""
     name = _printable(name)
     return name if len(name) <= 32 else f"{name[:15]}…{name[-16:]}"
+
+
+def _widest_in(labels: Iterable[str]) -> float:
+    font = FontProperties(size=_NAME_POINTS)
+    return max((text_to_path.get_text_width_height_descent(text, font, False)[0] for text in labels), default=0) / 72
 
 
 def _printable(text: str) -> str:
@@ -108,7 +115,7 @@ def _draw_head(axes: Any, file: str) -> None:
     axes.text(0, 1, short(_printable(file), 60), va="top", fontsize=11)
     keys = {
         "responds": Patch(color=_COLOURS(0.5)),
-        "weak": Line2D([], [], color=_COLOURS(0.1), lw=2.5, solid_capstyle="butt"),
+        "weak": Line2D([], [], color=_COLOURS(0.5), lw=2.5, solid_capstyle="butt"),
         "no response": Patch(facecolor="white", edgecolor=GREY, linewidth=0.5),
         "cannot be judged": Patch(**_UNJUDGED),
     }
@@ -166,9 +173,9 @@ def _name_rows(axes: Any, names: list[str], points: float, *, twice: bool) -> No
 def _name_columns(axes: Any, columns: Columns, width_in: float, *, is_upright: bool) -> None:
     if columns.sites:
         step = int(np.ceil(0.11 * len(columns.sites) / width_in))
-        labels = [short(_printable(site)) for site in columns.sites[::step]]
+        labels = [_label(site) for site in columns.sites[::step]]
         axes.set_xticks(np.arange(0.5, len(columns.sites), step), labels, rotation=90 * is_upright)
     else:
         numbers = MaxNLocator(round(2 * width_in), integer=True, steps=[1, 2, 5, 10]).tick_values(1, columns.count)
         axes.set_xticks(sorted({1, *(round(number) for number in numbers if 1 <= number <= columns.count)}))
-    axes.tick_params(labelsize=_NAME_POINTS + 0.5)
+    axes.tick_params(labelsize=_NAME_POINTS)

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from pathlib import Path
 
@@ -16,6 +17,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 def cell_text(value: object, missing: str = "") -> str:
     """What could be read as a formula gets an apostrophe before it. A list is joined with ``; ``."""
+    if type(value) is float and math.isfinite(value):  # most cells of a large table
+        return str(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
@@ -24,7 +27,11 @@ def cell_text(value: object, missing: str = "") -> str:
         return str(value).lower()
     if isinstance(value, Real):
         return str(value)
-    text = "; ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return _harmless("; ".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+
+
+@lru_cache(maxsize=1024)
+def _harmless(text: str) -> str:
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub("'", text)
 
 

@@ -17,6 +17,7 @@ from acquisition.cli.common.options import (
     TableFile,
 )
 from acquisition.cli.common.printing import console, print_json, print_simulated, print_table, print_warnings
+from acquisition.cli.common.progress_bar import working
 from acquisition.support.words import TextTable, number, p_text, percent, with_interval
 
 if TYPE_CHECKING:
@@ -38,7 +39,9 @@ def group(
 
     if table:
         require_new("--table", table)
-    result, out = analyze_group(expand(sessions)), console(stderr=json)
+    with working(console(stderr=True), "Analysing"):
+        result = analyze_group(expand(sessions))
+    out = console(stderr=json)
     if table:
         with writing(table):
             table.parent.mkdir(parents=True, exist_ok=True)

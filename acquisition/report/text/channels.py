@@ -11,7 +11,7 @@ from protocols.history import Row
 
 _VERDICTS = ("responds", "weak", "no response", "not judged")
 _FIGURE = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")
-_MOST_NAMED = 4
+_MOST_SITES, _MOST_CHANNELS = 2, 6
 
 
 def channels_table(results: Sequence[Row]) -> TextTable:
@@ -37,7 +37,7 @@ def _cells(result: Row) -> dict[str, str]:
         "Latency ms": number(middle("peak_latency_ms"), ".1f"),
     }
     if len({_site(row) for row in trains}) > 1:
-        cells["Responds to"] = _few(list(dict.fromkeys(map(_site, responding))), "; ")
+        cells["Responds to"] = _few(list(dict.fromkeys(map(_site, responding))), "; ", _MOST_SITES)
     return cells
 
 
@@ -45,9 +45,9 @@ def _site(row: Row) -> str:
     return row.get("site") or row.get("group") or "–"
 
 
-def _few(names: list[str], between: str) -> str:
-    more = len(names) - _MOST_NAMED
-    return between.join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+def _few(names: list[str], between: str, most: int) -> str:
+    more = len(names) - most
+    return between.join(names[:most]) + f" and {more} more" * (more > 0)
 
 
 def channel_warnings(results: Sequence[Row]) -> list[str]:
@@ -64,5 +64,5 @@ def channel_warnings(results: Sequence[Row]) -> list[str]:
     for alike in kinds.values():
         names = list(dict.fromkeys(name for text in alike for name in texts[text]))
         trains = counted(sum(texts[text].total() for text in alike), "train")
-        lines.append(f"{_few(names, ', ')} ({trains}){', for example' * (len(alike) > 1)}: {alike[0]}")
+        lines.append(f"{_few(names, ', ', _MOST_CHANNELS)} ({trains}){', for example' * (len(alike) > 1)}: {alike[0]}")
     return lines

@@ -4,6 +4,7 @@ import functools
 import io
 import subprocess
 import sys
+import threading
 from importlib import import_module
 from pathlib import Path
 
@@ -13,10 +14,12 @@ from rich.console import Console
 
 from acquisition import cli
 from acquisition.cli.app import app
-from acquisition.cli.common.progress_bar import logged_progress, progress_bar
+from acquisition.cli.common import printing
+from acquisition.cli.common.progress_bar import logged_progress, progress_bar, working
+from acquisition.support.words import TextTable
 from analysis import AnalysisError
 from drivers import DeviceError, InputError
-from tests.helpers.command import COMMAND, invoke
+from tests.helpers.command import COMMAND, PATIENCE_S, invoke
 
 FOLDER = Path(cli.__file__).parent
 FILES = {
@@ -103,6 +106,35 @@ for words in {list(FILES)}:
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=Path(COMMAND[1]).parent, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_work_of_unknown_length_gets_a_bar_once_it_is_slow(monkeypatch):
+    class Screen(io.StringIO):
+        def write(self, text):
+            if "Reading" in text:
+                shown.set()
+            return super().write(text)
+
+    monkeypatch.setenv("TERM", "xterm")
+    shown, stdout = threading.Event(), sys.stdout
+    stderr = Console(file=Screen(), force_terminal=True, legacy_windows=False)
+    monkeypatch.setattr("acquisition.cli.common.progress_bar._PATIENCE_S", PATIENCE_S)
+    with working(stderr, "Reading"):
+        pass
+    assert stderr.file.getvalue() == ""
+    monkeypatch.setattr("acquisition.cli.common.progress_bar._PATIENCE_S", 0)
+    with working(stderr, "Reading"):
+        assert shown.wait(PATIENCE_S)
+        assert sys.stdout is stdout
+
+
+@pytest.mark.parametrize("cell", ["[bold]µV", "海馬", "", "a long text " * 9, "two\nlines"])
+def test_a_table_is_laid_out_as_rich_would(cell):
+    table, ours, theirs = TextTable("T", ["A", "Name", "B"], [["1", cell, "x"], ["22", "b", ""]]), [], []
+    for lines, printer in ((ours, printing.print_table), (theirs, printing._print_folded)):
+        printer(out := Console(file=io.StringIO(), width=60, markup=False, legacy_windows=False), table)
+        lines += [line.rstrip() for line in out.file.getvalue().splitlines()]
+    assert ours == ["", "T", *theirs]
 
 
 def test_the_bar_waits_for_its_first_call_and_a_log_gets_lines_instead(monkeypatch):

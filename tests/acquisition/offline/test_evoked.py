@@ -127,7 +127,8 @@ def test_many_files_and_channels_make_one_table_and_a_bad_file_stops_nothing(fol
 
 def test_a_bipolar_derivation_and_its_figure(folder):
     write_edf(folder / "a.edf", Known(DATA.samples, DATA.onsets, ("<b>$1", "<b>$2")))
-    printed = stimloop("analyze", "evoked", "a.edf", "--bipolar", "--figure", "f.svg", "--workers", 1).stdout
+    figures = "--figure", "f.svg", "--figure-per-channel"
+    printed = stimloop("analyze", "evoked", "a.edf", "--bipolar", *figures, "--workers", 1).stdout
     assert printed.count("responds") == 2
     (figure,) = folder.glob("f_*.svg")
     texts = "".join(ElementTree.parse(figure).getroot().itertext())
