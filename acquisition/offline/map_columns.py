@@ -35,7 +35,7 @@ def columns_of(channels: Sequence[Sequence[Row]]) -> Columns:
     for train in trains:
         row = next(iter(train.values()), {})
         by_site.setdefault(row.get("site") or row.get("group") or "–", []).append(train)
-    edges, sites, title = np.arange(len(trains) + 1) + 0.5, [], "Train"
+    edges, sites, title = np.arange(0.5, len(trains) + 1, dtype=float), [], "Train"
     if len(by_site) > 1:
         # A search for the intensity has many weak trains, which would crowd out those that were measured.
         kept = [[train for train in own if not _is_search(train)] or own for own in by_site.values()]
