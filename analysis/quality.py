@@ -8,12 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.arrays import Flags, Floats, Indices, centred, is_flat, robust_sd, robust_sds, rows_at, to_samples
+from analysis.arrays import (
+    SD_PER_DEVIATION,
+    Flags,
+    Floats,
+    Indices,
+    centred,
+    is_flat,
+    robust_sd,
+    robust_sds,
+    rows_at,
+    to_samples,
+)
 from analysis.spectra import lowest_periodograms, overlapping_pieces
 
 _SPIKE_SDS = 8.0
 _SPOILT_SHARE = 0.1
 _TOUCHING_SHARE = 0.1
+_COLLAPSED = 0.02
 _RHYTHM_PROMINENCE = 4.0
 _PLAUSIBLE_SD_UV = (0.15, 10_000.0)  # from below any amplifier's own noise to above any seizure
 
@@ -35,7 +47,10 @@ def check_channels(before: Floats, epochs: Floats) -> list[Finding | None]:
     """``epochs`` are as recorded, less their artefacts."""
     is_dead = np.count_nonzero(np.diff(np.sort(epochs[:, :8].reshape(len(epochs), -1))), axis=1) < 3  # few values
     if before.shape[1] > epochs.shape[2]:
-        is_dead |= robust_sds(np.diff(epochs)) < 0.02 * robust_sds(np.diff(before))
+        sds, slopes = robust_sds(np.diff(epochs)), np.diff(before)
+        # No robust SD exceeds its values' range by much, and a range is quick to find.
+        if len(low := np.flatnonzero(sds < _COLLAPSED * SD_PER_DEVIATION * np.ptp(slopes, axis=1))):
+            is_dead[low] |= sds[low] < _COLLAPSED * robust_sds(rows_at(slopes, low))
     pairs = zip(is_flat(epochs).sum(axis=1).tolist(), is_dead.tolist(), strict=True)
     return [_of_channel(flat, epochs.shape[1], is_dead=dead) for flat, dead in pairs]
 

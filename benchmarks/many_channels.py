@@ -1,6 +1,7 @@
 """Time and peak memory of the full verdict on many channels, beside a script that computes only the bare formula."""
 
 import json
+import os
 import sys
 import tempfile
 import time
@@ -53,7 +54,7 @@ def measure(command, out):
     """Seconds, and the peak MB of the process with all its children."""
     with out.open("wb") as file:
         start_s, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=file)
+        process = psutil.Popen(command, stdout=file, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})  # as installed
         while True:
             try:
                 code = process.wait(0.02)

@@ -4,7 +4,7 @@ import contextlib
 import glob
 import io
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, TypeVar
 from acquisition.readers import open_recording, require_rate
 from acquisition.readers.recording import SIMULATED, Recording
 from acquisition.readers.sizes import size_warnings
+from acquisition.support.csv_table import flat_row
 from acquisition.support.shared_reads import sharing_reads
 from acquisition.support.workers import Workers, cores, run_jobs
 from analysis.arrays import AnalysisError
@@ -202,12 +203,17 @@ def render_figure(draw: Callable[[], "Figure"], figure_format: str, simulated: b
     return buffer.getvalue()
 
 
-def tidy_rows(analysis: Analysis, items: Iterable[Item]) -> list[Row]:
-    """Every file and channel has a row at least, so that none drops out of a study unseen."""
-    rows = []
-    for item in items:
-        own = [] if item.result is None else analysis.rows(item.result)
-        rows += [item.source | row for row in own] or [item.source | {"error": item.error}]
+def tidy_rows(analysis: Analysis, items: Sequence[Item]) -> tuple[Iterator[Row], list[str]]:
+    """The rows, made as they are read, and the columns.
+
+    Every file and channel has a row at least, so that none drops out of a study unseen.
+    """
+
+    def rows() -> Iterator[Row]:
+        for item in items:
+            own = [] if item.result is None else analysis.rows(item.result)
+            yield from [item.source | row for row in own] or [item.source | {"error": item.error}]
+
     # The errors go in the last column.
-    columns = [*dict.fromkeys(key for row in rows for key in row if key != "error"), "error"]
-    return [{key: row.get(key) for key in columns} for row in rows]
+    columns = dict.fromkeys(key for row in rows() for key in flat_row(row) if key != "error")
+    return rows(), [*columns, "error"]

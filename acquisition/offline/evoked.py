@@ -32,6 +32,7 @@ from protocols.measuring import judge_behind
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PREPARING = 0.2  # of the work, roughly
 _TRAIN_BYTES = 256e6  # of a longer train, the channels are read one by one
 _Pulses = tuple[bytes, tuple[str, ...]]  # the onsets and their groups, in a form that can be a key
 
@@ -100,18 +101,20 @@ class _Evoked:
             return [error] * len(traces)
         channels = [_Channel(trace, {"rate_hz": trace.rate_hz, "raw": self._options.raw}) for trace in traces]
         alike: dict[tuple[Hashable, _Pulses], list[_Channel]] = {}
+        done, tell = 0.0, progress.get() or (lambda _: None)
         with sharing_reads(GLANCES_BYTES * (len(traces) - 1)):
             prepared = on_threads(partial(attempt, partial(self._prepare, recording)), channels, threads)
             for channel, pulses in zip(channels, prepared, strict=True):
+                tell(done := done + _PREPARING / len(channels))
                 if isinstance(pulses, Exception):
                     channel.error = pulses
                 else:
                     alike.setdefault((sampling_of(channel.trace), pulses), []).append(channel)
-        done, tell = 0.0, progress.get() or (lambda _: None)
         for (_, pulses), own in alike.items():
+            part = (1 - _PREPARING) * len(own) / len(channels)
             for share in self._judge_all(recording, own, pulses, threads):
-                tell((done + share * len(own)) / len(channels))
-            done += len(own)
+                tell(done + share * part)
+            done += part
         return [each.error or each.facts | {"trains": each.rows} for each in channels]
 
     def draw(self, recording: Recording, traces: Sequence[Trace], result: Row) -> "Figure":

@@ -160,8 +160,10 @@ def _show_many(out: Console, results: list[Row]) -> None:
     from acquisition.report.text.channels import channel_warnings, channels_table
     from acquisition.report.text.trains import train_warnings
 
-    trains = [train for result in results for train in result["trains"]]
-    if len(trains) > _MOST_LISTED and len({result["channel"] for result in results}) > 1:
+    if (
+        sum(len(result["trains"]) for result in results) > _MOST_LISTED
+        and len({result["channel"] for result in results}) > 1
+    ):
         print_table(out, channels_table(results))
         out.print("\nThe counts are of trains. NNEI, response and latency are the medians of the trains that respond.")
         out.print("For every train, add --table FILE.csv or --json, or name one channel with --channel.")
@@ -173,6 +175,7 @@ def _show_many(out: Console, results: list[Row]) -> None:
         for result in results
         for row in _cells(result, ({"File": result["file"]} if several_files else {}) | {"Channel": result["channel"]})
     ]
+    trains = [train for result in results for train in result["trains"]]
     _print_trains(out, cells, trains)
     print_warnings(out, train_warnings(trains))
 

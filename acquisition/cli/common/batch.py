@@ -73,7 +73,7 @@ def analyze_files(
     if failures and not many:
         raise InputError(failures[0].error)
     if outputs.table and results:
-        write_csv(outputs.table, tidy_rows(analysis, items))
+        write_csv(outputs.table, *tidy_rows(analysis, items))
     if outputs.figure and draw_many:
         _draw_files(draw_many, items, outputs.figure, files if many_files else None)
 

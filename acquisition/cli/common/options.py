@@ -96,7 +96,7 @@ FigureFile = Annotated[
 # Many jobs
 WorkerCount = Annotated[
     int | None,
-    typer.Option("--workers", metavar="N", help="How many processes share the work. By default one for each core."),
+    typer.Option("--workers", metavar="N", help="How many of the computer's cores share the work. By default all."),
 ]
 Scheduler = Annotated[
     str | None,

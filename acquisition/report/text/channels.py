@@ -22,7 +22,7 @@ def channels_table(results: Sequence[Row]) -> TextTable:
 
 
 def _cells(result: Row) -> dict[str, str]:
-    trains = result["trains"]
+    trains = list(result["trains"])
     counts, responding = Counter(map(verdict, trains)), [row for row in trains if row["responds"]]
 
     def middle(key: str) -> float | None:

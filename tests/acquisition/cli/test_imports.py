@@ -45,7 +45,9 @@ MAY_LOAD = {
         ("recover session", STORED | VERDICT | {"matplotlib", "jinja2"}),
     ],
     "devices": [("devices --loopback", {"pylsl"})],
-    "analyze": [("analyze evoked fast.edf --all-channels --table t.csv", VERDICT)],
+    "analyze": [
+        ("analyze evoked fast.edf --all-channels --table t.csv", {"scipy.fft", "scipy.ndimage", "scipy.special"})
+    ],
 }
 
 

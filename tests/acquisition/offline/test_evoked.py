@@ -193,7 +193,7 @@ def test_pulses_across_the_blocks_of_a_long_file_are_each_found_once():
 
 def judged(trace, onsets, groups=None, in_sweeps=False, window_ms=None):
     trains = sort_into_trains(trace, onsets, groups or [""] * len(onsets), in_sweeps=in_sweeps)
-    return [judge(train, window_ms=window_ms, mains_hz=None, raw=False) for train in trains]
+    return [judge(train, [trace], window_ms=window_ms, mains_hz=None, raw=False)[0] for train in trains]
 
 
 @pytest.mark.parametrize("offsets", [[30], 30 + 50 * np.arange(8)])
