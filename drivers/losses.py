@@ -21,7 +21,7 @@ class Losses:
         self._rate_hz, self._arrivals, self._column = rate_hz, arrivals, counter_column
         self._stamps, self._counter = StampGaps(rate_hz), CounterGaps(rate_hz)
         self._held: list[NDArray[np.float64]] = []
-        self._counted_s = 0.0
+        self._is_counted, self._counted_s = False, 0.0
         self._found: list[Gap] = []
         self._told = 0
         self._doubt_until = -1
@@ -32,8 +32,10 @@ class Losses:
     def feed(self, block: Block, count: int, now_s: float) -> list[Gap]:
         """``count`` samples have come, with this block. Tell the arrivals of it first."""
         stamps_s = self._times_s(block, count, now_s) - self._counted_s
-        if self._column is not None:
-            for gap in self._counter.feed(block.samples[:, self._column]):
+        counts = block.numbers if self._column is None else block.samples[:, self._column]
+        if counts is not None:
+            self._is_counted = True
+            for gap in self._counter.feed(counts):
                 stamps_s[gap.sample - count :] -= gap.missing_s
                 self._counted_s += gap.missing_s
                 self._found.append(gap)
@@ -60,7 +62,7 @@ class Losses:
         held, self._held = self._held, []
         for step in self._stamps.feed(np.concatenate([np.zeros(0), *held]), final=final):
             gap = replace(step, missing_s=self._lost_s(step))
-            if gap.missing_s > 0 and (self._column is None or self._counter.may_hide(gap)):
+            if gap.missing_s > 0 and (not self._is_counted or self._counter.may_hide(gap)):
                 self._found.append(gap)
         self.settled = self._stamps.settled
         waiting = sorted(self._found[self._told :], key=lambda gap: gap.sample)

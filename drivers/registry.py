@@ -1,29 +1,62 @@
-"""Find a stimulator driver by the name that a rig gives."""
+"""Find a driver by the name that a rig gives."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
+from typing import Generic, TypeVar
 
+from drivers.amplifier import Amplifier
 from drivers.errors import InputError, listing
 from drivers.stimulator import Stimulator
 
-_GROUP = "stimloop.stimulators"
-BUILT_IN = {
-    "am4100": "drivers.am4100.driver:Am4100",
-    "manual": "drivers.manual:Manual",
-    "pulsepal": "drivers.pulsepal.driver:PulsePal",
-    "stimjim": "drivers.stimjim.driver:StimJim",
-}
+Driver = TypeVar("Driver")
 
 
-def stimulator_class(name: str) -> type[Stimulator]:
-    # A built-in name cannot be taken over by another package.
-    added = {} if name in BUILT_IN else {entry.name: entry.value for entry in entry_points(group=_GROUP)}
-    known = added | BUILT_IN
-    if name not in known:
-        raise InputError(f"There is no stimulator driver {name!r}. Drivers found: {listing(sorted(known))}.")
-    try:
-        driver = EntryPoint(name, known[name], _GROUP).load()
-    except Exception as error:
-        raise InputError(f"The driver {name!r} ({known[name]}) cannot be loaded: {error}.") from error
-    if not (isinstance(driver, type) and issubclass(driver, Stimulator)):
-        raise InputError(f"The driver {name!r} ({known[name]}) is not a subclass of drivers.Stimulator.")
-    return driver
+@dataclass(frozen=True)
+class Registry(Generic[Driver]):
+    """Other packages add to it through the entry points ``stimloop.KINDs``. ``offered`` is the class for them."""
+
+    kind: str
+    base: type
+    offered: str
+    built_in: Mapping[str, str]
+
+    def find(self, name: str) -> type[Driver]:
+        group = f"stimloop.{self.kind}s"
+        # A built-in name cannot be taken over by another package.
+        added = {} if name in self.built_in else {entry.name: entry.value for entry in entry_points(group=group)}
+        known = {**added, **self.built_in}
+        if name not in known:
+            raise InputError(f"There is no {self.kind} driver {name!r}. Drivers found: {listing(sorted(known))}.")
+        try:
+            driver = EntryPoint(name, known[name], group).load()
+        except Exception as error:
+            raise InputError(f"The driver {name!r} ({known[name]}) cannot be loaded: {error}.") from error
+        if not (isinstance(driver, type) and issubclass(driver, self.base)):
+            raise InputError(f"The driver {name!r} ({known[name]}) is not a subclass of drivers.{self.offered}.")
+        return driver
+
+
+STIMULATORS = Registry[Stimulator](
+    "stimulator",
+    Stimulator,
+    "Stimulator",
+    {
+        "am4100": "drivers.am4100.driver:Am4100",
+        "manual": "drivers.manual:Manual",
+        "pulsepal": "drivers.pulsepal.driver:PulsePal",
+        "stimjim": "drivers.stimjim.driver:StimJim",
+    },
+)
+AMPLIFIERS = Registry[Amplifier](
+    "amplifier",
+    Amplifier,
+    "NumberedAmplifier",
+    {
+        "intan-rhx": "drivers.intan_rhx.driver:IntanRhx",
+        "lsl": "drivers.lsl.amplifier:LslAmplifier",
+        "open-ephys": "drivers.open_ephys.driver:OpenEphys",
+        "simulated": "drivers.lsl.amplifier:LslAmplifier",  # for its keys alone: a dry run imitates an LSL stream
+    },
+)
+stimulator_class, amplifier_class = STIMULATORS.find, AMPLIFIERS.find

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drivers.amplifier import Block, MarkerBlock, MarkerStream, StreamDescription
+from drivers.amplifier import Amplifier, Block, MarkerBlock, MarkerStream, StreamDescription
 from drivers.clock import Clock, VirtualClock
 from drivers.errors import InputError, listing
 from drivers.lsl.header import describe, describe_markers
@@ -16,7 +16,7 @@ _LONGEST_PULL_S = 0.02
 _TRANSIT_S = 1e-6  # a push arrives after it was made, however the clock's sum is rounded
 
 
-class SimulatedAmplifier:
+class SimulatedAmplifier(Amplifier):
     """It ``is_ideal`` with no sender and no timing habit: samples come at once, and their stamps are exact."""
 
     def __init__(self, bench: Bench, name: str, clock: Clock) -> None:

@@ -9,7 +9,7 @@ from pydantic import Field
 from acquisition.config.rig import Rig
 from acquisition.config.settings_files import presets
 from acquisition.in_silico.sweep_file import SweepFile
-from drivers.registry import BUILT_IN, stimulator_class
+from drivers.registry import AMPLIFIERS, STIMULATORS
 from drivers.settings import Settings
 from protocols.plans import KINDS
 from tests.helpers.command import invoke
@@ -19,7 +19,10 @@ from tools.reference.entries import entries
 from tools.reference.markdown import Undescribed
 
 MODELS = {
-    "rig-keys.md": [Rig, *(stimulator_class(name).settings_model for name in BUILT_IN)],
+    "rig-keys.md": [
+        Rig,
+        *(each.find(name).settings_model for each in (STIMULATORS, AMPLIFIERS) for name in each.built_in),
+    ],
     "protocol-keys.md": list(KINDS.values()),
     "sweep-keys.md": [SweepFile],
 }

@@ -80,7 +80,7 @@ def open_bench(simulated: Rig, rig_out: Path, seed: int, *, tcp: bool = False) -
         rig_out.parent.mkdir(parents=True, exist_ok=True)
     with (
         contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint,
-        contextlib.closing(VirtualBench(bench, endpoint, simulated.amplifier.stream, suffix)) as virtual,
+        contextlib.closing(VirtualBench(bench, endpoint, simulated.amplifier.source_name, suffix)) as virtual,
     ):
         replace_text(rig_out, _FIRST_LINE + _pointing_at(rig, endpoint.port))
         yield virtual

@@ -8,9 +8,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from acquisition.config.settings_files import Table, assign, locate, read_table, validate
-from drivers.channels import ChannelName
+from drivers.amplifier_settings import AmplifierSettings
 from drivers.errors import InputError, listing
-from drivers.registry import stimulator_class
+from drivers.registry import amplifier_class, stimulator_class
 from drivers.settings import Settings
 from drivers.stimulator import StimulatorSettings
 from protocols.limits import LimitSettings, SiteLimits, default_limits, loosened
@@ -21,91 +21,8 @@ from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 
 SIMULATED = "simulated"
 SIMULATOR_TABLES = ("brain", "simulation", "faults")
-
-
-class AmplifierSettings(Settings):
-    driver: Literal["lsl", "simulated"] = Field(
-        description='Where the signal comes from: "lsl" for a real amplifier or the virtual bench, or "simulated" for '
-        "a dry run."
-    )
-    stream: str = Field(
-        min_length=1, description="The name of the amplifier's LSL stream. 'stimloop devices' lists the streams."
-    )
-    source_id: str | None = Field(
-        default=None,
-        description="The stream's source ID. Give this or host if several streams have the same name, since an "
-        "ambiguous name is refused.",
-    )
-    host: str | None = Field(
-        default=None,
-        description="The name of the computer that sends the stream. It chooses between streams of the same name.",
-    )
-    sync_channel: ChannelName | None = Field(
-        default=None,
-        description="The channel that receives the stimulator's sync pulse: its label, or its position counted from "
-        '1, as in "#3". With neither this nor sync_stream, the pulses are found from their artefacts.',
-    )
-    sync_bit: int | None = Field(
-        default=None,
-        ge=0,
-        le=63,
-        description="Which bit of the sync channel or sync stream carries the sync, counted from 0. It is needed only "
-        "if other trigger inputs change too, as when a camera is wired to one.",
-    )
-    sync_stream: str | None = Field(
-        default=None,
-        min_length=1,
-        description="The name of a separate LSL stream that carries the sync, usually as markers. Give this or "
-        "sync_channel, not both.",
-    )
-    counter_channel: ChannelName | None = Field(
-        default=None,
-        description="A channel in which the amplifier counts its samples, by label or position. With it, every lost "
-        "sample is found exactly.",
-    )
-    latency_s: float | None = Field(
-        default=None,
-        ge=0,
-        le=10,
-        description="How long a sample takes to get from the amplifier to stimloop. If left out, it is measured in "
-        "each session. Give it if it is over 1 s; the self-test prints it.",
-    )
-    uv_per_unit: float | None = Field(
-        default=None,
-        gt=0,
-        description="How many µV a value of 1 in the stream stands for, such as 1e6 for volts. It replaces the unit "
-        "and the scale that the stream states, so give it where those are wrong or missing.",
-    )
-    mains_hz: float | None = Field(
-        default=None,
-        ge=16,
-        le=400,
-        description="The frequency of the mains, usually 50 or 60. If left out, it is found in the signal.",
-    )
-    loopback: bool = Field(
-        default=False,
-        description="With true, LSL stays on this computer and does not use the network. The virtual bench needs that.",
-    )
-    reference: str = Field(
-        default="", description='What the channels are recorded against, such as "skull screw". Only exports use it.'
-    )
-    publish_markers: bool = Field(
-        default=True,
-        description="Whether to publish the session's events, with the operator's notes, on the LSL stream "
-        "stimloop-events, for other programs to record. A dry run publishes nothing.",
-    )
-
-    @model_validator(mode="after")
-    def _one_sync(self) -> Self:
-        if self.sync_channel is not None and self.sync_stream is not None:
-            raise ValueError("give sync_channel or sync_stream, not both")
-        if self.sync_bit is not None and self.sync_source is None:
-            raise ValueError("sync_bit needs the sync_channel or the sync_stream that has that bit")
-        return self
-
-    @property
-    def sync_source(self) -> SyncSource | None:
-        return SyncSource.named_in(vars(self))
+# The tables whose keys depend on their driver, each with a driver to give as an example.
+_DEVICES = {"stimulator": (stimulator_class, "pulsepal"), "amplifier": (amplifier_class, "lsl")}
 
 
 class Subject(Settings):
@@ -135,7 +52,9 @@ class Rig(Settings):
     stimulator: StimulatorSettings = Field(
         description="The device that delivers the current. Its keys depend on the driver."
     )
-    amplifier: AmplifierSettings = Field(description="Where the recorded signal comes from.")
+    amplifier: AmplifierSettings = Field(
+        description="Where the recorded signal comes from. Its keys depend on the driver."
+    )
     sites: list[Site] = Field(
         min_length=1,
         max_length=256,
@@ -170,6 +89,14 @@ class Rig(Settings):
         return self.amplifier.driver == SIMULATED
 
     @property
+    def sync_source(self) -> SyncSource | None:
+        return SyncSource.named_in(vars(self.amplifier))
+
+    @property
+    def amplifier_with_sites(self) -> AmplifierSettings:
+        return self.amplifier.recording([site.record for site in self.sites])
+
+    @property
     def may_be_human(self) -> bool:
         return not is_animal(self.subject.species, self.limits.other_animal)
 
@@ -178,7 +105,7 @@ class Rig(Settings):
         names = [site.name for site in self.sites]
         if len(set(names)) < len(names):
             raise ValueError(f"two sites have one name: {listing(names)}")
-        if self.amplifier.sync_channel in {site.record for site in self.sites}:
+        if self.amplifier_with_sites.sync_channel in {site.record for site in self.sites}:
             raise ValueError(f"{self.amplifier.sync_channel} is both a site's channel and the sync channel")
         named = {
             "brain.site_excitability": list(self.brain.site_excitability) if self.brain else [],
@@ -245,10 +172,11 @@ def with_files_in(folder: Path, table: Table) -> Table:
 
 def rig_from_table(original: Table, overrides: Mapping[str, object], source: str) -> Rig:
     table = copy.deepcopy(original)
-    if isinstance(driver := overrides.get("stimulator.driver"), str) and isinstance(table.get("stimulator"), dict):
-        # Trying another driver on a preset must not trip over the keys of the old one.
-        known = stimulator_class(driver).settings_model.model_fields
-        table["stimulator"] = {key: value for key, value in table["stimulator"].items() if key in known}
+    for name, (driver_class, _) in _DEVICES.items():
+        if isinstance(driver := overrides.get(f"{name}.driver"), str) and isinstance(table.get(name), dict):
+            # Trying another driver on a preset must not trip over the keys of the old one.
+            known = driver_class(driver).settings_model.model_fields
+            table[name] = {key: value for key, value in table[name].items() if key in known}
     for key, value in overrides.items():
         assign(table, key, value)
     if _what_sets_limits(table) != _what_sets_limits(original):
@@ -257,16 +185,16 @@ def rig_from_table(original: Table, overrides: Mapping[str, object], source: str
             "file, where a raised limit needs a reason. 'stimloop init DIR' writes copies of the presets."
         )
 
-    stimulator = table.get("stimulator")
-    if isinstance(stimulator, dict) and isinstance(stimulator.get("driver"), str):
-        model = stimulator_class(stimulator["driver"]).settings_model
-        table["stimulator"] = validate(model, stimulator, source, "stimulator")
-    elif isinstance(stimulator, dict):
-        raise InputError(
-            f'In {source}: [stimulator] needs a driver, such as driver = "pulsepal". Keys found: {listing(stimulator)}.'
-        )
     if isinstance(table.get("amplifier"), dict) and table["amplifier"].get("driver") == SIMULATED:
         table = {name: {} for name in SIMULATOR_TABLES} | table
+    for name, (driver_class, example) in _DEVICES.items():
+        if isinstance(device := table.get(name), dict):
+            if not isinstance(device.get("driver"), str):
+                raise InputError(
+                    f'In {source}: [{name}] needs a driver, such as driver = "{example}". '
+                    f"Keys found: {listing(device)}."
+                )
+            table[name] = validate(driver_class(device["driver"]).settings_model, device, source, name)
     return validate(Rig, table, source)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from pydantic import Field
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
-from acquisition.config.rig import AmplifierSettings, Rig, rig_from_table
+from acquisition.config.rig import Rig, rig_from_table
 from acquisition.config.settings_files import Table
 from acquisition.gui.background import Worker
 from acquisition.gui.dialogs import Dialog
@@ -18,7 +18,7 @@ from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel,
 from drivers.channels import numbered, unique_names
 from drivers.errors import StimloopError, listing
 from drivers.lsl.discovery import channels_of
-from drivers.registry import stimulator_class
+from drivers.registry import amplifier_class, stimulator_class
 from drivers.settings import Settings
 from protocols.sites import ELECTRODES, Site
 
@@ -69,11 +69,13 @@ class RigBuilder(Dialog):
         self.message = Text("Search, or type the names.", wrap=True)
         self.problem = Text(wrap=True)
         self._stimulator_area = Scroll(QWidget())
-        self.amplifier = _form(AmplifierSettings, self._table.get("amplifier", {}))
+        self._amplifier_driver = "lsl" if rig.is_dry_run else rig.amplifier.driver
+        self._amplifier_model = amplifier_class(self._amplifier_driver).settings_model
+        self.amplifier = _form(self._amplifier_model, self._table.get("amplifier", {}))
         self.sites = _form(_Sites, self._table)
         self._fill_stimulator()
         self.driver.currentIndexChanged.connect(self._fill_stimulator)
-        for key in ("stream", "host", "source_id"):
+        for key in ("stream", "host", "source_id") if self._amplifier_driver == "lsl" else ():
             self.amplifier.entry(key).changed.connect(self._describe)
         self.sites.changed.connect(self._suggest_for_new_sites)
         for form in (self.amplifier, self.sites):
@@ -110,6 +112,8 @@ class RigBuilder(Dialog):
         self._found = found
         self._say_found()
         self._suggest(self.stimulator, ("port",), [port for port, _ in found.ports])
+        if self._amplifier_driver != "lsl":
+            return
         for key, streams in (("stream", found.streams), ("sync_stream", found.markers)):
             self._suggest(self.amplifier, (key,), list(dict.fromkeys(stream.name for stream in streams)))
         self._suggest(self.amplifier, ("host",), sorted({stream.host for stream in found.streams}))
@@ -170,7 +174,8 @@ class RigBuilder(Dialog):
     def _built(self) -> Rig | None:
         driver = self.driver.currentText()
         stimulator = self.stimulator.build(stimulator_class(driver).settings_model, {"driver": driver})
-        amplifier = self.amplifier.build(AmplifierSettings, {"driver": "lsl", "loopback": self.loopback.isChecked()})
+        fixed = {"driver": self._amplifier_driver, "loopback": self.loopback.isChecked()}
+        amplifier = self.amplifier.build(self._amplifier_model, fixed)
         sites = self.sites.build(_Sites)
         if not (stimulator and amplifier and sites):
             self.problem.say("Correct the fields that are marked.", is_problem=True)

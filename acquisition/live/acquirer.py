@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.live.devices import Connection
 from acquisition.live.marker_log import MarkerLog
 from acquisition.live.ring_buffer import RingBuffer
-from acquisition.live.signal_checks import SIZE_FROM_S, size_warnings, timing_warnings
+from acquisition.live.signal_checks import SIZE_FROM_S, program_warnings, size_warnings, timing_warnings
 from acquisition.live.sleep import SleepWatch
 from acquisition.storage.recorder import Recorder
 from analysis.arrays import Floats, Indices
@@ -19,6 +19,7 @@ from drivers.channels import channel_index, unique_names
 from drivers.errors import DeviceError
 from drivers.gaps import Gap
 from drivers.losses import Losses
+from drivers.program import Program
 from protocols.events import Warned
 from protocols.feed import MEMORY_S, Trace
 from protocols.timeline import GLANCE_S
@@ -71,6 +72,7 @@ class Acquirer:
         self._measured: tuple[float, int] | None = None  # the delay, and the clock's jumps until then
         self._warned: set[str] = set()
         self._is_sized = False
+        self._program: Program | None = None
         self._failure: Exception | None = None
         self._changed, self._watched = threading.Event(), threading.Event()
         self._closing = False
@@ -231,6 +233,10 @@ class Acquirer:
         if np.isfinite(block.samples[-1, self._wiring.signals]).all():
             self._silent_s, self._usable_s = max(self._silent_s, now_s - self._usable_s), now_s
         self._warn(timing_warnings(self._arrivals, self._stated_s))
+        self.warnings += map(Warned, block.warnings)
+        if (program := self._amplifier.program) != self._program:
+            self.warnings += map(Warned, program_warnings(program, self._program))
+            self._program = program
         if not self._is_sized and self._ring.count >= SIZE_FROM_S * self.rate_hz:
             self._is_sized, columns = True, self._wiring.columns
             self._warn(size_warnings([self.trace(name) for name in columns if columns[name] in self._wiring.signals]))

@@ -11,10 +11,9 @@ from drivers.channels import channel_index
 from drivers.clock import Clock, SystemClock, VirtualClock
 from drivers.errors import InputError, listing
 from drivers.links import LinkOpener, SerialLink
-from drivers.lsl.amplifier import LslAmplifier
 from drivers.lsl.header import rescaled
 from drivers.lsl.markers import MarkerOutlet
-from drivers.registry import stimulator_class
+from drivers.registry import amplifier_class, stimulator_class
 from drivers.stimulator import Stimulator
 
 if TYPE_CHECKING:
@@ -64,13 +63,16 @@ def make_stimulator(rig: Rig, clock: Clock, open_link: LinkOpener = SerialLink) 
     return stimulator_class(rig.stimulator.driver)(rig.stimulator, clock, open_link)
 
 
+def make_amplifier(rig: Rig, clock: Clock) -> Amplifier:
+    """Of a rig that is no dry run."""
+    return amplifier_class(rig.amplifier.driver)(rig.amplifier_with_sites, clock)
+
+
 def make_devices(rig: Rig, seed: int, clock: Clock | None = None) -> Devices:
     if not rig.is_dry_run:
         clock, settings = clock or SystemClock(), rig.amplifier
-        amplifier = LslAmplifier(
-            settings.stream, source_id=settings.source_id, host=settings.host, loopback=settings.loopback
-        )
-        markers = MarkerOutlet(settings.stream, loopback=settings.loopback) if settings.publish_markers else None
+        amplifier = make_amplifier(rig, clock)
+        markers = MarkerOutlet(settings.source_name, loopback=settings.loopback) if settings.publish_markers else None
         return Devices(make_stimulator(rig, clock), amplifier, clock, markers=markers, latency_s=settings.latency_s)
 
     from acquisition.live.simulation import build_bench
@@ -80,7 +82,7 @@ def make_devices(rig: Rig, seed: int, clock: Clock | None = None) -> Devices:
     clock, bench = clock or VirtualClock(), build_bench(rig, seed)
     link = MemoryLink(bench.emulator, clock)
     stimulator = make_stimulator(rig, clock, lambda port, odd_parity=False: link)
-    simulated = SimulatedAmplifier(bench, rig.amplifier.stream, clock)
+    simulated = SimulatedAmplifier(bench, rig.amplifier.source_name, clock)
     latency_s = 0.0 if simulated.is_ideal and rig.amplifier.latency_s is None else rig.amplifier.latency_s
     return Devices(stimulator, simulated, clock, bench, latency_s=latency_s)
 
@@ -101,7 +103,8 @@ def connect(devices: Devices, rig: Rig, stack: contextlib.ExitStack) -> Connecti
 
     settings, wiring = rig.amplifier, _wiring(rig, stream)
     devices.stimulator.lengthen_sync(_SYNC_SAMPLES * 1e6 / stream.rate_hz)
-    markers = devices.amplifier.connect_markers(settings.sync_stream) if settings.sync_stream else []
+    sync = rig.sync_source
+    markers = devices.amplifier.connect_markers(sync.name) if sync and sync.is_stream else []
     unscaled = [column for column in (wiring.sync, wiring.counter) if column is not None]
     return Connection(devices, name, rescaled(stream, settings.uv_per_unit, unscaled), wiring, markers)
 
@@ -111,7 +114,10 @@ def _wiring(rig: Rig, stream: StreamDescription) -> Wiring:
         return channel_index(stream.channels, channel, f"The stream {stream.name!r}")
 
     columns = {site.record: column(site.record) for site in rig.sites}
-    signals, names = list(columns.values()), (rig.amplifier.sync_channel, rig.amplifier.counter_channel)
+    signals, names = (
+        list(columns.values()),
+        (rig.amplifier.sync_channel, getattr(rig.amplifier, "counter_channel", None)),
+    )
     sync, counter = (None if name is None else column(name) for name in names)
     if twice := {sync, counter} & set(signals) | ({sync} & {counter} - {None}):
         raise InputError(

@@ -160,7 +160,8 @@ class Session:
             self.error = engine.error
             try:
                 stack.close()
-                manifest.model_copy(update={"status": finished.status}).write(self.folder)
+                ending = {"status": finished.status, "amplifier_at_end": devices.amplifier.ask_program()}
+                manifest.model_copy(update=ending).write(self.folder)
             except Exception as error:
                 return Finished("failed", f"{finished.reason} {error}" if str(error) != finished.reason else str(error))
         return finished
@@ -171,7 +172,7 @@ class Session:
 
     def _setup(self, carried: CarryOver) -> Setup:
         rig = self.experiment.rig
-        listening = MeasureSettings(rig.amplifier.sync_source, rig.amplifier.mains_hz)
+        listening = MeasureSettings(rig.sync_source, rig.amplifier.mains_hz)
         return Setup(rig.sites, rig.site_limits(), listening, carried.done.ledger(self._before), carried)
 
     def _simulated_operator(self) -> list[Subscriber]:
@@ -195,6 +196,7 @@ class Session:
             subject=rig.subject,
             versions=versions(),
             stimulator=self.connection.stimulator_name,
+            amplifier=self.devices.amplifier.ask_program() or self.devices.amplifier.program,
             protocol=experiment.protocol.as_table(),
             rig=table,
             limits={name: limits.values for name, limits in rig.site_limits().items()},

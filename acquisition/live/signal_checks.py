@@ -1,14 +1,47 @@
-"""What is worth a warning about a live stream: its chunks, its clock, and the size of its signal."""
+"""What is worth a warning about a live stream: its chunks, its clock, its filters, and the size of its signal."""
 
 from collections.abc import Iterator, Sequence
 
 from analysis.quality import check_size
 from drivers.arrivals import LONGEST_DELAY_S, Arrivals
+from drivers.program import Filter, Program, filters_text
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.feed import Trace
 
 SIZE_FROM_S = 2.0
 _LONG_CHUNK_S = 0.65
+_HIGHEST_HIGH_PASS_HZ = 3.0  # well below the usual pulse rate of 8 Hz
+_LOWEST_LOW_PASS_HZ = 250.0
+
+
+def program_warnings(program: Program | None, before: Program | None = None) -> Iterator[str]:
+    """What is new since ``before``."""
+    if program is None:
+        return
+    if program.imitation and before is None:
+        yield (
+            f"{program.name} is sending {program.imitation}, not a live signal, so the session is marked as simulated. "
+            "A real stimulator still gives real current."
+        )
+    earlier = before and before.filters
+    if earlier is not None and program.filters is not None and program.filters != earlier:
+        yield (
+            f"The filters in {program.name} were changed, and are now: {filters_text(program.filters)}. The signal "
+            "before and after cannot be compared."
+        )
+    for each in program.filters or ():
+        if each not in (earlier or ()) and (harm := _harm(each)):
+            yield f"In {program.name}, the signal passes {each}, {harm}"
+
+
+def _harm(each: Filter) -> str | None:
+    if each.kind == "notch":
+        return "which rings after each pulse and can look like a response. Switch it off there."
+    if each.kind == "high-pass" and each.hz is not None and each.hz > _HIGHEST_HIGH_PASS_HZ:
+        return "which takes away the slow waves of a response, and spoils the measure. Set it to 1 Hz or less there."
+    if each.kind == "low-pass" and each.hz is not None and each.hz < _LOWEST_LOW_PASS_HZ:
+        return f"which smears each pulse's artefact into a wave. Set it to {_LOWEST_LOW_PASS_HZ:g} Hz or more there."
+    return None
 
 
 def timing_warnings(arrivals: Arrivals, latency_s: float | None) -> Iterator[tuple[str, str]]:

@@ -45,7 +45,7 @@ def build_bench(rig: Rig, seed: int) -> Bench:
 def rig_for_sender(rig: Rig, suffix: str = "") -> Rig:
     """The rig with the keys that a user of its ``simulation.sender`` needs. ``suffix`` ends each stream's name."""
     if rig.simulation is None or rig.simulation.sender is None:
-        amplifier = rig.amplifier.model_copy(update={"stream": rig.amplifier.stream + suffix})
+        amplifier = rig.amplifier.model_copy(update={"stream": rig.amplifier.source_name + suffix})
         return rig.model_copy(update={"amplifier": amplifier})
     sender, count = SENDERS[rig.simulation.sender], len(rig.sites)
     # With no lead from the stimulator, the sender's trigger input stays idle.

@@ -9,12 +9,13 @@ from statistics import median
 from acquisition.config.rig import Subject
 from acquisition.report.dc_methods import direct_current, discharges
 from acquisition.report.text.steps import probes_of, steps_of
-from acquisition.storage.folder import StoredSession, StoredStep
+from acquisition.storage.folder import Manifest, StoredSession, StoredStep
 from acquisition.support.words import counted, joined, spread
 from analysis import W_THRESHOLD
 from analysis.cleaning import PAPER_RATE_HZ
 from analysis.significance import P_THRESHOLD
 from analysis.train import SLOW_HZ
+from drivers.program import filters_text
 from drivers.stimuli import PulseTrain
 from protocols import events
 from protocols.events import TrainMeasured
@@ -79,7 +80,9 @@ def _is_self_test(session: StoredSession) -> bool:
 
 def _setting(session: StoredSession, subject: Subject) -> Iterator[str]:
     manifest, signal = session.manifest, session.signal
-    if manifest.simulated:
+    if manifest.amplifier and manifest.amplifier.imitation:
+        yield f"This session was simulated: its signal was {manifest.amplifier.imitation}, not a live recording."
+    elif manifest.simulated:
         yield f"This session was simulated (seed {manifest.seed}): a model stood in for the subject and the hardware."
     traits = [subject.species, subject.strain, _SEXES.get(subject.sex), subject.age and f"aged {_age(subject.age)}"]
     if _is_self_test(session):
@@ -95,6 +98,18 @@ def _setting(session: StoredSession, subject: Subject) -> Iterator[str]:
             f"at {signal.stream.rate_hz:.10g} Hz for {signal.count / signal.stream.rate_hz:.0f} s with stimloop "
             f"{manifest.versions.get('stimloop', '')}."
         )
+        yield from _filters(manifest)
+
+
+def _filters(manifest: Manifest) -> Iterator[str]:
+    if (program := manifest.amplifier) is None:
+        return
+    if program.filters is None:
+        yield f"It came from {program.name}, which did not report its filters."
+    else:
+        yield f"It came from {program.name}, which reported these filters: {filters_text(program.filters)}."
+    if (changed := manifest.changed_filters) is not None:
+        yield f"They were changed during the session, and at its end were: {filters_text(changed)}."
 
 
 def _stimulation(session: StoredSession, results: Row) -> Iterator[str]:

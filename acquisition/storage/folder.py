@@ -21,6 +21,7 @@ from acquisition.support.files import next_free, replace_text, strict_json
 from drivers.channels import channel_index
 from drivers.errors import InputError
 from drivers.gaps import Gap
+from drivers.program import Filter, Program
 from protocols import events
 from protocols.feed import Trace
 from protocols.history import History
@@ -41,7 +42,7 @@ class Continues(BaseModel):
 
 
 class Manifest(BaseModel):
-    """``rig`` stays a table, so that a session opens where its stimulator's driver is not installed."""
+    """``rig`` stays a table, so that a session opens where its drivers are not installed."""
 
     format_version: int = _WITHOUT_STEPS
     status: str = "running"
@@ -57,6 +58,14 @@ class Manifest(BaseModel):
     raised_limits: list[str]
     continues: Continues | None = None
     study: InStudy | None = None
+    amplifier: Program | None = None
+    amplifier_at_end: Program | None = None
+
+    @property
+    def changed_filters(self) -> tuple[Filter, ...] | None:
+        """The amplifier's filters at the end, if they were not those of the start."""
+        start, end = (program and program.filters for program in (self.amplifier, self.amplifier_at_end))
+        return end if start is not None and end != start else None
 
     def write(self, folder: Path) -> None:
         replace_text(folder / MANIFEST, strict_json(self.model_dump(mode="json")) + "\n")

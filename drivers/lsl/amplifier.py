@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from drivers.amplifier import Block, MarkerBlock, MarkerStream, StreamDescription
+from drivers.amplifier import Amplifier, Block, MarkerBlock, MarkerStream, StreamDescription
+from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
 from drivers.lsl.discovery import OPEN_S, FoundStream, find_one, find_streams, opening
 from drivers.lsl.header import describe, describe_markers
 from drivers.lsl.library import load_pylsl
+from drivers.lsl.settings import LslSettings
 
 _MOST_MARKER_STREAMS = 8
 _MARKERS_AT_ONCE = 4096
@@ -44,11 +46,12 @@ class _Inlet:
         self._inlet.close_stream()
 
 
-class LslAmplifier:
-    def __init__(
-        self, stream: str, *, source_id: str | None = None, host: str | None = None, loopback: bool = False
-    ) -> None:
-        self._name, self._source_id, self._host, self._loopback = stream, source_id, host, loopback
+class LslAmplifier(Amplifier):
+    settings_model = LslSettings
+
+    def __init__(self, settings: LslSettings, clock: Clock) -> None:
+        self._name, self._source_id = settings.stream, settings.source_id
+        self._host, self._loopback = settings.host, settings.loopback
         self._pylsl: Any = None
         self._signal: _Inlet | None = None
         self._markers: list[_Inlet] = []

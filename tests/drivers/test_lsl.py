@@ -16,6 +16,10 @@ from drivers.units import voltage_unit
 PATIENCE_S = 20
 
 
+def amplifier_of(stream, **keys):
+    return lsl.LslAmplifier(LslSettings(driver="lsl", stream=stream, loopback=True, **keys), SystemClock())
+
+
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
     monkeypatch.setattr(discovery, "_SEARCH_S", 0.4)
@@ -39,7 +43,7 @@ def outlet(pylsl, name):
 
 @pytest.fixture
 def amplifier(name):
-    made = lsl.LslAmplifier(name, loopback=True)
+    made = amplifier_of(name)
     yield made
     made.close()
 
@@ -69,14 +73,14 @@ def test_samples_arrive_in_their_own_format_with_their_own_stamps(outlet, amplif
 def test_a_missing_stream_lists_those_found(outlet, name):
     with pytest.raises(InputError, match=f"no LSL stream 'other'.*Streams found: .*{name}"):
         _source = outlet()
-        lsl.LslAmplifier("other", loopback=True).connect()
+        amplifier_of("other").connect()
 
 
 def test_two_streams_of_one_name_must_be_told_apart(outlet, amplifier, name):
     _sources = outlet(), outlet(rate_hz=500, source_id="two")
     with pytest.raises(InputError, match=r"2 LSL streams called.*source_id"):
         amplifier.connect()
-    chosen = lsl.LslAmplifier(name, source_id="two", loopback=True)
+    chosen = amplifier_of(name, source_id="two")
     assert chosen.connect().rate_hz == 500
     chosen.close()
 

@@ -1,12 +1,13 @@
 """The pages of keys: for rigs, protocols and sweeps."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from acquisition.config.rig import Rig
 from acquisition.config.settings_files import Kind, presets, read_table
 from acquisition.in_silico.sweep_file import SweepFile
-from drivers.registry import BUILT_IN, stimulator_class
+from drivers.amplifier_settings import AmplifierSettings
+from drivers.registry import AMPLIFIERS, STIMULATORS
 from drivers.settings import Settings
 from drivers.stimulator import StimulatorSettings
 from protocols.limits import LimitSettings
@@ -141,8 +142,9 @@ def _tables(model: type[Settings], level: str, only: str | None = None, path: st
         need = "is required" if field.is_required() else "is optional"
         yield f"{level} `[[{name}]]`" if is_list else f"{level} `[{name}]`"
         yield f"{description(model, key)} The table {need}{f', and may be repeated{most}' * is_list}."
-        if inner is StimulatorSettings:
-            yield from _stimulators(f"{level}#")
+        if inner in (StimulatorSettings, AmplifierSettings):
+            registry = STIMULATORS if inner is StimulatorSettings else AMPLIFIERS
+            yield from _drivers({name: registry.find(name).settings_model for name in registry.built_in}, f"{level}#")
             continue
         if inner is LimitSettings:
             yield "[Safety](../explanations/safety.md) gives each default, and the reason for it."
@@ -152,15 +154,21 @@ def _tables(model: type[Settings], level: str, only: str | None = None, path: st
             yield f"`sender` may be {names}. [Simulated senders](simulated-senders.md) describes them."
 
 
-def _stimulators(level: str) -> Iterator[str]:
-    drivers = {name: entries(stimulator_class(name).settings_model) for name in BUILT_IN}
+def _drivers(models: Mapping[str, type[Settings]], level: str) -> Iterator[str]:
+    """An entry that several drivers have stands once, unless another driver means something else by its key."""
+    drivers = {model: entries(model) for model in models.values()}
     counts = Counter(text for keys in drivers.values() for text in keys.values())
-    shared = {text: key for keys in drivers.values() for key, text in keys.items() if counts[text] > 1}
+    meanings = Counter(key for key, _ in {each for keys in drivers.values() for each in keys.items()})
+    shared = {
+        text: key for keys in drivers.values() for key, text in keys.items() if counts[text] > 1 and meanings[key] == 1
+    }
     yield "\n".join(shared)
-    for name, keys in drivers.items():
+    for model, keys in drivers.items():
+        name, *others = (name for name, each in models.items() if each is model)
         taken = series([f"`{key}`" for key, text in keys.items() if text in shared], "and")
         yield from (f"{level} The driver {name}", f"Besides {taken}, it takes:")
         yield "\n".join(text for text in keys.values() if text not in shared)
+        yield from (f'The driver `"{other}"` takes the same keys.' for other in others)
 
 
 def _electrodes(level: str) -> Iterator[str]:

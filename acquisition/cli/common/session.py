@@ -15,6 +15,7 @@ from acquisition.live.event_queue import EventQueue
 from acquisition.live.interrupts import guarding
 from acquisition.live.output_streams import ignoring_closed_output, spooled_errors
 from acquisition.live.session import Session, connected_session
+from acquisition.live.signal_checks import program_warnings
 from acquisition.live.terminal import TerminalOperator, read_line
 from acquisition.report import write_outputs
 from acquisition.report.text.dose import dose_text
@@ -23,6 +24,7 @@ from acquisition.storage.file_names import REPORT
 from acquisition.storage.folder import StoredSession
 from acquisition.storage.results import build_results
 from drivers.errors import InputError, StimloopError
+from drivers.program import filters_text
 from protocols.control import Control
 from protocols.dose import Ledger
 from protocols.events import Finished
@@ -72,13 +74,15 @@ def _confirm(stderr: Console, session: Session, yes: bool) -> None:
     stream, earlier = session.connection.stream, session.experiment.earlier
     stderr.print(f"Stimulator: {session.connection.stimulator_name}")
     stderr.print(f"Amplifier: {stream.name}, {len(stream.channels)} channels at {stream.rate_hz:g} Hz")
+    if program := session.devices.amplifier.program:
+        stderr.print(f"Filters in {program.name}: {filters_text(program.filters)}")
     print_survey(stderr, session.survey, every_limit=False)
     if earlier:
         stderr.print(
             f"That is what is left of {earlier.folder}. Given so far: {dose_text(vars(session.survey.before))}"
         )
         print_warnings(stderr, [f"The interruption cost {text}." for text in earlier.seam.lost])
-    print_warnings(stderr, session.experiment.cautions())
+    print_warnings(stderr, [*session.experiment.cautions(), *program_warnings(program)])
     stderr.print("\n".join(session.experiment.rig.confirmation()), style="bold")
     if yes or not session.survey.margins:
         return

@@ -51,4 +51,4 @@ class _PacedAmplifier(SimulatedAmplifier):
 def paced_devices(rig: Rig, seed: int, clock: PacedClock) -> Devices:
     devices = make_devices(rig, seed, clock)
     assert devices.bench is not None
-    return replace(devices, amplifier=_PacedAmplifier(devices.bench, rig.amplifier.stream, clock))
+    return replace(devices, amplifier=_PacedAmplifier(devices.bench, rig.amplifier.source_name, clock))

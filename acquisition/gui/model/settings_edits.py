@@ -39,7 +39,7 @@ def about(rig: Rig) -> str:
     stimulator, sites = rig.stimulator.as_table(), rig.sites[:_MOST_SITES]
     port = f" on {stimulator['port']}" if "port" in stimulator else ""
     gain = f", {stimulator['isolator_ua_per_v']:g} µA/V" if "isolator_ua_per_v" in stimulator else ""
-    lines = [f"Stimulator: {stimulator['driver']}{port}{gain}", f"Stream: {rig.amplifier.stream}"]
+    lines = [f"Stimulator: {stimulator['driver']}{port}{gain}", f"Stream: {rig.amplifier.source_name}"]
     lines += [f"Site {site.name}: output {site.output}, channel {site.record}" for site in sites]
     lines += [f"and {len(rig.sites) - len(sites)} more sites"] * (len(rig.sites) > len(sites))
     if rig.limits.allow_dc:
@@ -90,9 +90,9 @@ def simulated_twin(experiment: Experiment) -> Rig:
     table["brain"] = model.brain.as_table() | {"coupling_mv_per_ua": share * model.brain.coupling_mv_per_ua}
     table["simulation"] = model.simulation.as_table()
     table["simulation"]["artefact_uv_per_ua"] *= share
-    table["amplifier"] |= {"driver": SIMULATED} | dict.fromkeys(_SENDERS_KEYS)
+    table["amplifier"] |= {"stream": rig.amplifier.source_name} | dict.fromkeys(_SENDERS_KEYS)
     table["stimulator"] |= {"port": SIMULATED} if "port" in table["stimulator"] else {}
-    return rig_from_table(table, {}, "the simulated copy of the rig")
+    return rig_from_table(table, {"amplifier.driver": SIMULATED}, "the simulated copy of the rig")
 
 
 def save(table: Table, path: Path) -> None:

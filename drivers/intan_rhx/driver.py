@@ -1,0 +1,301 @@
+"""Join RHX as a guest: it is never stopped, no filter is set, and Intan's stimulator is never touched."""
+
+import contextlib
+import math
+import re
+import select
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from drivers.clock import Clock
+from drivers.errors import DeviceError, InputError, listing
+from drivers.guest_settings import GuestSettings
+from drivers.intan_rhx import commands
+from drivers.intan_rhx.channels import MODELS, NAME, PORTS, RHS, Channel, channels_of
+from drivers.intan_rhx.link import REPLY_S, CommandLink, open_socket
+from drivers.intan_rhx.waveform import FRAMES, Waveforms
+from drivers.numbered import NumberedAmplifier, Samples, Source
+from drivers.program import Filter, Program
+
+_MOST_UNASKED = 256  # channels
+_RECEIVED_BYTES, _MOST_RECEIVES = 1 << 18, 64
+_SILENT_S = 0.5
+_OUTPUT_TAB = "the Data Output tab of RHX's Network > Remote TCP Control"
+# The waveform port's status and number, and the command that makes it listen. Each version rejects the other's.
+_NAMES_3_5 = ("tcpwaveformdatasocket.status", "tcpwaveformdatasocket.port", "set tcpwaveformdatasocket.status pending")
+_NAMES_3_4 = (
+    "tcpwaveformdataoutputconnectionstatus",
+    "tcpwaveformdataoutputport",
+    "execute connecttcpwaveformdataoutput",
+)
+_FILTER_NAMES = (
+    "actuallowerbandwidthhertz",
+    "actualupperbandwidthhertz",
+    "dspenabled",
+    "actualdspcutofffreqhertz",
+    "notchfilterfreqhertz",
+    "usemedianreference",
+)
+
+
+class RhxSettings(GuestSettings):
+    port: int = Field(
+        default=5000,
+        ge=1,
+        le=65535,
+        description="The port on the Commands tab of RHX's Remote TCP Control. RHX itself tells the waveform port.",
+    )
+
+    @model_validator(mode="after")
+    def _native_names(self) -> Self:
+        _require_native(self.named_channels)
+        return self
+
+    def recording(self, channels: Sequence[str]) -> Self:
+        """A slip is found here, since finding it in RHX would use up the click on Connect."""
+        _require_native([name for name in channels if not name.strip().lstrip("#").strip().isdecimal()])
+        others = [
+            name.strip() for name in channels if NAME.fullmatch(name.strip()) and not name.strip()[2:].isdecimal()
+        ]
+        if others and self.channels is None:
+            raise ValueError(
+                f"{others[0]} is no amplifier channel, so it is recorded only if amplifier.channels has it"
+            )
+        return super().recording(channels)
+
+
+def _require_native(names: Sequence[str]) -> None:
+    if wrong := [name for name in names if not NAME.fullmatch(name.strip())]:
+        raise ValueError(
+            f"RHX has no channel {wrong[0]!r}. Use its native names, such as A-005, ANALOG-IN-1 or DIGITAL-IN-02"
+        )
+
+
+class IntanRhx(NumberedAmplifier):
+    settings_model = RhxSettings
+    settings: RhxSettings
+
+    def __init__(self, settings: RhxSettings, clock: Clock) -> None:
+        super().__init__(settings, clock)
+        self._link: CommandLink | None = None
+        self._socket: socket.socket | None = None
+        self._waveforms = Waveforms([], 1.0)
+        self._is_3_5 = self._has_outputs = False
+        self._amplifiers: list[str] = []
+        self._references: list[Filter] = []
+
+    def open(self) -> Source:
+        self._link = CommandLink.to(self.settings.host, self.settings.port, self.clock)
+        version = self._get("version") or ""
+        self._is_3_5 = [int(part) for part in re.findall(r"\d{1,6}", version)[:2]] >= [3, 5]
+        controller = self._get("type") or ""
+        controller = next((known for known in MODELS if known.casefold() == controller.casefold()), controller)
+        rate_hz = _number(self._get("sampleratehertz"))
+        if controller not in MODELS or not 1000 <= rate_hz <= 100_000:
+            raise InputError(
+                f"RHX {version} reports the controller {controller!r} at {rate_hz:g} Hz, which stimloop does not know. "
+                f"It knows RHX 3.4 and 3.5, with these: {listing(MODELS)}."
+            )
+        rate_hz = 10000 / 3 if int(rate_hz) == 3333 else rate_hz
+        channels = self._chosen(controller)
+        status, port, listen = self._free_waveform_port()
+        if is_stopped := self._ask().run_mode == "Stop":
+            self._ask("set tcpnumberdatablocksperwrite 1")  # which cannot be set later
+            if controller == RHS:
+                raise InputError(
+                    "RHX is stopped. Click Run or Record in RHX first. stimloop does not start an RHS controller, "
+                    "because that would arm any stimulation that has been uploaded to it."
+                )
+        imitation = "demo data" if self._is("synthetic") else "a replayed file" if self._is("playback") else None
+        self._amplifiers = [channel.name for channel in channels if channel.is_amplifier]
+        self._references = self._read_references()
+        self.program = Program(f"Intan RHX {version} ({MODELS[controller]})", self._read_filters(), imitation)
+        blocks = min(100, max(1, round(_number(self._get("tcpnumberdatablocksperwrite")) or 10)))
+
+        self._has_outputs = True
+        enabling = (f"set {channel.name.lower()}.tcpdataoutputenabled true" for channel in channels)
+        if errors := self._ask("execute clearalldataoutputs", *enabling).errors:
+            raise InputError(
+                f"RHX refused to send a channel: {errors[0]!r}. Check the rig's channels against those that RHX shows."
+            )
+        self._waveforms = Waveforms(channels, rate_hz)
+        self._open_waveform_port(status, port, listen)
+        if is_stopped and (errors := self._link.exchange(commands.START).errors):
+            raise InputError(f"RHX did not start: {errors[0]!r}. Click Run in RHX.")
+        self._pass_first_write(blocks * FRAMES, rate_hz)
+        return Source("Intan RHX", rate_hz, [(each.name, each.unit) for each in channels], imitation is not None)
+
+    def _ask(self, *sent: str) -> commands.Reply:
+        if (link := self._link) is None:
+            raise DeviceError("RHX is not connected.")
+        return link.ask(sent)
+
+    def _get(self, name: str) -> str | None:
+        return self._ask(f"get {name}").value(name)
+
+    def _is(self, name: str) -> bool:
+        return _is_true(self._get(name))
+
+    def _chosen(self, controller: str) -> list[Channel]:
+        counts = {
+            port: min(1000, round(_number(self._get(f"{port.lower()}.numberamplifierchannels")))) for port in PORTS
+        }
+        known = channels_of(controller, counts, (self._get("expanderconnected") or "").casefold() != "false")
+        settings, names = self.settings, {name.upper() for name in self.settings.named_channels}
+        if missing := sorted(names - {channel.name for channel in known}):
+            raise InputError(f"RHX has no channel {missing[0]}. Its {MODELS[controller]} has: {_ranges(known)}.")
+        if settings.channels is None:
+            if not (total := sum(counts.values())):
+                raise InputError("RHX has found no headstage. Plug it in, and click Rescan Ports in RHX.")
+            if total > _MOST_UNASKED:
+                raise InputError(
+                    f"RHX has {total} amplifier channels, and sending them all could hold up its own recording. "
+                    "List those that you need as amplifier.channels in the rig."
+                )
+            names |= {channel.name for channel in known if channel.is_amplifier}
+        if settings.sync_channel is None:  # the self-test looks for the sync among them
+            names |= {channel.name for channel in known if channel.bit is not None}
+        return [channel for channel in known if channel.name in names]
+
+    def _free_waveform_port(self) -> tuple[str, int, str]:
+        """Before any output is changed, since they would be another program's."""
+        for status, port_name, listen in (_NAMES_3_5, _NAMES_3_4)[:: 1 if self._is_3_5 else -1]:
+            if 0 < (port := round(_number(self._get(port_name)))) <= 65535:
+                # RHX may have yet to notice that the last client has left.
+                if not self._comes_true(lambda status=status: self._status(status) != "connected", 1.0):  # type: ignore[misc]
+                    raise InputError(
+                        f"Another program is reading RHX's waveform port. End it, or click Disconnect on {_OUTPUT_TAB}."
+                    )
+                return status, port, listen
+        raise InputError("This RHX does not tell its waveform port as RHX 3.4 and 3.5 do. Use one of those.")
+
+    def _status(self, name: str) -> str:
+        return (self._get(name) or "").casefold()
+
+    def _open_waveform_port(self, status: str, port: int, listen: str) -> None:
+        if self._status(status) == "disconnected":
+            self._ask(listen)
+        remedy = f"On {_OUTPUT_TAB}, give the waveform output a free port and this rig's host, and click Connect."
+        try:
+            self._socket = open_socket(self.settings.host, port, self.clock)
+        except OSError as error:
+            raise InputError(f"RHX's waveform port {port} is shut ({error.strerror or error}). {remedy}") from error
+        self._socket.setblocking(False)
+        # It says Pending even if the port is another program's.
+        if not self._comes_true(lambda: self._status(status) == "connected", REPLY_S):
+            raise InputError(f"Another program than RHX is listening on the waveform port {port}. {remedy}")
+
+    def _comes_true(self, test: Callable[[], bool], within_s: float) -> bool:
+        deadline_s = self.clock.now() + within_s
+        while not test():
+            if self.clock.now() >= deadline_s:
+                return False
+            self.clock.sleep(0.02)
+        return True
+
+    def _pass_first_write(self, frames: int, rate_hz: float) -> None:
+        """It shows that samples flow, and may have been begun with an earlier client's outputs."""
+        deadline_s, count = self.clock.now() + 5 + 3 * frames / rate_hz, 0
+        while count < frames:
+            if self.clock.now() >= deadline_s:
+                if self._waveforms.skipped:
+                    raise InputError(f"RHX sends other outputs than were asked for. Clear them on {_OUTPUT_TAB}.")
+                raise InputError("RHX sends no samples. Close any dialog that it shows, and click Run or Record.")
+            count += sum(len(samples.numbers) for samples in self.receive(0.1))
+
+    def _read_references(self) -> list[Filter]:
+        reply = self._ask(*(f"get {name.lower()}.reference" for name in self._amplifiers))
+        used = dict.fromkeys(value for _, value in reply.values if value.casefold() != "hardware")
+        return [Filter("other", None, f"a software reference to {listing(used)}")] * bool(used)
+
+    def _read_filters(self) -> tuple[Filter, ...] | None:
+        """Those that shape the wide band. RHX's software low-pass and high-pass do not."""
+        reply = self._ask(*(f"get {name}" for name in _FILTER_NAMES))
+        lower, upper, has_dsp, dsp, notch, has_median = map(reply.value, _FILTER_NAMES)
+        found = [
+            Filter("high-pass", _number(lower), "analog", in_hardware=True),
+            Filter("low-pass", _number(upper), "analog", in_hardware=True),
+            Filter("high-pass", _number(dsp) * _is_true(has_dsp), "DSP offset removal", in_hardware=True),
+            Filter("notch", _number(notch), "software"),
+        ]
+        median = [Filter("other", None, "a median reference")] * _is_true(has_median)
+        return (*(each for each in found if each.hz), *median, *self._references) if reply.values else None
+
+    def ask_program(self) -> Program | None:
+        try:
+            self._references = self._read_references()
+            return self._update_filters()
+        except DeviceError:
+            return None
+
+    def _update_filters(self) -> Program | None:
+        self.program = self.program and replace(self.program, filters=self._read_filters())
+        return self.program
+
+    def watch(self, silent_s: float) -> None:
+        try:
+            self._update_filters()
+            is_stopped = silent_s > _SILENT_S and self._ask().run_mode == "Stop"
+        except DeviceError:  # the samples do not need the command port
+            return
+        if is_stopped:
+            raise DeviceError(
+                "RHX has stopped acquiring: Stop was clicked, its buffer overran, or its file has ended. Click Run or "
+                "Record in RHX."
+            )
+
+    def receive(self, timeout_s: float) -> Iterator[Samples]:
+        assert self._socket is not None
+        if timeout_s and not select.select([self._socket], [], [], timeout_s)[0]:
+            return
+        for _ in range(_MOST_RECEIVES):
+            try:
+                data = self._socket.recv(_RECEIVED_BYTES)
+            except BlockingIOError:
+                return
+            except OSError:
+                data = b""
+            if not data:
+                raise DeviceError("RHX has closed its waveform port. Check that it is still running.")
+            yield from self._waveforms.feed(data)
+
+    def release(self) -> None:
+        link, self._link = self._link, None
+        if self._socket:
+            self._socket.close()
+        if link is None:
+            return
+        is_answering = False
+        with contextlib.suppress(DeviceError):
+            if self.program or not link.is_owed:
+                link.ask(["execute clearalldataoutputs"] * self._has_outputs)
+                is_answering = True
+        if is_answering and not self._is_3_5:  # which has no way to make its port listen again
+            link.keep()
+        else:
+            link.close(listen_again=is_answering)
+
+
+def _number(text: str | None) -> float:
+    """0 if it is no positive number."""
+    try:
+        value = float(text or "")
+    except ValueError:
+        return 0.0
+    return value if 0 < value < math.inf else 0.0
+
+
+def _is_true(text: str | None) -> bool:
+    return (text or "").casefold() == "true"
+
+
+def _ranges(channels: Sequence[Channel]) -> str:
+    groups = (
+        list(group) for _, group in groupby((each.name for each in channels), lambda name: name.rstrip("0123456789"))
+    )
+    return listing(f"{names[0]} to {names[-1]}" for names in groups)

@@ -1,0 +1,33 @@
+"""What an amplifier's program says of itself and of its filters. A session's manifest keeps it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers.errors import listing
+
+
+@dataclass(frozen=True)
+class Filter:
+    """``name`` says which one it is, in the program's words. One of the kind ``other`` has no frequency."""
+
+    kind: Literal["high-pass", "low-pass", "notch", "other"]
+    hz: float | None
+    name: str
+    in_hardware: bool = False
+
+    def __str__(self) -> str:
+        return self.name if self.hz is None else f"a {self.kind} at {float(f'{self.hz:.4g}'):g} Hz ({self.name})"
+
+
+@dataclass(frozen=True)
+class Program:
+    """``filters`` is None if it does not tell them. ``imitation`` is what it sends in place of a live signal."""
+
+    name: str
+    filters: tuple[Filter, ...] | None = None
+    imitation: str | None = None
+
+
+def filters_text(filters: Sequence[Filter] | None) -> str:
+    return "not reported" if filters is None else listing(filters)
