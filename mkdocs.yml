@@ -67,11 +67,14 @@ nav:
       - guides/stimjim.md
       - guides/am4100.md
       - guides/amplifiers.md
+      - guides/intan-rhx.md
+      - guides/open-ephys.md
       - guides/export.md
       - guides/recordings.md
       - guides/synchrony.md
       - guides/sweeps.md
       - guides/drivers.md
+      - guides/amplifier-drivers.md
   - Explanations:
       - explanations/methods.md
       - explanations/ramp.md

@@ -28,6 +28,14 @@ class Program:
     filters: tuple[Filter, ...] | None = None
     imitation: str | None = None
 
+    @property
+    def change_text(self) -> str:
+        """For when these are not the filters that it had."""
+        return (
+            f"The filters in {self.name} were changed, and are now: {filters_text(self.filters)}. The signal before "
+            "and after cannot be compared."
+        )
+
 
 def filters_text(filters: Sequence[Filter] | None) -> str:
     return "not reported" if filters is None else listing(filters)

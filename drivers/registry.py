@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 from drivers.amplifier import Amplifier
 from drivers.errors import InputError, listing
@@ -34,7 +34,7 @@ class Registry(Generic[Driver]):
             raise InputError(f"The driver {name!r} ({known[name]}) cannot be loaded: {error}.") from error
         if not (isinstance(driver, type) and issubclass(driver, self.base)):
             raise InputError(f"The driver {name!r} ({known[name]}) is not a subclass of drivers.{self.offered}.")
-        return driver
+        return cast(type[Driver], driver)
 
 
 STIMULATORS = Registry[Stimulator](

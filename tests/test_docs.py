@@ -4,16 +4,22 @@ On each page, the ``sh`` and ``python`` blocks run from top to bottom in one emp
 with ``# NAME.toml`` is written to that file. ``text`` blocks need hardware or the reader's own files, and are not run.
 """
 
+import contextlib
 import os
 import re
 import shlex
+import socket
+import struct
 import sys
+import threading
+import time
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-from tests.helpers.command import invoke
+from acquisition.storage.folder import StoredSession
+from tests.helpers.command import invoke, sets
 
 ROOT = Path(__file__).parents[1]
 FRONT_PAGES = ["README.md", "CONTRIBUTING.md", "docs/index.md"]  # readers come to these without a link
@@ -77,15 +83,39 @@ def test_all_that_a_package_offers_is_there_and_is_documented(package):
         assert hasattr(module, name) and name in text_of("docs/reference/python.md")
 
 
-def test_the_documented_driver_is_found_through_its_entry_point(tmp_path, monkeypatch):
-    blocks = dict(BLOCK.findall(text_of("docs/guides/drivers.md")))
-    (tmp_path / "acme_driver.py").write_text(blocks["python"], "utf-8")
+def install_example(page, module, tmp_path, monkeypatch):
+    blocks = dict(BLOCK.findall(text_of(page)))
+    (tmp_path / f"{module}.py").write_text(blocks["python"], "utf-8")
     installed = tmp_path / "acme-1.dist-info"
     installed.mkdir()
     (installed / "METADATA").write_text("Name: acme\nVersion: 1\n")
     (installed / "entry_points.txt").write_text(blocks["toml"].replace("project.entry-points.", "").replace('"', ""))
     monkeypatch.syspath_prepend(tmp_path)
     invoke("init", tmp_path)
+
+
+def test_the_documented_amplifier_records_a_session(tmp_path, monkeypatch):
+    install_example("docs/guides/amplifier-drivers.md", "acme_amplifier", tmp_path, monkeypatch)
+
+    def send(server):
+        with server.accept()[0] as client, contextlib.suppress(OSError):
+            for first in range(0, 20_000, 20):
+                client.sendall(b"".join(struct.pack("<qhh", first + each, 400, 0) for each in range(20)))
+                time.sleep(0.02)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=send, args=(server,), daemon=True).start()
+        amplifier = f'{{driver = "acme", port = {server.getsockname()[1]}, sync_channel = "TTL"}}'
+        keys = sets(rig__amplifier=amplifier, rig__stimulator__driver="manual", protocol__duration_s=1)
+        keys += ["--set", "rig.sites.0.record=LFP"]
+        result = invoke("run", "record", "--rig", tmp_path / "pulsepal-lsl.toml", *keys, "--out", tmp_path / "s")
+    assert result.exit_code == 0, result.stderr
+    assert StoredSession(tmp_path / "s").trace("LFP").read(0, 900).tolist() == [100] * 900
+    del sys.modules["acme_amplifier"]
+
+
+def test_the_documented_driver_is_found_through_its_entry_point(tmp_path, monkeypatch):
+    install_example("docs/guides/drivers.md", "acme_driver", tmp_path, monkeypatch)
     check = ("check", "nnei", "--rig", tmp_path / "pulsepal-lsl.toml", "--set", "rig.stimulator.driver=acme")
     assert invoke(*check).exit_code == 0
     assert "only untrimmed" in invoke(*check, "--set", "protocol.trim_ua=0.01").stderr

@@ -1,18 +1,19 @@
 """A rig: the stimulator, the amplifier, the sites, the subject and the limits."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from acquisition.config.settings_files import Table, assign, locate, read_table, validate
+from drivers.amplifier import Amplifier
 from drivers.amplifier_settings import AmplifierSettings
 from drivers.errors import InputError, listing
 from drivers.registry import amplifier_class, stimulator_class
 from drivers.settings import Settings
-from drivers.stimulator import StimulatorSettings
+from drivers.stimulator import Stimulator, StimulatorSettings
 from protocols.limits import LimitSettings, SiteLimits, default_limits, loosened
 from protocols.pulse_placement import SyncSource
 from protocols.sites import Site
@@ -22,7 +23,10 @@ from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 SIMULATED = "simulated"
 SIMULATOR_TABLES = ("brain", "simulation", "faults")
 # The tables whose keys depend on their driver, each with a driver to give as an example.
-_DEVICES = {"stimulator": (stimulator_class, "pulsepal"), "amplifier": (amplifier_class, "lsl")}
+_DEVICES: dict[str, tuple[Callable[[str], type[Stimulator] | type[Amplifier]], str]] = {
+    "stimulator": (stimulator_class, "pulsepal"),
+    "amplifier": (amplifier_class, "lsl"),
+}
 
 
 class Subject(Settings):

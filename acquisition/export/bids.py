@@ -17,6 +17,7 @@ from acquisition.export.bids_tables import (
 from acquisition.export.brainvision import write_brainvision
 from acquisition.export.destination import creating
 from acquisition.export.events import COLUMNS, INVALID, KINDS, TEXT
+from acquisition.export.filters import bids_filters, corners_hz
 from acquisition.export.source import ExportSource
 from acquisition.export.text import ascii_line, distinct
 from acquisition.support.files import is_taken, replace_text, require_free, writing
@@ -138,7 +139,7 @@ def _sidecar(source: ExportSource) -> Row:
         "iEEGReference": source.metadata.reference,
         "SamplingFrequency": samples.rate_hz,
         "PowerLineFrequency": amplifier.get("mains_hz") or (nominal_hz.pop() if len(nominal_hz) == 1 else MISSING),
-        "SoftwareFilters": MISSING,
+        "SoftwareFilters": bids_filters(source.manifest, in_hardware=False) or MISSING,
         "SoftwareVersions": f"stimloop {source.version}",
         "RecordingDuration": (samples.slots - 1) / samples.rate_hz,
         "RecordingType": "discontinuous" if samples.gaps else "continuous",
@@ -151,17 +152,20 @@ def _sidecar(source: ExportSource) -> Row:
     # Not BIDS's own keys. Unlike the list of participants, these belong to the day of the recording.
     extra = {"Simulated": source.manifest.simulated, "SubjectAge": subject.age, "SubjectNotes": subject.notes}
     extra[ID_KEY] = subject.id
+    if hardware := bids_filters(source.manifest, in_hardware=True):
+        sidecar["HardwareFilters"] = hardware
     return sidecar | {key: value for key, value in extra.items() if value != ""}
 
 
 def _channels(source: ExportSource, names: list[str]) -> Iterator[Row]:
     for name, channel in zip(names, source.samples.channels, strict=True):
+        corners = corners_hz(source.manifest) if channel.unit == "µV" else {}
         yield {
             "name": name,
             "type": "TRIG" if channel.role == "sync" else "SEEG" if channel.location else "MISC",
             "units": channel.unit.replace("µ", "u"),
-            "low_cutoff": None,
-            "high_cutoff": None,
+            "low_cutoff": corners.get("high-pass"),
+            "high_cutoff": corners.get("low-pass"),
             "description": channel.location or (channel.role != "signal" and f"{channel.role} channel") or None,
         }
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from acquisition.export.analysis_notes import analysis_notes
 from acquisition.export.destination import creating
 from acquisition.export.events import ExportedEvent
+from acquisition.export.filters import edf_prefiltering
 from acquisition.export.samples import ExportedChannel, Samples
 from acquisition.export.source import ExportSource
 from acquisition.export.text import ascii_line, distinct, one_line
@@ -228,7 +229,7 @@ def _header(source: ExportSource, ranges: list[_Range], records: int, record_s: 
         (8, [*(ascii_line(channel.unit) for channel in source.samples.channels), ""]),
         (8, [*(each.low for each in ranges), "-1", *(each.high for each in ranges), "1"]),
         (8, [*(str(each.least) for each in ranges), str(_LEAST), *(str(each.most) for each in ranges), str(_MOST)]),
-        (80, [""] * total),
+        (80, [*(edf_prefiltering(source.manifest) * (each.unit == "µV") for each in source.samples.channels), ""]),
         (8, [str(count) for count in counts]),
         (32, [""] * total),
     ]

@@ -13,6 +13,7 @@ from pynwb.file import Subject
 
 from acquisition.export.analysis_notes import analysis_notes
 from acquisition.export.destination import creating
+from acquisition.export.filters import filtering_text
 from acquisition.export.nwb_tables import event_tables, object_name, results_tables, storable
 from acquisition.export.samples import Samples
 from acquisition.export.source import ExportSource
@@ -98,6 +99,7 @@ def _add_series(source: ExportSource, file: Any, stamps: Any) -> list[tuple[Any,
         description=storable(f"The raw signal of the stream {samples.stream.name}, stimulus artefacts included."),
         data=(array := _empty(samples, (len(wired),), samples.stream.dtype)),
         electrodes=_add_electrodes(source, file, wired),
+        filtering=(filtering := filtering_text(source.manifest)) and storable(filtering),
         **({"conversion": volts[0]} if len(set(volts)) == 1 else {"channel_conversion": volts}),
         **timing,
     )

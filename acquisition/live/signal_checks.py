@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from analysis.quality import check_size
 from drivers.arrivals import LONGEST_DELAY_S, Arrivals
-from drivers.program import Filter, Program, filters_text
+from drivers.program import Filter, Program
 from drivers.units import MICROVOLTS, voltage_unit
 from protocols.feed import Trace
 
@@ -25,10 +25,7 @@ def program_warnings(program: Program | None, before: Program | None = None) -> 
         )
     earlier = before and before.filters
     if earlier is not None and program.filters is not None and program.filters != earlier:
-        yield (
-            f"The filters in {program.name} were changed, and are now: {filters_text(program.filters)}. The signal "
-            "before and after cannot be compared."
-        )
+        yield program.change_text
     for each in program.filters or ():
         if each not in (earlier or ()) and (harm := _harm(each)):
             yield f"In {program.name}, the signal passes {each}, {harm}"

@@ -64,7 +64,7 @@ class Manifest(BaseModel):
     @property
     def changed_filters(self) -> tuple[Filter, ...] | None:
         """The amplifier's filters at the end, if they were not those of the start."""
-        start, end = (program and program.filters for program in (self.amplifier, self.amplifier_at_end))
+        start, end = (program.filters if program else None for program in (self.amplifier, self.amplifier_at_end))
         return end if start is not None and end != start else None
 
     def write(self, folder: Path) -> None:

@@ -121,6 +121,8 @@ def _fields(session: StoredSession) -> Row:
 def _warnings(session: StoredSession, history: History, trains: list[Row]) -> list[str]:
     is_whole = not isinstance(session, StoredStep)  # a step leaves the recording and its seams to the whole
     warnings = [*session.damage_warnings * is_whole, *(warned.text for warned in history.of(events.Warned))]
+    if is_whole and session.manifest.changed_filters is not None and (program := session.manifest.amplifier_at_end):
+        warnings.append(program.change_text)  # the journal lacks a change of the last moment
     warnings += [seam_text(seam, place) for place, seam in enumerate(history.of(events.Continued), 1) if is_whole]
     measured = measured_rows(trains)
     if measured and not any(row["responds"] for row in trains):

@@ -5,7 +5,7 @@ import math
 import re
 import select
 import socket
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Self
@@ -167,7 +167,7 @@ class IntanRhx(NumberedAmplifier):
         for status, port_name, listen in (_NAMES_3_5, _NAMES_3_4)[:: 1 if self._is_3_5 else -1]:
             if 0 < (port := round(_number(self._get(port_name)))) <= 65535:
                 # RHX may have yet to notice that the last client has left.
-                if not self._comes_true(lambda status=status: self._status(status) != "connected", 1.0):  # type: ignore[misc]
+                if not self._comes_to(status, is_connected=False, within_s=1.0):
                     raise InputError(
                         f"Another program is reading RHX's waveform port. End it, or click Disconnect on {_OUTPUT_TAB}."
                     )
@@ -187,12 +187,12 @@ class IntanRhx(NumberedAmplifier):
             raise InputError(f"RHX's waveform port {port} is shut ({error.strerror or error}). {remedy}") from error
         self._socket.setblocking(False)
         # It says Pending even if the port is another program's.
-        if not self._comes_true(lambda: self._status(status) == "connected", REPLY_S):
+        if not self._comes_to(status, is_connected=True, within_s=REPLY_S):
             raise InputError(f"Another program than RHX is listening on the waveform port {port}. {remedy}")
 
-    def _comes_true(self, test: Callable[[], bool], within_s: float) -> bool:
+    def _comes_to(self, status: str, *, is_connected: bool, within_s: float) -> bool:
         deadline_s = self.clock.now() + within_s
-        while not test():
+        while (self._status(status) == "connected") != is_connected:
             if self.clock.now() >= deadline_s:
                 return False
             self.clock.sleep(0.02)

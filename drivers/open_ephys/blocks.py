@@ -130,8 +130,8 @@ class Blocks:
             line.fill(rows[:, column], first, follows_gap=follows_gap)
         if self._lost and self._lines and not follows_gap:
             self._warnings.append(
-                f"An event from Open Ephys was lost on its way, though no sample was. If it was a TTL edge, a pulse may "
-                f"be missing on {listing(line.name for line in self._lines.values())}."
+                "An event from Open Ephys was lost on its way, though no sample was. If it was a TTL edge, a pulse "
+                f"may be missing on {listing(line.name for line in self._lines.values())}."
             )
         warnings, self._warnings, self._lost, self._next_sample = tuple(self._warnings), [], 0, first + count
         return Samples(np.arange(first, first + count, dtype=np.int64), rows, warnings)

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from drivers import DeviceError, InputError
+from drivers.clock import SystemClock
 from drivers.lsl import amplifier as lsl
 from drivers.lsl import discovery
 from drivers.lsl.library import load_pylsl
 from drivers.lsl.markers import MarkerOutlet
+from drivers.lsl.settings import LslSettings
 from drivers.units import voltage_unit
 
 PATIENCE_S = 20
