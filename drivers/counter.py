@@ -1,6 +1,7 @@
 """Find lost samples from a channel that counts them."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,8 @@ class CounterGaps:
         self._count = 0
 
     def feed(self, counts: NDArray[np.generic]) -> list[Gap]:
+        if counts.dtype.kind == "i" and self._passes_unbroken(counts):
+            return []
         at = self._count + np.flatnonzero(np.isfinite(counts))
         values = counts[at - self._count].astype(float)
         self._count += len(counts)
@@ -41,6 +44,17 @@ class CounterGaps:
             lost[index] = self._lost_in_wrap(int(at[index]), float(lost[index]), float(values[index]))
         self._last = int(at[-1]), float(values[-1])
         return [Gap(int(at[index]), float(lost[index]) / self._rate_hz) for index in np.flatnonzero(lost > grain)]
+
+    def _passes_unbroken(self, counts: NDArray[Any]) -> bool:
+        """The usual block, taken quickly."""
+        if not len(counts) or self._last != (self._count - 1, int(counts[0]) - 1):
+            return False
+        last = int(counts[-1])
+        if last - int(counts[0]) != len(counts) - 1 or (counts[1:] <= counts[:-1]).any():
+            return False
+        self._count += len(counts)
+        self._last, self._highest = (self._count - 1, float(last)), max(self._highest, last)
+        return True
 
     def may_hide(self, gap: Gap) -> bool:
         """Whether these samples could be lost without the counter showing it."""

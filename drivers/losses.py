@@ -1,4 +1,4 @@
-"""Which samples of a live stream were lost, from its counter, its stamps and the times of their arrival."""
+"""Which samples of a live stream were lost, from its numbers or counter, its stamps and the times of their arrival."""
 
 from dataclasses import replace
 
@@ -21,9 +21,9 @@ class Losses:
         self._rate_hz, self._arrivals, self._column = rate_hz, arrivals, counter_column
         self._stamps, self._counter = StampGaps(rate_hz), CounterGaps(rate_hz)
         self._held: list[NDArray[np.float64]] = []
-        self._is_counted, self._counted_s = False, 0.0
+        self._counted_s = 0.0
         self._found: list[Gap] = []
-        self._told = 0
+        self._told = self._numbered = 0
         self._doubt_until = -1
         self._is_by_arrival, self._shift_s = False, 0.0
         self._last_s = (0.0, 0.0)  # the last sample's stamp, and its arrival
@@ -31,17 +31,22 @@ class Losses:
 
     def feed(self, block: Block, count: int, now_s: float) -> list[Gap]:
         """``count`` samples have come, with this block. Tell the arrivals of it first."""
+        if block.numbers is not None:  # they never wrap, so the stamps can add nothing
+            self._found += self._counter.feed(block.numbers)
+            self._numbered = count
+        else:
+            self._hold_stamps(block, count, now_s)
+        # A backlog looks like a loss until it has all come.
+        return [] if self._arrivals.is_catching_up else self._judge(final=False)
+
+    def _hold_stamps(self, block: Block, count: int, now_s: float) -> None:
         stamps_s = self._times_s(block, count, now_s) - self._counted_s
-        counts = block.numbers if self._column is None else block.samples[:, self._column]
-        if counts is not None:
-            self._is_counted = True
-            for gap in self._counter.feed(counts):
+        if self._column is not None:
+            for gap in self._counter.feed(block.samples[:, self._column]):
                 stamps_s[gap.sample - count :] -= gap.missing_s
                 self._counted_s += gap.missing_s
                 self._found.append(gap)
         self._held.append(stamps_s)
-        # A backlog looks like a loss until it has all come.
-        return [] if self._arrivals.is_catching_up else self._judge(final=False)
 
     def _times_s(self, block: Block, count: int, now_s: float) -> NDArray[np.float64]:
         """A clock that keeps jumping would keep the newest samples in doubt for ever."""
@@ -62,9 +67,9 @@ class Losses:
         held, self._held = self._held, []
         for step in self._stamps.feed(np.concatenate([np.zeros(0), *held]), final=final):
             gap = replace(step, missing_s=self._lost_s(step))
-            if gap.missing_s > 0 and (not self._is_counted or self._counter.may_hide(gap)):
+            if gap.missing_s > 0 and (self._column is None or self._counter.may_hide(gap)):
                 self._found.append(gap)
-        self.settled = self._stamps.settled
+        self.settled = self._numbered or self._stamps.settled
         waiting = sorted(self._found[self._told :], key=lambda gap: gap.sample)
         self._found[self._told :] = waiting
         ripe: dict[int, float] = {}

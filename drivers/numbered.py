@@ -132,7 +132,7 @@ class NumberedAmplifier(Amplifier):
         self._ended.set()
 
     def _drain(self) -> None:
-        while not self._ended.wait(_UNREAD_S / 2):
+        while not self._ended.wait(_UNREAD_S):
             if self.clock.now() - self._received_s >= _UNREAD_S:
                 while self._receive_unread():
                     self._ended.wait(_LONGEST_WAIT_S / 2)
@@ -208,7 +208,7 @@ class NumberedAmplifier(Amplifier):
         while self._queue and count < _LONGEST_BLOCK_S * self._source.rate_hz:
             taken.append(self._queue.popleft())
             count += len(taken[-1].numbers)
-        numbers = np.concatenate([each.numbers for each in taken])
+        numbers = taken[0].numbers if len(taken) == 1 else np.concatenate([each.numbers for each in taken])
         rows = taken[0].rows if len(taken) == 1 else np.concatenate([each.rows for each in taken])
         warnings = tuple(dict.fromkeys(text for each in taken for text in each.warnings))
         block = Block(self._count, rows, numbers / self._source.rate_hz + self._zero_s, numbers, warnings)

@@ -2,6 +2,9 @@
 
 A stimulator is connected to a serial port. An amplifier sends its signal as a Lab Streaming Layer (LSL) stream. The
 names in this list are the ones to write in a rig file. Nothing is sent to any port.
+
+Intan RHX and Open Ephys need no LSL stream, and are not looked for. Looking would use up the one connection that RHX
+allows.
 """
 
 from __future__ import annotations
@@ -51,6 +54,7 @@ def devices(
     with ThreadPoolExecutor(8) as pool:
         for stream, text in zip(signals, pool.map(partial(_channels, loopback=loopback), signals), strict=True):
             out.print(f"\nChannels of {stream}: {text}")
+    out.print('\nIntan RHX and Open Ephys are not looked for. For them, write driver = "intan-rhx" or "open-ephys".')
 
 
 def _channels(stream: FoundStream, *, loopback: bool) -> str:

@@ -125,7 +125,7 @@ class Rig(Settings):
         if self.is_dry_run and getattr(self.stimulator, "port", SIMULATED) != SIMULATED:
             raise ValueError(
                 'the amplifier is simulated, so stimulator.port must be "simulated" too. For real hardware, '
-                'set amplifier.driver = "lsl"'
+                'set amplifier.driver = "lsl", "intan-rhx" or "open-ephys"'
             )
         if not self.is_dry_run and (tables := [name for name in SIMULATOR_TABLES if getattr(self, name)]):
             raise ValueError(f"this rig is not simulated, so remove its tables: {listing(tables)}")

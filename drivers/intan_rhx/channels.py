@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 USB_BOARD, RHD, RHS = "ControllerRecordUSB2", "ControllerRecordUSB3", "ControllerStimRecord"
 MODELS = {USB_BOARD: "RHD USB interface board", RHD: "RHD controller", RHS: "RHS controller"}
+AMPLIFIER_STEP_UV, AMPLIFIER_ZERO = 0.195, 0x8000
 PORTS = "ABCDEFGH"
 NAME = re.compile(r"[A-H]-(\d{3}|AUX[1-6])|ANALOG-IN-\d\d?|DIGITAL-IN-\d\d", re.I)
 
@@ -29,7 +30,9 @@ def channels_of(controller: str, counts: Mapping[str, int], has_expander: bool) 
     """``counts`` are the amplifier channels on each port. Not every headstage has all the auxiliary inputs."""
     found = []
     for port, count in sorted(counts.items()):
-        found += [Channel(f"{port}-{number:03}", "microvolts", 0.195, 32768) for number in range(count)]
+        found += [
+            Channel(f"{port}-{number:03}", "microvolts", AMPLIFIER_STEP_UV, AMPLIFIER_ZERO) for number in range(count)
+        ]
         if count and controller != RHS:
             found += [Channel(f"{port}-AUX{number}", "volts", 37.4e-6) for number in range(1, 7)]
     if controller == USB_BOARD:

@@ -23,7 +23,7 @@ from drivers.numbered import NumberedAmplifier, Samples, Source
 from drivers.program import Filter, Program
 
 _MOST_UNASKED = 256  # channels
-_RECEIVED_BYTES, _MOST_RECEIVES = 1 << 18, 64
+_RECEIVED_BYTES, _MOST_RECEIVES = 1 << 20, 16
 _SILENT_S = 0.5
 _OUTPUT_TAB = "the Data Output tab of RHX's Network > Remote TCP Control"
 # The waveform port's status and number, and the command that makes it listen. Each version rejects the other's.
@@ -85,6 +85,7 @@ class IntanRhx(NumberedAmplifier):
         self._link: CommandLink | None = None
         self._socket: socket.socket | None = None
         self._waveforms = Waveforms([], 1.0)
+        self._received = memoryview(bytearray(_RECEIVED_BYTES))
         self._is_3_5 = self._has_outputs = False
         self._amplifiers: list[str] = []
         self._references: list[Filter] = []
@@ -255,14 +256,16 @@ class IntanRhx(NumberedAmplifier):
             return
         for _ in range(_MOST_RECEIVES):
             try:
-                data = self._socket.recv(_RECEIVED_BYTES)
+                data = self._received[: self._socket.recv_into(self._received)]
             except BlockingIOError:
                 return
             except OSError:
-                data = b""
+                data = self._received[:0]
             if not data:
                 raise DeviceError("RHX has closed its waveform port. Check that it is still running.")
             yield from self._waveforms.feed(data)
+            if len(data) < _RECEIVED_BYTES:
+                return
 
     def release(self) -> None:
         link, self._link = self._link, None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import DeviceError
-from drivers.intan_rhx.channels import Channel
+from drivers.intan_rhx.channels import AMPLIFIER_STEP_UV, AMPLIFIER_ZERO, Channel
 from drivers.numbered import LONGEST_LOSS_S, Samples
 
 FRAMES = 128
@@ -29,11 +29,10 @@ class Waveforms:
     """
 
     def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
-        scaled = [channel for channel in channels if channel.bit is None]
-        self._bits = np.array([channel.bit for channel in channels if channel.bit is not None], np.uint16)
-        self._zeros = np.array([channel.zero for channel in scaled], np.float32)
-        self._steps = np.array([channel.step for channel in scaled], np.float32)
-        frame = np.dtype([("stamp", "<u4"), ("words", "<u2", (len(scaled) + bool(len(self._bits)),))])
+        self._width = len(channels)
+        self._inputs = [(column, channel) for column, channel in enumerate(channels) if not channel.is_amplifier]
+        lines = sum(channel.bit is not None for channel in channels)
+        frame = np.dtype([("stamp", "<u4"), ("words", "<u2", (len(channels) - lines + bool(lines),))])
         self._block = np.dtype([("magic", "<u4"), ("frames", frame, (FRAMES,))])
         self._longest_step = round(LONGEST_LOSS_S * rate_hz)
         self._buffer = b""
@@ -41,7 +40,7 @@ class Waveforms:
         self._passed = 0  # frames of the buffer's first block
         self.skipped = 0  # bytes before the first block: an earlier client's outputs may have been on their way
 
-    def feed(self, data: bytes) -> Iterator[Samples]:
+    def feed(self, data: bytes | memoryview) -> Iterator[Samples]:
         """It yields what is sound before it raises."""
         self._buffer += data
         size = self._block.itemsize
@@ -52,9 +51,9 @@ class Waveforms:
         stamps = blocks["frames"]["stamp"].ravel()
         steps = stamps.copy()  # these wrap as the timestamps do
         steps[1:] -= stamps[:-1]
-        steps[:1] -= np.uint32(self._last % 2**32)
+        steps[0] = (int(stamps[0]) - self._last) % 2**32
         sound, fault = self._sound(blocks, steps)
-        numbers = self._last + np.cumsum(steps, dtype=np.int64)
+        numbers = self._last + steps.astype(np.int64).cumsum()
         if sound > self._passed:
             yield Samples(numbers[self._passed : sound], self._rows(blocks)[self._passed : sound])
         if fault:
@@ -79,12 +78,12 @@ class Waveforms:
     def _sound(self, blocks: NDArray[np.void], steps: NDArray[np.uint32]) -> tuple[int, str | None]:
         """How many frames are beyond doubt, and the fault that follows them."""
         after = self._buffer[blocks.nbytes : blocks.nbytes + 4]
-        marked = np.append(blocks["magic"] == _MAGIC, after == _MAGIC_BYTES)
+        marked = [*(magic == _MAGIC for magic in blocks["magic"].tolist()), after == _MAGIC_BYTES, False]
         # Blocks whose end is proved by the next magic number.
-        closed = len(blocks) if marked.all() else int(marked.argmin()) - 1
+        closed = marked.index(False) - 1
         fault = _CHANGED if closed < len(blocks) - 1 or (closed < len(blocks) and len(after) == 4) else None
-        sound = min(len(steps), (closed + 1) * FRAMES - 1)
-        for at in np.flatnonzero(steps[: sound + 1] != 1).tolist():
+        sound = max(0, min(len(steps), (closed + 1) * FRAMES - 1))
+        for at in (steps[: sound + 1] != 1).nonzero()[0].tolist():
             is_first, is_loss = at % FRAMES == 0, 0 < steps[at] <= self._longest_step
             if not is_first and at // FRAMES >= closed:  # a loss, or frames of another size
                 return at - 1, fault or (None if is_loss else _CHANGED)
@@ -93,10 +92,17 @@ class Waveforms:
         return sound, fault
 
     def _rows(self, blocks: NDArray[np.void]) -> NDArray[np.float32]:
-        words, scaled = blocks["frames"]["words"], len(self._steps)
-        rows = np.empty((len(blocks), FRAMES, scaled + len(self._bits)), np.float32)
-        np.subtract(words[..., :scaled], self._zeros, out=rows[..., :scaled])
-        rows[..., :scaled] *= self._steps
-        if len(self._bits):
-            rows[..., scaled:] = words[..., scaled:] >> self._bits & 1
-        return rows.reshape(len(blocks) * FRAMES, -1)
+        """Whole frames are scaled as if all were amplifiers', timestamps too: unbroken arrays are much the quickest."""
+        count = len(blocks) * FRAMES
+        words = blocks.view("<u2").reshape(len(blocks), -1)[:, 2:]
+        rows = (words ^ np.uint16(AMPLIFIER_ZERO)).view(np.int16).astype(np.float32)
+        rows *= np.float32(AMPLIFIER_STEP_UV)
+        rows, words = rows.reshape(count, -1)[:, 2:], blocks["frames"]["words"]
+        if rows.shape[1] < self._width:  # the digital lines share one word
+            rows = np.pad(rows, ((0, 0), (0, self._width - rows.shape[1])))
+        for column, channel in self._inputs:
+            if channel.bit is None:
+                rows[:, column] = channel.step * (words[..., column].ravel() - float(channel.zero))
+            else:
+                rows[:, column] = words[..., -1].ravel() >> channel.bit & 1
+        return rows
