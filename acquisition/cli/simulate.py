@@ -107,7 +107,7 @@ def open_bench(simulated: Rig, rig_out: Path, seed: int, *, tcp: bool = False) -
         rig_out.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint:
         program = program_bench(bench, endpoint) if bench.simulation.sender in PROGRAMS else None
-        virtual = program or VirtualBench(bench, endpoint, simulated.amplifier.stream, suffix)
+        virtual = program or VirtualBench(bench, endpoint, simulated.amplifier.source_name, suffix)
         with contextlib.closing(virtual):
             replace_text(
                 rig_out, _FIRST_LINE + _pointing_at(rig, endpoint.port, program.amplifier if program else None)

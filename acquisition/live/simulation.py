@@ -49,7 +49,7 @@ def rig_for_sender(rig: Rig, suffix: str = "") -> Rig:
     A program with ports of its own gets only the names of its channels, since its ports are not known yet.
     """
     if rig.simulation is None or rig.simulation.sender is None:
-        amplifier = rig.amplifier.model_copy(update={"stream": rig.amplifier.stream + suffix})
+        amplifier = rig.amplifier.model_copy(update={"stream": rig.amplifier.source_name + suffix})
         return rig.model_copy(update={"amplifier": amplifier})
     if program := PROGRAMS.get(rig.simulation.sender):
         return _recording(rig, [program.site_name(place) for place in range(len(rig.sites))])
