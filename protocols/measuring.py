@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis import pulses
-from analysis.arrays import Floats, Indices, keep_freed_memory
+from analysis.arrays import Floats, Indices
 from analysis.evoked import BASELINE_S, TrainResult, analyze_channels, unjudged
 from analysis.filtered import verdict_behind
 from analysis.filters import ENOUGH_S, Filter, FilterSearch
@@ -44,7 +44,6 @@ def judge_span(
     """For each of the traces, which were sampled together. ``settings`` are those of ``analyze_channels``."""
     (start, stop), rate_hz, results = span, traces[0].rate_hz, list[TrainResult]()
     at, gaps = onsets - start, [gap.sample - start for gap in traces[0].gaps if start < gap.sample]
-    keep_freed_memory()
     parts = min(len(traces), max(1, round(len(traces) * (stop - start) / _SAMPLES_AT_ONCE)))
     for places in np.array_split(np.arange(len(traces)), parts):
         signals = np.stack([without_ringing(traces[place].read(*span), rate_hz, at, ringing) for place in places])

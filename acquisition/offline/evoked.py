@@ -20,7 +20,7 @@ from acquisition.storage.damage import LOST_TRAIN, LostTrain
 from acquisition.support.packed_rows import PackedRows
 from acquisition.support.shared_reads import sharing_reads
 from acquisition.support.workers import on_threads
-from analysis.arrays import AnalysisError
+from analysis.arrays import AnalysisError, keep_freed_memory
 from analysis.evoked import TrainResult, unjudged
 from analysis.filters import Filter
 from drivers.errors import InputError
@@ -99,6 +99,7 @@ class _Evoked:
         """Train by train, so that the file is read once. Channels with the same pulses are judged as one array."""
         if recording is not self._recording and (error := attempt(self._find_shared, recording)):
             return [error] * len(traces)
+        keep_freed_memory()
         channels = [_Channel(trace, {"rate_hz": trace.rate_hz, "raw": self._options.raw}) for trace in traces]
         alike: dict[tuple[Hashable, _Pulses], list[_Channel]] = {}
         done, tell = 0.0, progress.get() or (lambda _: None)
