@@ -15,10 +15,10 @@ from acquisition.readers import open_recording, require_rate
 from acquisition.readers.recording import SIMULATED, Recording
 from acquisition.readers.sizes import size_warnings
 from acquisition.support.csv_table import flat_row
+from acquisition.support.errors import EXPECTED
 from acquisition.support.shared_reads import sharing_reads
 from acquisition.support.workers import Workers, cores, run_jobs
-from analysis.arrays import AnalysisError
-from drivers.errors import InputError, StimloopError
+from drivers.errors import InputError
 from protocols.feed import Trace
 from protocols.history import Row
 
@@ -187,7 +187,7 @@ def attempt(function: Callable[[Given], Result], given: Given) -> Result | Excep
     """What is wrong with one channel does not stop the others."""
     try:
         return function(given)
-    except (StimloopError, AnalysisError) as error:
+    except EXPECTED as error:
         return error
 
 

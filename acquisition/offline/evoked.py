@@ -104,13 +104,13 @@ class _Evoked:
         alike: dict[tuple[Hashable, _Pulses], list[_Channel]] = {}
         done, tell = 0.0, progress.get() or (lambda _: None)
         with sharing_reads(GLANCES_BYTES * (len(traces) - 1)):
-            prepared = on_threads(partial(attempt, partial(self._prepare, recording)), channels, threads)
-            for channel, pulses in zip(channels, prepared, strict=True):
-                tell(done := done + _PREPARING / len(channels))
+            for channel in channels:  # in small steps, for which threads would only wait on each other
+                pulses = attempt(partial(self._prepare, recording), channel)
                 if isinstance(pulses, Exception):
                     channel.error = pulses
                 else:
                     alike.setdefault((sampling_of(channel.trace), pulses), []).append(channel)
+                tell(done := done + _PREPARING / len(channels))
         for (_, pulses), own in alike.items():
             part = (1 - _PREPARING) * len(own) / len(channels)
             for share in self._judge_all(recording, own, pulses, threads):
