@@ -69,6 +69,7 @@ nav:
       - guides/amplifiers.md
       - guides/intan-rhx.md
       - guides/open-ephys.md
+      - guides/bridge.md
       - guides/export.md
       - guides/recordings.md
       - guides/synchrony.md

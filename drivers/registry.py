@@ -21,15 +21,20 @@ class Registry(Generic[Driver]):
     offered: str
     built_in: Mapping[str, str]
 
+    @property
+    def _group(self) -> str:
+        return f"stimloop.{self.kind}s"
+
+    def known(self) -> Mapping[str, str]:
+        """Each name, and where its class is. A built-in name cannot be taken over by another package."""
+        return {**{entry.name: entry.value for entry in entry_points(group=self._group)}, **self.built_in}
+
     def find(self, name: str) -> type[Driver]:
-        group = f"stimloop.{self.kind}s"
-        # A built-in name cannot be taken over by another package.
-        added = {} if name in self.built_in else {entry.name: entry.value for entry in entry_points(group=group)}
-        known = {**added, **self.built_in}
+        known = self.built_in if name in self.built_in else self.known()
         if name not in known:
             raise InputError(f"There is no {self.kind} driver {name!r}. Drivers found: {listing(sorted(known))}.")
         try:
-            driver = EntryPoint(name, known[name], group).load()
+            driver = EntryPoint(name, known[name], self._group).load()
         except Exception as error:
             raise InputError(f"The driver {name!r} ({known[name]}) cannot be loaded: {error}.") from error
         if not (isinstance(driver, type) and issubclass(driver, self.base)):

@@ -14,8 +14,8 @@ from typer.core import TyperCommand, TyperGroup
 # Each group's commands, in the order of its help.
 _COMMANDS = {
     "stimloop": (
-        *("demo", "run", "check", "continue", "study", "init", "devices", "simulate", "report", "recover"),
-        *("gui", "inspect", "export", "sweep", "reproduce", "analyze"),
+        *("demo", "run", "check", "continue", "study", "init", "devices", "simulate", "bridge", "report"),
+        *("recover", "gui", "inspect", "export", "sweep", "reproduce", "analyze"),
     ),
     "study": ("init", "add", "show", "report"),
     "analyze": ("evoked", "discharges", "group", "synchrony"),

@@ -10,23 +10,21 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import tomli_w
 import typer
 
 from acquisition.cli.common import options
 
 if TYPE_CHECKING:
     from acquisition.config.rig import Rig
+    from acquisition.config.settings_files import Table
     from simulator_backend.virtual_bench import RealTimeBench
 
-_FIRST_LINE = "# Written by 'stimloop simulate', and good for as long as that runs.\n"
 _KEYS_OF_ANY_AMPLIFIER = ("mains_hz", "reference", "publish_markers")
 
 
@@ -52,6 +50,7 @@ def simulate(
         ),
     ] = False,
 ) -> None:
+    from acquisition.cli.common.serving import awaiting_the_end
     from acquisition.config.experiment import choose_seed
     from acquisition.config.rig import load_rig
     from acquisition.config.settings_files import overrides_for, parse_assignment
@@ -59,18 +58,13 @@ def simulate(
 
     overrides = overrides_for("rig", dict(map(parse_assignment, sets or [])))
     simulated = load_rig(rig, overrides if sender is None else overrides | {"simulation.sender": sender})
-    ended: list[object] = []
-    with contextlib.ExitStack() as stack:
-        # Before the rig file appears, which is a script's cue that it may end the bench.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            stack.callback(signal.signal, number, signal.signal(number, lambda number, _: ended.append(number)))
-        virtual = stack.enter_context(open_bench(simulated, rig_out, choose_seed(seed), tcp=tcp))
+    with awaiting_the_end() as has_ended, open_bench(simulated, rig_out, choose_seed(seed), tcp=tcp) as virtual:
         print(f"The virtual bench is on {virtual.port} and {virtual.where}. Ctrl-C ends it.")
         if isinstance(virtual, RhxBench):
             print("Like RHX, it takes one client, once. Before each further one, press Enter here to click Connect.")
             threading.Thread(target=_click_at_enter, args=(virtual.server.click_connect,), daemon=True).start()
         print(f"In another terminal: stimloop run nnei --rig {rig_out}", flush=True)
-        virtual.serve(until=lambda _: bool(ended))
+        virtual.serve(until=lambda _: has_ended())
 
 
 def _click_at_enter(click_connect: Callable[[], bool]) -> None:
@@ -86,8 +80,8 @@ def _click_at_enter(click_connect: Callable[[], bool]) -> None:
 @contextlib.contextmanager
 def open_bench(simulated: Rig, rig_out: Path, seed: int, *, tcp: bool = False) -> Iterator[RealTimeBench]:
     """Open the port and the streams, and write the rig file that points at them."""
+    from acquisition.cli.common.serving import rig_writer
     from acquisition.live.simulation import build_bench, rig_for_sender
-    from acquisition.support.files import replace_text, writing
     from drivers.errors import InputError
     from simulator_backend.endpoints import NativeEndpoint, SocketEndpoint
     from simulator_backend.program_bench import program_bench
@@ -101,24 +95,18 @@ def open_bench(simulated: Rig, rig_out: Path, seed: int, *, tcp: bool = False) -
         raise InputError("The virtual bench has no operator to fire pulses or move leads. Rehearse that with 'run'.")
     if bench.simulation.sender == RHX and bench.faults.nan_at_s:
         raise InputError("Intan RHX sends whole numbers, and never NaN. Leave faults.nan_at_s out.")
-    with writing(rig_out):
-        if rig_out.exists() and rig_out.stat().st_size and not rig_out.read_bytes().startswith(_FIRST_LINE.encode()):
-            raise InputError(f"{rig_out} exists, and was not written by this command. Choose another --rig-out.")
-        rig_out.parent.mkdir(parents=True, exist_ok=True)
+    write = rig_writer(rig_out, "simulate")
     with contextlib.closing(SocketEndpoint() if tcp else NativeEndpoint()) as endpoint:
         program = program_bench(bench, endpoint) if bench.simulation.sender in PROGRAMS else None
         virtual = program or VirtualBench(bench, endpoint, simulated.amplifier.source_name, suffix)
         with contextlib.closing(virtual):
-            replace_text(
-                rig_out, _FIRST_LINE + _pointing_at(rig, endpoint.port, program.amplifier if program else None)
-            )
+            write(_pointing_at(rig, endpoint.port, program.amplifier if program else None))
             yield virtual
 
 
-def _pointing_at(rig: Rig, port: str, program: dict[str, object] | None) -> str:
-    """The file of a simulated rig, as it is for the virtual bench on that port. ``program`` has keys in LSL's place."""
+def _pointing_at(rig: Rig, port: str, program: dict[str, object] | None) -> Table:
+    """A simulated rig, as it is for the virtual bench on that port. ``program`` has keys in LSL's place."""
     from acquisition.config.rig import SIMULATOR_TABLES
-    from acquisition.config.settings_files import FILE_VERSION
     from acquisition.live.simulation import has_sync_lead
 
     table = {key: value for key, value in rig.as_table().items() if key not in SIMULATOR_TABLES}
@@ -133,4 +121,4 @@ def _pointing_at(rig: Rig, port: str, program: dict[str, object] | None) -> str:
         if not has_sync_lead(rig):
             del table["amplifier"]["sync_channel"]
     table["amplifier"]["loopback"] = True
-    return tomli_w.dumps({"version": FILE_VERSION} | table)
+    return table

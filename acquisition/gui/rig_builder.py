@@ -1,50 +1,103 @@
-"""Make a rig from the ports and streams that are found."""
+"""Make a rig from the ports and streams that are found. Only an LSL stream is ever asked for its channels."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pydantic import Field
+from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
-from acquisition.config.rig import Rig, rig_from_table
+from acquisition.config.rig import SIMULATED, Rig, rig_from_table
 from acquisition.config.settings_files import Table
 from acquisition.gui.background import Worker
 from acquisition.gui.dialogs import Dialog
 from acquisition.gui.form import FieldEditor, Form
 from acquisition.gui.model import fields
+from acquisition.gui.model.channel_hints import HINTS, ChannelHints
 from acquisition.gui.model.device_search import FoundDevices, search
-from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, panel, row
+from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, row
 from drivers.channels import numbered, unique_names
 from drivers.errors import StimloopError, listing
+from drivers.guest_settings import GuestSettings
 from drivers.lsl.discovery import channels_of
-from drivers.registry import amplifier_class, stimulator_class
+from drivers.registry import AMPLIFIERS, STIMULATORS, Registry
 from drivers.settings import Settings
 from protocols.sites import ELECTRODES, Site
 
-_DRIVERS = ("pulsepal", "stimjim", "am4100", "manual")
+_STIMULATORS = ("pulsepal", "stimjim", "am4100", "manual")
+_AMPLIFIERS = ("lsl", "intan-rhx", "open-ephys")
+_KEYS_OF_THE_LAB = ("mains_hz", "reference")  # true whatever the driver
 _MOST_SHOWN = 16
-_CHANNEL_KEYS = ("record", "sync_channel", "counter_channel")
+_CHANNEL_KEYS = ("sync_channel", "counter_channel")
+_SUGGESTED = {
+    "stimulator": ("port",),
+    "lsl": ("stream", "host", "source_id", "sync_stream", *_CHANNEL_KEYS),
+    **dict.fromkeys(HINTS, ("sync_channel",)),
+}
 
 
 class _Sites(Settings):
     sites: list[Site] = Field(min_length=1)
 
 
-def _offered(field: fields.FormField) -> fields.FormField:
+def _offered(field: fields.FormField, suggested: tuple[str, ...]) -> fields.FormField:
     if field.key == "electrode":
         # Its material is never guessed, so that list starts empty.
         inner = tuple(replace(each, choices=("", *each.choices)) if each.choices else each for each in field.inner)
         return replace(field, inner=inner, presets=tuple((name, each.as_table()) for name, each in ELECTRODES.items()))
-    inner = tuple(map(_offered, field.inner))
-    return replace(
-        field, inner=inner, suggests=field.key in ("port", "stream", "host", "source_id", "sync_stream", *_CHANNEL_KEYS)
-    )
+    inner = tuple(_offered(each, suggested) for each in field.inner)
+    return replace(field, inner=inner, suggests=field.key in suggested)
 
 
-def _form(model: type[Settings], table: Table) -> Form:
-    shown = [field for field in fields.fields_of(model) if field.key not in ("driver", "loopback")]
-    return Form([_offered(field) for field in shown], table)
+def _form(model: type[Settings], table: Table, suggested: tuple[str, ...]) -> Form:
+    hidden = ("driver", "loopback", *["sync_bit"] * issubclass(model, GuestSettings))  # whose lines are channels
+    return Form([_offered(field, suggested) for field in fields.fields_of(model) if field.key not in hidden], table)
+
+
+class _Device(QWidget):
+    """A list of drivers, and a form with the keys of the chosen one alone. ``table`` is what the rig had."""
+
+    chosen = pyqtSignal()
+    changed = pyqtSignal()
+
+    def __init__(self, registry: Registry[Any], usual: tuple[str, ...], table: Table) -> None:
+        super().__init__()
+        self._registry, self._table = registry, table
+        self._model: type[Settings] | None = None
+        names = dict.fromkeys([*usual, *sorted(registry.known().keys() - {SIMULATED})])
+        self.driver = Choice((name, name) for name in names)
+        self.driver.setAccessibleName(f"Driver of the {registry.kind}")
+        self.driver.setCurrentText(table.get("driver", usual[0]))
+        self.form, self.hint, self._area = Form([], {}), Text(wrap=True), Scroll(QWidget())
+        title = row(Text(registry.kind.capitalize(), bold=True), self.driver, grow=self.driver)
+        self.setLayout(column(title, self.hint, self._area, grow=self._area))
+        self._fill()
+        self.driver.currentIndexChanged.connect(self._fill)
+
+    @property
+    def name(self) -> str:
+        return self.driver.currentText()
+
+    def _fill(self) -> None:
+        table = self._table if self._table.get("driver") == self.name else {}
+        table = table | {key: value for key, value in self.form.table().items() if key in _KEYS_OF_THE_LAB}
+        try:
+            self._model = model = self._registry.find(self.name).settings_model
+        except StimloopError as error:  # another package's driver may be broken
+            self._model, self.form = None, Form([], {})
+            self.hint.say(str(error), is_problem=True)
+        else:
+            self.form = _form(model, table, _SUGGESTED.get(self._registry.kind) or _SUGGESTED.get(self.name, ()))
+            self.hint.say(HINTS.get(self.name, ChannelHints()).text)
+        self.form.changed.connect(self.changed)
+        self._area.setWidget(self.form)
+        self.chosen.emit()
+        self.changed.emit()
+
+    def build(self, **fixed: object) -> Settings | None:
+        return self._model and self.form.build(self._model, {"driver": self.name, **fixed})
 
 
 class RigBuilder(Dialog):
@@ -60,30 +113,24 @@ class RigBuilder(Dialog):
             signal.connect(lambda: self.search.setEnabled(True))
         self._descriptions = Worker(self, self._show_stream, self._complain)
 
-        stimulator = self._table.get("stimulator", {})
-        self.driver = Choice((name, name) for name in dict.fromkeys([stimulator.get("driver", _DRIVERS[0]), *_DRIVERS]))
-        self.loopback = QCheckBox("This computer only, as for 'stimloop simulate'")
+        self.loopback = QCheckBox("LSL on this computer only, as for 'stimloop simulate'")
         self.loopback.setChecked(rig.amplifier.loopback)
         self.search = Button("Search for ports and streams", self._search, "Nothing is sent to a port.")
         self.accept_rig = Button("Use this rig", self._finish, large=True)
         self.message = Text("Search, or type the names.", wrap=True)
         self.problem = Text(wrap=True)
-        self._stimulator_area = Scroll(QWidget())
-        self._amplifier_driver = "lsl" if rig.is_dry_run else rig.amplifier.driver
-        self._amplifier_model = amplifier_class(self._amplifier_driver).settings_model
-        self.amplifier = _form(self._amplifier_model, self._table.get("amplifier", {}))
-        self.sites = _form(_Sites, self._table)
-        self._fill_stimulator()
-        self.driver.currentIndexChanged.connect(self._fill_stimulator)
-        for key in ("stream", "host", "source_id") if self._amplifier_driver == "lsl" else ():
-            self.amplifier.entry(key).changed.connect(self._describe)
+        self._stimulator = _Device(STIMULATORS, _STIMULATORS, self._table.get("stimulator", {}))
+        self._amplifier = _Device(AMPLIFIERS, _AMPLIFIERS, self._table.get("amplifier", {}))
+        self.driver, self.amplifier_driver = self._stimulator.driver, self._amplifier.driver
+        self.sites = _form(_Sites, self._table, ("record",))
+        self._follow_amplifier()
+        self._stimulator.chosen.connect(self._suggest_ports)
+        self._amplifier.chosen.connect(self._follow_amplifier)
         self.sites.changed.connect(self._suggest_for_new_sites)
-        for form in (self.amplifier, self.sites):
-            form.changed.connect(self._check_again)
+        for changed in (self._stimulator.changed, self._amplifier.changed, self.sites.changed):
+            changed.connect(self._check_again)
 
-        devices = column(row(Text("Stimulator", bold=True), self.driver, grow=self.driver), self._stimulator_area)
-        amplifier = column(Text("Amplifier", bold=True), Scroll(self.amplifier))
-        forms = row(panel(devices), panel(amplifier), Scroll(self.sites))
+        forms = row(self._stimulator, self._amplifier, Scroll(self.sites))
         forms.setSpacing(18)
         for place, share in enumerate((5, 6, 7)):
             forms.setStretch(place, share)
@@ -92,13 +139,30 @@ class RigBuilder(Dialog):
         self.setLayout(column(top, self.message, forms, self.problem, buttons, grow=forms, margin=10))
         self.resize(1100, 620)
 
-    def _fill_stimulator(self) -> None:
-        driver, table = self.driver.currentText(), self._table.get("stimulator", {})
-        self.stimulator = _form(stimulator_class(driver).settings_model, table if table.get("driver") == driver else {})
-        self.stimulator.changed.connect(self._check_again)
-        self._stimulator_area.setWidget(self.stimulator)
-        self._check_again()
+    @property
+    def stimulator(self) -> Form:
+        return self._stimulator.form
+
+    @property
+    def amplifier(self) -> Form:
+        return self._amplifier.form
+
+    @property
+    def _is_lsl(self) -> bool:
+        return self._amplifier.name == "lsl"
+
+    def _suggest_ports(self) -> None:
         self._suggest(self.stimulator, ("port",), [port for port, _ in self._found.ports])
+
+    def _follow_amplifier(self) -> None:
+        hints = HINTS.get(self._amplifier.name, ChannelHints())
+        self._offer_channels(hints.records, hints.syncs)
+        if self._found.streams:
+            self._say_found()  # without the channels of a stream that is no longer chosen
+        if self._is_lsl:
+            for key in ("stream", "host", "source_id"):
+                self.amplifier.entry(key).changed.connect(self._describe)
+            self._suggest_streams()
 
     def _complain(self, text: str) -> None:
         self.message.say(text, is_problem=True)
@@ -111,9 +175,12 @@ class RigBuilder(Dialog):
     def _show_found(self, found: FoundDevices) -> None:
         self._found = found
         self._say_found()
-        self._suggest(self.stimulator, ("port",), [port for port, _ in found.ports])
-        if self._amplifier_driver != "lsl":
-            return
+        self._suggest_ports()
+        if self._is_lsl:
+            self._suggest_streams()
+
+    def _suggest_streams(self) -> None:
+        found = self._found
         for key, streams in (("stream", found.streams), ("sync_stream", found.markers)):
             self._suggest(self.amplifier, (key,), list(dict.fromkeys(stream.name for stream in streams)))
         self._suggest(self.amplifier, ("host",), sorted({stream.host for stream in found.streams}))
@@ -134,20 +201,22 @@ class RigBuilder(Dialog):
         named = [stream for stream in self._found.streams if stream.name == name]
         self._suggest(self.amplifier, ("source_id",), [stream.source_id for stream in named])
         named = [each for each in named if host in (None, "", each.host) and source_id in (None, "", each.source_id)]
-        self._offer_channels(())
+        self._offer_channels((), ())
         if len(named) > 1:
             self._say_found(f"\n{len(named)} streams are called {name}. Choose one by its host or its source ID.")
         elif named:
             self._descriptions.ask(partial(channels_of, named[0], loopback=self.loopback.isChecked()))
 
     def _show_stream(self, labels: tuple[str, ...]) -> None:
-        self._say_found(f"\nChannels, by position: {numbered(labels, _MOST_SHOWN)}.")
-        self._offer_channels(labels)
+        if self._is_lsl:  # the driver may have been changed meanwhile
+            self._say_found(f"\nChannels, by position: {numbered(labels, _MOST_SHOWN)}.")
+            names = tuple(unique_names(labels))
+            self._offer_channels(names, names)
 
-    def _offer_channels(self, labels: tuple[str, ...]) -> None:
-        self._channels = tuple(unique_names(labels))
-        for form in (self.amplifier, self.sites):
-            self._suggest(form, _CHANNEL_KEYS, list(self._channels))
+    def _offer_channels(self, records: tuple[str, ...], syncs: tuple[str, ...]) -> None:
+        self._channels = records
+        self._suggest(self.sites, ("record",), list(records))
+        self._suggest(self.amplifier, _CHANNEL_KEYS, list(syncs))
 
     def _suggest_for_new_sites(self) -> None:
         for path, part, _ in self.sites.walk():
@@ -157,7 +226,7 @@ class RigBuilder(Dialog):
     @staticmethod
     def _suggest(form: Form, keys: tuple[str, ...], options: list[str]) -> None:
         for path, part, _ in form.walk():
-            if path[-1] in keys and isinstance(part, FieldEditor):
+            if path[-1] in keys and isinstance(part, FieldEditor) and part.field.suggests:
                 part.suggest(options)
 
     def _check_again(self) -> None:
@@ -172,10 +241,7 @@ class RigBuilder(Dialog):
             self.close()
 
     def _built(self) -> Rig | None:
-        driver = self.driver.currentText()
-        stimulator = self.stimulator.build(stimulator_class(driver).settings_model, {"driver": driver})
-        fixed = {"driver": self._amplifier_driver, "loopback": self.loopback.isChecked()}
-        amplifier = self.amplifier.build(self._amplifier_model, fixed)
+        stimulator, amplifier = self._stimulator.build(), self._amplifier.build(loopback=self.loopback.isChecked())
         sites = self.sites.build(_Sites)
         if not (stimulator and amplifier and sites):
             self.problem.say("Correct the fields that are marked.", is_problem=True)

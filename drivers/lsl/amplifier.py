@@ -9,10 +9,12 @@ import numpy as np
 from drivers.amplifier import Amplifier, Block, MarkerBlock, MarkerStream, StreamDescription
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
+from drivers.lsl.bridge_status import StatusReader
 from drivers.lsl.discovery import OPEN_S, FoundStream, find_one, find_streams, opening
 from drivers.lsl.header import describe, describe_markers
 from drivers.lsl.library import load_pylsl
 from drivers.lsl.settings import LslSettings
+from drivers.program import Program
 
 _MOST_MARKER_STREAMS = 8
 _MARKERS_AT_ONCE = 4096
@@ -55,6 +57,7 @@ class LslAmplifier(Amplifier):
         self._pylsl: Any = None
         self._signal: _Inlet | None = None
         self._markers: list[_Inlet] = []
+        self._bridge: StatusReader | None = None
         self._count = 0
         self._buffer = np.zeros((0, 0))
 
@@ -74,7 +77,17 @@ class LslAmplifier(Amplifier):
         description = describe(self._signal.xml)
         most = max(1024, round(description.rate_hz / 4))
         self._buffer = np.zeros((most, len(description.channels)), description.dtype)
+        self._bridge = StatusReader.of(description.xml, loopback=self._loopback)
+        self.ask_program()
         return description
+
+    def ask_program(self) -> Program | None:
+        """Only a bridge tells of one."""
+        if (bridge := self._bridge) is None:
+            return None
+        bridge.update()
+        self.program = bridge.program
+        return None if bridge.ending else self.program
 
     def _signals(self, streams: list[FoundStream]) -> list[FoundStream]:
         named = [each for each in streams if each.name == self._name and self._source_id in (None, each.source_id)]
@@ -110,9 +123,14 @@ class LslAmplifier(Amplifier):
         samples, stamps_s = self._inlet.pull(timeout_s, len(self._buffer), self._buffer, min_samples=1)
         if self._inlet.has_restarted():
             raise DeviceError(f"The LSL stream {self._name!r} restarted, and may now hold other signals.")
+        bridge = self._bridge
+        self.ask_program()
         if not len(stamps_s):
+            if bridge and bridge.ending:  # only now, so that every sound sample is recorded first
+                raise DeviceError(bridge.ending)
             return None
-        block = Block(self._count, samples.copy(), np.asarray(stamps_s, dtype=float))
+        warnings = bridge.take_warnings() if bridge else ()
+        block = Block(self._count, samples.copy(), np.asarray(stamps_s, dtype=float), warnings=warnings)
         self._count += len(stamps_s)
         return block
 
@@ -139,7 +157,8 @@ class LslAmplifier(Amplifier):
         return self._inlet.clock_offset_s()
 
     def close(self) -> None:
-        inlets, self._signal, self._markers = [self._signal, *self._markers], None, []
+        inlets: list[_Inlet | StatusReader | None] = [self._signal, self._bridge, *self._markers]
+        self._signal, self._bridge, self._markers = None, None, []
         for inlet in filter(None, inlets):
             inlet.close()
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from drivers.errors import InputError, listing
+from drivers.lsl.bridge_status import STATUS_KIND
 from drivers.lsl.header import describe_markers
 from drivers.lsl.library import load_pylsl
 from drivers.lsl.markers import MARKER_STREAM
@@ -50,7 +51,7 @@ def find_streams(*, loopback: bool) -> list[FoundStream]:
             info,
         )
         for info in found.values()
-        if not info.name().startswith("stimloop-guard-")
+        if not info.name().startswith("stimloop-guard-") and info.type() != STATUS_KIND
     ]
     return sorted(streams, key=lambda stream: stream.name)
 
