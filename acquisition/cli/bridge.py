@@ -1,4 +1,4 @@
-"""Hold one connection to Intan RHX or Open Ephys, and publish it on LSL.
+"""Hold RHX or Open Ephys open, and publish it on LSL.
 
 Leave it running, and in another terminal give the rig file that it writes to 'run' or 'gui'. Any number of sessions can
 then follow one click in RHX. It never opens the stimulator's port. Ctrl-C ends it, and leaves the program running.

@@ -18,6 +18,7 @@ from acquisition.gui.model import fields
 from acquisition.gui.model.channel_hints import HINTS, ChannelHints
 from acquisition.gui.model.device_search import FoundDevices, search
 from acquisition.gui.widgets import Button, Choice, Scroll, Text, column, row
+from drivers.amplifier_settings import AmplifierSettings
 from drivers.channels import numbered, unique_names
 from drivers.errors import StimloopError, listing
 from drivers.guest_settings import GuestSettings
@@ -53,7 +54,10 @@ def _offered(field: fields.FormField, suggested: tuple[str, ...]) -> fields.Form
 
 def _form(model: type[Settings], table: Table, suggested: tuple[str, ...]) -> Form:
     hidden = ("driver", "loopback", *["sync_bit"] * issubclass(model, GuestSettings))  # whose lines are channels
-    return Form([_offered(field, suggested) for field in fields.fields_of(model) if field.key not in hidden], table)
+    shown = [_offered(field, suggested) for field in fields.fields_of(model) if field.key not in hidden]
+    if issubclass(model, AmplifierSettings):  # where the signal is comes first
+        shown.sort(key=lambda field: field.key in AmplifierSettings.model_fields)
+    return Form(shown, table)
 
 
 class _Device(QWidget):
@@ -97,7 +101,7 @@ class _Device(QWidget):
         self.changed.emit()
 
     def build(self, **fixed: object) -> Settings | None:
-        return self._model and self.form.build(self._model, {"driver": self.name, **fixed})
+        return self.form.build(self._model, {"driver": self.name, **fixed}) if self._model else None
 
 
 class RigBuilder(Dialog):

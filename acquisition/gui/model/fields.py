@@ -61,7 +61,7 @@ class FormField:
     @property
     def label(self) -> str:
         words = self.key.removesuffix(self._suffix).replace("_", " ").strip().capitalize().replace("Uv per", "µV per")
-        return re.sub(r"\b(dc|id|pin)\b", lambda word: word[0].upper(), words, flags=re.IGNORECASE)
+        return re.sub(r"\b(dc|http|id|pin)\b", lambda word: word[0].upper(), words, flags=re.IGNORECASE)
 
 
 def fields_of(model: type[Model]) -> tuple[FormField, ...]:
