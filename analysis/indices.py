@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.arrays import Flags, Floats, centred, is_flat
+from analysis.arrays import AnalysisError, Flags, Floats, centred, is_flat
 
 W_THRESHOLD = 2.576
 _MAX_R = 1 - 1e-12  # identical epochs would give an infinite w
@@ -58,7 +58,10 @@ def clustering(z: NDArray[np.complex128], axis: int = -2) -> Floats:
 
 def phase_clustering(epochs: ArrayLike, rate_hz: float, frequencies_hz: ArrayLike) -> Floats:
     """The phase clustering index of ``epochs`` (a row each) at each frequency: its spectrum."""
-    return clustering(coefficients(np.asarray(epochs, dtype=float), rate_hz, frequencies_hz))
+    rows = np.asarray(epochs, dtype=float)
+    if rows.ndim != 2:
+        raise AnalysisError(f"Give a row for each epoch, not an array of shape {rows.shape}.")
+    return clustering(coefficients(rows, rate_hz, frequencies_hz))
 
 
 def nnei(epochs: Floats, rate_hz: float, frequency_hz: float) -> tuple[Floats, Floats]:

@@ -40,3 +40,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module("protocols.control" if name == "Control" else "protocols.steps"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -5,7 +5,6 @@ import glob
 import io
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from acquisition.readers.recording import SIMULATED, Recording
 from acquisition.readers.sizes import size_warnings
 from acquisition.support.csv_table import flat_row
 from acquisition.support.errors import EXPECTED
+from acquisition.support.progress import part_of_progress
 from acquisition.support.shared_reads import sharing_reads
 from acquisition.support.workers import Workers, cores, run_jobs
 from drivers.errors import InputError
@@ -31,9 +31,6 @@ Result = TypeVar("Result")
 GLANCES_BYTES = 500_000  # for each channel, of the short stretches that are looked at in every one of them
 _SHARED_BYTES = 20_000_000  # the channels of a smaller file are done before a second process has started
 _MOST_THREADS = 4  # more would mostly wait for their turn in Python
-
-# Set while one job runs alone in this process. A long analysis tells it the share done, from 0 to 1.
-progress: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
 
 
 @dataclass(frozen=True)
@@ -119,10 +116,13 @@ def expand(patterns: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(files))
 
 
-def plan_jobs(analysis: Analysis, files: Sequence[Path], selection: Selection, workers: Workers) -> list[Job]:
-    """A job for each file. Cores that would stand idle get threads, and then shares of a large file's channels."""
+def plan_jobs(files: Sequence[Path], selection: Selection, workers: Workers, *, together: bool) -> list[Job]:
+    """A job for each file. Cores that would stand idle get shares of a large file's channels.
+
+    If the channels are analysed ``together``, they get threads first.
+    """
     spare = max(1, (workers.count or cores()) // len(files)) if selection.is_many else 1
-    threads = min(spare, _MOST_THREADS) if analysis.together and not workers.scheduler else 1
+    threads = min(spare, _MOST_THREADS) if together and not workers.scheduler else 1
     jobs = []
     for number, path in enumerate(files):
         shares = spare // threads if _size(path) > _SHARED_BYTES else 1
@@ -175,8 +175,9 @@ def _run_job(analysis: Analysis, selection: Selection, figure_format: str | None
 
     items = []
     with sharing_reads(GLANCES_BYTES * (len(chosen) - 1)):
-        for (place, names), traces in zip(chosen, found, strict=True):
-            item = traces if isinstance(traces, Exception) else attempt(partial(item_of, place), traces)
+        for done, ((place, names), traces) in enumerate(zip(chosen, found, strict=True)):
+            with part_of_progress(done, 1, len(chosen)) if results is None else contextlib.nullcontext():
+                item = traces if isinstance(traces, Exception) else attempt(partial(item_of, place), traces)
             items.append(
                 item if isinstance(item, Item) else Item((job.number, place), job.file, names, error=str(item))
             )

@@ -11,11 +11,11 @@ from statistics import median
 import numpy as np
 
 from acquisition.config.settings_files import locate, validate
-from acquisition.offline import batch
 from acquisition.offline.stimulation import span_rows, with_stimulation
 from acquisition.readers.live_analysis import detector_run
 from acquisition.readers.recording import DetectorRun, Recording, Times
 from acquisition.support.files import writing
+from acquisition.support.progress import tell_progress
 from analysis.arrays import Floats
 from analysis.background import Background, change_text, lasting_change
 from analysis.discharges import Discharges, chewing_text
@@ -65,9 +65,7 @@ def analyze_discharges(options: DischargeOptions, recording: Recording, traces: 
     told_s = {start_s for start_s, _ in (*known.trains_s, *known.currents_s)} if known.entries else set()
     untold_s = [span for span in left_out_s if span[0] not in told_s]
     followed = _without(trace, untold_s)
-    found, background = detect(
-        followed, settings, run.entries, batch.progress.get(), was_live=run.was_live, first=run.span[0]
-    )
+    found, background = detect(followed, settings, run.entries, tell_progress, was_live=run.was_live, first=run.span[0])
     whole, offset_s = found.window(), recording.start_s
     if background is None or not whole.usable_s:
         raise InputError(

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from acquisition.support.errors import error_text
+from acquisition.support.progress import part_of_progress, progress_to, tell_progress
 from drivers.errors import InputError, StimloopError
 
 Job = TypeVar("Job")
@@ -62,6 +63,7 @@ def run_jobs(
     """Yield one outcome for each job, in the order in which they finish. Closing the generator ends the work.
 
     The function, jobs and results must be picklable. A job whose worker dies runs again: it must be safe to repeat.
+    The progress that jobs tell on this machine is passed on, as a share of them all.
     """
     count = min(workers.count or cores(), len(jobs), _MOST_ON_WINDOWS if sys.platform == "win32" else len(jobs))
     if jobs and workers.scheduler is not None:
@@ -69,7 +71,10 @@ def run_jobs(
     elif count > 1:
         yield from _on_processes(function, jobs, count)
     else:
-        yield from (_attempt(function, index, job) for index, job in enumerate(jobs))
+        for index, job in enumerate(jobs):
+            with part_of_progress(index, 1, len(jobs)):
+                outcome = _attempt(function, index, job)
+            yield outcome
 
 
 def on_threads(function: Callable[[Job], Result], jobs: Iterable[Job], count: int) -> Generator[Result, None, None]:
@@ -94,8 +99,11 @@ def _attempt(function: Callable[[Job], Result], index: int, job: Job) -> JobResu
 
 
 def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count: int) -> Iterator[JobResult[Result]]:
-    """The standard pools hang or fail whole when one process is killed. Here each process has its own pipe."""
-    waiting, tries = deque(range(len(jobs))), Counter[int]()
+    """The standard pools hang or fail whole when one process is killed. Here each process has its own pipe.
+
+    Through it come a job's shares done, and then its outcome.
+    """
+    waiting, tries, shares = deque(range(len(jobs))), Counter[int](), [0.0] * len(jobs)
     idle: list[_Process] = []
     busy: dict[Any, tuple[_Process, int]] = {}
     with contextlib.ExitStack() as stack:
@@ -111,6 +119,10 @@ def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count:
                 process, index = busy.pop(pipe)
                 try:
                     outcome = process.pipe.recv()
+                    if not isinstance(outcome, JobResult):
+                        busy[pipe], shares[index] = (process, index), outcome
+                        tell_progress(sum(shares) / len(jobs))
+                        continue
                     idle.append(process)
                 except (EOFError, OSError):
                     process.close()
@@ -118,6 +130,8 @@ def _on_processes(function: Callable[[Job], Result], jobs: Sequence[Job], count:
                         waiting.appendleft(index)
                         continue
                     outcome = JobResult(index, error=_DIED)
+                shares[index] = 1
+                tell_progress(sum(shares) / len(jobs))
                 yield outcome
 
 
@@ -158,7 +172,7 @@ def _serve(function: Callable[[Any], Any], pipe: Any, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     tempfile.tempdir = scratch
     threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True).start()
-    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
+    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt), progress_to(pipe.send):
         while True:
             pipe.send(_attempt(function, *pipe.recv()))
     shutil.rmtree(scratch, ignore_errors=True)
@@ -187,7 +201,8 @@ def _on_cluster(function: Callable[[Job], Result], jobs: Sequence[Job], address:
         _require_same_version(client)
         futures = client.map(partial(_attempt, function), range(len(jobs)), list(jobs), pure=False)
         indices = {future.key: index for index, future in enumerate(futures)}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        for count, future in enumerate(distributed.as_completed(futures, loop=client.loop), 1):
+            tell_progress(count / len(jobs))
             if future.status == "error":
                 cause = future.exception()
                 died = isinstance(cause, distributed.KilledWorker)

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import pearsonr
 
 from analysis import analyze_train, phase_clustering
+from analysis.arrays import AnalysisError
 from analysis.indices import nnei, nnei_ceiling, w_statistic
 from benchmarks.verdicts import interval_coverage
 
@@ -70,3 +71,9 @@ def test_raw_is_the_published_computation_where_the_period_is_no_whole_number_of
     assert result.w == pytest.approx(w, rel=1e-9)
     assert result.nnei == pytest.approx(1 - abs(z.mean()) / math.sqrt(np.mean(abs(z) ** 2)), rel=1e-9)
     assert analyze_train(signal, 2048, onsets).w_raw == result.w
+
+
+@pytest.mark.parametrize("shape", [(100,), (2, 5, 100)])
+def test_phase_clustering_says_what_shape_it_takes(shape):
+    with pytest.raises(AnalysisError, match="a row for each epoch"):
+        phase_clustering(np.ones(shape), 1000, [10])

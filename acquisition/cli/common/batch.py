@@ -20,7 +20,6 @@ from acquisition.offline.batch import (
     Selection,
     expand,
     plan_jobs,
-    progress,
     render_figure,
     run_batch,
     tidy_rows,
@@ -28,6 +27,7 @@ from acquisition.offline.batch import (
 from acquisition.readers.recording import SIMULATED
 from acquisition.support.csv_table import write_csv
 from acquisition.support.files import next_free, require_new, require_writable, writing
+from acquisition.support.progress import progress_to
 from acquisition.support.workers import Workers
 from drivers.errors import InputError
 from protocols.history import Row
@@ -113,19 +113,17 @@ def _prepare(outputs: Outputs, many_figures: bool) -> None:
 def _collect(
     analysis: Analysis, files: list[Path], selection: Selection, figure: Path | None, workers: Workers, many: bool
 ) -> list[Item]:
-    jobs, items = plan_jobs(analysis, files, selection, workers), {}
+    jobs, items = plan_jobs(files, selection, workers, together=bool(analysis.together) and not figure), {}
     finished = run_batch(analysis, jobs, selection, workers, figure.suffix.lower()[1:] if figure else None)
     bar = progress_bar(console(stderr=True), "Analysing")
-    with bar as show, contextlib.closing(finished), contextlib.ExitStack() as stack:
-        show(0, len(jobs) if len(jobs) > 1 else None)
-        if len(jobs) == 1:
-            stack.callback(progress.reset, progress.set(lambda share: show(100 * share, 100)))
-        for count, done in enumerate(finished, 1):
+    whole = len(files) if len(files) > 1 else 100
+    with bar as show, contextlib.closing(finished), progress_to(lambda share: show(round(whole * share, 6), whole)):
+        show(0, whole if len(files) > 1 else None)
+        for done in finished:
             for item in done:
                 if figure and item.figure:
                     _write(_figure_path(figure, item, files) if many else figure, item.figure)
                 items[item.place] = replace(item, figure=None)
-            show(count, len(jobs))
     return [items[place] for place in sorted(items)]
 
 

@@ -53,10 +53,12 @@ def _few(names: list[str], between: str, most: int) -> str:
 def channel_warnings(results: Sequence[Row]) -> list[str]:
     """Each kind once, with its channels. Warnings that differ only in their figures are of one kind."""
     texts: dict[str, Counter[str]] = {}
+    several_files = len({result["file"] for result in results}) > 1
     for result in results:
+        name = f"{result['file']}: {result['channel']}" if several_files else result["channel"]
         for row in result["trains"]:
             for text in row["warnings"]:
-                texts.setdefault(text, Counter())[result["channel"]] += 1
+                texts.setdefault(text, Counter())[name] += 1
     kinds: dict[str, list[str]] = {}
     for text in texts:
         kinds.setdefault(_FIGURE.sub("", text), []).append(text)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import scipy
 
+import protocols
 from acquisition.config.settings_files import presets
 from tests.helpers.recording_files import known, write_csv, write_edf
 
@@ -108,3 +109,7 @@ print(json.dumps([sorted(late), sorted(kinds)]))
     late, kinds = printed_by(f"RUNS = {runs}{script}", tmp_path)
     assert {"TrainMeasured", "WindowMeasured"} <= set(kinds)
     assert late == []
+
+
+def test_the_steps_are_listed_though_they_are_loaded_late():
+    assert {"Deliver", "Control"} <= set(dir(protocols))

@@ -13,6 +13,7 @@ from acquisition.cli.analyze.evoked import _show_many
 from acquisition.offline.evoked_map import draw_map
 from acquisition.offline.map_columns import columns_of
 from acquisition.report.drawing import styled
+from acquisition.report.text.channels import channel_warnings
 from analysis.evoked import TrainResult
 from protocols.history import train_row
 from tests.helpers.command import invoke
@@ -113,3 +114,10 @@ def test_the_terminal_sums_many_trains_up_by_channel():
     lines = [" ".join(line.split()) for line in out.file.getvalue().splitlines()]
     assert lines[4:7] == ["A 41 1 0 0 0.10 20 µV – y; x", "B 0 0 1 30 – – –", "C 0 0 0 30 – – –"]
     assert lines[10:] == ["Warning: B, C (60 trains), for example: It saturates in 0 epochs."]
+
+
+def test_a_summed_up_warning_names_its_file_if_there_are_several():
+    results = [
+        channel("A", [train(0, warnings=texts)]) | {"file": file} for file, texts in (("x", []), ("y", ["Bad."]))
+    ]
+    assert channel_warnings(results) == ["y: A (1 train): Bad."]

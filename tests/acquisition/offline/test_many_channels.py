@@ -1,3 +1,4 @@
+import contextlib
 import json
 import pickle
 from dataclasses import replace
@@ -5,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from acquisition.cli.common import batch as command
 from acquisition.cli.common.printing import print_json
+from acquisition.offline import batch
 from acquisition.offline.evoked import EvokedOptions, evoked_analysis
 from acquisition.offline.pulse_sources import PulseSource
 from acquisition.readers import edf, open_recording
 from acquisition.readers.recording import Event, Recording
 from acquisition.support.packed_rows import PackedRows
 from acquisition.support.shared_reads import shared, sharing_reads
+from acquisition.support.workers import Workers, run_jobs
 from benchmarks import many_channels
 from drivers.errors import InputError
 from tests.helpers.recording_files import RATE_HZ, WRITERS, known
@@ -65,6 +69,24 @@ def test_a_window_that_fits_no_train_is_an_error_of_every_channel(tmp_path):
     recording = made_up(tmp_path)
     results = evoked_analysis(EvokedOptions(MARKED, window_ms=200)).together(recording, recording.traces, 2)
     assert len(results) == 7 and all("runs into the next pulse" in str(result) for result in results)
+
+
+@pytest.mark.parametrize(("draws", "workers"), [(False, 1), (True, 1), (True, 2)])
+def test_the_bar_only_rises_and_each_worker_gets_work(tmp_path, monkeypatch, draws, workers):
+    path, shown, planned = many_channels.write_edf(tmp_path / "x.edf", 2, 21), [], []
+    bar = contextlib.nullcontext(lambda done, total: shown.append(done))
+    monkeypatch.setattr(command, "progress_bar", lambda *_: bar)
+    monkeypatch.setattr(batch, "_SHARED_BYTES", 0)
+    monkeypatch.setattr(batch, "render_figure", lambda *_: b"")
+    monkeypatch.setattr(
+        batch, "run_jobs", lambda work, jobs, _: planned.extend(jobs) or run_jobs(work, jobs, Workers(1))
+    )
+    analysis, figure = evoked_analysis(EvokedOptions(raw=True)), tmp_path / "f.png" if draws else None
+
+    items = command._collect(analysis, [path], batch.Selection(all_channels=True), figure, Workers(workers), many=True)
+
+    assert [len(item.result["trains"]) for item in items] == [2, 2] and len(planned) == workers
+    assert shown == sorted(shown) and shown[-1] == 100 and len(set(shown)) > 4
 
 
 def test_an_edf_file_is_read_about_once_for_all_its_channels(tmp_path, monkeypatch):

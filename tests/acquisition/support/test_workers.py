@@ -2,6 +2,7 @@ import multiprocessing
 
 import pytest
 
+from acquisition.support.progress import progress_to, tell_progress
 from acquisition.support.workers import Workers, run_jobs
 from drivers.errors import InputError
 from tests.helpers.worker_jobs import behave
@@ -38,3 +39,11 @@ def test_closing_ends_the_processes():
 def test_a_senseless_choice_of_workers_is_refused(arguments):
     with pytest.raises(InputError, match="--workers"):
         Workers(*arguments)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_progress_of_jobs_adds_up_wherever_they_run(count):
+    told = []
+    with progress_to(told.append):
+        outcomes = list(run_jobs(tell_progress, [0.5, 0.5], Workers(count)))
+    assert told == [0.25, 0.5, 0.75, 1] and [outcome.error for outcome in outcomes] == [None, None]
