@@ -7,7 +7,6 @@ from itertools import zip_longest
 from rich.cells import cell_len
 from rich.console import Console
 
-from acquisition.support.files import strict_json
 from acquisition.support.packed_rows import PackedRows
 from acquisition.support.words import TextTable
 
@@ -67,6 +66,8 @@ def print_json(document: object) -> None:
 
 def _json_pieces(value: object, margin: str) -> Iterator[str]:
     """Piece by piece, so that a long document is never held whole. Each of very many rows gets one line."""
+    from acquisition.support.files import strict_json  # it loads NumPy, for which a command's help need not wait
+
     inner = margin + "  "
     if isinstance(value, PackedRows):
         yield "[" + ",".join(inner + strict_json(row, None) for row in value) + margin + "]"
