@@ -26,6 +26,7 @@ _TRIAL_HARMONICS = 7
 _PLAIN_SHARE = 0.3
 _SPECTRA_AT_ONCE = 4  # one for each lane of a vector; more would leave the cache
 _KEPT_FITS = 8  # the next channels, and often the next train, need the same
+_KEPT_SAMPLES = 100_000  # of all lines: 3 MB for each fit
 _CYCLES = 3  # fewer show no line
 
 
@@ -142,7 +143,8 @@ def without_lines(signals: Floats, rate_hz: float, found: Sequence[Mains], usabl
     result, packed = signals.copy(), np.packbits(usable[1:] & usable[:-1]).tobytes()
     for lines_hz, channels in places_by_value(mains.lines_hz for mains in found):
         if lines_hz:
-            result[channels] -= _line_fit(rate_hz, lines_hz, signals.shape[1], packed).of(rows_at(signals, channels))
+            fit = _kept_fit if rate_hz * len(lines_hz) <= _KEPT_SAMPLES else _LineFit
+            result[channels] -= fit(rate_hz, lines_hz, signals.shape[1], packed).of(rows_at(signals, channels))
     return result
 
 
@@ -175,7 +177,7 @@ class _LineFit:
         return fitted
 
 
-_line_fit = lru_cache(maxsize=_KEPT_FITS)(_LineFit)
+_kept_fit = lru_cache(maxsize=_KEPT_FITS)(_LineFit)
 
 
 def _waves(lines_hz: Floats, rate_hz: float, length: int) -> Floats:
