@@ -9,13 +9,18 @@ import sys
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import SimpleNamespace
 
+import edfio
 import numpy as np
+from pynwb import NWBHDF5IO
 
 from acquisition.cli.simulate import open_bench
 from acquisition.config.rig import load_rig
+from simulator_backend.senders.programs import PROGRAMS
 from simulator_backend.senders.table import SENDERS
-from tests.helpers.command import PATIENCE_S, sets, started
+from tests.helpers.command import PATIENCE_S, invoke, sets, started
+from tests.helpers.program_sessions import dry_run, intensity_ua, nnei_through
 from tests.helpers.senders import SignalOrigin, judge, pulse_times_s
 
 MOST_ERROR_MS, LONGEST_STOP_S = 4.0, 1.5
@@ -82,6 +87,32 @@ def stalling_in_a_train(row):
     return trial, f"the current ended within {stopped_s:.2f} s", stopped_s <= LONGEST_STOP_S
 
 
+def whole_nnei(row):
+    """The preset as it is, through RHX or Open Ephys. The block that is dropped holds a pulse of the second train."""
+    with tempfile.TemporaryDirectory() as scratch:
+        trial = nnei_through(row.sender, Path(scratch), row.overrides, {}, after_pulses=50, periods=3)
+        dry = dry_run(row.sender, row.overrides, {})
+        wrong = trial.disagreements(dry) + ["gap, exported"] * (not exports_keep_the_gap(trial, Path(scratch)))
+        text = (
+            f"{intensity_ua(trial.results):.1f} µA ({intensity_ua(dry):.1f} in a dry run), "
+            f"{trial.size_ratio(dry):.2f} of its peak, placed by {'+'.join(sorted(trial.placed_by))}, "
+            f"worst {trial.worst_error_ms:.2f} ms{''.join(f', wrong {name}' for name in wrong)}"
+        )
+        return SimpleNamespace(status=trial.results["status"], gaps=trial.stored.gaps, is_whole=True), text, not wrong
+
+
+def exports_keep_the_gap(trial, folder):
+    """NWB leaves it out, and EDF fills and annotates it."""
+    (gap, *_), rate_hz = trial.stored.gaps, trial.stored.signal.stream.rate_hz
+    for kind in ("nwb", "edf"):
+        invoke("export", trial.stored.folder, "--to", kind, "--out", folder / f"export.{kind}")
+    with NWBHDF5IO(folder / "export.nwb") as file:
+        lost = np.rint(np.diff(file.read().acquisition["ElectricalSeries"].get_timestamps()) * rate_hz) - 1
+    notes = [each for each in edfio.read_edf(folder / "export.edf").annotations if each.onset == gap.sample / rate_hz]
+    is_noted = [round(each.duration * rate_hz) for each in notes] == [trial.lost]
+    return is_noted and np.flatnonzero(lost).tolist() == [gap.sample - 1] and lost.sum() == trial.lost
+
+
 def is_complete(trial):
     return trial.status == "completed" and trial.is_whole and not trial.gaps
 
@@ -96,6 +127,7 @@ class Row:
 ROWS = {
     "plain": Row(placing, None),
     **{name: Row(placing, name) for name in SENDERS},
+    **{name: Row(whole_nnei, name) for name in PROGRAMS},
     # One sender for each way of placing: a channel, a marker stream, and the artefacts alone.
     **{
         f"worst-{pace}-{name}": Row(placing, name, WORST_TIMING | {"simulation.clock_ppm": ppm})

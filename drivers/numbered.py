@@ -18,7 +18,8 @@ from drivers.lsl.header import describe, make_header
 
 LONGEST_LOSS_S = 120.0  # a count that leaps further than the time that has passed, by this much, is another count
 _QUEUE_BYTES, _QUEUE_S = 200e6, 60.0
-_UNREAD_S, _LONGEST_WAIT_S, _WATCH_S = 0.1, 0.05, 1.0
+_UNREAD_S, _LONGEST_WAIT_S, _WATCH_S = 0.25, 0.05, 1.0
+_BREATH_S = 0.002  # in which a reader can take the lock
 _LONGEST_BLOCK_S = 1.0
 _OFFSET_WINDOW_S = 10.0
 
@@ -60,7 +61,7 @@ class NumberedAmplifier(Amplifier):
         self._queued = self._most_queued = self._count = 0
         self._failure: Exception | None = None
         self._last: int | None = None
-        self._zero_s = self._received_s = self._arrived_s = 0.0
+        self._zero_s = self._read_s = self._arrived_s = 0.0
         self._lags: deque[tuple[float, float]] = deque()  # times and lags of arrival; each lag is above those before
         self._offset_s = 0.0
 
@@ -89,7 +90,7 @@ class NumberedAmplifier(Amplifier):
             description = describe(header)
             stack.pop_all()
         self._most_queued = round(min(_QUEUE_S * source.rate_hz, _QUEUE_BYTES / (8 + 4 * len(source.channels))))
-        self._received_s = self._arrived_s = self.clock.now()
+        self._read_s = self._arrived_s = self.clock.now()
         self._threads = [
             threading.Thread(target=self._drain, name="amplifier", daemon=True),
             threading.Thread(target=self._watch_on, name="amplifier-watch", daemon=True),
@@ -103,6 +104,7 @@ class NumberedAmplifier(Amplifier):
             raise DeviceError("The amplifier is not connected.")
         deadline_s, wait_s = self.clock.now() + timeout_s, timeout_s
         while True:
+            self._read_s = self.clock.now()
             with self._lock:
                 self._receive(0.0 if self._queue else min(wait_s, _LONGEST_WAIT_S))
                 if self._queue:
@@ -132,23 +134,17 @@ class NumberedAmplifier(Amplifier):
         self._ended.set()
 
     def _drain(self) -> None:
-        while not self._ended.wait(_UNREAD_S):
-            if self.clock.now() - self._received_s >= _UNREAD_S:
-                while self._receive_unread():
-                    self._ended.wait(_LONGEST_WAIT_S / 2)
+        """It waits on the source and not on the clock, since a small socket buffer fills within milliseconds."""
+        is_unread = False
+        while not self._ended.wait(_BREATH_S if is_unread else _UNREAD_S):
+            if is_unread := self.clock.now() - self._read_s >= _UNREAD_S:
+                with self._lock:
+                    self._receive(_LONGEST_WAIT_S / 2)
         with self._lock:  # so that no read is still receiving
             pass
         # After a fault too, and at once: a source that is connected and not read could be held up.
         with contextlib.suppress(OSError, DeviceError):
             self.release()
-
-    def _receive_unread(self) -> bool:
-        """Whether to go on, since there is still no reader."""
-        with self._lock:
-            read_s = self._received_s
-            self._receive(0.0)
-            self._received_s = read_s
-        return not self._ended.is_set() and self.clock.now() - self._received_s >= _UNREAD_S
 
     def _watch_on(self) -> None:
         try:
@@ -162,7 +158,6 @@ class NumberedAmplifier(Amplifier):
     def _receive(self, timeout_s: float) -> None:
         if self._ended.is_set():
             return
-        self._received_s = self.clock.now()
         try:
             for samples in self.receive(timeout_s):
                 if len(samples.numbers):

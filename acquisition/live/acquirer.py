@@ -13,14 +13,14 @@ from acquisition.live.signal_checks import SIZE_FROM_S, program_warnings, size_w
 from acquisition.live.sleep import SleepWatch
 from acquisition.storage.recorder import Recorder
 from analysis.arrays import Floats, Indices
-from drivers.amplifier import Block
+from drivers.amplifier import Amplifier, Block
 from drivers.arrivals import LONGEST_DELAY_S, Arrivals, Delay
 from drivers.channels import channel_index, unique_names
 from drivers.errors import DeviceError
 from drivers.gaps import Gap
 from drivers.losses import Losses
 from drivers.program import Program
-from protocols.events import Warned
+from protocols.events import Entry, StimulusEnded, StimulusIntended, Warned
 from protocols.feed import MEMORY_S, Trace
 from protocols.timeline import GLANCE_S
 
@@ -30,7 +30,16 @@ _LEAST_SLACK_S = 0.2
 _PULL_S = 0.02
 _ENGINE_POLL_S = 0.01
 _BATCH_S = 0.04
+_RESTING_S = 0.125  # a batch at rest. Each wakes the engine.
 _SEARCHED_S, _SEARCHED_BYTES = 60.0, 1e9
+
+
+def discard_backlog(amplifier: Amplifier) -> None:
+    """What queued up while the operator read the dose is no part of the session."""
+    for read in (amplifier.read_markers, partial(amplifier.read, 0)):
+        for _ in range(10_000):
+            if not read():
+                break
 
 
 class Acquirer:
@@ -75,7 +84,7 @@ class Acquirer:
         self._program: Program | None = None
         self._failure: Exception | None = None
         self._changed, self._watched = threading.Event(), threading.Event()
-        self._closing = False
+        self._closing = self._is_numbered = self._is_stimulating = False
         self._thread = threading.Thread(target=self._read_on, name="acquirer", daemon=True) if threaded else None
 
     def _begin(self) -> None:
@@ -88,11 +97,7 @@ class Acquirer:
         self._losses = Losses(self.rate_hz, self._arrivals, self._wiring.counter)
 
     def start(self) -> None:
-        # What queued up while the operator read the dose is no part of the session.
-        for read in (self._amplifier.read_markers, partial(self._amplifier.read, 0)):
-            for _ in range(10_000):
-                if not read():
-                    break
+        discard_backlog(self._amplifier)
         self._begin()
         if self._thread:
             self._thread.start()
@@ -156,13 +161,22 @@ class Acquirer:
     def markers(self, stream: str, start: int, stop: int) -> tuple[Indices, list[str]]:
         return self._markers.between(stream, start, stop)
 
+    def hear(self, entry: Entry) -> None:
+        if isinstance(entry.event, StimulusIntended | StimulusEnded):
+            self._is_stimulating = isinstance(entry.event, StimulusIntended)
+
+    @property
+    def _may_rest(self) -> bool:
+        """Waking is most of the cost. It can be rare while no current flows, and no loss is judged by its timing."""
+        return self._is_numbered and not (self._is_stimulating or self._tap or self._watched.is_set())
+
     def wait(self, longest_s: float) -> None:
         if self._thread is None:
             self._pull(longest_s)
             return
         # In a long wait nobody is watching for a sample, and it costs much less to take them in batches.
         (self._watched.set if longest_s <= GLANCE_S else self._watched.clear)()
-        self._changed.wait(min(longest_s, _ENGINE_POLL_S))
+        self._changed.wait(min(longest_s, 2 * _RESTING_S if self._may_rest else _ENGINE_POLL_S))
         self._changed.clear()
         self._notice_sleep()
         self._check()
@@ -185,7 +199,7 @@ class Acquirer:
                 self._pull(_PULL_S)
                 # The timing is measured, and a backlog is taken, without a pause.
                 if self._arrivals.chunk_s is not None and not self._arrivals.is_catching_up:
-                    self._watched.wait(_BATCH_S)
+                    self._watched.wait(_RESTING_S if self._may_rest else _BATCH_S)
             self._pull(0)
         except Exception as error:
             self._failure = error
@@ -229,7 +243,7 @@ class Acquirer:
         self._markers.add_stamps(block.stamps_s)
         self._arrivals.add(self._ring.count, float(age_s), now_s)
         self.gaps += self._losses.feed(block, self._ring.count, now_s)
-        self.count, self._arrived_s = self._losses.settled, now_s
+        self.count, self._arrived_s, self._is_numbered = self._losses.settled, now_s, block.numbers is not None
         if np.isfinite(block.samples[-1, self._wiring.signals]).all():
             self._silent_s, self._usable_s = max(self._silent_s, now_s - self._usable_s), now_s
         self._warn(timing_warnings(self._arrivals, self._stated_s))

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from acquisition.config.experiment import Experiment, PlanFunction, load_experiment
-from acquisition.live.acquirer import Acquirer
+from acquisition.live.acquirer import Acquirer, discard_backlog
 from acquisition.live.checking import check
 from acquisition.live.devices import Connection, Devices, connect, make_devices
 from acquisition.live.event_queue import EventQueue
@@ -27,6 +27,7 @@ from acquisition.storage.recorder import Recorder, bytes_per_s
 from acquisition.support.files import RESERVE_BYTES, free_bytes, require_free, writing
 from drivers.amplifier import Block
 from drivers.errors import InputError
+from drivers.numbered import NumberedAmplifier
 from protocols.carry_over import CarryOver
 from protocols.control import Control
 from protocols.dose import Ledger
@@ -124,6 +125,8 @@ class Session:
             contextlib.ExitStack() as stack,
         ):
             require_free(self.folder)
+            if isinstance(devices.amplifier, NumberedAmplifier):  # which may have failed, and must then leave no folder
+                discard_backlog(devices.amplifier)
             with claiming(experiment.earlier, self.folder):
                 with writing(self.folder):
                     self.folder.mkdir(parents=True, exist_ok=True)
@@ -149,7 +152,7 @@ class Session:
             self.recorder, self.feed = recorder, feed
             stack.callback(feed.close)
             feed.start()
-            listeners: list[Subscriber] = [journal, recorder.add_marker, self._publish, *subscribers]
+            listeners: list[Subscriber] = [feed.hear, journal, recorder.add_marker, self._publish, *subscribers]
             listeners += self._simulated_operator()
             engine = Engine(devices.stimulator, feed, self._setup(carried), self.control, listeners)
             finished = engine.run(plan)

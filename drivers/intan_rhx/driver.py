@@ -1,10 +1,11 @@
-"""Join RHX as a guest: it is never stopped, no filter is set, and Intan's stimulator is never touched."""
+"""Join RHX as a guest: the user's run is never stopped, no filter is set, and Intan's stimulator is never touched."""
 
 import contextlib
 import math
 import re
 import select
 import socket
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -16,7 +17,7 @@ from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError, listing
 from drivers.guest_settings import GuestSettings
 from drivers.intan_rhx import commands
-from drivers.intan_rhx.channels import MODELS, NAME, PORTS, RHS, Channel, channels_of
+from drivers.intan_rhx.channels import MODELS, NAME, PORTS, RHD, RHS, Channel, channels_of
 from drivers.intan_rhx.link import REPLY_S, CommandLink, open_socket
 from drivers.intan_rhx.waveform import FRAMES, Waveforms
 from drivers.numbered import NumberedAmplifier, Samples, Source
@@ -86,7 +87,8 @@ class IntanRhx(NumberedAmplifier):
         self._socket: socket.socket | None = None
         self._waveforms = Waveforms([], 1.0)
         self._received = memoryview(bytearray(_RECEIVED_BYTES))
-        self._is_3_5 = self._has_outputs = False
+        self._is_3_5 = self._has_started = False
+        self._outputs: list[str] = []
         self._amplifiers: list[str] = []
         self._references: list[Filter] = []
 
@@ -118,16 +120,17 @@ class IntanRhx(NumberedAmplifier):
         self.program = Program(f"Intan RHX {version} ({MODELS[controller]})", self._read_filters(), imitation)
         blocks = min(100, max(1, round(_number(self._get("tcpnumberdatablocksperwrite")) or 10)))
 
-        self._has_outputs = True
-        enabling = (f"set {channel.name.lower()}.tcpdataoutputenabled true" for channel in channels)
+        self._outputs = [f"{channel.name.lower()}.tcpdataoutputenabled" for channel in channels]
+        enabling = (f"set {output} true" for output in self._outputs)
         if errors := self._ask("execute clearalldataoutputs", *enabling).errors:
             raise InputError(
                 f"RHX refused to send a channel: {errors[0]!r}. Check the rig's channels against those that RHX shows."
             )
         self._waveforms = Waveforms(channels, rate_hz)
         self._open_waveform_port(status, port, listen)
-        if is_stopped and (errors := self._link.exchange(commands.START).errors):
-            raise InputError(f"RHX did not start: {errors[0]!r}. Click Run in RHX.")
+        if is_stopped:
+            # The answer comes before the start, so it tells whether the user has just been quicker.
+            self._has_started = self._link.exchange(commands.START).run_mode == "Stop"
         self._pass_first_write(blocks * FRAMES, rate_hz)
         return Source("Intan RHX", rate_hz, [(each.name, each.unit) for each in channels], imitation is not None)
 
@@ -137,17 +140,15 @@ class IntanRhx(NumberedAmplifier):
         return link.ask(sent)
 
     def _get(self, name: str) -> str | None:
-        return self._ask(f"get {name}").value(name)
+        return next((value for _, value in self._ask(f"get {name}").values), None)
 
     def _is(self, name: str) -> bool:
         return _is_true(self._get(name))
 
     def _chosen(self, controller: str) -> list[Channel]:
-        counts = {
-            port: min(1000, round(_number(self._get(f"{port.lower()}.numberamplifierchannels")))) for port in PORTS
-        }
-        known = channels_of(controller, counts, (self._get("expanderconnected") or "").casefold() != "false")
         settings, names = self.settings, {name.upper() for name in self.settings.named_channels}
+        counts = self._counts(controller, names)
+        known = channels_of(controller, counts, (self._get("expanderconnected") or "").casefold() != "false")
         if missing := sorted(names - {channel.name for channel in known}):
             raise InputError(f"RHX has no channel {missing[0]}. Its {MODELS[controller]} has: {_ranges(known)}.")
         if settings.channels is None:
@@ -162,6 +163,17 @@ class IntanRhx(NumberedAmplifier):
         if settings.sync_channel is None:  # the self-test looks for the sync among them
             names |= {channel.name for channel in known if channel.bit is not None}
         return [channel for channel in known if channel.name in names]
+
+    def _counts(self, controller: str, names: set[str]) -> dict[str, int]:
+        """Only a refusal tells the RHD controller with four ports from that with eight, so E is asked only at need."""
+        wants_more = self.settings.channels is None or any(name[0] in PORTS[4:] for name in names)
+        counts = {}
+        for port in PORTS if controller == RHD and wants_more else PORTS[:4]:
+            count = self._get(f"{port.lower()}.numberamplifierchannels")
+            if count is None and port in PORTS[4:]:
+                break
+            counts[port] = min(1000, round(_number(count)))
+        return counts
 
     def _free_waveform_port(self) -> tuple[str, int, str]:
         """Before any output is changed, since they would be another program's."""
@@ -187,6 +199,9 @@ class IntanRhx(NumberedAmplifier):
         except OSError as error:
             raise InputError(f"RHX's waveform port {port} is shut ({error.strerror or error}). {remedy}") from error
         self._socket.setblocking(False)
+        if sys.platform != "linux":  # which grows the buffer by itself, unless it is set
+            with contextlib.suppress(OSError):
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2 * _RECEIVED_BYTES)
         # It says Pending even if the port is another program's.
         if not self._comes_to(status, is_connected=True, within_s=REPLY_S):
             raise InputError(f"Another program than RHX is listening on the waveform port {port}. {remedy}")
@@ -241,10 +256,16 @@ class IntanRhx(NumberedAmplifier):
     def watch(self, silent_s: float) -> None:
         try:
             self._update_filters()
-            is_stopped = silent_s > _SILENT_S and self._ask().run_mode == "Stop"
+            reply = self._ask(*(f"get {output}" for output in self._outputs))
         except DeviceError:  # the samples do not need the command port
             return
-        if is_stopped:
+        # One output in another's place leaves no mark in the stream.
+        if any(value.casefold() == "false" for _, value in reply.values):
+            raise DeviceError(
+                "A channel was switched off in RHX, so the last second or two may hold another signal in its place. "
+                f"Leave {_OUTPUT_TAB} alone while stimloop records."
+            )
+        if silent_s > _SILENT_S and reply.run_mode == "Stop":
             raise DeviceError(
                 "RHX has stopped acquiring: Stop was clicked, its buffer overran, or its file has ended. Click Run or "
                 "Record in RHX."
@@ -264,10 +285,21 @@ class IntanRhx(NumberedAmplifier):
             if not data:
                 raise DeviceError("RHX has closed its waveform port. Check that it is still running.")
             yield from self._waveforms.feed(data)
-            if len(data) < _RECEIVED_BYTES:
-                return
+
+    def _is_own_run(self) -> bool:
+        """Whether it is beyond doubt the run that was started here, since its count still goes on unbroken."""
+        if not self._has_started or self._waveforms.is_broken:
+            return False
+        with contextlib.suppress(DeviceError, OSError):
+            list(self.receive(0.0))
+            deadline_s = self.clock.now() + _SILENT_S
+            while self.clock.now() < deadline_s:
+                if list(self.receive(0.05)):
+                    return self._ask().run_mode == "Run"
+        return False
 
     def release(self) -> None:
+        is_own_run = self._is_own_run()
         link, self._link = self._link, None
         if self._socket:
             self._socket.close()
@@ -276,7 +308,7 @@ class IntanRhx(NumberedAmplifier):
         is_answering = False
         with contextlib.suppress(DeviceError):
             if self.program or not link.is_owed:
-                link.ask(["execute clearalldataoutputs"] * self._has_outputs)
+                link.ask(["set runmode stop"] * is_own_run + ["execute clearalldataoutputs"] * bool(self._outputs))
                 is_answering = True
         if is_answering and not self._is_3_5:  # which has no way to make its port listen again
             link.keep()

@@ -38,6 +38,7 @@ class Waveforms:
         self._buffer = b""
         self._last: int | None = None  # the number of the frame before the buffer
         self._passed = 0  # frames of the buffer's first block
+        self.is_broken = False
         self.skipped = 0  # bytes before the first block: an earlier client's outputs may have been on their way
 
     def feed(self, data: bytes | memoryview) -> Iterator[Samples]:
@@ -57,7 +58,7 @@ class Waveforms:
         if sound > self._passed:
             yield Samples(numbers[self._passed : sound], self._rows(blocks)[self._passed : sound])
         if fault:
-            self._buffer = b""
+            self._buffer, self.is_broken = b"", True
             raise DeviceError(fault)
         done, self._passed = divmod(max(sound, self._passed), FRAMES)
         if done:

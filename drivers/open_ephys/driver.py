@@ -19,6 +19,7 @@ _FIRST_BLOCK_S = 5.0
 _SILENT_S, _FILTERS_S = 0.5, 5.0
 _BOARD_LINES = range(1, 9)
 _NAME = "Open Ephys"
+_UNTOLD_BAND = Filter("other", None, "the amplifier's own band (not reported)", in_hardware=True)
 
 
 class OpenEphysSettings(GuestSettings):
@@ -66,7 +67,7 @@ class OpenEphys(NumberedAmplifier):
         self.program = Program(_NAME)
         if chain := chain_to(processors, settings.port, source.name):
             self._has_http, self._asked_s = True, self.clock.now()
-            self._board = board_filters(self._ask("config"), chain.source_id)
+            self._board = board_filters(self._ask("config"), chain.source_id) or (_UNTOLD_BAND,) * (not chain.is_replay)
             self.program = self._program(chain)
         return replace(source, simulated=self.program.imitation is not None)
 

@@ -183,7 +183,7 @@ def test_it_joins_a_recording_twice_on_one_click_and_changes_only_the_outputs(jo
     assert rhx.clients == (1 if version == "3.4.0" else 2)
 
 
-def test_a_stopped_recording_controller_is_started_and_left_running(join):
+def test_a_stopped_recording_controller_is_started_and_left_running_if_it_falls_silent(join):
     keys = {"channels": ["analog-in-00", "A-001"], "sync_channel": "DIGITAL-IN-01"}
     stopped = {"runmode": "Stop", "tcpnumberdatablocksperwrite": "10", "sampleratehertz": "3333", "synthetic": "True"}
     rhx, amplifier = join(keys=keys, type=USB_BOARD, **stopped)
