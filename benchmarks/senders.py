@@ -92,10 +92,11 @@ def whole_nnei(row):
     with tempfile.TemporaryDirectory() as scratch:
         trial = nnei_through(row.sender, Path(scratch), row.overrides, {}, after_pulses=50, periods=3)
         dry = dry_run(row.sender, row.overrides, {})
-        wrong = trial.disagreements(dry) + ["gap, exported"] * (not exports_keep_the_gap(trial, Path(scratch)))
+        alike = dry_run(row.sender, row.overrides, {"protocol__intensity_ua": round(intensity_ua(trial.results), 1)})
+        wrong = trial.disagreements(dry, alike) + ["gap, exported"] * (not exports_keep_the_gap(trial, Path(scratch)))
         text = (
             f"{intensity_ua(trial.results):.1f} µA ({intensity_ua(dry):.1f} in a dry run), "
-            f"{trial.size_ratio(dry):.2f} of its peak, placed by {'+'.join(sorted(trial.placed_by))}, "
+            f"{trial.size_ratio(alike):.2f} of the peak, placed by {'+'.join(sorted(trial.placed_by))}, "
             f"worst {trial.worst_error_ms:.2f} ms{''.join(f', wrong {name}' for name in wrong)}"
         )
         return SimpleNamespace(status=trial.results["status"], gaps=trial.stored.gaps, is_whole=True), text, not wrong

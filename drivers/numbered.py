@@ -18,7 +18,7 @@ from drivers.lsl.header import describe, make_header
 
 LONGEST_LOSS_S = 120.0  # a count that leaps further than the time that has passed, by this much, is another count
 _QUEUE_BYTES, _QUEUE_S = 200e6, 60.0
-_UNREAD_S, _LONGEST_WAIT_S, _WATCH_S = 0.25, 0.05, 1.0
+_UNREAD_S, _LONGEST_WAIT_S, _WATCH_S = 0.3, 0.05, 1.0
 _BREATH_S = 0.002  # in which a reader can take the lock
 _LONGEST_BLOCK_S = 1.0
 _OFFSET_WINDOW_S = 10.0

@@ -30,7 +30,7 @@ _LEAST_SLACK_S = 0.2
 _PULL_S = 0.02
 _ENGINE_POLL_S = 0.01
 _BATCH_S = 0.04
-_RESTING_S = 0.125  # a batch at rest. Each wakes the engine.
+_RESTING_S = 0.2  # a batch at rest. Each wakes the engine.
 _SEARCHED_S, _SEARCHED_BYTES = 60.0, 1e9
 
 
@@ -176,7 +176,7 @@ class Acquirer:
             return
         # In a long wait nobody is watching for a sample, and it costs much less to take them in batches.
         (self._watched.set if longest_s <= GLANCE_S else self._watched.clear)()
-        self._changed.wait(min(longest_s, 2 * _RESTING_S if self._may_rest else _ENGINE_POLL_S))
+        self._changed.wait(min(longest_s, 1.5 * _RESTING_S if self._may_rest else _ENGINE_POLL_S))
         self._changed.clear()
         self._notice_sleep()
         self._check()

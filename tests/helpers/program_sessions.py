@@ -45,8 +45,11 @@ class ProgramTrial:
         sent_uv = np.diff(self.sent_uv)
         return float(np.median((steps_uv / np.where(sent_uv, sent_uv, np.inf))[np.abs(sent_uv) > np.std(sent_uv) / 4]))
 
-    def disagreements(self, dry):
-        """With the bench's truth, and with a dry run. That has other noise, so its ramp can end two steps away."""
+    def disagreements(self, dry, same_current):
+        """With the bench's truth, and with a dry run. That has other noise, so its ramp can end two steps away.
+
+        So sizes are compared with a dry run at the ``same_current``.
+        """
         results, stored = self.results, self.stored
         rate_hz = stored.signal.stream.rate_hz
         read = list(open_recording(stored.folder).signal(stored.signal.stream.channels[0]).gaps)
@@ -55,7 +58,7 @@ class ProgramTrial:
             "harm": not self.harm,
             "dose": results["dose"]["pulses"] == len(self.true),
             "intensity": abs(intensity_ua(results) - intensity_ua(dry)) < 0.25,
-            "size": abs(self.size_ratio(dry) - 1) < 0.2,
+            "size": abs(self.size_ratio(same_current) - 1) < 0.2,
             "gain": abs(self.gain - 1) < 0.01,
             "placing": self.placed_by == {"sync"} and self.worst_error_ms <= 1,
             "gap, live": self.output.count("of signal were lost") == len(results["gaps"]) == 1,

@@ -24,7 +24,15 @@ from tests.acquisition.live.test_programs import rig_file
 from tests.helpers.dry_runs import Prepared
 from tests.helpers.program_sessions import dry_run, nnei_through
 
-SHORT = {"baseline_s": 1, "pulses": 12, "rest_s": 1, "trains": 1, "ramp__start_ua": 2, "ramp__step_ua": 0.5}
+SHORT = {
+    "baseline_s": 1,
+    "frequency_hz": 10,
+    "pulses": 10,
+    "rest_s": 1,
+    "trains": 1,
+    "ramp__start_ua": 2,
+    "ramp__step_ua": 0.5,
+}
 
 
 def test_nnei_completes_through_both_programs_with_one_dropped_block_as_one_gap(tmp_path):
@@ -32,12 +40,12 @@ def test_nnei_completes_through_both_programs_with_one_dropped_block_as_one_gap(
 
     def through(sender):
         (folder := tmp_path / sender).mkdir()
-        return nnei_through(sender, folder, {}, settings, after_pulses=24, periods=16)  # in the rest after the control
+        return nnei_through(sender, folder, {}, settings, after_pulses=20, periods=16)  # in the rest after the control
 
     with ThreadPoolExecutor() as pool:
         trials = list(pool.map(through, PROGRAMS))
     dry = dry_run("intan-rhx", {}, settings)
-    assert [trial.disagreements(dry) for trial in trials] == [[], []]
+    assert [trial.disagreements(dry, dry) for trial in trials] == [[], []]
 
 
 @contextlib.contextmanager
