@@ -61,7 +61,8 @@ def print_simulated(out: Console) -> None:
 
 
 def print_json(document: object) -> None:
-    sys.stdout.writelines(_json_pieces(document, "\n"))
+    for piece in _json_pieces(document, "\n"):  # only write is guarded against a closed pipe
+        sys.stdout.write(piece)
     print()
 
 
