@@ -1,7 +1,7 @@
 """Hold RHX or Open Ephys open, and publish it on LSL.
 
 Leave it running, and in another terminal give the rig file that it writes to 'run' or 'gui'. Any number of sessions can
-then follow one click in RHX. It never opens the stimulator's port. Ctrl-C ends it, and leaves the program running.
+then follow one click in RHX. It never opens the stimulator's port. Ctrl-C ends it, and leaves the program as it was.
 """
 
 from __future__ import annotations

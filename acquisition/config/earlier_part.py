@@ -9,6 +9,7 @@ from analysis.arrays import Floats
 from drivers.amplifier import StreamDescription
 from drivers.channels import channel_index
 from drivers.errors import InputError
+from drivers.program import Filter, filters_text
 from drivers.units import voltage_unit
 from protocols import events
 from protocols.carry_over import CarryOver
@@ -49,6 +50,7 @@ class EarlierPart:
     """``entries`` are its journal, closed, without its ending. Its recording ends at ``end_s``, on its own clock.
 
     ``signals`` has each site's, by name. With ``needs_unit``, results are pooled in the channel's own unit.
+    ``filters`` are the amplifier's at its start and at its end, as far as they were reported.
     """
 
     folder: Path
@@ -60,6 +62,8 @@ class EarlierPart:
     needs_unit: bool
     early_shams: Sequence[EarlySham]
     quiet: Mapping[str, Floats]
+    is_simulated: bool
+    filters: Sequence[Sequence[Filter]]
 
     def carried(self, now: datetime) -> CarryOver:
         # A dry run lasts longer on its own clock than on the wall's.
@@ -74,7 +78,18 @@ class EarlierPart:
             self.quiet if seam.break_s < _QUIET_HOLDS_S else {},
         )
 
-    def require_alike(self, sites: Sequence[Site], stream: StreamDescription) -> None:
+    def require_alike(self, sites: Sequence[Site], stream: StreamDescription, filters: Sequence[Filter] | None) -> None:
+        if stream.simulated != self.is_simulated:
+            before, here = ("simulated", "live") if self.is_simulated else ("live", "simulated, a demo or a replay")
+            raise InputError(
+                f"In {self.folder}, the signal was {before}. Now it is {here}. A rehearsal and a real session cannot "
+                "continue one another, so check the amplifier's program."
+            )
+        if filters is not None and self.filters and filters not in self.filters and not self.seam.is_moved:
+            raise InputError(
+                f"In {self.folder}, the amplifier's filters were: {filters_text(self.filters[0])}. Now they are: "
+                f"{filters_text(filters)}. {IF_MOVED}"
+            )
         for site in sites:
             was, now = self.signals.get(site.name), RecordedAs.of(site, stream)
             if was in (None, now):

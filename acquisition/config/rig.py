@@ -21,6 +21,7 @@ from protocols.species import is_animal
 from simulator_backend.settings import BrainSettings, Faults, SimulationSettings
 
 SIMULATED = "simulated"
+_LSL_LIKE = ("lsl", SIMULATED)
 SIMULATOR_TABLES = ("brain", "simulation", "faults")
 # The tables whose keys depend on their driver, each with a driver to give as an example.
 _DEVICES: dict[str, tuple[Callable[[str], type[Stimulator] | type[Amplifier]], str]] = {
@@ -180,6 +181,10 @@ def rig_from_table(original: Table, overrides: Mapping[str, object], source: str
         if isinstance(driver := overrides.get(f"{name}.driver"), str) and isinstance(table.get(name), dict):
             # Trying another driver on a preset must not trip over the keys of the old one.
             known = driver_class(driver).settings_model.model_fields
+            if name == "amplifier" and table[name].get("driver") not in (
+                _LSL_LIKE if driver in _LSL_LIKE else [driver]
+            ):
+                known = AmplifierSettings.model_fields  # a host or a port would be another program's
             table[name] = {key: value for key, value in table[name].items() if key in known}
     for key, value in overrides.items():
         assign(table, key, value)

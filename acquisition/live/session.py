@@ -27,7 +27,7 @@ from acquisition.storage.recorder import Recorder, bytes_per_s
 from acquisition.support.files import RESERVE_BYTES, free_bytes, require_free, writing
 from drivers.amplifier import Block
 from drivers.errors import InputError
-from drivers.numbered import NumberedAmplifier
+from drivers.program import Program
 from protocols.carry_over import CarryOver
 from protocols.control import Control
 from protocols.dose import Ledger
@@ -85,11 +85,15 @@ class Session:
         if experiment.study:
             experiment.study.require_alike(simulated=connection.stream.simulated)
         if experiment.earlier:
-            experiment.earlier.require_alike(experiment.rig.sites, connection.stream)
+            program = self._program()
+            experiment.earlier.require_alike(experiment.rig.sites, connection.stream, program and program.filters)
         self.survey = experiment.survey(self.devices.stimulator, before, connection.stream.rate_hz)
         self.survey.require_deliverable()
         self._require_space()
         warm_up()
+
+    def _program(self) -> Program | None:
+        return self.devices.amplifier.ask_program() or self.devices.amplifier.program
 
     def _require_space(self) -> None:
         needed = 1.1 * self.survey.duration_s * bytes_per_s(self.connection.stream) + RESERVE_BYTES
@@ -125,7 +129,7 @@ class Session:
             contextlib.ExitStack() as stack,
         ):
             require_free(self.folder)
-            if isinstance(devices.amplifier, NumberedAmplifier):  # which may have failed, and must then leave no folder
+            if real_time:  # the amplifier may have failed since it was connected, and must then leave no folder
                 discard_backlog(devices.amplifier)
             with claiming(experiment.earlier, self.folder):
                 with writing(self.folder):
@@ -195,7 +199,7 @@ class Session:
             subject=rig.subject,
             versions=versions(),
             stimulator=self.connection.stimulator_name,
-            amplifier=self.devices.amplifier.ask_program() or self.devices.amplifier.program,
+            amplifier=self._program(),
             protocol=experiment.protocol.as_table(),
             rig=table,
             limits={name: limits.values for name, limits in rig.site_limits().items()},

@@ -126,6 +126,7 @@ def _earlier(session: StoredSession, is_moved: bool) -> EarlierPart:
     told = {text for seam in current.of(events.Continued) for text in seam.lost}
     lost += [text for text in lasting if text not in told]
     stream = next((each.signal.stream for each in parts if each.signal.stream), None)
+    programs = (session.manifest.amplifier, session.manifest.amplifier_at_end)
     return EarlierPart(
         session.folder,
         entries,
@@ -136,6 +137,8 @@ def _earlier(session: StoredSession, is_moved: bool) -> EarlierPart:
         any(isinstance(step.protocol, DcProtocol) for step in session.steps[-1:]),
         shams,
         {} if is_moved else _quiet(parts, done.since_move),
+        session.manifest.simulated,
+        [each.filters for each in programs if each and each.filters is not None],
     )
 
 

@@ -19,6 +19,7 @@ from drivers.guest_settings import GuestSettings
 from drivers.intan_rhx import commands
 from drivers.intan_rhx.channels import MODELS, NAME, PORTS, RHD, RHS, Channel, channels_of
 from drivers.intan_rhx.link import REPLY_S, CommandLink, open_socket
+from drivers.intan_rhx.own_run import OwnRun
 from drivers.intan_rhx.waveform import FRAMES, Waveforms
 from drivers.numbered import NumberedAmplifier, Samples, Source
 from drivers.program import Filter, Program
@@ -87,7 +88,8 @@ class IntanRhx(NumberedAmplifier):
         self._socket: socket.socket | None = None
         self._waveforms = Waveforms([], 1.0)
         self._received = memoryview(bytearray(_RECEIVED_BYTES))
-        self._is_3_5 = self._has_started = False
+        self._is_3_5 = False
+        self._own_run: OwnRun | None = None
         self._outputs: list[str] = []
         self._amplifiers: list[str] = []
         self._references: list[Filter] = []
@@ -128,16 +130,19 @@ class IntanRhx(NumberedAmplifier):
             )
         self._waveforms = Waveforms(channels, rate_hz)
         self._open_waveform_port(status, port, listen)
-        if is_stopped:
-            # The answer comes before the start, so it tells whether the user has just been quicker.
-            self._has_started = self._link.exchange(commands.START).run_mode == "Stop"
+        # The answer comes before the start, so it tells whether the user has just been quicker.
+        if is_stopped and self._link.exchange(commands.START).run_mode == "Stop":
+            self._own_run = OwnRun(rate_hz, self.clock.now())
         self._pass_first_write(blocks * FRAMES, rate_hz)
         return Source("Intan RHX", rate_hz, [(each.name, each.unit) for each in channels], imitation is not None)
 
     def _ask(self, *sent: str) -> commands.Reply:
         if (link := self._link) is None:
             raise DeviceError("RHX is not connected.")
-        return link.ask(sent)
+        reply = link.ask(sent)
+        if self._own_run:
+            self._own_run.hear(reply.run_mode)
+        return reply
 
     def _get(self, name: str) -> str | None:
         return next((value for _, value in self._ask(f"get {name}").values), None)
@@ -222,6 +227,11 @@ class IntanRhx(NumberedAmplifier):
                 if self._waveforms.skipped:
                     raise InputError(f"RHX sends other outputs than were asked for. Clear them on {_OUTPUT_TAB}.")
                 raise InputError("RHX sends no samples. Close any dialog that it shows, and click Run or Record.")
+            if self._own_run:  # until there is a count, only asking shows a start that failed, or a stop
+                try:
+                    self._ask()
+                except DeviceError:
+                    self._own_run = None
             count += sum(len(samples.numbers) for samples in self.receive(0.1))
 
     def _read_references(self) -> list[Filter]:
@@ -284,18 +294,22 @@ class IntanRhx(NumberedAmplifier):
                 data = self._received[:0]
             if not data:
                 raise DeviceError("RHX has closed its waveform port. Check that it is still running.")
-            yield from self._waveforms.feed(data)
+            for samples in self._waveforms.feed(data):
+                if self._own_run:
+                    self._own_run.count(samples.numbers, self.clock.now())
+                yield samples
 
     def _is_own_run(self) -> bool:
-        """Whether it is beyond doubt the run that was started here, since its count still goes on unbroken."""
-        if not self._has_started or self._waveforms.is_broken:
+        """Whether it is beyond doubt the run that was started here, and still goes on."""
+        if (run := self._own_run) is None or self._waveforms.is_broken:
             return False
         with contextlib.suppress(DeviceError, OSError):
             list(self.receive(0.0))
             deadline_s = self.clock.now() + _SILENT_S
-            while self.clock.now() < deadline_s:
-                if list(self.receive(0.05)):
-                    return self._ask().run_mode == "Run"
+            while not run.is_in_doubt and self.clock.now() < deadline_s:
+                if list(self.receive(0.05)) and run.keeps_pace:
+                    self._ask()
+                    return not run.is_in_doubt
         return False
 
     def release(self) -> None:

@@ -67,8 +67,8 @@ def find_one(
         if chosen:
             return chosen[0]
     raise InputError(
-        f"There is no LSL stream {what}. Start the amplifier's LSL output, and check {key} in the rig. "
-        f"Streams found: {listing(streams)}."
+        f"There is no LSL stream {what}. Start the amplifier's LSL output, or the bridge if that wrote the rig, and "
+        f"check {key} in the rig. Streams found: {listing(streams)}."
     )
 
 

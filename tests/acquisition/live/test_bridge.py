@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from acquisition.cli.bridge import open_bridge
+from acquisition.config.experiment import load_experiment
 from acquisition.config.rig import load_rig
 from acquisition.config.settings_files import PRESETS
 from acquisition.live.devices import make_amplifier
@@ -33,6 +34,7 @@ from simulator_backend.emulators.rhx import RhxEmulator
 from simulator_backend.emulators.rhx_controllers import RhxSetup
 from simulator_backend.emulators.rhx_server import RhxServer
 from tests.helpers.command import PATIENCE_S, invoke, started, wait_for
+from tests.helpers.dry_runs import Prepared
 
 RATE_HZ, BLOCK = 4000, 128
 
@@ -210,6 +212,16 @@ def test_the_command_keeps_the_rig_and_its_end_fails_a_session_and_leaves_rhx_ru
                 read_on(amplifier, lambda _: False)
         assert process.wait(PATIENCE_S) == (0 if name == "SIGTERM" else -9)
     assert server.rhx.run_mode == "Run" and not server.rhx.record.harm
+
+
+def test_a_bridge_that_ends_before_the_operator_confirms_leaves_no_folder(tmp_path):
+    (server, rig), out = running_rhx(tmp_path), tmp_path / "out.toml"
+    with playing(server, 2), contextlib.ExitStack() as stack:
+        with bridging(rig, out):
+            session = stack.enter_context(Prepared(load_experiment("record", out, {}, 0), tmp_path / "session"))
+        with pytest.raises(DeviceError, match="bridge"):
+            session.run()
+    assert not (tmp_path / "session").exists()
 
 
 def test_a_refusal_leaves_the_click_unused_and_the_users_file_whole(tmp_path):

@@ -3,15 +3,21 @@
 import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from acquisition.config.experiment import load_experiment
-from drivers import DeviceError
-from drivers.clock import SystemClock
+from acquisition.live.session import Session
+from acquisition.storage.continuation import load_continuation
+from drivers import DeviceError, InputError
+from drivers.clock import SystemClock, VirtualClock
 from drivers.intan_rhx.driver import IntanRhx, RhxSettings
+from drivers.intan_rhx.own_run import OwnRun
 from drivers.open_ephys.driver import OpenEphys, OpenEphysSettings
+from protocols.control import Control
 from simulator_backend.emulators.open_ephys import OpenEphysEmulator
 from simulator_backend.emulators.open_ephys_chain import OpenEphysSetup, board
 from simulator_backend.emulators.open_ephys_server import OpenEphysServer
@@ -74,6 +80,32 @@ def test_only_a_run_that_the_driver_started_is_stopped(found, users_next, left):
     assert server.rhx.run_mode == left and not server.rhx.record.harm
 
 
+@pytest.mark.parametrize("skipped", [0, 6400])
+def test_a_run_of_the_users_is_left_though_its_count_does_not_restart(skipped):
+    clock = VirtualClock()
+    run = OwnRun(20_000, clock.now())
+
+    def goes_on(first, pause_s=0.0):
+        clock.sleep(0.0064 + pause_s)
+        run.count(first + np.arange(128), clock.now())
+        return run.keeps_pace and not run.is_in_doubt
+
+    assert all(goes_on(first) for first in range(0, 1280, 128))
+    assert not goes_on(1280 + skipped, 0.32) and not goes_on(1408 + skipped)
+
+
+def test_a_run_of_the_users_is_left_if_the_drivers_own_start_failed():
+    with rhx_and_driver("Stop") as (server, amplifier), ThreadPoolExecutor(1) as pool:
+        rhx, obey = server.rhx, server.rhx._change_mode
+        rhx._change_mode = lambda mode: obey(mode) if mode == "Stop" else "Not now"
+        connecting, requests = pool.submit(amplifier.connect), rhx.record.requests
+        assert eventually(lambda: "set runmode run" in list(requests)[:-1])
+        with server.lock:
+            rhx.user_starts("Run")
+        connecting.result()
+    assert rhx.run_mode == "Run" and not rhx.record.harm
+
+
 def test_one_output_in_the_place_of_another_is_a_fault():
     with rhx_and_driver("Run", channels=["A-000"]) as (server, amplifier):
         amplifier.connect()
@@ -115,6 +147,27 @@ def test_a_restart_before_the_operator_confirms_leaves_no_folder(tmp_path):
             with pytest.raises(DeviceError, match="restarted"):
                 session.run()
     assert not (tmp_path / "session").exists() and server.rhx.run_mode == "Record"
+
+
+def test_a_session_is_not_continued_through_other_filters_or_on_a_demo(tmp_path):
+    folder = tmp_path / "session"
+    with rhx_and_driver("Run") as (server, _):
+        experiment = load_experiment("nnei", rig_file(tmp_path, port=server.port), {}, 0)
+        with Prepared(experiment, folder) as session:
+            session.control.stop()
+            session.run()
+            continuing = partial(Session, folder=tmp_path / "next", control=Control())
+            same, moved = (load_continuation(folder, None, {}, is_moved=each) for each in (False, True))
+            connection = session.connection
+            continuing(same, connection=connection)
+            with server.lock:
+                server.rhx.user_sets("NotchFilterFreqHertz", "50")
+            with pytest.raises(InputError, match=r"Now they are: .*notch at 50 Hz.*--moved"):
+                continuing(same, connection=connection)
+            continuing(moved, connection=connection)
+            live = replace(connection, stream=replace(connection.stream, simulated=False))
+            with pytest.raises(InputError, match=r"was simulated\. Now it is live"):
+                continuing(moved, connection=live)
 
 
 def test_a_board_that_does_not_tell_its_band_is_not_said_to_have_no_filter():

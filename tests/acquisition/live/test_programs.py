@@ -70,6 +70,13 @@ def test_a_slip_in_the_rig_is_found_without_connecting(tmp_path, keys, cause):
         load_rig(rig_file(tmp_path), keys)
 
 
+def test_another_driver_gets_the_shared_keys_but_not_the_address(tmp_path):
+    rig = rig_file(tmp_path, port=5010)
+    other = load_rig(rig, {"amplifier.driver": "open-ephys"}).amplifier
+    assert (other.port, other.reference) == (5556, "screw")
+    assert load_rig(rig, {"amplifier.driver": "intan-rhx"}).amplifier.port == 5010
+
+
 def test_the_sites_are_recorded_beside_the_listed_channels_and_the_rig_can_be_rehearsed(tmp_path):
     experiment = load_experiment("nnei", rig_file(tmp_path), {"rig.amplifier.channels": ["A-003"]}, 0)
     assert experiment.rig.amplifier_with_sites.named_channels == ["A-003", "A-000", "DIGITAL-IN-02"]
