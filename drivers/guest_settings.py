@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from drivers.amplifier_settings import AmplifierSettings
 
@@ -12,7 +12,6 @@ from drivers.amplifier_settings import AmplifierSettings
 class GuestSettings(AmplifierSettings):
     host: str = Field(
         default="127.0.0.1",
-        pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]*$",
         max_length=253,
         description="The name or IPv4 address of the computer on which the program runs.",
     )
@@ -23,6 +22,13 @@ class GuestSettings(AmplifierSettings):
         description="The channels to record, by the program's own names. The sites' channels and the sync channel are "
         "recorded in any case. If left out, all the amplifier's channels are.",
     )
+
+    @field_validator("host")
+    @classmethod
+    def _bare_host(cls, host: str) -> str:
+        if not re.fullmatch(r"\w[\w.-]*", host, re.ASCII):
+            raise ValueError("it must be a computer's name or IPv4 address, such as 127.0.0.1, with no port or space")
+        return host
 
     @model_validator(mode="after")
     def _one_line(self) -> Self:

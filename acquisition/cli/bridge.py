@@ -37,7 +37,8 @@ def bridge(
     from acquisition.config.settings_files import overrides_for, parse_assignment
 
     direct = load_rig(rig, overrides_for("rig", dict(map(parse_assignment, sets or []))))
-    with awaiting_the_end() as has_ended, open_bridge(direct, rig_out) as opened:
+    # Suspended, it would hold RHX up, which then ends its own recording.
+    with awaiting_the_end(may_suspend=False) as has_ended, open_bridge(direct, rig_out) as opened:
         stream = opened.stream
         print(
             f"{direct.amplifier.source_name} is on LSL as {opened.name!r}: {len(stream.channels)} channels and a "

@@ -58,7 +58,10 @@ def simulate(
 
     overrides = overrides_for("rig", dict(map(parse_assignment, sets or [])))
     simulated = load_rig(rig, overrides if sender is None else overrides | {"simulation.sender": sender})
-    with awaiting_the_end() as has_ended, open_bench(simulated, rig_out, choose_seed(seed), tcp=tcp) as virtual:
+    with (
+        awaiting_the_end(may_suspend=True) as has_ended,
+        open_bench(simulated, rig_out, choose_seed(seed), tcp=tcp) as virtual,
+    ):
         print(f"The virtual bench is on {virtual.port} and {virtual.where}. Ctrl-C ends it.")
         if isinstance(virtual, RhxBench):
             print("Like RHX, it takes one client, once. Before each further one, press Enter here to click Connect.")

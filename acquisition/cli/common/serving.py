@@ -1,24 +1,22 @@
 """For a command that keeps running, and writes a rig file by which others reach it."""
 
 import contextlib
-import signal
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import tomli_w
 
 from acquisition.config.settings_files import FILE_VERSION, Table
+from acquisition.live.interrupts import guarded
 from acquisition.support.files import replace_text, writing
 from drivers.errors import InputError
 
 
 @contextlib.contextmanager
-def awaiting_the_end() -> Iterator[Callable[[], bool]]:
-    """Tells whether Ctrl-C or SIGTERM has come. Enter it before the rig file appears, which is a script's cue."""
-    ended: list[int] = []
-    with contextlib.ExitStack() as stack:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            stack.callback(signal.signal, number, signal.signal(number, lambda number, _: ended.append(number)))
+def awaiting_the_end(*, may_suspend: bool) -> Iterator[Callable[[], bool]]:
+    """Tells whether it has been told to end, as by Ctrl-C. Enter it before the rig file appears, a script's cue."""
+    ended: list[bool] = []
+    with guarded(lambda: ended.append(True), None if may_suspend else lambda: None):
         yield lambda: bool(ended)
 
 

@@ -195,7 +195,7 @@ def test_a_lost_event_and_a_restart_reach_the_session_and_the_next_bridge_is_not
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGQUIT", "SIGKILL"])
 def test_the_command_keeps_the_rig_and_its_end_fails_a_session_and_leaves_rhx_running(tmp_path, name):
     stimulator = f'driver = "pulsepal", port = "{tmp_path / "no-port"}", isolator_ua_per_v = 10'
     (server, rig), out = running_rhx(tmp_path, stimulator=stimulator), tmp_path / "out.toml"
@@ -207,10 +207,11 @@ def test_the_command_keeps_the_rig_and_its_end_fails_a_session_and_leaves_rhx_ru
         assert bridged.amplifier.as_table().items() >= (kept | {"counter_channel": "SampleCounter"}).items()
         with contextlib.closing(make_amplifier(bridged, SystemClock())) as amplifier:
             amplifier.connect()
+            process.send_signal(signal.SIGTSTP)
             process.send_signal(getattr(signal, name))
             with pytest.raises(DeviceError, match=r"The bridge (was|has) ended"):
                 read_on(amplifier, lambda _: False)
-        assert process.wait(PATIENCE_S) == (0 if name == "SIGTERM" else -9)
+        assert process.wait(PATIENCE_S) == (0 if name == "SIGQUIT" else -9)
     assert server.rhx.run_mode == "Run" and not server.rhx.record.harm
 
 

@@ -61,7 +61,7 @@ def test_check_neither_connects_nor_loads_a_network_library(tmp_path):
         ({"sites.0.record": "ANALOG-IN-1"}, "only if amplifier.channels"),
         ({"amplifier.sync_bit": 1}, "a channel of its own"),
         ({"amplifier.stream": "x"}, "unknown key 'amplifier.stream'"),
-        ({"amplifier.host": "a/b"}, "amplifier.host"),
+        ({"amplifier.host": "a/b"}, "amplifier.host.*no port or space"),
         ({"amplifier.driver": "intan"}, "Drivers found: intan-rhx, lsl, open-ephys, simulated"),
     ],
 )
