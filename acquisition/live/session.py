@@ -85,8 +85,8 @@ class Session:
         if experiment.study:
             experiment.study.require_alike(simulated=connection.stream.simulated)
         if experiment.earlier:
-            program = self._program()
-            experiment.earlier.require_alike(experiment.rig.sites, connection.stream, program and program.filters)
+            filters = program.filters if (program := self._program()) else None
+            experiment.earlier.require_alike(experiment.rig.sites, connection.stream, filters)
         self.survey = experiment.survey(self.devices.stimulator, before, connection.stream.rate_hz)
         self.survey.require_deliverable()
         self._require_space()

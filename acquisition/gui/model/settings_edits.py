@@ -90,9 +90,10 @@ def simulated_twin(experiment: Experiment) -> Rig:
     table["brain"] = model.brain.as_table() | {"coupling_mv_per_ua": share * model.brain.coupling_mv_per_ua}
     table["simulation"] = model.simulation.as_table()
     table["simulation"]["artefact_uv_per_ua"] *= share
-    table["amplifier"] |= {"stream": rig.amplifier.source_name} | dict.fromkeys(_SENDERS_KEYS)
+    table["amplifier"] |= dict.fromkeys(_SENDERS_KEYS)
     table["stimulator"] |= {"port": SIMULATED} if "port" in table["stimulator"] else {}
-    return rig_from_table(table, {"amplifier.driver": SIMULATED}, "the simulated copy of the rig")
+    imitated = {"amplifier.driver": SIMULATED, "amplifier.stream": rig.amplifier.source_name}
+    return rig_from_table(table, imitated, "the simulated copy of the rig")
 
 
 def save(table: Table, path: Path) -> None:

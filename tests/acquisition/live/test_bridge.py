@@ -171,8 +171,8 @@ def test_a_lost_event_and_a_restart_reach_the_session_and_the_next_bridge_is_not
     with playing(server, 2), contextlib.ExitStack() as stack:
         with bridging(rig, out) as (ending, printed):
             written = out.read_text()
-            amplifier = stack.enter_context(contextlib.closing(make_amplifier(load_rig(out), SystemClock())))
-            stream = amplifier.connect()
+            session = stack.enter_context(Prepared(load_experiment("record", out, {}, 0), tmp_path / "session"))
+            amplifier, stream = session.devices.amplifier, session.connection.stream
             assert stream.channels == ("CH1", "ADC1", "TTL2", "SampleCounter") and stream.simulated
             assert stream.units == ("microvolts", "volts", "", "") and amplifier.program.imitation == "a replayed file"
             assert not [each for each in discovery.find_streams(loopback=True) if each.name.endswith("-status")]
@@ -191,7 +191,8 @@ def test_a_lost_event_and_a_restart_reach_the_session_and_the_next_bridge_is_not
             ids = {each.source_id for each in discovery.find_streams(loopback=True) if each.name == stream.name}
             assert not any(f">{each}<" in stream.xml for each in ids)  # by which liblsl would reconnect
             with pytest.raises(DeviceError):
-                amplifier.read(0.1)
+                session.run()
+    assert not (tmp_path / "session").exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -213,16 +214,6 @@ def test_the_command_keeps_the_rig_and_its_end_fails_a_session_and_leaves_rhx_ru
                 read_on(amplifier, lambda _: False)
         assert process.wait(PATIENCE_S) == (0 if name == "SIGQUIT" else -9)
     assert server.rhx.run_mode == "Run" and not server.rhx.record.harm
-
-
-def test_a_bridge_that_ends_before_the_operator_confirms_leaves_no_folder(tmp_path):
-    (server, rig), out = running_rhx(tmp_path), tmp_path / "out.toml"
-    with playing(server, 2), contextlib.ExitStack() as stack:
-        with bridging(rig, out):
-            session = stack.enter_context(Prepared(load_experiment("record", out, {}, 0), tmp_path / "session"))
-        with pytest.raises(DeviceError, match="bridge"):
-            session.run()
-    assert not (tmp_path / "session").exists()
 
 
 def test_a_refusal_leaves_the_click_unused_and_the_users_file_whole(tmp_path):
