@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -51,16 +52,19 @@ def write_edf(path, channels, seconds):
 
 
 def measure(command, out):
-    """Seconds, and the peak MB of the process with all its children."""
+    """Seconds, and the peak MB of the process with all its children. Looking is rare, since it takes from a core."""
     with out.open("wb") as file:
-        start_s, peak = time.perf_counter(), 0
+        start_s, ended, peak = time.perf_counter(), threading.Event(), 0
         process = psutil.Popen(command, stdout=file, env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""})  # as installed
-        while True:
-            try:
-                code = process.wait(0.02)
-                break
-            except psutil.TimeoutExpired:
+
+        def look():
+            nonlocal peak
+            while not ended.wait(0.1):
                 peak = max(peak, _resident(process))
+
+        threading.Thread(target=look, daemon=True).start()
+        code = process.wait()
+        ended.set()
     assert code == 0, command
     return time.perf_counter() - start_s, peak / 1e6
 
@@ -104,7 +108,7 @@ def main():
             print(f"{name}: {seconds:.2f} s, {memory_mb:.0f} MB: ratios {np.round([seconds, memory_mb] / runs[0], 2)}")
         for channels, seconds in ((256, 600), (64, 6000)):
             path = write_edf(Path(folder, "large.edf"), channels, seconds)
-            large = np.median([measure(ours(path, "--json"), out) for _ in range(3)], axis=0)
+            large = np.array(measure(ours(path, "--json"), out))
             print(f"{channels} channels, {seconds} s: {large[0]:.1f} s, {large[1]:.0f} MB: ", end="")
             print(f"ratios to 64 channels, 600 s {np.round(large / runs[1], 2)}")
 

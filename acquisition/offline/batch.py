@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 Given = TypeVar("Given")
 Result = TypeVar("Result")
 
-GLANCES_BYTES = 500_000  # for each channel, of the short stretches that are looked at in every one of them
+GLANCES_BYTES = 250_000  # for each channel, of the short stretches that are looked at in every one of them
 _SHARED_BYTES = 20_000_000  # the channels of a smaller file are done before a second process has started
 _MOST_THREADS = 4  # more would mostly wait for their turn in Python
 

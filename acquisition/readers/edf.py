@@ -62,13 +62,13 @@ class _File:
     def stored(self, signal: _Signal, first: int, stop: int) -> Iterator[NDArray[np.uint8]]:
         """The signal's bytes, with a row for each record."""
         size, width = self.record_bytes, signal.count * self.sample_bytes
-        own = slice(left := signal.offset * self.sample_bytes, left + width)
+        left, is_wide = signal.offset * self.sample_bytes, size - width > _SKIPPED_BYTES
         for start, end in blocks(first, stop, max(1, _READ_BYTES // size)):
             load = partial(self._bytes, start, end, 0, size)
-            if (records := shared((self.path, start, end), (end - start) * size, load)) is not None:
-                yield records[:, own]
+            if (records := shared((id(self), start, end), (end - start) * size, load)) is not None:
+                yield records[:, left : left + width]
             else:
-                yield self._bytes(start, end, left, width) if size - width > _SKIPPED_BYTES else load()[:, own].copy()
+                yield self._bytes(start, end, left, width) if is_wide else load()[:, left : left + width].copy()
 
     def _bytes(self, start: int, stop: int, left: int, width: int) -> NDArray[np.uint8]:
         """The same part of each of these records."""
@@ -82,7 +82,9 @@ class _File:
 
     def read(self, signal: _Signal, start: int, stop: int) -> Floats:
         first = start // signal.count
-        data = np.concatenate(list(self.stored(signal, first, -(-stop // signal.count)))).ravel()
+        data = np.frombuffer(
+            b"".join(map(np.ndarray.tobytes, self.stored(signal, first, -(-stop // signal.count)))), "u1"
+        )
         if self.sample_bytes == 2:
             counts = data.view("<i2")
         else:
