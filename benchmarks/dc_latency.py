@@ -61,7 +61,8 @@ class Lane:
 def start_controllers(product, bare, folder, stack):
     rig = {key: value for key, value in load_rig("sim-kainate").as_table().items() if key not in SIMULATOR_TABLES}
     rig["stimulator"]["port"] = product.endpoint.port
-    rig["amplifier"] |= {"driver": "lsl", "stream": product.name, "loopback": True}
+    # With its delay unknown, the product would rightly wait a second longer, and let every other spike pass.
+    rig["amplifier"] |= {"driver": "lsl", "stream": product.name, "loopback": True, "latency_s": 0.0}
     (folder / "rig.toml").write_text(tomli_w.dumps(rig))
     sets = [part for key, value in PROTOCOL.items() for part in ("--set", f"protocol.{key}={value}")]
     run = ["run", "dc-responsive", "--rig", str(folder / "rig.toml"), "--out", str(folder / "session"), "--yes", *sets]
