@@ -13,7 +13,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 _PACKAGES = frozenset({"acquisition", "analysis", "drivers", "protocols", "simulator_backend"})
-_BRIEF = ("check", "inspect")  # they end before garbage can pile up, and looking for it is a tenth of their time
+# They end before garbage can pile up, and looking for it is a tenth of their time or more.
+_BRIEF = (["check"], ["inspect"], ["study", "show"])
 
 
 class _OwnPackages:
@@ -24,7 +25,7 @@ class _OwnPackages:
 
 def main() -> None:
     sys.meta_path.insert(0, _OwnPackages())
-    if sys.argv[1:] and sys.argv[1] in _BRIEF:
+    if sys.argv[1:2] in _BRIEF or sys.argv[1:3] in _BRIEF:
         gc.disable()
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # our matrices are small, and we share out the cores
         os.environ.setdefault(name, "1")
