@@ -13,6 +13,5 @@ def in_microvolts(result: TrainResult, unit: str) -> TrainResult:
     voltage = voltage_unit(unit)
     if voltage is None:
         return replace(result, size_unit=unit)
-    values = vars(result) | {"size_unit": "µV"}
-    values |= {key: values[key] * MICROVOLTS[voltage] for key in _SIZES if values[key] is not None}
-    return TrainResult(**values)  # twice as quick as ``replace``
+    sizes = {key: value * MICROVOLTS[voltage] for key in _SIZES if (value := getattr(result, key)) is not None}
+    return replace(result, size_unit="µV", **sizes)
