@@ -96,7 +96,7 @@ def whole_nnei(row):
         wrong = trial.disagreements(dry, alike) + ["gap, exported"] * (not exports_keep_the_gap(trial, Path(scratch)))
         text = (
             f"{intensity_ua(trial.results):.1f} µA ({intensity_ua(dry):.1f} in a dry run), "
-            f"{trial.size_ratio(alike):.2f} of the peak, placed by {'+'.join(sorted(trial.placed_by))}, "
+            f"{trial.size_ratio(alike):.2f} of the size, placed by {'+'.join(sorted(trial.placed_by))}, "
             f"worst {trial.worst_error_ms:.2f} ms{''.join(f', wrong {name}' for name in wrong)}"
         )
         return SimpleNamespace(status=trial.results["status"], gaps=trial.stored.gaps, is_whole=True), text, not wrong

@@ -68,10 +68,14 @@ class ProgramTrial:
         return [name for name, holds in checks.items() if not holds]
 
     def size_ratio(self, dry):
-        ours, theirs = (
-            [row["peak"] for row in each["trains"] if row["stage"] == "measure"] for each in (self.results, dry)
-        )
-        return np.mean(ours) / np.mean(theirs)
+        """Of the response, over all trains at the measuring intensity. One train's peak is too noisy to compare."""
+
+        def size_uv(results):
+            measured_ua = next(row["intensity_ua"] for row in results["trains"] if row["stage"] == "measure")
+            rows = [row for row in results["trains"] if row["intensity_ua"] == measured_ua and row["judged"]]
+            return np.mean([row["response_size"] for row in rows])
+
+        return size_uv(self.results) / size_uv(dry)
 
 
 def intensity_ua(results):

@@ -33,10 +33,10 @@ from tests.helpers.program_sessions import dry_run, nnei_through
 SHORT = {
     "baseline_s": 1,
     "frequency_hz": 10,
-    "pulses": 10,
+    "pulses": 16,  # with 10, chance would change the course of one ramp in four
     "rest_s": 1,
     "trains": 1,
-    "ramp__start_ua": 2,
+    "ramp__start_ua": 2.2,
     "ramp__step_ua": 0.5,
 }
 
@@ -46,7 +46,7 @@ def test_nnei_completes_through_both_programs_with_one_dropped_block_as_one_gap(
 
     def through(sender):
         (folder := tmp_path / sender).mkdir()
-        return nnei_through(sender, folder, {}, settings, after_pulses=20, periods=16)  # in the rest after the control
+        return nnei_through(sender, folder, {}, settings, after_pulses=32, periods=16)  # in the rest after the control
 
     with ThreadPoolExecutor() as pool:
         trials = list(pool.map(through, PROGRAMS))
